@@ -1,0 +1,59 @@
+"""What a finder knows about one breath, and all that an analysis is told."""
+
+from eupnea.compat import TYPE_CHECKING, const
+
+UNKNOWN = const(-1)
+FLOW = "flow"
+CO2 = "co2"
+
+# A breath that nothing follows is closed this long after its expiration began: after the slowest
+# next breath (4 a minute) has shown itself, and while the rings still hold the expiration.
+TIMEOUT_SAMPLES = const(1800)
+# A longer run of invalid samples could hide a whole phase, so a finder starts afresh.
+LONGEST_BRIDGED_GAP = const(20)
+
+
+class Breath:
+    """Times are sample indices and volumes are sums of flow samples. Breaths are reused, never made live."""
+
+    def __init__(self, source: str) -> None:
+        self.id = 0  # 0 until the monitor accepts it
+        self.source = source
+        self.start = UNKNOWN
+        self.expiration = UNKNOWN
+        self.end = UNKNOWN  # the next inspiration
+        self.expired = UNKNOWN  # where the expiration stopped, or was last seen
+        self.start_fault = ""  # why the inspiration cannot be measured
+        self.expiration_fault = ""  # why the expiration cannot
+        self.volume_in = 0  # both as the sensor gave them, without `flow_zero`
+        self.volume_out = 0
+        self.flow_zero = 0
+
+    def copy_from(self, other: "Breath") -> None:
+        self.id = other.id
+        self.source = other.source
+        self.start = other.start
+        self.expiration = other.expiration
+        self.end = other.end
+        self.expired = other.expired
+        self.start_fault = other.start_fault
+        self.expiration_fault = other.expiration_fault
+        self.volume_in = other.volume_in
+        self.volume_out = other.volume_out
+        self.flow_zero = other.flow_zero
+
+    def inspired_volume(self) -> int:
+        return self.volume_in - self.flow_zero * (self.expiration - self.start)
+
+    def expired_volume(self) -> int:
+        return self.volume_out + self.flow_zero * (self.expired - self.expiration)
+
+
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    class Listener(Protocol):
+        """Whom a finder tells. The breath stays the finder's own."""
+
+        def breath_found(self, breath: Breath) -> None: ...
+        def breath_ended(self, breath: Breath) -> None: ...

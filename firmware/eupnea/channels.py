@@ -1,0 +1,20 @@
+"""Channels and their integer scales.
+
+A frame is one integer for each channel in use, and a block is up to BLOCK_FRAMES frames, interleaved.
+CO2 is in 0.01 mmHg, flow in 0.01 L/min (positive into the patient) and pressure in 0.01 cmH2O.
+The belts and impedance are in the sensor's own counts.
+"""
+
+from eupnea.compat import const
+
+NAMES = ("co2", "flow", "pressure", "ribcage", "abdomen", "impedance")
+
+RATE_HZ = const(100)
+PERIOD_US = const(10_000)
+BLOCK_FRAMES = const(10)
+
+# Marks an invalid sample in a frame. Valid ones are smaller than this in magnitude.
+NO_SAMPLE = const(-(1 << 29))
+
+# Volumes are sums of flow samples: 0.01 L/min for 0.01 s is 1/600 mL.
+VOLUME_PER_ML = const(600)

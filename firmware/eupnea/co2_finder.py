@@ -1,0 +1,163 @@
+"""Breaths from CO2 alone, found live in integers. Nothing here allocates after construction.
+
+The smoothed signal is cut into swings: a rise from a trough, until it has fallen half-way back.
+`Co2Pattern` says whether a swing is an expiration. The breath ends when CO2 is washed out again.
+"""
+
+from eupnea import reasons
+from eupnea.breath import CO2, LONGEST_BRIDGED_GAP, TIMEOUT_SAMPLES, UNKNOWN, Breath
+from eupnea.co2_pattern import SMALLEST_SWING, Co2Pattern, Swing
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.kernels.scan import INVALID, MASK, OFFSET
+from eupnea.ring import Ring
+
+if TYPE_CHECKING:
+    from eupnea.breath import Listener
+
+_RISE = const(400)  # 4 mmHg above the trough begins a swing
+_SMOOTHING_LAG = const(3)
+_JUDGE_EVERY = const(20)
+_LOOK_BACK = const(600)  # no upstroke takes longer
+_SHORTEST_BREATH = const(50)
+_LONGEST_INSPIRATION = const(1500)
+_LONGEST_FALL = const(30)  # from the plateau to half height
+
+
+class Co2Finder:
+    def __init__(self, ring: Ring, listener: "Listener") -> None:
+        self._ring = ring
+        self._words = ring.words
+        self._listener = listener
+        self._pattern = Co2Pattern()
+        self._swing = Swing()
+        self._breath = Breath(CO2)
+        self._open = False
+        self._missing = 0
+        self._seeded = False
+        self._restart(ring.stop, 0)
+
+    def _restart(self, index: int, co2: int) -> None:
+        self._smooth = self._trough = self._peak = co2
+        self._valid_from = self._trough_at = self._peak_at = self._judge_at = index
+        self._rising = self._counted = False
+        self._start = UNKNOWN  # of the inspiration under way
+        self._awaits_washout = True
+        self._top = co2  # the highest CO2 since the last washout
+        self._washed_out = self._pattern.washout_level(co2)
+
+    def advance(self, index: int) -> None:
+        word = self._words[index & MASK]
+        if word == INVALID:
+            self._missing += 1
+            if self._missing > LONGEST_BRIDGED_GAP:
+                self._seeded = False
+                if self._open:
+                    self._close(UNKNOWN, index + 1 - self._missing, reasons.GAP)
+            return
+        self._missing = 0
+        if not self._seeded:
+            self._seeded = True
+            self._restart(index, word - OFFSET)
+        self._smooth = co2 = self._smooth + ((word - OFFSET - self._smooth + 2) >> 2)
+        if self._rising:
+            self._follow_swing(index, co2)
+        elif co2 < self._trough:
+            self._trough = co2
+            self._trough_at = index
+        elif co2 > self._trough + _RISE:
+            self._rising = True
+            self._counted = False
+            self._peak = co2
+            self._peak_at = index
+            self._judge_at = index + _JUDGE_EVERY
+        if self._awaits_washout:
+            if co2 > self._top and self._open:
+                self._top = co2
+                self._washed_out = self._pattern.washout_level(co2)
+            elif co2 <= self._washed_out:
+                self._wash_out(index)
+            elif self._open and index - self._breath.expiration >= TIMEOUT_SAMPLES:
+                self._close(UNKNOWN, index, "")
+
+    def finish(self) -> None:
+        """The samples have ended."""
+        if self._open:
+            self._close(UNKNOWN, self._ring.stop - self._missing, reasons.CUT_SHORT)
+
+    def _follow_swing(self, index: int, co2: int) -> None:
+        if co2 > self._peak:
+            self._peak = co2
+            self._peak_at = index
+        over = 2 * co2 < self._peak + self._trough
+        if not self._counted and (over or index >= self._judge_at):
+            self._judge_at = index + _JUDGE_EVERY
+            self._judge(index, over)
+        if over:
+            self._rising = False
+            self._trough = co2
+            self._trough_at = index
+
+    def _judge(self, index: int, over: bool) -> None:
+        if self._peak - self._trough < SMALLEST_SWING or index - self._peak_at > _LOOK_BACK:
+            return
+        swing = self._swing
+        self._measure(swing, index)
+        breath = self._breath
+        if swing.foot - breath.expiration < _SHORTEST_BREATH and breath.expiration != UNKNOWN:
+            return
+        if not (self._pattern.is_breath(swing) or (over and self._pattern.is_new_pattern(swing))):
+            return
+        if self._open:  # the baseline has risen, so no washout was seen
+            self._close(UNKNOWN, swing.foot, "")
+        self._pattern.learn_upstroke(swing)
+        known = self._start != UNKNOWN and 0 < swing.foot - self._start <= _LONGEST_INSPIRATION
+        breath.start = self._start if known else UNKNOWN
+        breath.start_fault = "" if known else reasons.NO_START
+        breath.expiration = swing.foot
+        self._start = UNKNOWN
+        self._counted = self._open = self._awaits_washout = True
+        self._top = self._peak
+        self._washed_out = self._pattern.washout_level(self._peak)
+        self._listener.breath_found(breath)
+
+    def _measure(self, swing: Swing, index: int) -> None:
+        ring = self._ring
+        first = max(self._valid_from, self._trough_at - _SMOOTHING_LAG, self._peak_at - _LOOK_BACK)
+        trough = self._trough
+        height = self._peak - trough
+        shoulder = self._peak - height // 7
+        shoulder_at = ring.mostly_above_since(first, self._peak_at + 1, shoulder)
+        half_at = ring.mostly_above_since(first, shoulder_at, trough + height // 2)
+        quarter_at = ring.mostly_above_since(first, half_at, trough + height // 4)
+        # Bounded by the upstroke's own pace, so that a creeping baseline is not taken for it.
+        first = max(first, quarter_at - 3 * (half_at - quarter_at) - 2)
+        swing.foot = ring.above_since(first, quarter_at, trough + height // 50)
+        swing.trough = trough
+        swing.peak = self._peak
+        swing.rise_samples = shoulder_at - quarter_at
+        swing.slope = (height // 4) * 16 // max(1, half_at - quarter_at)
+        swing.top_samples = ring.mostly_above_until(self._peak_at, index + 1, shoulder) - shoulder_at
+
+    def _wash_out(self, index: int) -> None:
+        """CO2 has fallen: trace the downstroke back to the start of the inspiration."""
+        self._awaits_washout = False
+        depth = self._top - self._washed_out
+        if depth < SMALLEST_SWING // 2:
+            return
+        first = max(self._valid_from, self._breath.expiration + 1, index - _LOOK_BACK)
+        half_at = self._ring.above_since(first, index + 1, -(self._washed_out + depth // 4), -1)
+        edge = max(first, half_at - _LONGEST_FALL)
+        shoulder_at = self._ring.above_since(edge, half_at, -(self._top - depth // 5), -1)
+        self._start = max(first, shoulder_at - (half_at - shoulder_at) // 3)
+        if self._open:
+            self._close(self._start, self._start, "")
+
+    def _close(self, end: int, expired: int, fault: str) -> None:
+        breath = self._breath
+        breath.end = end
+        breath.expired = max(expired, breath.expiration + 1)
+        breath.expiration_fault = fault
+        if not fault:
+            self._pattern.learn_plateau(self._top)
+        self._open = False
+        self._listener.breath_ended(breath)

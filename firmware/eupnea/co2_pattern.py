@@ -1,0 +1,108 @@
+"""What this patient's CO2 breaths look like, and whether a swing is one. CO2 is in 0.01 mmHg.
+
+Nothing here relaxes with time. Only breaths, or a run of alike swings too slow for a heartbeat,
+change the pattern, so the ripple of an apnea never becomes it.
+"""
+
+from eupnea.breath import UNKNOWN
+from eupnea.compat import const
+
+SMALLEST_SWING = const(500)
+_SMALLEST_FIRST = const(1000)
+_PLATEAU_SAMPLES = const(60)
+_SLOWEST_RISE = const(500)
+_SLOWEST_FIRST_RISE = const(300)
+_HEARTBEAT_SAMPLES = const(150)  # 40 a minute: a longer cycle is no heartbeat
+_ALIKE_SWINGS = const(3)
+
+
+class Swing:
+    """One rise of CO2, as far as it has been seen."""
+
+    def __init__(self) -> None:
+        self.foot = 0
+        self.trough = 0
+        self.peak = 0
+        self.slope = 0  # of the upstroke, per 16 samples
+        self.rise_samples = 0  # from a quarter of its height to its shoulder
+        self.top_samples = 0  # above its shoulder
+
+
+class Co2Pattern:
+    def __init__(self) -> None:
+        self._base = 0
+        self._plateau = 0  # 0 until a breath has been seen
+        self._slope = 0
+        self._period = _HEARTBEAT_SAMPLES * 2
+        self._last_foot = UNKNOWN
+        self._odd = Swing()  # the last swing that was no breath
+        self._alike = 0
+
+    def washout_level(self, top: int) -> int:
+        """The CO2 below which fresh gas has come in. A dip in the plateau stays above it."""
+        return self._base + (top - self._base) * 3 // 10
+
+    def is_breath(self, swing: Swing) -> bool:
+        height = swing.peak - swing.trough
+        has_plateau = swing.top_samples >= max(_PLATEAU_SAMPLES, swing.rise_samples)
+        if not self._plateau:
+            return (
+                2 * swing.trough <= swing.peak
+                and swing.rise_samples <= _SLOWEST_FIRST_RISE
+                and (height >= _SMALLEST_FIRST or (has_plateau and swing.rise_samples <= _PLATEAU_SAMPLES))
+            )
+        usual = max(SMALLEST_SWING, self._plateau - self._base)
+        trough_percent = 100 * (swing.trough - self._base) // usual
+        peak_percent = 100 * (swing.peak - self._base) // usual
+        if trough_percent > 30 or swing.rise_samples > _SLOWEST_RISE:
+            return False
+        if peak_percent >= 92:
+            return True
+        # Short of the usual height, a bump between breaths is both slow and pointed.
+        if peak_percent >= 65 and 10 * swing.slope >= 6 * self._slope:
+            return True
+        if has_plateau and peak_percent >= 65:
+            return True
+        return has_plateau and trough_percent <= 10 and peak_percent >= 35 and self._is_brisk(swing)
+
+    def _is_brisk(self, swing: Swing) -> bool:
+        """Whether it takes at most three times as long as usual to reach its own height."""
+        return 3 * swing.slope // ((swing.peak - swing.trough) // 64) >= self._slope // (
+            max(SMALLEST_SWING, self._plateau - self._base) // 64
+        )
+
+    def is_new_pattern(self, swing: Swing) -> bool:
+        """Note a finished swing that was no breath; true, and the pattern is reset, if it ends a run."""
+        odd = self._odd
+        height = swing.peak - swing.trough
+        alike = (
+            abs(swing.peak - odd.peak) <= height // 5
+            and abs(swing.trough - odd.trough) <= height // 5
+            and swing.foot - odd.foot >= min(_HEARTBEAT_SAMPLES, self._period * 2 // 3)
+        )
+        washes_out = 3 * swing.trough <= 2 * swing.peak and swing.rise_samples <= _SLOWEST_FIRST_RISE
+        self._alike = (self._alike + 1 if alike else 1) if washes_out else 0
+        odd.foot = swing.foot
+        odd.peak = swing.peak
+        odd.trough = swing.trough
+        if self._alike < _ALIKE_SWINGS:
+            return False
+        self._plateau = 0
+        return True
+
+    def learn_upstroke(self, swing: Swing) -> None:
+        if self._plateau:
+            self._base += (swing.trough - self._base) // 4
+            self._slope += (swing.slope - self._slope) // 4
+            self._period += (min(swing.foot - self._last_foot, 2 * self._period) - self._period) // 2
+        else:
+            self._base = swing.trough
+            self._slope = swing.slope
+            self._plateau = max(1, swing.peak)
+        self._last_foot = swing.foot
+        self._alike = 0
+
+    def learn_plateau(self, top: int) -> None:
+        # A much higher plateau shows that the earlier ones were bumps.
+        jump = top - self._plateau > (self._plateau - self._base) // 4
+        self._plateau = max(1, top if jump else self._plateau + (top - self._plateau) // 4)

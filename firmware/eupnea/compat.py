@@ -1,0 +1,28 @@
+"""The names that MicroPython's compiler knows, supplied so that CPython can read the same source."""
+
+TYPE_CHECKING = False
+
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable
+    from typing import TypeAlias, TypeVar
+
+    _F = TypeVar("_F", bound=Callable[..., object])
+    ptr8: TypeAlias = bytes | bytearray
+    ptr16: TypeAlias = array[int]
+    ptr32: TypeAlias = array[int]
+else:
+    ptr8 = ptr16 = ptr32 = None
+
+
+def const(value: int) -> int:
+    """MicroPython folds `NAME = const(...)` as it compiles, and a `_NAME` then takes no RAM."""
+    return value
+
+
+class micropython:
+    """MicroPython acts on `@micropython.viper` as it compiles, so only CPython ever calls this."""
+
+    @staticmethod
+    def viper(function: "_F") -> "_F":
+        return function

@@ -1,0 +1,72 @@
+"""How much air must move to count as a breath.
+
+An adult's heartbeat moves as much air as an infant's breath, so the patient's size is settled
+before any breath is counted, and the threshold never sinks below what that size allows.
+"""
+
+from eupnea.compat import const
+
+_ML = const(600)
+_INFANT_FLOOR = const(2 * _ML)
+_ADULT_FLOOR = const(40 * _ML)  # above an adult's heartbeat
+_CEILING = const(80 * _ML)  # well inside an adult's dead space
+_SURELY_BREATHING = const(4 * _ADULT_FLOOR)
+_SMALLEST_WITH_CO2 = const(3 * _ML)
+_SMALLEST_ALONE = const(9 * _ML)
+_SURVEY_SAMPLES = const(1500)  # one cycle at 4 a minute
+
+# Volume moved is forgotten over 2**8 samples, so that a zero error cannot add up to a breath.
+FORGET_SHIFT = const(8)
+
+
+class PatientSize:
+    """Surveys the flow until the size is known, then follows the breaths. Allocates nothing."""
+
+    def __init__(self, patient: str) -> None:
+        self.known = patient != "auto"
+        self._grows = patient != "infant"
+        self._floor = _INFANT_FLOOR if patient == "infant" else _ADULT_FLOOR
+        self._typical = 0
+        self.threshold = self._floor
+        self.has_co2 = False  # set by the monitor, like `co2_breaths`
+        self.co2_breaths = 0
+        self._co2_breaths_before = 0
+        self._moved_in = self._moved_out = self._most_in = self._most_out = self._surveyed = 0
+
+    def survey(self, flow: int) -> None:
+        self._moved_in = max(0, self._moved_in + flow - (self._moved_in >> FORGET_SHIFT))
+        self._moved_out = max(0, self._moved_out - flow - (self._moved_out >> FORGET_SHIFT))
+        self._most_in = max(self._most_in, self._moved_in)
+        self._most_out = max(self._most_out, self._moved_out)
+        self._surveyed += 1
+        if self._surveyed >= _SURVEY_SAMPLES or min(self._most_in, self._most_out) >= _SURELY_BREATHING:
+            self.decide()
+
+    def decide(self) -> None:
+        """Settle the size on what the survey saw, or start it again if that may be a heartbeat."""
+        swing = min(self._most_in, self._most_out)
+        if self.co2_breaths > self._co2_breaths_before:
+            needed = _SMALLEST_WITH_CO2
+        else:
+            needed = _ADULT_FLOOR if self.has_co2 else _SMALLEST_ALONE
+        if swing >= needed:
+            self.known = True
+            self.threshold = self._floor = min(_ADULT_FLOOR, max(_INFANT_FLOOR, swing // 4))
+        self._most_in = self._most_out = self._surveyed = 0
+        self._co2_breaths_before = self.co2_breaths
+
+    def learn(self, volume: int) -> None:
+        """Follow one more breath's volume."""
+        if self._grows:
+            self._floor = max(self._floor, min(_ADULT_FLOOR, volume // 8))
+        if self._typical:
+            # One sigh must not lift the threshold over the breaths that follow.
+            self._typical += (min(volume, 2 * self._typical) - self._typical) // 4
+        else:
+            self._typical = volume
+        self.threshold = max(self._floor, min(_CEILING, self._typical // 5))
+
+    def name(self) -> bytes:
+        if not self.known:
+            return b"unknown"
+        return b"adult" if self._floor >= _ADULT_FLOOR // 2 else b"small"

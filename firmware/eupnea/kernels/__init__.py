@@ -1,0 +1,8 @@
+"""Integer inner loops: viper where there is an emitter, the same source as bytecode elsewhere.
+
+To give the same bits everywhere, every kernel keeps to these rules:
+- No intermediate leaves 32 signed bits, for any input in the range that its docstring states.
+- Pointer loads are unsigned on some ports and signed on others. So 16-bit buffers are `array("H")` with
+  32768 added to signed values, and a 32-bit load that may be negative is masked and sign-extended.
+- Pointers are not bounds-checked: the caller answers for every length.
+"""

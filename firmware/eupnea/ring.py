@@ -1,0 +1,62 @@
+"""The last 20 s of one channel, addressed by sample index. Nothing here allocates after construction."""
+
+from array import array
+
+from eupnea.compat import ptr32
+from eupnea.kernels import scan
+from eupnea.kernels.scan import MASK, SIZE
+
+
+class Ring:
+    """Written by the monitor, block by block; read by the finders and analyses.
+
+    Spans run from `first` up to but not including `stop`. Ask `holds` before trusting an old one.
+    """
+
+    def __init__(self, first_index: int) -> None:
+        self.words = array("H", bytes(2 * SIZE))
+        self.stop = first_index
+        self._origin = first_index
+
+    def append(self, frames: ptr32, slot: int, stride: int, count: int) -> None:
+        scan.store(self.words, self.stop & MASK, frames, slot, stride, count)
+        self.stop += count
+
+    def oldest(self) -> int:
+        return max(self._origin, self.stop - SIZE)
+
+    def holds(self, first: int) -> bool:
+        return first >= self.oldest()
+
+    def count_invalid(self, first: int, stop: int) -> int:
+        return scan.count_invalid(self.words, first & MASK, _length(first, stop))
+
+    def total(self, first: int, stop: int) -> int:
+        return scan.total(self.words, first & MASK, _length(first, stop))
+
+    def highest(self, first: int, stop: int, window: int, sign: int = 1) -> int:
+        """Highest mean of `window` samples, each times `sign`."""
+        return scan.highest_mean(self.words, first & MASK, _length(first, stop), sign, window)
+
+    def lowest(self, first: int, stop: int, window: int, sign: int = 1) -> int:
+        return -self.highest(first, stop, window, -sign)
+
+    def above_until(self, first: int, stop: int, level: int, sign: int = 1) -> int:
+        """The first index at which sample times `sign` is no longer above `level`, or `stop`."""
+        return first + scan.run_length(self.words, first & MASK, _length(first, stop), 1, sign, level)
+
+    def above_since(self, first: int, stop: int, level: int, sign: int = 1) -> int:
+        """Where the run above `level` that ends at `stop` began, or `first`."""
+        return stop - scan.run_length(self.words, (stop - 1) & MASK, _length(first, stop), -1, sign, level)
+
+    def mostly_above_until(self, first: int, stop: int, level: int, sign: int = 1) -> int:
+        """As `above_until`, passing over dips that the signal makes up for."""
+        return first + scan.best_run(self.words, first & MASK, _length(first, stop), 1, sign, level)
+
+    def mostly_above_since(self, first: int, stop: int, level: int, sign: int = 1) -> int:
+        """As `above_since`, passing over dips that the signal makes up for."""
+        return stop - scan.best_run(self.words, (stop - 1) & MASK, _length(first, stop), -1, sign, level)
+
+
+def _length(first: int, stop: int) -> int:
+    return min(SIZE, max(0, stop - first))

@@ -1,0 +1,1 @@
+"""Eupnea's desktop tools. The public interface is the `eupnea` command."""

@@ -1,0 +1,67 @@
+"""CO2 at the mouth: blood gives it to two alveolar compartments, and a chain of stirred segments carries it."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from eupnea_host.simulator.mechanics import COMPLIANCE_SHARES, STEP_HZ, Movement, Signal
+from eupnea_host.simulator.scenarios import Scenario
+
+_PERFUSION_SHARES = (0.45, 0.55)  # the slow compartment is the richer in CO2, and empties last
+_VENOUS_EXCESS_MMHG = 8.0
+
+
+class Airway:
+    """Equal, well-stirred segments in series. The first is at the mouth."""
+
+    def __init__(self, volume_ml: float, segments: int, co2_mmhg: float) -> None:
+        self.co2_mmhg = np.full(segments, float(co2_mmhg))
+        self._segment_ml = volume_ml / segments
+        self._hops = np.arange(segments)
+        self._log_factorials = gammaln(self._hops + 1)
+
+    def move(self, inward_ml: float, entering_mmhg: float) -> float:
+        """Push gas through, and return the mean CO2 of what left at the other end.
+
+        Exact for any volume: the number of segments that a molecule passes is Poisson-distributed.
+        """
+        chain = self.co2_mmhg if inward_ml > 0 else self.co2_mmhg[::-1]
+        turnover = abs(inward_ml) / self._segment_ml
+        if turnover < 1e-9:
+            return float(chain[-1])
+        weights = np.exp(self._hops * np.log(turnover) - turnover - self._log_factorials)
+        moved = np.convolve(chain - entering_mmhg, weights)[: len(chain)] + entering_mmhg
+        gained = float((moved - chain).sum())
+        chain[:] = moved
+        return entering_mmhg - gained / turnover
+
+
+def mouth_co2_mmhg(scenario: Scenario, movement: Movement) -> Signal:
+    shares = np.array(COMPLIANCE_SHARES)[:, None]
+    volumes_ml = movement.compartments_ml + shares * (scenario.lung_ml + movement.heartbeat_ml)
+    steps_ml = np.diff(volumes_ml, prepend=volumes_ml[:, :1])
+    venous_mmhg = scenario.alveolar_co2_mmhg + _VENOUS_EXCESS_MMHG
+    # Enough blood to hold the alveoli near their set CO2 at this ventilation.
+    fresh_ml = max(scenario.tidal_ml - scenario.airway_ml, 0.1 * scenario.tidal_ml)
+    removed = fresh_ml * scenario.rate_bpm / 60 * (scenario.alveolar_co2_mmhg - scenario.inspired_co2_mmhg)
+    exchange_ml = [share * removed / _VENOUS_EXCESS_MMHG / STEP_HZ for share in _PERFUSION_SHARES]
+
+    airway = Airway(scenario.airway_ml, scenario.airway_segments, scenario.alveolar_co2_mmhg)
+    alveoli_mmhg = [scenario.alveolar_co2_mmhg] * 2
+    mouth = np.empty(volumes_ml.shape[1])
+    for at in range(len(mouth)):
+        steps = steps_ml[:, at].tolist()
+        net_ml = sum(steps)
+        # All that flows towards the fork of the airway mixes there.
+        given_ml = [max(0.0, -step) for step in steps]
+        carried = given_ml[0] * alveoli_mmhg[0] + given_ml[1] * alveoli_mmhg[1]
+        if net_ml > 0:
+            carried += net_ml * airway.move(net_ml, scenario.inspired_co2_mmhg)
+        fork_mmhg = carried / max(1e-12, sum(given_ml) + max(0.0, net_ml))
+        if net_ml < 0:
+            airway.move(net_ml, fork_mmhg)
+        for k, step in enumerate(steps):
+            change = exchange_ml[k] * (venous_mmhg - alveoli_mmhg[k])
+            change += max(0.0, step) * (fork_mmhg - alveoli_mmhg[k])
+            alveoli_mmhg[k] += change / volumes_ml.item(k, at)
+        mouth[at] = airway.co2_mmhg[0]
+    return mouth

@@ -1,0 +1,58 @@
+"""Each breath's values, read from the signals before any sensor has touched them."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.signal import savgol_filter
+
+from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal
+
+_GRID_POINTS = 800
+TrueBreath = dict[str, float | None]
+
+
+def true_breaths(time_s: Signal, movement: Movement, co2_mmhg: Signal, seconds: float) -> list[TrueBreath]:
+    """Every breath whose expiration begins between 0 and `seconds`. Volumes leave out the heartbeat."""
+    lung_ml = movement.compartments_ml.sum(axis=0)
+    bounds = [*movement.onsets, len(lung_ml)]
+    peaks = [a + int(np.argmax(lung_ml[a:b])) for a, b in zip(bounds, bounds[1:], strict=False) if b > a]
+    starts = [a + int(np.argmin(lung_ml[a : b + 1])) for a, b in zip(bounds, peaks, strict=False)]
+    # Flow reverses at the lowest volume, which the last breath's tail puts a little after the effort.
+    breaths = []
+    for start, peak, end in zip(starts, peaks, [*starts[1:], len(lung_ml) - 1], strict=True):
+        if not 0 <= time_s[peak] < seconds:
+            continue
+        moved_ml = lung_ml[peak : end + 1] + movement.heartbeat_ml[peak : end + 1]
+        expired_ml = moved_ml[:STEP_HZ].max() - moved_ml
+        vdaw_ml, s3_mmhg_per_l = capnogram_truth(expired_ml, co2_mmhg[peak : end + 1])
+        breath = {
+            "start_s": time_s[start],
+            "expiration_s": time_s[peak],
+            "end_s": time_s[end],
+            "vti_ml": lung_ml[peak] - lung_ml[start],
+            "vte_ml": lung_ml[peak] - lung_ml[end],
+            "etco2_mmhg": co2_mmhg[peak : end + 1].max(),
+            "fico2_mmhg": co2_mmhg[start:end].min(),
+            "vdaw_ml": vdaw_ml,
+            "s3_mmhg_per_l": s3_mmhg_per_l,
+        }
+        breaths.append({key: None if x is None else round(float(x), 3) for key, x in breath.items()})
+    return breaths
+
+
+def capnogram_truth(expired_ml: Signal, co2_mmhg: Signal) -> tuple[float | None, float | None]:
+    """VDaw and SIII of a noise-free curve by Scandurra et al.'s definitions, with no model fitted."""
+    first = int(np.argmin(expired_ml))
+    reached_ml = np.maximum.accumulate(expired_ml[first:])
+    _, rising = np.unique(np.round(reached_ml / max(reached_ml[-1], 1e-9) * _GRID_POINTS), return_index=True)
+    if len(rising) < 8:
+        return None, None
+    volume_ml, step_ml = np.linspace(0, reached_ml[-1], _GRID_POINTS, retstep=True)
+    curve = CubicSpline(reached_ml[rising], co2_mmhg[first:][rising])(volume_ml)
+    latest = _GRID_POINTS * 2 // 3  # beyond it the heartbeat stirs in fresh air, which makes steps
+    inflection = int(np.argmax(savgol_filter(curve, 21, 4, deriv=1)[:latest]))
+    if not 20 < inflection < latest - 1:
+        return None, None
+    third = savgol_filter(curve, inflection // 2 | 1, 5, deriv=3)
+    point_b = inflection + int(np.argmax(third[inflection : min(2 * inflection, _GRID_POINTS - 60)]))
+    a, b = (point_b + (_GRID_POINTS - point_b) * k // 3 for k in (1, 2))
+    return float(volume_ml[inflection]), float(1000 * (curve[b] - curve[a]) / ((b - a) * step_ml))
