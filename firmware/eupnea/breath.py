@@ -28,6 +28,11 @@ class Breath:
         self.volume_in = 0  # both as the sensor gave them, without `flow_zero`
         self.volume_out = 0
         self.flow_zero = 0
+        # Set by `BreathChecks`, before the analyses see the breath
+        self.co2_delay = 0  # samples by which CO2 is known to be late
+        self.co2_lag = 0  # and by which it seems later still
+        self.co2_fault = ""  # why the expiration's CO2 cannot be found
+        self.pairing_fault = ""  # why CO2 cannot be set against volume
 
     def copy_from(self, other: "Breath") -> None:
         self.id = other.id
@@ -47,6 +52,10 @@ class Breath:
 
     def expired_volume(self) -> int:
         return self.volume_out + self.flow_zero * (self.expired - self.expiration)
+
+    def mismatch_percent(self) -> float:
+        """In less out, of the larger. It leaves the zero alone, so that no correction can hide a leak."""
+        return 100 * (self.volume_in - self.volume_out) / max(1, self.volume_in, self.volume_out)
 
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
     from collections.abc import Callable
-    from typing import TypeAlias, TypeVar
+    from typing import Any, TypeAlias, TypeVar
 
     _F = TypeVar("_F", bound=Callable[..., object])
-    ptr8: TypeAlias = bytes | bytearray
+    ptr8: TypeAlias = Any  # bytes, or a bytearray to write to
     ptr16: TypeAlias = array[int]
     ptr32: TypeAlias = array[int]
 else:

@@ -63,6 +63,11 @@ class FlowFinder:
             self.advance(self._ring.stop - 1)
         self._interrupt(self._ring.stop - self._missing, reasons.CUT_SHORT)
 
+    def abandon(self) -> None:
+        """The sensor has stuck, so the open breath will not be seen to end."""
+        self._interrupt(self._cursor, reasons.GAP)
+        self._restart(self._cursor)
+
     def _read(self, index: int) -> None:
         word = self._words[index & MASK]
         if word == INVALID:

@@ -5,4 +5,6 @@ To give the same bits everywhere, every kernel keeps to these rules:
 - Pointer loads are unsigned on some ports and signed on others. So 16-bit buffers are `array("H")` with
   32768 added to signed values, and a 32-bit load that may be negative is masked and sign-extended.
 - Pointers are not bounds-checked: the caller answers for every length.
+
+Viper does not take `None` as an annotation, so a kernel that returns nothing says `object`.
 """

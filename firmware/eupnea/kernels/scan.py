@@ -13,7 +13,7 @@ INVALID = const(0)
 
 
 @micropython.viper
-def store(ring: ptr16, first: int, frames: ptr32, slot: int, stride: int, count: int) -> None:
+def store(ring: ptr16, first: int, frames: ptr32, slot: int, stride: int, count: int) -> object:
     """Copy one channel of a block into its ring. What 16 bits cannot hold becomes invalid."""
     for i in range(count):
         sample = ((frames[slot + i * stride] & 0x3FFFFFFF) ^ 0x20000000) - 0x20000000

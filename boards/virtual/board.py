@@ -1,0 +1,55 @@
+"""The virtual board. It has no wires: a host hands it samples and time, and collects what it sends."""
+
+from array import array
+
+from eupnea.channels import NAMES, PERIOD_US
+from eupnea.clock import TICKS_MASK
+from eupnea.compat import ptr32
+
+
+class Board:
+    def __init__(self, channels: "tuple[str, ...]" = NAMES, params: "bytes | None" = None) -> None:
+        self.channels = channels
+        self.host_is_reading = True
+        self._params = params
+        self._sent: list[bytes] = []
+        self._samples = array("i")
+        self._at = 0
+        self._now_us = TICKS_MASK - 1_000_000  # so that every run crosses a wrap
+
+    def load(self, frames: bytes) -> int:
+        """Queue frames of 32-bit integers for the sensors to give, and say how many there are."""
+        self._samples = array("i", frames)
+        self._at = 0
+        return len(self._samples) // len(self.channels)
+
+    def pass_time(self, periods: int) -> None:
+        self._now_us = ((self._now_us - TICKS_MASK - 1) + periods * PERIOD_US) & TICKS_MASK
+
+    def collect(self) -> bytes:
+        sent = b"".join(self._sent)
+        self._sent = []
+        return sent
+
+    def ticks_us(self) -> int:
+        return self._now_us
+
+    def read_params(self) -> "bytes | None":
+        return self._params
+
+    def read_frame(self, frames: ptr32, at: int, periods_late: int) -> bool:
+        samples = self._samples
+        first = self._at
+        if first >= len(samples):
+            return False
+        count = len(self.channels)
+        for slot in range(count):
+            frames[at + slot] = samples[first + slot]
+        self._at = first + count
+        return True
+
+    def write(self, data: bytearray, first: int, count: int) -> int:
+        if not self.host_is_reading:
+            return 0
+        self._sent.append(bytes(data[first : first + count]))
+        return count

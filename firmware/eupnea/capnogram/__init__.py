@@ -1,0 +1,1 @@
+"""The volumetric capnogram (Scandurra et al.): CO2 against expired volume. Needs ulab."""

@@ -1,0 +1,98 @@
+"""One expiration as 64 equal steps of volume, scaled to its own height, with phase II roughly placed.
+
+Volume is counted in steps here, and step k has its middle at k.
+"""
+
+from array import array
+
+from eupnea import reasons
+from eupnea.breath import Breath
+from eupnea.channels import VOLUME_PER_ML
+from eupnea.checks import FLAT_CO2
+from eupnea.compat import const
+from eupnea.kernels.curve import STEPS, mean_by_volume, weighted_moments
+from eupnea.kernels.lookup import tabulate
+from eupnea.kernels.scan import MASK, OFFSET
+from eupnea.ring import Ring
+from fixed_tables import gaussian
+
+ONE_Q14 = const(16384)
+_MOST_DROPPED = const(8)
+_NARROWEST = 0.5  # steps; anything sharper is lost in the averaging
+
+
+class Curve:
+    """Reused from breath to breath. Each method returns the reason why it could not go on, or ""."""
+
+    def __init__(self) -> None:
+        self.words = array("H", bytes(2 * STEPS))  # CO2 words, until `scale` makes them Q14 + 32768
+        self.count = STEPS  # how many steps are expired gas
+        self.step_ml = self.height_mmhg = self.centre = self.width = 0.0
+        self._weights_q15 = array("H", bytes(2 * STEPS))
+        self._sums = array("i", bytes(4 * 5))
+
+    def read(self, flow: Ring, co2: Ring, breath: Breath) -> str:
+        first = breath.expiration
+        co2_first = first + breath.co2_delay
+        count = breath.expired - first
+        volume = breath.expired_volume()
+        if not flow.holds(first):
+            return reasons.TOO_LONG
+        if co2_first + count > co2.stop:
+            return reasons.CUT_SHORT
+        if co2.count_invalid(co2_first, co2_first + count):
+            return reasons.GAP
+        if volume < STEPS:
+            return reasons.NO_PLATEAU
+        self.step_ml = volume / (VOLUME_PER_ML * STEPS)
+        zero = breath.flow_zero
+        mean_by_volume(self.words, flow.words, first & MASK, co2.words, co2_first & MASK, count, zero, volume)
+        return ""
+
+    def scale(self) -> str:
+        words = self.words
+        ordered = sorted(words)
+        base = (words[0] + words[1]) // 2
+        height = ordered[-6] - base  # a spike is not the plateau
+        if ordered[-6] - ordered[0] < FLAT_CO2:
+            return reasons.CO2_FLAT
+        if height < FLAT_CO2 or base - ordered[1] > height // 8:
+            return reasons.NO_PHASE_1
+        self.height_mmhg = height / 100
+        for k in range(STEPS):
+            words[k] = max(0, min(65535, OFFSET + (words[k] - base) * ONE_Q14 // height))
+        # Fresh gas that reaches the sensor as the flow dies away is no part of phase III.
+        level = sorted(words[STEPS - 2 * _MOST_DROPPED :])[_MOST_DROPPED] - ONE_Q14 // 20
+        self.count = STEPS
+        while words[self.count - 1] < level:
+            self.count -= 1
+            if self.count < STEPS - _MOST_DROPPED + 1:
+                return reasons.NO_PLATEAU
+        return ""
+
+    def place_phase_2(self) -> str:
+        """Its centre and width, from a line through the steps under a Gaussian window at half height."""
+        origin = 0
+        for k in range(self.count):
+            origin += self.words[k] < OFFSET + ONE_Q14 // 2
+        self.centre = origin - 0.5
+        self.width = 2.0
+        sums = self._sums
+        for _ in range(3):
+            spread = max(0.8, 1.2 * self.width)
+            tabulate(self._weights_q15, 0, STEPS, gaussian, -self.centre / spread, 1 / spread)
+            weighted_moments(sums, self._weights_q15, self.words, self.count, origin)
+            if not sums[0]:
+                return reasons.POOR_FIT
+            mean_step = sums[1] / sums[0]
+            variance = sums[2] / sums[0] - mean_step * mean_step
+            mean = sums[3] / sums[0] / 4  # Q14 over Q12
+            covariance = sums[4] / sums[0] / 4 - mean * mean_step
+            if variance <= 0 or covariance * STEPS <= variance / 2:
+                return reasons.POOR_FIT
+            slope = covariance / variance
+            self.centre = origin + mean_step + (0.5 - mean) / slope
+            self.width = max(_NARROWEST, 0.2 / slope)  # near a logistic curve's own scale
+        if self.centre < 2 * self.width:
+            return reasons.NO_PHASE_1
+        return reasons.NO_PLATEAU if self.centre + 3 * self.width > self.count else ""

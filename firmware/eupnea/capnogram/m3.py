@@ -1,0 +1,137 @@
+"""M3: three Takagi-Sugeno rules, one for each phase, fitted by damped Gauss-Newton steps.
+
+    f = (m1 L1 + m2 L2 + m3 L3) / (m1 + m2 + m3)
+
+Each L is a line and each m a product of two sigmoids. The outer flanks of m1 and m3 lie beyond the
+breath, where they are 1, so four edges remain. An edge's argument is a line too, which makes the model
+seven lines and 14 parameters: a level and a slope for each, over an axis of its own.
+"""
+
+from array import array
+
+from eupnea.capnogram.curve import Curve
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.kernels import sugeno
+from eupnea.kernels.curve import STEPS
+from eupnea.kernels.lookup import bounded, tabulate
+from eupnea.kernels.sugeno import LINE_LIMIT_Q20, RESIDUAL_ROW, ROWS, SLOPE_LIMIT_Q20
+from eupnea.numeric import FLOAT, np, solve_positive
+from fixed_tables import m3_prior, sigmoid
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from eupnea.numeric import Vector
+
+_RULES = const(3)
+_PARAMETERS = const(14)
+_MOST_STEPS = const(6)
+_SMALLEST_GAIN = 0.01  # of the cost; a step that gains less is the last
+_Q20 = 1048576.0
+_PER_Q22 = 1 / 4194304
+
+
+class M3:
+    def __init__(self, curve: Curve) -> None:
+        self._curve = curve
+        start = list(m3_prior.LINES)
+        for steepness in m3_prior.STEEPNESS:
+            start += [0.0, steepness]
+        self._prior = np.array(start, dtype=FLOAT)
+        self._stiffness = np.array(m3_prior.STIFFNESS, dtype=FLOAT)
+        self.parameters = self._prior
+        self._axes: list[tuple[float, float]] = []  # each line's axis: its value at step 0, and its step
+        self._rows = array("H", bytes(2 * ROWS * STEPS))
+        self._edges_q15 = array("H", bytes(2 * 4 * STEPS))
+        self._lines = array("H", bytes(2 * _RULES * STEPS))
+        self._sums_q22 = array("i", bytes(4 * ROWS * ROWS))
+
+    def fit(self) -> "Iterator[None]":
+        """First the lines alone, which is linear least squares, and then everything."""
+        curve = self._curve
+        whole = (-curve.centre / STEPS, 1 / STEPS)
+        self._axes = [whole, (-curve.centre / curve.width / 4, 1 / curve.width / 4), whole]
+        self._axes += [(-curve.centre / curve.width - at, 1 / curve.width) for at in m3_prior.CENTRES]
+        self.parameters = self._prior
+        cost = self._cost(self._prior)
+        damping = 0.0
+        moved = True
+        for step in range(1 + _MOST_STEPS):
+            size = _PARAMETERS if step else 2 * _RULES
+            yield
+            if moved:
+                yield from self._differentiate(size)
+                normal, gradient = self._normal_equations(size)
+                yield
+            trial = self.parameters.copy()
+            trial[:size] += solve_positive(normal, self._stiffness[:size] * (1 + damping), gradient)
+            yield
+            gain = cost - self._cost(trial)
+            moved = gain > 0 or not step
+            if not moved:
+                damping = 4 * damping + 3
+                continue
+            self.parameters = trial
+            cost -= gain
+            damping /= 4
+            if step and gain < _SMALLEST_GAIN * cost:
+                return
+
+    def mean_square_error(self, count: int) -> float:
+        """Over the first `count` steps, with the curve's height as 1."""
+        self._evaluate(self.parameters)
+        return self._square_error(count) / count
+
+    def values(self, steps: "Vector") -> "Vector":
+        """The fitted curve anywhere. In floats, because a table's steps would swamp a third derivative."""
+        lines = [steps * slope + level for level, slope in self._over_steps(self.parameters)]
+        # exp(60) still fits a 32-bit float.
+        edges = [1 / (1 + np.exp(np.minimum(-line, 60.0))) for line in lines[_RULES:]]
+        middle = edges[1] * edges[2]
+        return (edges[0] * lines[0] + middle * lines[1] + edges[3] * lines[2]) / (
+            edges[0] + middle + edges[3]
+        )
+
+    def _over_steps(self, parameters: "Vector") -> "list[tuple[float, float]]":
+        """Each line as its value at step 0 and its change with each step."""
+        flat = parameters.tolist()
+        return [
+            (flat[2 * k] + flat[2 * k + 1] * a[0], flat[2 * k + 1] * a[1]) for k, a in enumerate(self._axes)
+        ]
+
+    def _evaluate(self, parameters: "Vector") -> None:
+        for k, (level, slope) in enumerate(self._over_steps(parameters)):
+            if k < _RULES:
+                level_q20 = bounded(level * _Q20, LINE_LIMIT_Q20)
+                sugeno.ramp(self._lines, k * STEPS, level_q20, bounded(slope * _Q20, SLOPE_LIMIT_Q20))
+            else:
+                tabulate(self._edges_q15, (k - _RULES) * STEPS, STEPS, sigmoid, level, slope)
+        sugeno.blend(self._rows, self._edges_q15, self._lines, self._curve.words)
+
+    def _square_error(self, count: int) -> float:
+        sugeno.products(self._sums_q22, self._rows, RESIDUAL_ROW, RESIDUAL_ROW, count)
+        return self._sums_q22[-1] * _PER_Q22
+
+    def _cost(self, parameters: "Vector") -> float:
+        self._evaluate(parameters)
+        away = parameters - self._prior
+        return self._square_error(self._curve.count) + float(np.dot(away * self._stiffness, away))
+
+    def _differentiate(self, size: int) -> "Iterator[None]":
+        """The products of the first `size` derivatives and the residual, at the parameters last evaluated."""
+        for k in range(size // 2):
+            level, slope = self._axes[k]
+            level_q20 = bounded(level * _Q20, LINE_LIMIT_Q20)
+            sugeno.times_ramp(self._rows, 2 * k, level_q20, bounded(slope * _Q20, SLOPE_LIMIT_Q20))
+        for row in range(size):
+            sugeno.products(self._sums_q22, self._rows, row, 0, self._curve.count)
+            if row == 9:  # half of the work
+                yield
+        sugeno.products(self._sums_q22, self._rows, RESIDUAL_ROW, 0, self._curve.count)
+        yield
+
+    def _normal_equations(self, size: int) -> "tuple[Vector, Vector]":
+        sums = np.array(self._sums_q22, dtype=FLOAT).reshape((ROWS, ROWS))
+        sums *= _PER_Q22
+        pull = self._stiffness * (self.parameters - self._prior)
+        return sums[:size, :size], sums[RESIDUAL_ROW, :size] - pull[:size]

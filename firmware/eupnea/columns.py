@@ -1,0 +1,43 @@
+"""The breath table's numeric columns, each as its name and its decimal places, and a row of them."""
+
+from eupnea.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from typing import TypeAlias
+
+    Column: TypeAlias = tuple[bytes, int]
+
+START = (b"start_s", 2)
+EXPIRATION = (b"expiration_s", 2)
+RATE = (b"rr_bpm", 1)
+TI = (b"ti_s", 2)
+TE = (b"te_s", 2)
+VTI = (b"vti_ml", 1)
+VTE = (b"vte_ml", 1)
+MISMATCH = (b"mismatch_percent", 1)
+FLOW_ZERO = (b"flow_zero_l_min", 2)
+ETCO2 = (b"etco2_mmhg", 2)
+FICO2 = (b"fico2_mmhg", 2)
+CO2_DELAY = (b"co2_delay_ms", 0)
+VDAW = (b"vdaw_ml", 2)
+S3 = (b"s3_mmhg_per_l", 2)
+FIT_MSE = (b"fit_mse", 4)
+
+
+class Row:
+    """What the analyses have found for one breath, and why the rest is missing."""
+
+    def __init__(self) -> None:
+        self.values: list[tuple[Column, int]] = []
+        self.withheld: list[str] = []
+
+    def put_scaled(self, column: "Column", value: int) -> None:
+        """`value` counts the column's last decimal place."""
+        self.values.append((column, value))
+
+    def put(self, column: "Column", value: float) -> None:
+        self.put_scaled(column, round(value * 10 ** column[1]))
+
+    def withhold(self, reason: str) -> None:
+        if reason not in self.withheld:
+            self.withheld.append(reason)

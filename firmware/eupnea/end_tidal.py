@@ -1,0 +1,55 @@
+"""End-tidal and inspired CO2: the highest and the lowest mean over 80 ms, which noise barely lifts."""
+
+from eupnea import columns, reasons
+from eupnea.breath import CO2, UNKNOWN, Breath
+from eupnea.checks import FLAT_CO2
+from eupnea.columns import Row
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.ring import Ring
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+_WINDOW = const(8)
+_END_OF_INSPIRATION = const(30)  # where CO2 is lowest, so it must have been seen
+
+
+class EndTidal:
+    def __init__(self, co2: Ring) -> None:
+        self._co2 = co2
+
+    def run(self, breath: Breath, row: Row) -> "Iterator[None]":
+        co2 = self._co2
+        late = 0 if breath.source == CO2 else breath.co2_delay + breath.co2_lag
+        expiration = breath.expiration + late
+        stop = max(breath.expired + late, expiration + _WINDOW)
+        if not co2.holds(expiration):
+            row.withhold(reasons.TOO_LONG)
+            return
+        fault = breath.expiration_fault
+        if stop > co2.stop:
+            fault = reasons.CUT_SHORT
+        elif co2.count_invalid(expiration, stop):
+            fault = reasons.GAP
+        highest = co2.highest(expiration, min(co2.stop, max(stop, breath.end + late)), _WINDOW)
+        first = expiration - _END_OF_INSPIRATION
+        inspired = co2.holds(first) and expiration <= co2.stop and not co2.count_invalid(first, expiration)
+        if breath.start != UNKNOWN:
+            first = min(first, breath.start + late)
+        # The dead space is fresh gas too, so the search runs on into the expiration.
+        lowest = co2.lowest(max(co2.oldest(), first), min(co2.stop, (expiration + stop) // 2), _WINDOW)
+        yield
+        if not fault and highest - lowest < FLAT_CO2:
+            row.withhold(reasons.CO2_FLAT)
+            return
+        if breath.co2_fault:
+            row.withhold(fault or breath.co2_fault)
+            return
+        if fault:
+            row.withhold(fault)
+        else:
+            row.put_scaled(columns.ETCO2, highest)
+        if inspired:
+            row.put_scaled(columns.FICO2, lowest)
+        else:
+            row.withhold(breath.start_fault or fault or reasons.GAP)

@@ -1,0 +1,30 @@
+"""What the firmware asks of a board. For the type checker only: a board never loads this file."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+from eupnea.breath import Breath
+from eupnea.columns import Row
+from eupnea.compat import ptr32
+
+
+class Port(Protocol):
+    def write(self, data: bytearray, first: int, count: int) -> int:
+        """Send as much as can go without waiting, and say how much that was."""
+
+
+class Board(Port, Protocol):
+    channels: tuple[str, ...]
+
+    def ticks_us(self) -> int: ...
+
+    def read_params(self) -> bytes | None:
+        """The parameter file, if there is one."""
+
+    def read_frame(self, frames: ptr32, at: int, periods_late: int) -> bool:
+        """Write the next frame from `frames[at]` on. False if that period's samples are lost."""
+
+
+class Analysis(Protocol):
+    def run(self, breath: Breath, row: Row) -> Iterator[None]:
+        """Fill in `row`, yielding often enough that no sample is late."""

@@ -1,0 +1,84 @@
+"""The main loop, in steps. Samples always come first; a breath's analysis gets the time left over."""
+
+from array import array
+
+from eupnea import params
+from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
+from eupnea.clock import SampleClock
+from eupnea.compat import TYPE_CHECKING
+from eupnea.link import Link
+from eupnea.monitor import Monitor
+
+if TYPE_CHECKING:
+    from eupnea.interfaces import Board
+
+
+class Loop:
+    def __init__(self, board: "Board", first_index: int = 0) -> None:
+        self.link = Link(board, board.channels)
+        self._board = board
+        self._stride = len(board.channels)
+        self._frames = array("i", bytes(4 * BLOCK_FRAMES * self._stride))
+        self._filled = self._due = self._lost = self._since_status = 0
+        self.monitor = Monitor(board.channels, self._load_params(), self.link, first_index)
+        self._clock = SampleClock(board.ticks_us())
+        self._send_status()
+
+    def step(self) -> bool:
+        """Do one short piece of work. False if there was none."""
+        return self.sample() or self.monitor.rows.work()
+
+    def sample(self) -> bool:
+        """Read the frames that are due, up to the end of a block. False if none was. Allocates nothing."""
+        self._due += self._clock.periods_passed(self._board.ticks_us())
+        if not self._due:
+            return False
+        while self._due and self._filled < BLOCK_FRAMES:
+            self._due -= 1
+            at = self._filled * self._stride
+            if not self._board.read_frame(self._frames, at, self._due):
+                self._lost += 1
+                for slot in range(at, at + self._stride):
+                    self._frames[slot] = NO_SAMPLE
+            self._filled += 1
+        if self._filled == BLOCK_FRAMES:
+            self._take_block()
+        self.link.flush()
+        return True
+
+    def finish(self) -> None:
+        """End a recording: every breath still open gets its row."""
+        while self.step():
+            pass
+        if self._filled:
+            self._take_block()
+        self.monitor.finish()
+        while self.monitor.rows.work():
+            pass
+        self._send_status()
+
+    def _take_block(self) -> None:
+        self.monitor.take(self._frames, self._filled)
+        self._since_status += self._filled
+        self._filled = 0
+        if self._since_status >= RATE_HZ:
+            self._send_status()
+
+    def _send_status(self) -> None:
+        self._since_status = 0
+        monitor = self.monitor
+        size = monitor.size
+        self.link.status(monitor.index, monitor.breaths, size.co2_breaths, size.name(), self._lost)
+
+    def _load_params(self) -> "params.Params":
+        data = self._board.read_params()
+        if data is not None:
+            try:
+                settings = params.parse(data)
+            except params.ParamsError as error:
+                self.link.params_state = b"refused"
+                self.link.error("bad_params", f"using the defaults, not the parameter file: {error}")
+            else:
+                self.link.params_state = b"loaded"
+                return params.with_defaults(settings)
+        return params.with_defaults({})

@@ -1,0 +1,92 @@
+"""The queue of ended breaths, and the running of the analyses on each, a slice at a time."""
+
+from eupnea import reasons
+from eupnea.breath import CO2, FLOW, Breath
+from eupnea.checks import LAG_WINDOW, BreathChecks
+from eupnea.columns import Row
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.link import Link
+from eupnea.numeric import np
+from eupnea.ring import Ring
+from eupnea.ventilation import Ventilation
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from eupnea.interfaces import Analysis
+    from eupnea.params import Params
+
+QUEUE_BREATHS = const(24)  # all that 16 s at 80 a minute can hold: the size survey ends with so many
+
+
+class RowMaker:
+    """`add` is called from the sample path and allocates nothing. `work` allocates."""
+
+    def __init__(self, rings: "dict[str, Ring]", params: "Params", link: Link) -> None:
+        self.ended = False
+        self._link = link
+        self._co2 = rings.get("co2")
+        self._queue = [Breath(FLOW) for _ in range(QUEUE_BREATHS)]
+        self._head = self.waiting = 0
+        self._job: Iterator[bool] | None = None
+        self._checks = BreathChecks(self._co2, params)
+        self._analyses: list[Analysis] = [self._checks, Ventilation()]
+        self._lacking = ""
+        if self._co2 is None:
+            self._lacking = reasons.NO_CO2
+            return
+        from eupnea.end_tidal import EndTidal
+
+        self._analyses.append(EndTidal(self._co2))
+        if "flow" in rings and np is None:
+            self._lacking = reasons.NEEDS_ULAB
+        elif "flow" in rings:
+            from eupnea.capnogram.analysis import Capnogram
+
+            self._analyses.append(Capnogram(rings["flow"], self._co2, params))
+
+    def expiration_of(self, breath: Breath) -> int:
+        """Its expiration in the recording's time."""
+        return breath.expiration - (self._checks.co2_delay if breath.source == CO2 else 0)
+
+    def add(self, breath: Breath) -> None:
+        if self.waiting == QUEUE_BREATHS:
+            self._link.overloaded_row(breath, self.expiration_of(breath))
+            return
+        self._queue[(self._head + self.waiting) % QUEUE_BREATHS].copy_from(breath)
+        self.waiting += 1
+
+    def work(self) -> bool:
+        """Run one slice. False if there was nothing to do, and then nothing was allocated."""
+        if self._job is None:
+            if not (self.waiting and self._is_ready(self._queue[self._head])):
+                return False
+            self._job = self._make_row(self._queue[self._head])
+        if next(self._job):
+            self._job = None
+            self._head = (self._head + 1) % QUEUE_BREATHS
+            self.waiting -= 1
+        return True
+
+    def _is_ready(self, breath: Breath) -> bool:
+        """Whether the breath's CO2, which comes late, has all arrived."""
+        if self.ended or self._co2 is None or breath.source == CO2:
+            return True
+        return self._co2.stop >= max(breath.end, breath.expired) + self._checks.co2_delay + LAG_WINDOW
+
+    def _make_row(self, breath: Breath) -> "Iterator[bool]":
+        """Yields whether it has finished."""
+        row = Row()
+        for analysis in self._analyses:
+            kept = len(row.values)
+            try:
+                for _ in analysis.run(breath, row):
+                    yield False
+            except Exception as error:  # one breath's failure must not stop the monitor
+                row.values = row.values[:kept]
+                row.withhold(reasons.ANALYSIS_ERROR)
+                self._link.error(reasons.ANALYSIS_ERROR, repr(error))
+        if self._lacking:
+            row.withhold(self._lacking)
+        self._link.row(breath, self.expiration_of(breath), row)
+        yield True

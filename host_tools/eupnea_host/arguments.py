@@ -1,0 +1,138 @@
+"""The command line. It imports nothing heavy, so that help is instant."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from eupnea import __version__
+from eupnea.params import PATIENTS
+from eupnea_host.simulator.scenarios import SCENARIOS
+from eupnea_host.terminal import printable
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(**options, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
+
+def build_parser() -> ArgumentParser:
+    parser = _Parser(
+        prog="eupnea", description="An open respiratory monitor. For research: not a medical device."
+    )
+    parser.add_argument("--version", action="version", version=f"eupnea {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    demo = _command(commands, "demo", "live readings from a simulated patient")
+    _add_scenario(demo)
+    _add_seconds(demo)
+
+    simulate = _command(commands, "simulate", "write a simulated recording, with its truth beside it")
+    simulate.formatter_class = RawDescriptionHelpFormatter
+    simulate.epilog = "scenarios:\n" + "\n".join(
+        f"  {name:12}{s.description}" for name, s in SCENARIOS.items()
+    )
+    simulate.add_argument("scenario", choices=SCENARIOS, metavar="SCENARIO", help="one of those below")
+    simulate.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".csv or .csv.gz")
+    simulate.add_argument("--seconds", type=_within(1, 7200), default=120, metavar="N", help="default: 120")
+    simulate.add_argument(
+        "--seed", type=_within(0, 2**32 - 1, int), default=1, metavar="N", help="default: 1"
+    )
+    simulate.add_argument("--rate-bpm", type=_within(4, 80), metavar="N", help="breaths a minute")
+
+    analyze = _command(commands, "analyze", "run the firmware over recordings")
+    _add_recordings(analyze)
+    analyze.add_argument(
+        "-o", "--output", metavar="OUT", help="write the breath table (a folder for several)"
+    )
+    analyze.add_argument("--json", action="store_true", help="print each breath as JSON, not a summary")
+    _add_firmware(analyze, "cpython")
+
+    evaluate = commands.add_parser("evaluate", help="score the firmware against known answers")
+    subjects = evaluate.add_subparsers(title="what to score", metavar="WHAT", required=True)
+    breaths = _command(subjects, "breaths", "false and missed breaths, against the marks in X.truth.json")
+    breaths.set_defaults(module="evaluate_breaths")
+    _add_recordings(breaths)
+    breaths.add_argument("--json", action="store_true", help="print JSON, with the time of each error")
+    _add_firmware(breaths, "cpython")
+
+    board = _command(commands, "virtual-board", "run the firmware behind a serial port, and print the port")
+    played = board.add_mutually_exclusive_group()
+    played.add_argument("recording", nargs="?", type=Path, metavar="RECORDING", help="played in a loop")
+    _add_scenario(played)
+    board.add_argument("--speed", type=_within(0.1, 100), default=1, metavar="N", help="times real time")
+    _add_firmware(board, "ulab")
+
+    monitor = _command(commands, "monitor", "show a board's readings")
+    monitor.add_argument("--port", help="default: the only USB serial port")
+    monitor.add_argument("--json", action="store_true", help="print each breath as JSON")
+    monitor.add_argument("--all", action="store_true", help="print every message as JSON, samples too")
+    _add_seconds(monitor)
+
+    params = _command(commands, "params", "show or write a parameter file")
+    params.add_argument("--params", type=Path, metavar="FILE", help="the file to start from")
+    params.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="may be repeated")
+    params.add_argument("-o", "--output", type=Path, metavar="FILE", help="where to save the result")
+
+    doctor = _command(commands, "doctor", "check which runtimes can run the firmware")
+    doctor.add_argument("--install", action="store_true", help="install those that are missing")
+
+    bench = _command(commands, "bench", "measure the firmware's cost and heap on a simulated patient")
+    bench.add_argument(
+        "--runtime", default="native", help="native (the default), or a binary's or image's path"
+    )
+    _add_scenario(bench)
+    bench.add_argument("--channels", metavar="A,B", help="default: all of the scenario's")
+    bench.add_argument("--seconds", type=_within(20, 600), default=60, metavar="N", help="default: 60")
+    return parser
+
+
+def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
+    parser: ArgumentParser = commands.add_parser(name, help=purpose, description=purpose)
+    parser.set_defaults(module=name.replace("-", "_"))
+    return parser
+
+
+def _add_recordings(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "recordings", nargs="+", type=Path, metavar="RECORDING", help="a CSV file, or a folder"
+    )
+
+
+def _add_scenario(parser: Any) -> None:
+    parser.add_argument("--scenario", choices=SCENARIOS, default="adult", help="the simulated patient")
+
+
+def _add_seconds(parser: ArgumentParser) -> None:
+    parser.add_argument("--seconds", type=_within(0.1, 1e9), default=math.inf, metavar="N", help="then stop")
+
+
+def _add_firmware(parser: ArgumentParser, runtime: str) -> None:
+    parser.add_argument(
+        "--runtime",
+        default=runtime,
+        help=f"cpython, ulab, native, or the path of a MicroPython binary or Cortex-M image (default: {runtime})",
+    )
+    parser.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params`")
+    parser.add_argument("--patient", choices=PATIENTS, help="how small a breath may be (default: auto)")
+    parser.add_argument(
+        "--co2-delay-ms", type=_within(0, 3000), metavar="MS", help="how late the CO2 sensor is"
+    )
+
+
+def _within(low: float, high: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            if low <= (value := kind(text)) <= high:
+                return value
+        except ValueError:
+            pass
+        what = "a whole number" if kind is int else "a number"
+        raise ArgumentTypeError(f'give {what} from {low:,.10g} to {high:,.10g}, not "{text}"')
+
+    return convert

@@ -1,0 +1,92 @@
+"""The breath table: what each column and reason means, and a row as CSV cells or as JSON."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from eupnea import columns, reasons
+from eupnea_host.protocol import Value
+
+Breath = Mapping[str, Value]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    decimals: int | None  # None for text
+    label: str
+    unit: str
+    meaning: str
+
+    def cell(self, breath: Breath) -> str:
+        value = breath.get(self.name)
+        if isinstance(value, list):
+            return ";".join(map(str, value))
+        if isinstance(value, int | float):
+            return f"{value:.{self.decimals or 0}f}"
+        return value or ""
+
+
+def _number(column: tuple[bytes, int], label: str, unit: str, meaning: str) -> Column:
+    return Column(column[0].decode(), column[1], label, unit, meaning)
+
+
+COLUMNS = (
+    _number(columns.START, "start", "s", "inspiration begins"),
+    _number(
+        columns.EXPIRATION, "time", "s", "expiration begins: flow reverses, else the foot of the CO2 upstroke"
+    ),
+    Column("source", None, "source", "", "the signal that found the breath: `flow` or `co2`"),
+    Column("withheld", None, "withheld", "", "the reasons for any empty value, joined by `;`"),
+    _number(columns.RATE, "rate", "/min", "60 over the time from this inspiration to the next"),
+    _number(columns.TI, "Ti", "s", "inspiratory time"),
+    _number(columns.TE, "Te", "s", "expiratory time, with any pause"),
+    _number(columns.VTI, "VTi", "mL", "inspired volume"),
+    _number(columns.VTE, "VTe", "mL", "expired volume"),
+    _number(columns.ETCO2, "EtCO2", "mmHg", "end-tidal CO2: the expiration's highest mean over 80 ms"),
+    _number(columns.FICO2, "FiCO2", "mmHg", "inspired CO2: the breath's lowest mean over 80 ms"),
+    _number(columns.VDAW, "VDaw", "mL", "airway dead space: the volume at the fitted curve's inflection"),
+    _number(columns.S3, "SIII", "mmHg/L", "slope of the middle third of phase III"),
+    _number(
+        columns.FIT_MSE,
+        "fit MSE",
+        "mmHg^2",
+        "error of the fit against the mean CO2 in 64 equal steps of volume",
+    ),
+    _number(
+        columns.MISMATCH, "mismatch", "%", "volume in less volume out, of the larger, with no zero correction"
+    ),
+    _number(
+        columns.FLOW_ZERO, "flow zero", "L/min", "the offset taken from the flow for this breath's volumes"
+    ),
+    _number(
+        columns.CO2_DELAY,
+        "CO2 delay",
+        "ms",
+        "how late CO2 seems against flow: the median of up to nine breaths",
+    ),
+)
+BY_NAME = {column.name: column for column in COLUMNS}
+
+REASONS = {
+    reasons.CUT_SHORT: "the recording ended during the expiration",
+    reasons.NO_START: "the start of the inspiration was not seen",
+    reasons.NO_NEXT_BREATH: "no inspiration followed within 18 s, or before a gap or the end",
+    reasons.GAP: "samples were invalid or missing",
+    reasons.TOO_LONG: "the breath outlasted the 20 s of samples that are kept",
+    reasons.OVERLOAD: "breaths came faster than the board could analyse them",
+    reasons.NO_FLOW: "there is no flow channel, or it was invalid or stuck",
+    reasons.NO_CO2: "there is no CO2 channel",
+    reasons.CO2_FLAT: "CO2 changed by less than 2 mmHg; check the sensor and its unit",
+    reasons.CO2_DELAY: "CO2 is over 0.1 s behind flow, or its delay could not be checked; set `co2_delay_ms`",
+    reasons.LEAK: "volumes in and out differ by more than `leak_limit_percent`; check the seal and the flow's zero",
+    reasons.NO_PHASE_1: "CO2 was already high or rising as the expiration began",
+    reasons.NO_PLATEAU: "the expiration has no phase III: it was too small, or CO2 fell early",
+    reasons.POOR_FIT: "the fit's error is over `fit_limit_percent`, or it has no inflection",
+    reasons.NEEDS_ULAB: "this MicroPython has no ulab",
+    reasons.ANALYSIS_ERROR: "an analysis failed, and an error message gave the cause",
+}
+
+
+def as_object(breath: Breath) -> dict[str, Value]:
+    """Every column, with None for a withheld value."""
+    return {"type": "row"} | {column.name: breath.get(column.name) for column in COLUMNS} | dict(breath)

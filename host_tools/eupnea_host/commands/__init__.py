@@ -1,0 +1,1 @@
+"""One module a command, each with `run(arguments) -> exit status`, imported only when it is asked for."""

@@ -1,0 +1,88 @@
+"""eupnea analyze"""
+
+import csv
+import json
+import os
+from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+
+from eupnea_host import settings
+from eupnea_host.breath_table import COLUMNS, as_object
+from eupnea_host.errors import UserError
+from eupnea_host.output import replacing
+from eupnea_host.readout import report_error
+from eupnea_host.recording import names
+from eupnea_host.recording.frames import looks_like_recording, open_recording
+from eupnea_host.runtimes.firmware import replay
+from eupnea_host.runtimes.launch import Runtime, launch
+from eupnea_host.summary import Summary
+from eupnea_host.terminal import note, printable
+
+
+def run(arguments: Namespace) -> int:
+    paths = names.expand(arguments.recordings)
+    several = len(paths) > 1 or arguments.recordings[0].is_dir()
+    tables = _plan_tables(paths, arguments.output, several, arguments.params)
+    params = settings.in_force(arguments.params, arguments.patient, arguments.co2_delay_ms)
+    failed = 0
+    with launch(arguments.runtime) as runtime:
+        for path in paths:
+            try:
+                _analyze(runtime, path, params, tables.get(path), arguments.json)
+            except UserError as error:
+                if len(paths) == 1:
+                    raise
+                note(f"eupnea: {error}")
+                failed += 1
+    if failed:
+        raise UserError(f"{failed} of {len(paths)} recordings could not be analysed; the reasons are above.")
+    return 0
+
+
+def _plan_tables(
+    paths: list[Path], output: str | None, several: bool, params: Path | None
+) -> dict[Path, Path]:
+    if output is None:
+        return {}
+    target = Path(output)
+    if several or target.is_dir() or output.endswith(("/", os.sep)):
+        if target.exists() and not target.is_dir():
+            raise UserError(f"{target} is a file, and several recordings need a folder. Give -o a folder.")
+        tables = {path: target / f"{names.stem(path)}.csv" for path in paths}
+    else:
+        tables = {paths[0]: target}
+    inputs = {path.resolve() for path in (*paths, params) if path}
+    taken: dict[str, Path] = {}
+    for path, table in tables.items():
+        if table.resolve() in inputs or looks_like_recording(table):
+            raise UserError(
+                f"The breath table would replace {table}, which is an input. Give -o another place."
+            )
+        if (other := taken.setdefault(table.name.casefold(), path)) != path:
+            raise UserError(f"{other} and {path} would both be written to {table}. Analyse them apart.")
+    return tables
+
+
+def _analyze(runtime: Runtime, path: Path, params: bytes, table: Path | None, as_json: bool) -> None:
+    summary = Summary()
+    with open_recording(path) as recording, ExitStack() as stack:
+        writer = csv.writer(stack.enter_context(replacing(table)), lineterminator="\n") if table else None
+        if writer:
+            writer.writerow(column.name for column in COLUMNS)
+        for message in replay(runtime, recording, params):
+            summary.add(message)
+            report_error(message)
+            if message.kind == "row" and writer:
+                writer.writerow(column.cell(message.fields) for column in COLUMNS)
+            if message.kind == "row" and as_json:
+                print(json.dumps(as_object(message.fields) | {"file": str(path)}))
+    if as_json:
+        for remark in summary.remarks(recording):
+            note(f"{path}: {remark}")
+    else:
+        print(printable(path))
+        for line in summary.lines(recording):
+            print(" ", printable(line), flush=True)
+    if table:
+        note(f"Wrote {table}")

@@ -1,0 +1,62 @@
+"""eupnea simulate"""
+
+import json
+from argparse import Namespace
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from eupnea.channels import RATE_HZ
+from eupnea_host.errors import UserError
+from eupnea_host.output import replacing
+from eupnea_host.recording import names
+from eupnea_host.recording.frames import from_signals, looks_like_recording
+from eupnea_host.scoring import TRUTH_VERSION
+from eupnea_host.simulator.patient import simulate
+from eupnea_host.simulator.scenarios import SCENARIOS
+from eupnea_host.terminal import note
+
+_TOLERANCE_S = 0.6
+
+
+def run(arguments: Namespace) -> int:
+    path: Path = arguments.output
+    if path.is_dir() or (path.exists() and not path.is_file()):
+        raise UserError(
+            f"{path} is not a file, and the truth is written beside one. Give a name like adult.csv."
+        )
+    truth_path = names.truth_path(path)
+    if (looks_like_recording(path) or truth_path.exists()) and not _is_simulated(truth_path):
+        raise UserError(f"{path} or its marks exist and were not simulated. Give -o another name.")
+    scenario = SCENARIOS[arguments.scenario]
+    if arguments.rate_bpm:
+        scenario = replace(scenario, rate_bpm=arguments.rate_bpm)
+    simulation = simulate(scenario, arguments.seconds, arguments.seed)
+    # With CO2 alone, a breath can be seen only when its gas reaches the sensor.
+    late_s = 0 if "flow" in scenario.channels else scenario.co2_delay_s
+    marks_s = [round((breath["expiration_s"] or 0) + late_s, 3) for breath in simulation.breaths]
+    truth = {
+        "version": TRUTH_VERSION,
+        "simulated": True,
+        "scenario": {"name": arguments.scenario, "seed": arguments.seed} | asdict(scenario),
+        "expiration_s": [mark_s for mark_s in marks_s if mark_s < arguments.seconds],
+        "tolerance_s": min(_TOLERANCE_S, round(24 / scenario.rate_bpm, 2)),
+        "ignore_s": [],
+        "breaths": simulation.breaths,
+    }
+    signals = list(simulation.signals.values())
+    header = ",".join([names.TIME, *from_signals(simulation.signals).columns])
+    with replacing(truth_path) as marks, replacing(path) as table:
+        rows = np.column_stack([np.arange(len(signals[0])) / RATE_HZ, *signals])
+        np.savetxt(table, rows.round(2) + 0.0, fmt="%.2f", delimiter=",", header=header, comments="")
+        marks.write(json.dumps(truth, indent=1) + "\n")
+    note(f"Wrote {path} and {truth_path}: {len(simulation.breaths)} simulated breaths")
+    return 0
+
+
+def _is_simulated(truth_path: Path) -> bool:
+    try:
+        return json.loads(truth_path.read_bytes())["simulated"] is True
+    except (OSError, ValueError, KeyError, TypeError):
+        return False

@@ -1,0 +1,33 @@
+"""eupnea virtual-board"""
+
+import threading
+from argparse import Namespace
+from functools import partial
+
+from eupnea_host import settings
+from eupnea_host.recording.frames import open_recording
+from eupnea_host.runtimes.install import RuntimeMissing
+from eupnea_host.runtimes.launch import launch
+from eupnea_host.terminal import note
+from eupnea_host.virtual_board import Source, VirtualBoard, pseudo_terminal, simulated
+
+
+def run(arguments: Namespace) -> int:
+    params = settings.in_force(arguments.params, arguments.patient, arguments.co2_delay_ms)
+    source: Source
+    if arguments.recording:
+        source, what = partial(open_recording, arguments.recording), str(arguments.recording)
+    else:
+        source, what = simulated(arguments.scenario), f"the simulated scenario {arguments.scenario}"
+    try:
+        with pseudo_terminal() as (terminal, port), launch(arguments.runtime) as runtime:
+            board = VirtualBoard(runtime, source, params, terminal)
+            print(port, flush=True)
+            note(f"Playing {what} on the {arguments.runtime} runtime, until Ctrl-C.")
+            note(f"Read it with: eupnea monitor --port {port}")
+            board.run(arguments.speed, threading.Event())
+    except RuntimeMissing as error:
+        raise RuntimeMissing(f"{error} Or add --runtime cpython.") from None
+    except KeyboardInterrupt:
+        pass
+    return 0

@@ -1,0 +1,73 @@
+"""Reads the board's lines (docs/protocol.md), passing over whatever is damaged."""
+
+import binascii
+import re
+from dataclasses import dataclass
+from urllib.parse import unquote_plus
+
+from eupnea_host.errors import UserError
+
+VERSION = 1
+ACK = b"\x06"
+ACK_BYTES = 256
+REFILL = b"\r"
+_LONGEST_LINE = 4096
+_SEQUENCES = 65536
+_LINE = re.compile(rb"\$(E(\d{1,4}) (\d{1,5}) ([a-z_]+)((?: [a-z0-9_]+=[!-~]*)*))\*([0-9A-F]{4})\r?")
+_NUMBER = re.compile(r"-?\d{1,18}(\.\d{1,9})?")
+
+Value = int | float | str | list[int | None] | list[str] | None
+
+
+@dataclass(frozen=True)
+class Message:
+    kind: str
+    sequence: int
+    fields: dict[str, Value]
+
+
+class Decoder:
+    def __init__(self) -> None:
+        self.lost_lines = 0  # by the sequence numbers, so damaged ones count too
+        self.restarts = 0
+        self._rest = b""
+        self._expected: int | None = None
+
+    def feed(self, data: bytes) -> list[Message]:
+        *lines, rest = (self._rest + data).split(b"\n")
+        self._rest = rest[-_LONGEST_LINE:]
+        # A damaged line may have lost its end, so each `$` is a fresh start.
+        parts = (b"$" + part for line in lines for part in line.split(b"$")[1:])
+        return [message for part in parts if (message := self._decode(part))]
+
+    def _decode(self, line: bytes) -> Message | None:
+        match = _LINE.fullmatch(line) if len(line) <= _LONGEST_LINE else None
+        if not match or binascii.crc_hqx(match[1], 0xFFFF) != int(match[6], 16):
+            return None
+        if int(match[2]) != VERSION:
+            raise UserError(
+                f"The board speaks protocol {int(match[2])} and this program reads {VERSION}. Upgrade Eupnea."
+            )
+        sequence, kind = int(match[3]), match[4].decode()
+        if self._expected is not None and sequence != self._expected:
+            if sequence == 0:
+                self.restarts += 1
+            else:
+                self.lost_lines += (sequence - self._expected) % _SEQUENCES
+        self._expected = (sequence + 1) % _SEQUENCES
+        pairs = (field.split("=", 1) for field in match[5].decode().split())
+        try:
+            return Message(kind, sequence, {key: _value(kind, key, text) for key, text in pairs})
+        except ValueError:
+            self.lost_lines += 1
+            return None
+
+
+def _value(kind: str, key: str, text: str) -> Value:
+    if kind == "samples" and key != "index":
+        return [int(cell) if cell else None for cell in text.split(",")]
+    if key in ("withheld", "channels"):
+        return [word for word in re.split("[;,]", text) if word]
+    if key != "text" and _NUMBER.fullmatch(text):
+        return float(text) if "." in text else int(text)
+    return unquote_plus(text) or None

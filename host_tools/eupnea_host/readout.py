@@ -1,0 +1,88 @@
+"""Live readings as plain lines that fit 80 columns, or as JSON."""
+
+import json
+
+from eupnea.channels import RATE_HZ
+from eupnea_host.breath_table import BY_NAME, as_object
+from eupnea_host.protocol import Message
+from eupnea_host.terminal import note, printable
+
+_SHOWN = {  # each column's width and decimals
+    "expiration_s": (7, 1),
+    "rr_bpm": (6, 1),
+    "vti_ml": (7, 1),
+    "vte_ml": (7, 1),
+    "etco2_mmhg": (6, 1),
+    "fico2_mmhg": (6, 1),
+    "vdaw_ml": (7, 1),
+    "s3_mmhg_per_l": (7, 1),
+}
+_HEADING_EVERY = 20
+_QUIET_S = 20
+
+
+def report_error(message: Message) -> None:
+    if message.kind == "error":
+        note(f"The firmware reports {message.fields.get('code')}: {message.fields.get('text')}")
+
+
+class JsonReadout:
+    def __init__(self, *, everything: bool) -> None:
+        self._everything = everything
+
+    def show(self, message: Message) -> None:
+        report_error(message)
+        if message.kind == "row":
+            print(json.dumps(as_object(message.fields)), flush=True)
+        elif self._everything:
+            print(json.dumps({"type": message.kind} | message.fields), flush=True)
+
+
+class PlainReadout:
+    def __init__(self) -> None:
+        self.rows = 0
+        self._introduced = False
+        self._breaths: object = None
+        self._quiet_since_s = 0.0
+        self._told_s = 0
+
+    def show(self, message: Message) -> None:
+        report_error(message)
+        if message.kind == "status":
+            self._show_status(message)
+        elif message.kind == "row":
+            self._show_row(message)
+
+    def _show_status(self, message: Message) -> None:
+        fields = message.fields
+        if not self._introduced:
+            self._introduced = True
+            channels = fields.get("channels")
+            names = ", ".join(map(str, channels)) if isinstance(channels, list) else "no channels"
+            note(f"Firmware {fields.get('firmware')}: {names}")
+            note("Each breath's row comes when the next breath has begun.")
+            if fields.get("params") == "refused":
+                note("The board refused its parameter file, and is using the defaults.")
+        index = fields.get("index")
+        if not isinstance(index, int):
+            return
+        now_s = index / RATE_HZ
+        if fields.get("breaths") != self._breaths or now_s < self._quiet_since_s:
+            self._breaths, self._quiet_since_s, self._told_s = fields.get("breaths"), now_s, 0
+        elif now_s - self._quiet_since_s >= self._told_s + _QUIET_S:
+            self._told_s = round(now_s - self._quiet_since_s)
+            print(f"{now_s:7.1f}  no breath found for {self._told_s} s", flush=True)
+
+    def _show_row(self, message: Message) -> None:
+        if self.rows % _HEADING_EVERY == 0:
+            print(
+                "".join(BY_NAME[name].label.rjust(width) for name, (width, _) in _SHOWN.items()), " withheld"
+            )
+            print("".join(BY_NAME[name].unit.rjust(width) for name, (width, _) in _SHOWN.items()))
+        self.rows += 1
+        line = ""
+        for name, (width, decimals) in _SHOWN.items():
+            value = message.fields.get(name)
+            cell = f"{value:z.{decimals}f}" if isinstance(value, int | float) else "-"
+            line += " " + cell.rjust(width - 1)
+        print(printable(f"{line}  {BY_NAME['withheld'].cell(message.fields)}".rstrip()), flush=True)

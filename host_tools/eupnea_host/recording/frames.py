@@ -1,0 +1,101 @@
+"""A recording as the board's integer frames at 100 Hz."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.channels import NO_SAMPLE
+from eupnea_host.errors import UserError
+from eupnea_host.recording.names import COLUMNS, TIME
+from eupnea_host.recording.resample import estimate_rate_hz, resample
+from eupnea_host.recording.table import Chunk, Table
+
+Frames = NDArray[np.int32]  # one row a frame
+
+SLOWEST_HZ = 25
+FASTEST_HZ = 2000
+_LARGEST_COUNT = 32767  # of a channel with a unit
+_BELT_COUNTS = 1e6  # a belt's first samples are scaled up to this at most, which leaves 500 times the room
+
+
+class Recording:
+    """Read once, from start to end. The counts grow as it is read."""
+
+    def __init__(
+        self, columns: list[str], rate_hz: float, chunks: Iterable[Chunk], remarks: list[str]
+    ) -> None:
+        self.columns = columns
+        self.channels = [COLUMNS[name][0] for name in columns]
+        self.rate_hz = rate_hz
+        self.remarks = remarks
+        self.frames = 0
+        self.invalid = np.zeros(len(columns), dtype=np.int64)
+        self._chunks = chunks
+        self._scales = [COLUMNS[name][1] for name in columns]
+
+    def blocks(self, size: int) -> Iterator[Frames]:
+        rest = np.empty((0, len(self.columns)), dtype=np.int32)
+        for chunk in self._chunks:
+            frames = np.vstack([rest, self._to_counts(chunk)])
+            whole = len(frames) - len(frames) % size
+            for first in range(0, whole, size):
+                yield frames[first : first + size]
+            rest = frames[whole:]
+        if len(rest):
+            yield rest
+
+    def _to_counts(self, chunk: Chunk) -> Frames:
+        frames = np.empty(chunk.shape, dtype=np.int32)
+        for slot, values in enumerate(chunk.T):
+            if self._scales[slot] is None and (peak := np.nanmax(abs(values), initial=0)) > 1e-30:
+                self._scales[slot] = 10.0 ** math.floor(math.log10(_BELT_COUNTS / peak))
+            counts = np.round(values * (self._scales[slot] or 1))
+            valid = abs(counts) <= (_LARGEST_COUNT if COLUMNS[self.columns[slot]][1] else -NO_SAMPLE - 1)
+            frames[:, slot] = np.where(valid, counts, NO_SAMPLE)
+            self.invalid[slot] += np.count_nonzero(~valid)
+        self.frames += len(frames)
+        return frames
+
+
+def from_signals(signals: Mapping[str, NDArray[np.float64]]) -> Recording:
+    """Channels that are already at 100 Hz, in mmHg, L/min and cmH2O."""
+    columns = [next(name for name, (role, _) in COLUMNS.items() if role == channel) for channel in signals]
+    return Recording(columns, 100, [np.column_stack(list(signals.values()))], [])
+
+
+@contextmanager
+def open_recording(path: Path) -> Iterator[Recording]:
+    with closing(Table(path)) as table:
+        if not {"co2", "flow"} & {COLUMNS[name][0] for name in table.columns}:
+            raise UserError(
+                f"{path} has only {', '.join(table.columns)}, and breaths are found from flow or CO2. "
+                "Use a recording with flow_l_min or a CO2 column."
+            )
+        chunks = table.chunks()
+        first = next(chunks, None)
+        if first is None or len(first) < 2:
+            raise UserError(f"{path} has fewer than two samples. Check that the recording was saved whole.")
+        rate_hz = estimate_rate_hz(first[:, 0])
+        if not 0.995 * SLOWEST_HZ <= rate_hz <= 1.005 * FASTEST_HZ:
+            raise UserError(
+                f"{path} is sampled at {rate_hz:.4g} Hz, and Eupnea reads {SLOWEST_HZ} to {FASTEST_HZ} Hz. "
+                f"Check that {TIME} is in seconds, or export it at a rate in that range."
+            )
+        yield Recording(
+            table.columns, rate_hz, resample(itertools.chain([first], chunks), rate_hz), table.remarks
+        )
+
+
+def looks_like_recording(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        Table(path).close()
+    except UserError:
+        return False
+    return True

@@ -1,0 +1,45 @@
+"""The names of recordings, their columns and their companion files."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from eupnea_host.errors import UserError
+
+TIME = "time_s"
+# Each column's channel, and the board's counts for one of its units. A belt has no unit.
+COLUMNS: dict[str, tuple[str, float | None]] = {
+    "co2_mmhg": ("co2", 100),
+    "co2_kpa": ("co2", 750.0617),
+    "co2_percent": ("co2", 760),  # at sea level
+    "flow_l_min": ("flow", 100),
+    "pressure_cmh2o": ("pressure", 100),
+    "ribcage": ("ribcage", None),
+    "abdomen": ("abdomen", None),
+    "impedance": ("impedance", None),
+}
+_SUFFIX = re.compile(r"(\.(csv|tsv|txt))?(\.gz)?$", re.IGNORECASE)
+
+
+def stem(path: Path) -> str:
+    return _SUFFIX.sub("", path.name)
+
+
+def truth_path(recording: Path) -> Path:
+    return recording.with_name(stem(recording) + ".truth.json")
+
+
+def expand(paths: Iterable[Path]) -> list[Path]:
+    """A folder stands for the CSV files in it."""
+    found = []
+    for path in paths:
+        if not path.is_dir():
+            found.append(path)
+            continue
+        inside = [p for p in sorted(path.glob("[!.]*")) if p.name.lower().endswith((".csv", ".csv.gz"))]
+        if not inside:
+            raise UserError(
+                f"The folder {path} has no .csv or .csv.gz files. Name the recordings themselves."
+            )
+        found += inside
+    return list(dict.fromkeys(found))

@@ -1,0 +1,106 @@
+"""Brings samples to 100 Hz as they stream by, without aliasing and without delay.
+
+Filters work on the samples' order, and the time stamps only place the result, so rounded stamps add no noise.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea.channels import RATE_HZ
+from eupnea_host.recording.table import CHUNK_ROWS, Chunk
+
+Vector = NDArray[np.float64]
+
+_STAMP_ROUNDING_S = 0.0011
+_SAME_RATE = 1.01
+# Flat to 30 Hz, and 60 dB down from 50 Hz.
+_CUTOFF_HZ = 40
+_REACH_S = 0.1
+_KAISER_BETA = 6
+_KERNEL_POINTS = 4001
+
+
+def estimate_rate_hz(times_s: Vector) -> float:
+    steps_s = np.diff(times_s)
+    return float(1 / steps_s[steps_s <= _longest_step_s(float(np.median(steps_s)))].mean())
+
+
+def resample(chunks: Iterable[Chunk], rate_hz: float) -> Iterator[Chunk]:
+    """The channels alone, every 10 ms from the first sample. Missing rows become invalid samples."""
+    margin = math.ceil(_REACH_S * rate_hz) + 3
+    held = None
+    made = 0
+    for chunk in _fill_gaps(chunks, 1 / rate_hz):
+        held = chunk if held is None else np.vstack([held[-2 * margin - 1 :], chunk])
+        if len(held) > margin:
+            stop = max(made, math.floor(held[-margin - 1, 0] * RATE_HZ) + 1)
+            yield _sample(held, np.arange(made, stop) / RATE_HZ, rate_hz)
+            made = stop
+    if held is not None:
+        yield _sample(held, np.arange(made, math.floor(held[-1, 0] * RATE_HZ + 1e-3) + 1) / RATE_HZ, rate_hz)
+
+
+def _longest_step_s(period_s: float) -> float:
+    return max(1.5 * period_s, period_s + _STAMP_ROUNDING_S)
+
+
+def _fill_gaps(chunks: Iterable[Chunk], period_s: float) -> Iterator[Chunk]:
+    """The same rows with time counted from the first, and an invalid row for each that is missing."""
+    origin_s = None
+    last_s = -period_s
+    for chunk in chunks:
+        origin_s = chunk[0, 0] if origin_s is None else origin_s
+        times_s = np.append(last_s, chunk[:, 0] - origin_s)
+        steps_s = np.diff(times_s)
+        steps = np.where(steps_s > _longest_step_s(period_s), np.round(steps_s / period_s), 1)
+        places = np.append(-1, np.cumsum(steps).astype(np.int64) - 1)
+        for first in range(0, places[-1] + 1, CHUNK_ROWS):
+            wanted = np.arange(first, min(first + CHUNK_ROWS, places[-1] + 1))
+            rows = np.full((len(wanted), chunk.shape[1]), np.nan)
+            inside = (places[1:] >= first) & (places[1:] <= wanted[-1])
+            rows[places[1:][inside] - first] = chunk[inside]
+            rows[:, 0] = np.interp(wanted, places, times_s)
+            yield rows
+        last_s = times_s[-1]
+
+
+def _sample(held: Chunk, times_s: Vector, rate_hz: float) -> Chunk:
+    order = np.arange(len(held))
+    places = np.interp(times_s, held[:, 0], order)
+    places = np.where(abs(places - np.round(places)) < 1e-3, np.round(places), places)
+    faster = rate_hz > _SAME_RATE * RATE_HZ
+    reach = max(0.0, rate_hz / RATE_HZ - 1) / 2 if faster else 0
+    first = np.clip(np.floor(places - reach), 0, len(held) - 1).astype(int)
+    last = np.clip(np.ceil(places + reach), 0, len(held) - 1).astype(int)
+    result = np.full((len(places), held.shape[1] - 1), np.nan)
+    for slot, values in enumerate(held[:, 1:].T):
+        valid = abs(values) < 1e30
+        invalid_before = np.append(0, np.cumsum(~valid))
+        sound = invalid_before[last + 1] == invalid_before[first]
+        if sound.any():
+            # Bridged for the filter's sake only, so that a gap does not spread.
+            bridged = np.interp(order, order[valid], values[valid])
+            at = places[sound]
+            result[sound, slot] = _low_pass(bridged, at, rate_hz) if faster else _interpolate(bridged, at)
+    return result
+
+
+def _low_pass(values: Vector, places: Vector, rate_hz: float) -> Vector:
+    reach = math.ceil(_REACH_S * rate_hz)
+    taps = np.round(places).astype(int)[:, None] + np.arange(-reach, reach + 1)
+    kernel_s = np.linspace(-_REACH_S, _REACH_S, _KERNEL_POINTS)
+    kernel = np.sinc(2 * _CUTOFF_HZ * kernel_s) * np.kaiser(_KERNEL_POINTS, _KAISER_BETA)
+    weights = np.interp((taps - places[:, None]) / rate_hz, kernel_s, kernel)
+    return np.asarray((weights * values.take(taps, mode="clip")).sum(axis=1) / weights.sum(axis=1))
+
+
+def _interpolate(values: Vector, places: Vector) -> Vector:
+    """A monotone cubic: a sinc would ring at a capnogram's corners and lift its end-tidal value."""
+    if (places == np.round(places)).all():
+        return values[places.astype(int)]
+    from scipy.interpolate import PchipInterpolator
+
+    return np.asarray(PchipInterpolator(np.arange(len(values)), values)(places))

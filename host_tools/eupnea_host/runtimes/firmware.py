@@ -1,0 +1,44 @@
+"""The firmware as the host drives it: frames go in, and the serial port's bytes come out."""
+
+from collections.abc import Iterator, Sequence
+
+from eupnea_host.protocol import Decoder, Message
+from eupnea_host.recording.frames import Frames, Recording
+from eupnea_host.runtimes.launch import Runtime
+
+_FRAMES_A_REQUEST = 100
+
+
+def encode(frames: Frames) -> str:
+    return frames.astype("<i4").tobytes().hex()
+
+
+class Firmware:
+    """Freshly started. A runtime holds one at a time."""
+
+    def __init__(
+        self, runtime: Runtime, channels: Sequence[str], params: bytes, *, sends_samples: bool
+    ) -> None:
+        self._runtime = runtime
+        self._unread = self._call(
+            "start", ",".join(channels), params.hex(), "y" * sends_samples
+        )
+
+    def feed(self, frames: Frames, *, host_is_reading: bool = True) -> bytes:
+        sent, self._unread = self._unread, b""
+        return sent + self._call("feed", encode(frames), "y" * host_is_reading)
+
+    def finish(self) -> bytes:
+        return self._unread + self._call("finish")
+
+    def _call(self, function: str, *arguments: str) -> bytes:
+        return bytes.fromhex(self._runtime.call("bridge", function, *arguments))
+
+
+def replay(runtime: Runtime, recording: Recording, params: bytes = b"") -> Iterator[Message]:
+    """Every message but the samples, as the firmware works through a whole recording."""
+    firmware = Firmware(runtime, recording.channels, params, sends_samples=False)
+    decoder = Decoder()
+    for frames in recording.blocks(_FRAMES_A_REQUEST):
+        yield from decoder.feed(firmware.feed(frames))
+    yield from decoder.feed(firmware.finish())

@@ -1,0 +1,38 @@
+"""Drives the firmware's loop on the virtual board, one request at a time."""
+
+from board import Board
+
+from eupnea.channels import BLOCK_FRAMES
+from eupnea.loop import Loop
+
+_board: Board
+_loop: Loop
+
+
+def start(channels: str, params: str, sends_samples: str) -> str:
+    global _board, _loop
+    _board = Board(tuple(channels.split(",")), bytes.fromhex(params) if params else None)
+    _loop = Loop(_board)
+    _loop.link.sends_samples = bool(sends_samples)
+    return _collect()
+
+
+def feed(frames: str, host_is_reading: str) -> str:
+    _board.host_is_reading = bool(host_is_reading)
+    left = _board.load(bytes.fromhex(frames))
+    while left:
+        periods = min(left, BLOCK_FRAMES)
+        left -= periods
+        _board.pass_time(periods)
+        while _loop.step():
+            pass
+    return _collect()
+
+
+def finish() -> str:
+    _loop.finish()
+    return _collect()
+
+
+def _collect() -> str:
+    return _board.collect().hex()

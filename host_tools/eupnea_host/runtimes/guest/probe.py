@@ -1,0 +1,71 @@
+"""Times the firmware's loop and weighs its heap, on MicroPython. Collection is kept out of the times."""
+
+import gc
+import time
+
+TYPE_CHECKING = False
+
+if TYPE_CHECKING:
+    from typing import Any
+
+_gc: "Any" = gc  # MicroPython's have more functions than CPython's
+_time: "Any" = time
+_state: "dict[str, Any]" = {"worked": False}
+_totals = dict.fromkeys(
+    ("sample_us", "sample_bytes", "longest_sample_us", "longest_work_us", "breath_us", "heap", "peak"), 0
+)
+_breaths_us: "list[int]" = []
+
+
+def start(channels: str) -> str:
+    gc.collect()
+    _state["empty"] = _gc.mem_alloc()
+    from board import Board
+
+    from eupnea.loop import Loop
+
+    class Counted(Board):
+        def write(self, data: bytearray, first: int, count: int) -> int:
+            return count
+
+    _state["board"] = board = Counted(tuple(channels.split(",")))
+    _state["loop"] = Loop(board)
+    return ""
+
+
+def feed(frames: str) -> str:
+    board, loop = _state["board"], _state["loop"]
+    sample = loop.sample  # binding a method allocates
+    for _ in range(board.load(bytes.fromhex(frames))):
+        board.pass_time(1)
+        before = _gc.mem_alloc()
+        taken_us = _time_us(sample)
+        _totals["sample_bytes"] += abs(_gc.mem_alloc() - before)
+        _totals["sample_us"] += taken_us
+        _totals["longest_sample_us"] = max(_totals["longest_sample_us"], taken_us)
+    rows = loop.monitor.rows
+    while True:
+        gc.collect()
+        _totals["heap"] = max(_totals["heap"], _gc.mem_alloc() - _state["empty"])
+        waiting = rows.waiting
+        taken_us = _time_us(rows.work)
+        if not _state["worked"]:
+            return ""
+        _totals["peak"] = max(_totals["peak"], _gc.mem_alloc() - _state["empty"])
+        _totals["longest_work_us"] = max(_totals["longest_work_us"], taken_us)
+        _totals["breath_us"] += taken_us
+        if rows.waiting < waiting:
+            _breaths_us.append(_totals["breath_us"])
+            _totals["breath_us"] = 0
+
+
+def report() -> str:
+    return repr((_totals, _breaths_us))
+
+
+def _time_us(function: "Any") -> int:
+    began = _time.ticks_us()
+    worked = function()
+    taken_us: int = _time.ticks_diff(_time.ticks_us(), began)
+    _state["worked"] = worked
+    return taken_us

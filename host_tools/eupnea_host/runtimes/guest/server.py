@@ -1,0 +1,24 @@
+"""Calls functions for the host. A request is `module function argument...`, and all are plain words."""
+
+import io
+import sys
+
+
+def answer(request: str) -> str:
+    """`=` and the function's result, or `!` and what it raised."""
+    words = request.rstrip("\r\n").split(" ")
+    try:
+        return "=" + str(getattr(__import__(words[0]), words[1])(*words[2:]))
+    except Exception as error:
+        trace = io.StringIO()
+        getattr(sys, "print_exception")(error, trace)  # noqa: B009 (MicroPython's own)
+        return "!" + " ".join(" ".join(trace.getvalue().strip().split("\n")[-2:]).split())
+
+
+def serve() -> None:
+    print("=ready")
+    while True:
+        request = sys.stdin.readline()
+        if not request:
+            return
+        print(answer(request))

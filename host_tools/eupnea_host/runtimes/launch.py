@@ -1,0 +1,104 @@
+"""Starts a runtime by its name or path, with the firmware in it."""
+
+import importlib
+import os
+import shutil
+import struct
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Protocol
+
+from eupnea_host.errors import UserError
+from eupnea_host.runtimes import install, sources
+from eupnea_host.runtimes.process import Process
+
+_DRIVE_ADDRESS = 0x21000000  # RAM of the mps2-an385 that MicroPython's image does not use
+_ARM_EXECUTABLE = b"\x02\x00\x28\x00"
+
+
+class Runtime(Protocol):
+    def call(self, module: str, function: str, *arguments: str) -> str:
+        """Call a function of a guest module. Arguments and result are text; an argument has no spaces."""
+
+
+class _ThisPython:
+    def call(self, module: str, function: str, *arguments: str) -> str:
+        return str(getattr(importlib.import_module(module), function)(*arguments))
+
+
+@contextmanager
+def launch(name: str, extra: Sequence[Path] = (), options: Sequence[str] = ()) -> Iterator[Runtime]:
+    """`extra` are more guest modules, and `options` go to a MicroPython binary."""
+    if name == "cpython":
+        folders = {
+            str(folder) for folder in (sources.GUEST, sources.VIRTUAL_BOARD, *(p.parent for p in extra))
+        }
+        sys.path += sorted(folders - set(sys.path))
+        yield _ThisPython()
+        return
+    program = install.locate(name) if name in install.PACKAGES else Path(name).absolute()
+    if not program.is_file():
+        raise UserError(
+            f"There is no runtime {name}. Choose cpython, ulab or native, "
+            "or give the path of a MicroPython binary or a Cortex-M image."
+        )
+    with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch:
+        folder = Path(scratch, "lib")
+        if name == "ulab":
+            sources.stage(folder, extra, viper=False)
+            server = str(sources.GUEST / "wasm_server.mjs")
+            process = Process(name, ["node", server, str(program.parent), str(folder)])
+        elif is_image(program):
+            sources.stage(folder, extra, viper=True)
+            process = _emulate(program, folder)
+        else:
+            sources.stage(folder, extra, viper=has_viper(program))
+            command = [str(program), *options, "-c", "import server; server.serve()"]
+            process = Process(name, command, os.environ | {"MICROPYPATH": str(folder)}, folder)
+        with process:
+            yield process
+
+
+def is_image(path: Path) -> bool:
+    """Whether it is ARM code that is loaded at address 0, as a Linux program is not."""
+    with path.open("rb") as file:
+        header = file.read(4096)
+    if header[:5] != b"\x7fELF\x01" or header[16:20] != _ARM_EXECUTABLE or len(header) < 4096:
+        return False
+    segments = struct.iter_unpack("<8I", header[52 : 52 + 32 * min(header[44], 16)])
+    return any(kind == 1 and address == 0 for kind, _, address, *_ in segments)
+
+
+def has_viper(program: Path) -> bool:
+    probe = [str(program), "-c", "@micropython.viper\ndef f(): pass"]
+    try:
+        return not subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True, timeout=10).returncode
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise UserError(
+            f"{program} would not run ({error}). Give the path of a MicroPython binary."
+        ) from None
+
+
+def _emulate(image: Path, folder: Path) -> Process:
+    qemu = shutil.which("qemu-system-arm")
+    if not qemu:
+        raise UserError("A Cortex-M image runs under qemu-system-arm, which was not found. Install QEMU.")
+    drive = bytearray()
+    for source in sorted(folder.rglob("*.py")):
+        name = source.relative_to(folder).as_posix()
+        code = sources.compile_mpy(source, name, folder.parent / "module.mpy", "armv7m")
+        drive += f"/{name.removesuffix('.py')}.mpy {len(code)}\n".encode() + code
+    (folder.parent / "drive").write_bytes(drive + b"\n")
+    # With this icount, a microsecond on the image's clock is 1,000 instructions.
+    options = "-machine mps2-an385 -display none -monitor null -serial stdio -icount shift=0 -semihosting"
+    loader = f"loader,file=drive,addr={_DRIVE_ADDRESS:#x},force-raw=on"
+    command = [qemu, *options.split(), "-device", loader, "-kernel", str(image)]
+    script = (sources.GUEST / "memory_drive.py").read_text()
+    script += (
+        f"mount({_DRIVE_ADDRESS})\nimport sys\nsys.path[:] = ['/lib']\nimport server\nprint()\nserver.serve()"
+    )
+    return Process(str(image), command, folder=folder.parent, raw_repl_script=script)

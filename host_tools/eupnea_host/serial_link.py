@@ -1,0 +1,92 @@
+"""A board's messages, from its serial port."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+from serial.tools import list_ports
+
+from eupnea_host import protocol
+from eupnea_host.errors import UserError
+from eupnea_host.protocol import Decoder, Message
+from eupnea_host.terminal import note
+
+_BAUD = 115200
+_POLL_S = 0.1
+_REFILL_AFTER_S = 0.5
+_STALE_AFTER_S = 3
+_NOTE_EVERY_S = 5
+
+
+def find_port() -> str:
+    ports = [port.device for port in list_ports.comports() if port.vid is not None]
+    if len(ports) == 1:
+        return ports[0]
+    if ports:
+        raise UserError(f"There are several USB serial ports ({', '.join(ports)}). Choose one with --port.")
+    raise UserError("No board was found. Give --port, such as the one that `eupnea virtual-board` prints.")
+
+
+@contextmanager
+def open_port(name: str) -> Iterator[serial.Serial]:
+    try:
+        port = serial.Serial(name, _BAUD, timeout=_POLL_S, write_timeout=_POLL_S, exclusive=True)
+    except (OSError, ValueError) as error:
+        number = getattr(error, "errno", None)
+        cause = os.strerror(number) if number else "it is not a serial port"
+        if "lock" in str(error).partition(name)[0]:
+            cause = "another program is reading it"
+        raise UserError(
+            f"Cannot open {name}: {cause}. Check the name, that you may use it, and that nothing else does."
+        ) from None
+    with port:
+        yield port
+
+
+def listen(
+    port: serial.Serial, seconds: float, is_over: Callable[[], bool] = lambda: False
+) -> Iterator[Message]:
+    """Messages as they come. Silence and lost lines are told on standard error."""
+    decoder = Decoder()
+    began_s = heard_s = busy_s = time.monotonic()
+    noted_s = -math.inf
+    unacknowledged = lost = restarts = 0
+    stale = heard = False
+    while (now_s := time.monotonic()) - began_s < seconds and not is_over():
+        try:
+            data = port.read(max(1, port.in_waiting))
+            acks, unacknowledged = divmod(unacknowledged + len(data), protocol.ACK_BYTES)
+            reply = protocol.ACK * acks
+            if data:
+                busy_s = now_s
+            elif now_s - busy_s > _REFILL_AFTER_S:
+                busy_s, reply = now_s, protocol.REFILL
+            if reply:
+                with suppress(serial.SerialTimeoutException):
+                    port.write(reply)
+        except OSError:
+            raise UserError(f"The board on {port.name} has gone. Reconnect it, and start again.") from None
+        messages = decoder.feed(data)
+        if messages:
+            if stale:
+                note("The board is sending again.")
+            heard_s, heard, stale = now_s, True, False
+        elif not stale and now_s - heard_s > _STALE_AFTER_S:
+            stale = True
+            note(f"Nothing readable from {port.name} for {_STALE_AFTER_S} s: there are no current readings.")
+        if decoder.restarts > restarts:
+            restarts = decoder.restarts
+            note("The board has restarted, and its time begins again.")
+        if decoder.lost_lines > lost and now_s - noted_s > _NOTE_EVERY_S:
+            note(f"Lines lost or damaged: {decoder.lost_lines - lost}. Breaths may be missing.")
+            lost, noted_s = decoder.lost_lines, now_s
+        yield from messages
+    if decoder.lost_lines > lost:
+        note(f"Lines lost or damaged: {decoder.lost_lines - lost}. Breaths may be missing.")
+    if not heard and not is_over():
+        raise UserError(
+            f"No Eupnea messages came from {port.name}. Check the port, and that the firmware runs."
+        )

@@ -1,0 +1,90 @@
+"""What `analyze` says of one recording. It keeps counts of values, not rows, so its size is bounded."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from eupnea import reasons
+from eupnea.channels import RATE_HZ
+from eupnea_host.breath_table import COLUMNS, REASONS, Breath
+from eupnea_host.protocol import Message
+from eupnea_host.recording.frames import Recording
+
+_MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in ("start_s", "expiration_s")]
+_USUAL_MISMATCH_PERCENT = 15
+_LONG_PAUSE_S = 20
+
+
+class Summary:
+    def __init__(self) -> None:
+        self.breaths = 0
+        self._values: defaultdict[str, Counter[float]] = defaultdict(Counter)
+        self._withheld: Counter[str] = Counter()
+        self._status: Breath = {}
+        self._last_s = 0.0
+        self._longest_pause_s = (0.0, 0.0)  # its length and its start
+
+    def add(self, message: Message) -> None:
+        fields = message.fields
+        if message.kind == "status":
+            self._status = fields
+        elif message.kind == "breath" and isinstance(time_s := fields["expiration_s"], float):
+            self._longest_pause_s = max(self._longest_pause_s, (time_s - self._last_s, self._last_s))
+            self._last_s = time_s
+        elif message.kind == "row":
+            self.breaths += 1
+            if isinstance(codes := fields["withheld"], list):
+                self._withheld.update(map(str, codes))
+            for column in _MEASURES:
+                if isinstance(value := fields.get(column.name), int | float):
+                    self._values[column.name][value] += 1
+
+    def lines(self, recording: Recording) -> Iterator[str]:
+        seconds = recording.frames / RATE_HZ
+        yield f"{seconds:.1f} s at {recording.rate_hz:.4g} Hz: {', '.join(recording.columns)}"
+        yield {0: "No breaths were found.", 1: "1 breath"}.get(self.breaths, f"{self.breaths} breaths")
+        if self._values:
+            yield f"{'':20}{'median':>9}  {'middle half':^20} {'breaths':>7}"
+        for column in _MEASURES:
+            if counts := self._values.get(column.name):
+                low, middle, high = (
+                    column.cell({column.name: _quantile(counts, q)}) for q in (0.25, 0.5, 0.75)
+                )
+                name = f"{column.label} ({column.unit})"
+                yield f"{name:20}{middle:>9}  {low:>8} to {high:<8} {counts.total():7}"
+        for code, count in self._withheld.most_common():
+            yield f"Withheld in {count}: {code} ({REASONS.get(code, 'a newer reason').replace('`', '')})"
+        yield from self.remarks(recording)
+
+    def remarks(self, recording: Recording) -> Iterator[str]:
+        yield from recording.remarks
+        for name, invalid in zip(recording.columns, recording.invalid, strict=True):
+            if invalid:
+                yield f"{name} is empty, missing or out of range for {invalid / RATE_HZ:.2f} s."
+        last_pause_s = (recording.frames / RATE_HZ - self._last_s, self._last_s)
+        length_s, start_s = max(self._longest_pause_s, last_pause_s)
+        if self.breaths and length_s >= _LONG_PAUSE_S:
+            yield f"The longest time with no breath found is {length_s:.0f} s, from {start_s:.0f} s."
+        if counts := self._values.get("mismatch_percent"):
+            mismatch = _quantile(counts, 0.5)
+            if abs(mismatch) > _USUAL_MISMATCH_PERCENT:
+                yield f"Volumes in and out differ by {mismatch:.0f} %: look for a leak, or zero the flow sensor."
+        by_co2 = self._status.get("co2_breaths")
+        if isinstance(by_co2, int) and by_co2 > 1.5 * self.breaths + 2:
+            yield f"CO2 alone shows {by_co2} breaths. Check that flow is connected and in L/min."
+        if self._withheld[reasons.NO_PHASE_1] + self._withheld[reasons.CO2_DELAY] > max(2, self.breaths / 2):
+            yield "CO2 is out of step with flow. Check that flow is positive into the patient, and CO2's delay."
+        if self._status.get("patient") == "small":
+            yield "The breaths were judged an infant's. For an adult, set --patient adult: they may be heartbeats."
+        elif self._status.get("patient") == "unknown" and "flow" in recording.channels and not self.breaths:
+            yield "Flow moved too little to tell from a heartbeat. For a small infant, set --patient infant."
+
+
+def _quantile(counts: Counter[float], share: float) -> float:
+    values = sorted(counts)
+    reached = list(itertools.accumulate(counts[value] for value in values))
+    place = share * (reached[-1] - 1)
+    low, high = (
+        next(v for v, n in zip(values, reached, strict=True) if n > k) for k in (place // 1, -(-place // 1))
+    )
+    return low + (high - low) * (place % 1)
