@@ -4,7 +4,14 @@ from array import array
 
 from eupnea.channels import NAMES, PERIOD_US
 from eupnea.clock import TICKS_MASK
-from eupnea.compat import ptr32
+from eupnea.compat import micropython, ptr32
+
+
+@micropython.viper
+def _copy(frames: ptr32, at: int, samples: ptr32, first: int, count: int) -> int:
+    for slot in range(count):
+        frames[at + slot] = samples[first + slot]
+    return first + count
 
 
 class Board:
@@ -42,10 +49,7 @@ class Board:
         first = self._at
         if first >= len(samples):
             return False
-        count = len(self.channels)
-        for slot in range(count):
-            frames[at + slot] = samples[first + slot]
-        self._at = first + count
+        self._at = _copy(frames, at, samples, first, len(self.channels))
         return True
 
     def write(self, data: bytearray, first: int, count: int) -> int:

@@ -42,18 +42,20 @@ class BreathChecks:
             return
         row.put_scaled(columns.CO2_DELAY, 10 * (self.co2_delay + lag))
         # One lag is as uncertain as the start of a slow inspiration, so a short history is allowed more.
-        if lag > _LARGEST_LAG + _LAG_DOUBT // len(self._lags):
+        allowed = _LARGEST_LAG + _LAG_DOUBT // len(self._lags)
+        # An early fall may be a ventilator's bias flow, so it counts only if a set delay can explain it.
+        if lag > allowed or min(-lag, self.co2_delay) > allowed:
             breath.co2_lag = lag
             breath.pairing_fault = reasons.CO2_DELAY
         if not (breath.start_fault or breath.expiration_fault):
             self._mismatches = self._mismatches[1 - _LEAK_BREATHS :] + [breath.mismatch_percent()]
-        if len(self._mismatches) >= 3 and abs(_median(self._mismatches)) > self._leak_limit_percent:
+        if self._mismatches and abs(_median(self._mismatches)) > self._leak_limit_percent:
             breath.pairing_fault = breath.pairing_fault or reasons.LEAK
 
     def _measure_lag(self, co2: Ring, breath: Breath) -> None:
         """Time from the next inspiration to where CO2 has fallen by a tenth."""
         end = breath.end + self.co2_delay
-        first = end - min(LAG_WINDOW // 2, (breath.end - breath.expiration) // 2)
+        first = end - min(LAG_WINDOW, (breath.end - breath.expiration) // 2)
         stop = min(co2.stop, end + LAG_WINDOW)
         cycle = max(co2.oldest(), breath.expiration + self.co2_delay)
         if stop <= end or first < cycle or co2.count_invalid(first, stop):
@@ -65,7 +67,6 @@ class BreathChecks:
         high_at = co2.above_until(first, stop, depth // 2 - top, -1)
         half_at = co2.above_until(high_at, stop, top - depth // 2 - depth // 8)
         if half_at < stop:
-            # A ventilator's bias flow may wash the sensor out in the pause. That says nothing of delay.
             plateau = co2.highest(max(high_at, half_at - LAG_WINDOW // 2), half_at, 1)
             lag = co2.above_since(high_at, half_at, depth // 10 - min(top, plateau), -1) - end
         elif high_at == stop or stop == end + LAG_WINDOW:

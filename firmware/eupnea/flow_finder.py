@@ -50,6 +50,10 @@ class FlowFinder:
                 self._cursor += 1
                 self._valid_from = self._turned_at = self._cursor
             return
+        if index == self._cursor:
+            self._read(index)
+            self._cursor = index + 1
+            return
         stop = min(index + 1, self._cursor + _CATCH_UP)
         while self._cursor < stop:
             self._read(self._cursor)
@@ -101,7 +105,7 @@ class FlowFinder:
         self._peak_at = self._turned_at = index
 
     def _expire(self, index: int, flow: int) -> None:
-        """An expiration is under way: only now is the inspiration before it sure, and the last breath over."""
+        """An expiration is under way: only now is its inspiration sure, and the last breath over."""
         start = self._inspiration_start()
         expiration = self._onset(max(self._peak_at + 1, self._ring.oldest()), index, flow, -1)
         if self._open:
@@ -158,7 +162,8 @@ class FlowFinder:
         stop = max(stop, expiration + 1)
         # Leave out the pause, where a zero error would count as volume, but keep the slow tail.
         expired = max(expiration + 1, ring.mostly_above_until(expiration, stop, peak // 32 - self._zero, -1))
-        expired = ring.mostly_above_until(expired, min(stop, 2 * expired - expiration), -self._zero, -1)
+        tail_stop = min(stop, expired + (expired - expiration))
+        expired = ring.mostly_above_until(expired, tail_stop, -self._zero, -1)
         breath.end = end
         breath.expired = expired
         breath.volume_out = -ring.total(expiration, expired)

@@ -1,8 +1,8 @@
 """The serial protocol's messages (docs/protocol.md). Those sent from the sample path allocate nothing."""
 
-from eupnea import __version__, columns, reasons
+from eupnea import __version__, reasons
 from eupnea.breath import FLOW, Breath
-from eupnea.columns import Row
+from eupnea.columns import EXPIRATION, Row
 from eupnea.compat import TYPE_CHECKING, const, ptr32
 from eupnea.outbox import Outbox
 
@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from eupnea.interfaces import Port
 
 _LONGEST_TEXT = const(200)
+_EXPIRATION_KEY = b" " + EXPIRATION[0] + b"="
+_OVERLOAD = (" withheld=" + reasons.OVERLOAD).encode()
 
 
 class Link:
@@ -17,59 +19,53 @@ class Link:
         self.sends_samples = True
         self.params_state = b"default"
         self._out = Outbox(port)
-        self._keys = tuple(name.encode() for name in channels)
-        self._channels = b",".join(self._keys)
-        self._version = __version__.encode()
-        self._overload = reasons.OVERLOAD.encode()
-
-    def flush(self) -> None:
-        self._out.flush()
+        self._keys = tuple(f" {name}=".encode() for name in channels)
+        self._status = (
+            f" status firmware={__version__} channels=" + ",".join(channels) + " params="
+        ).encode()
 
     def samples(self, index: int, frames: ptr32, count: int) -> None:
-        if not self.sends_samples:
-            return
-        out = self._out
-        out.begin(b"samples")
-        self._number(b"index", index)
-        for slot in range(len(self._keys)):
-            out.add_key(self._keys[slot])
-            out.add_samples(frames, slot, len(self._keys), count)
-        out.end()
+        if self.sends_samples:
+            out = self._out
+            out.begin()
+            out.add_number(b" samples index=", index)
+            out.add_samples(self._keys, frames, count)
+            out.end()
 
     def breath(self, breath: Breath, expiration: int) -> None:
-        self._begin_breath(b"breath", breath, expiration)
+        self._begin_breath(b" breath id=", breath, expiration)
         self._out.end()
 
     def row(self, breath: Breath, expiration: int, row: Row) -> None:
-        self._begin_breath(b"row", breath, expiration)
+        self._begin_breath(b" row id=", breath, expiration)
         for column, value in row.values:
-            self._number(column[0], value, column[1])
-        self._word(b"withheld", ";".join(row.withheld).encode())
+            self._out.add_number(b" " + column[0] + b"=", value, column[1])
+        self._out.add((" withheld=" + ";".join(row.withheld)).encode())
         self._out.end()
 
     def overloaded_row(self, breath: Breath, expiration: int) -> None:
-        self._begin_breath(b"row", breath, expiration)
-        self._word(b"withheld", self._overload)
+        self._begin_breath(b" row id=", breath, expiration)
+        self._out.add(_OVERLOAD)
         self._out.end()
 
     def status(self, index: int, breaths: int, co2_breaths: int, patient: bytes, lost: int) -> None:
-        self._out.begin(b"status")
-        self._word(b"firmware", self._version)
-        self._word(b"channels", self._channels)
-        self._word(b"params", self.params_state)
-        self._number(b"index", index)
-        self._number(b"breaths", breaths)
-        self._number(b"co2_breaths", co2_breaths)
-        self._word(b"patient", patient)
-        self._number(b"lost_frames", lost)
-        self._number(b"dropped_bytes", self._out.dropped_bytes)
-        self._out.end()
+        out = self._out
+        out.begin()
+        out.add(self._status)
+        out.add(self.params_state)
+        out.add(b" patient=")
+        out.add(patient)
+        out.add_number(b" index=", index)
+        out.add_number(b" breaths=", breaths)
+        out.add_number(b" co2_breaths=", co2_breaths)
+        out.add_number(b" lost_frames=", lost)
+        out.add_number(b" dropped_bytes=", out.dropped_bytes)
+        out.end()
 
     def error(self, code: str, text: str) -> None:
         """`text` is percent-encoded, so that nothing in it can pass for a field or a line."""
-        self._out.begin(b"error")
-        self._word(b"code", code.encode())
-        self._out.add_key(b"text")
+        self._out.begin()
+        self._out.add(f" error code={code} text=".encode())
         for byte in text.encode()[:_LONGEST_TEXT]:
             if byte == 32:
                 self._out.add(b"+")
@@ -78,16 +74,9 @@ class Link:
                 self._out.add(bytes((byte,)) if plain else f"%{byte:02X}".encode())
         self._out.end()
 
-    def _begin_breath(self, kind: bytes, breath: Breath, expiration: int) -> None:
-        self._out.begin(kind)
-        self._number(b"id", breath.id)
-        self._word(b"source", b"flow" if breath.source == FLOW else b"co2")
-        self._number(columns.EXPIRATION[0], expiration, columns.EXPIRATION[1])
-
-    def _word(self, key: bytes, word: bytes) -> None:
-        self._out.add_key(key)
-        self._out.add(word)
-
-    def _number(self, key: bytes, value: int, decimals: int = 0) -> None:
-        self._out.add_key(key)
-        self._out.add_number(value, decimals)
+    def _begin_breath(self, opening: bytes, breath: Breath, expiration: int) -> None:
+        out = self._out
+        out.begin()
+        out.add_number(opening, breath.id)
+        out.add(b" source=flow" if breath.source == FLOW else b" source=co2")
+        out.add_number(_EXPIRATION_KEY, expiration, EXPIRATION[1])

@@ -5,12 +5,14 @@ from array import array
 from eupnea import params
 from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
 from eupnea.clock import SampleClock
-from eupnea.compat import TYPE_CHECKING
+from eupnea.compat import TYPE_CHECKING, const
 from eupnea.link import Link
 from eupnea.monitor import Monitor
 
 if TYPE_CHECKING:
     from eupnea.interfaces import Board
+
+_SCAN_PER_PERIOD = const(2)
 
 
 class Loop:
@@ -30,20 +32,23 @@ class Loop:
 
     def sample(self) -> bool:
         """Read the frames that are due, up to the end of a block. False if none was. Allocates nothing."""
-        self._due += self._clock.periods_passed(self._board.ticks_us())
-        if not self._due:
+        board = self._board
+        due = self._due + self._clock.periods_passed(board.ticks_us())
+        if not due:
             return False
-        while self._due and self._filled < BLOCK_FRAMES:
-            self._due -= 1
-            at = self._filled * self._stride
-            if not self._board.read_frame(self._frames, at, self._due):
-                self._lost += 1
-                for slot in range(at, at + self._stride):
-                    self._frames[slot] = NO_SAMPLE
-            self._filled += 1
-        if self._filled == BLOCK_FRAMES:
+        first = filled = self._filled
+        while due and filled < BLOCK_FRAMES:
+            due -= 1
+            if not board.read_frame(self._frames, filled * self._stride, due):
+                self._lose_frame(filled * self._stride)
+            filled += 1
+        self._due = due
+        self._filled = filled
+        # The last block's work is spread over this one's periods, so that no step is long.
+        if self.monitor.unscanned:
+            self.monitor.scan((filled - first) * _SCAN_PER_PERIOD)
+        if filled == BLOCK_FRAMES:
             self._take_block()
-        self.link.flush()
         return True
 
     def finish(self) -> None:
@@ -56,6 +61,11 @@ class Loop:
         while self.monitor.rows.work():
             pass
         self._send_status()
+
+    def _lose_frame(self, at: int) -> None:
+        self._lost += 1
+        for slot in range(at, at + self._stride):
+            self._frames[slot] = NO_SAMPLE
 
     def _take_block(self) -> None:
         self.monitor.take(self._frames, self._filled)

@@ -22,6 +22,7 @@ _LATEST_CO2 = const(350)  # a CO2 upstroke this long after a flow breath is anot
 class Monitor:
     def __init__(self, channels: "tuple[str, ...]", params: "Params", link: Link, first_index: int) -> None:
         self.index = first_index  # of the next sample
+        self.unscanned = 0
         self.breaths = 0
         self.size = PatientSize(params["patient"])
         self.size.has_co2 = "co2" in channels
@@ -44,22 +45,32 @@ class Monitor:
             self._co2_finder = co2_finder.Co2Finder(rings["co2"], self)
 
     def take(self, frames: ptr32, count: int) -> None:
-        first = self.index
-        self._link.samples(first, frames, count)
+        """Send and keep a block. `scan` then looks through it."""
+        self.scan(self.unscanned)
+        self._link.samples(self.index, frames, count)
         for slot, ring in self._slots:
             ring.append(frames, slot, self._stride, count)
-        self.index = stop = first + count
+        self.index += count
+        self.unscanned = count
+
+    def scan(self, count: int) -> None:
+        """Pass up to `count` more samples through the finders."""
+        left = self.unscanned
         co2_finder = self._co2_finder
         flow_finder = self._flow_finder
-        while first < stop:
+        while left and count:
+            index = self.index - left
             if co2_finder:
-                co2_finder.advance(first)
+                co2_finder.advance(index)
             if flow_finder:
-                flow_finder.advance(first)
-            first += 1
+                flow_finder.advance(index)
+            left -= 1
+            count -= 1
+        self.unscanned = left
 
     def finish(self) -> None:
         """The samples have ended."""
+        self.scan(self.unscanned)
         if self._co2_finder:
             self._co2_finder.finish()
         if self._flow_finder:

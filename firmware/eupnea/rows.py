@@ -86,6 +86,7 @@ class RowMaker:
                 row.values = row.values[:kept]
                 row.withhold(reasons.ANALYSIS_ERROR)
                 self._link.error(reasons.ANALYSIS_ERROR, repr(error))
+        yield False
         if self._lacking:
             row.withhold(self._lacking)
         self._link.row(breath, self.expiration_of(breath), row)

@@ -116,7 +116,7 @@ def _add_firmware(parser: ArgumentParser, runtime: str) -> None:
     parser.add_argument(
         "--runtime",
         default=runtime,
-        help=f"cpython, ulab, native, or the path of a MicroPython binary or Cortex-M image (default: {runtime})",
+        help=f"cpython, ulab, native, or the path of a binary or Cortex-M image (default: {runtime})",
     )
     parser.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params`")
     parser.add_argument("--patient", choices=PATIENTS, help="how small a breath may be (default: auto)")

@@ -68,14 +68,14 @@ class Summary:
         if counts := self._values.get("mismatch_percent"):
             mismatch = _quantile(counts, 0.5)
             if abs(mismatch) > _USUAL_MISMATCH_PERCENT:
-                yield f"Volumes in and out differ by {mismatch:.0f} %: look for a leak, or zero the flow sensor."
+                yield f"In and out differ by {mismatch:.0f} %: look for a leak, or zero the flow sensor."
         by_co2 = self._status.get("co2_breaths")
         if isinstance(by_co2, int) and by_co2 > 1.5 * self.breaths + 2:
             yield f"CO2 alone shows {by_co2} breaths. Check that flow is connected and in L/min."
         if self._withheld[reasons.NO_PHASE_1] + self._withheld[reasons.CO2_DELAY] > max(2, self.breaths / 2):
-            yield "CO2 is out of step with flow. Check that flow is positive into the patient, and CO2's delay."
+            yield "CO2 is out of step with flow. Check its delay, and that flow is positive into the patient."
         if self._status.get("patient") == "small":
-            yield "The breaths were judged an infant's. For an adult, set --patient adult: they may be heartbeats."
+            yield "Judged an infant's breaths. In an adult they may be heartbeats: set --patient adult."
         elif self._status.get("patient") == "unknown" and "flow" in recording.channels and not self.breaths:
             yield "Flow moved too little to tell from a heartbeat. For a small infant, set --patient infant."
 

@@ -93,6 +93,8 @@ class Curve:
             slope = covariance / variance
             self.centre = origin + mean_step + (0.5 - mean) / slope
             self.width = max(_NARROWEST, 0.2 / slope)  # near a logistic curve's own scale
-        if self.centre < 2 * self.width:
+        third = max(1, min(STEPS - 1, int(self.centre / 3)))
+        first_slope = (self.words[third] - self.words[0]) / third / ONE_Q14
+        if self.centre < 2 * self.width or first_slope > slope / 2:
             return reasons.NO_PHASE_1
         return reasons.NO_PLATEAU if self.centre + 3 * self.width > self.count else ""

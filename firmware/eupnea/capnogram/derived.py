@@ -48,7 +48,8 @@ class Landmarks:
         """SIII: the mean of the slopes at ten equidistant points in the middle third of phase III."""
         third = (end - bend) / 3
         points = np.linspace(bend + third, end - third, 10, dtype=FLOAT)
-        return float(np.mean(self._values(points + 0.25) - self._values(points - 0.25))) * 2
+        values = self._values(np.concatenate((points + 0.25, points - 0.25)))
+        return float(np.mean(values[:10] - values[10:])) * 2
 
 
 def _peak(values: "Vector", first: int) -> "float | None":

@@ -63,9 +63,12 @@ class M3:
                 yield from self._differentiate(size)
                 normal, gradient = self._normal_equations(size)
                 yield
-            trial = self.parameters.copy()
-            trial[:size] += solve_positive(normal, self._stiffness[:size] * (1 + damping), gradient)
+            change = solve_positive(normal, self._stiffness[:size] * (1 + damping), gradient)
             yield
+            if step and np.dot(change, gradient) < _SMALLEST_GAIN * cost:
+                return  # that is the most that the step could gain
+            trial = self.parameters.copy()
+            trial[:size] += change
             gain = cost - self._cost(trial)
             moved = gain > 0 or not step
             if not moved:

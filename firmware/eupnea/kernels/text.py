@@ -15,18 +15,32 @@ def put_bytes(ring: ptr8, at: int, text: ptr8, count: int) -> int:
 
 
 @micropython.viper
-def put_digits(ring: ptr8, at: int, value: int, width: int) -> int:
-    """A value from 0 to 2**30, with zeros before it up to `width` digits."""
+def put_number(ring: ptr8, at: int, value: int, width: int, decimals: int) -> int:
+    """A value within ±10**9, padded with zeros to `width` digits, the last `decimals` after a point."""
+    if value < 0:
+        ring[at & MASK] = 45
+        at += 1
+        value = 0 - value
     digits = 1
-    rest = value
-    while rest >= 10 or digits < width:
-        rest //= 10
+    power = 10
+    while power <= value:
+        power *= 10
         digits += 1
+    if digits < width:
+        digits = width
+    stop = at + digits
+    if decimals:
+        stop += 1
+    at = stop
     for i in range(digits):
+        if i == decimals and i:
+            at -= 1
+            ring[at & MASK] = 46
         rest = value // 10
-        ring[(at + digits - 1 - i) & MASK] = 48 + value - 10 * rest
+        at -= 1
+        ring[at & MASK] = 48 + value - 10 * rest
         value = rest
-    return (at + digits) & MASK
+    return stop & MASK
 
 
 @micropython.viper

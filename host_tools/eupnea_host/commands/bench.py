@@ -19,7 +19,7 @@ from eupnea_host.simulator.scenarios import SCENARIOS
 def run(arguments: Namespace) -> int:
     if arguments.runtime in ("cpython", "ulab"):
         raise UserError(
-            f"The {arguments.runtime} runtime has neither viper nor a board's heap. Use native, or an image's path."
+            f"{arguments.runtime} has no viper and no fixed heap. Use native, or an image's path."
         )
     scenario = SCENARIOS[arguments.scenario]
     channels = list(dict.fromkeys(arguments.channels.split(","))) if arguments.channels else scenario.channels

@@ -100,7 +100,7 @@ def _low_pass(values: Vector, places: Vector, rate_hz: float) -> Vector:
 def _interpolate(values: Vector, places: Vector) -> Vector:
     """A monotone cubic: a sinc would ring at a capnogram's corners and lift its end-tidal value."""
     if (places == np.round(places)).all():
-        return values[places.astype(int)]
+        return np.asarray(values[places.astype(int)])
     from scipy.interpolate import PchipInterpolator
 
     return np.asarray(PchipInterpolator(np.arange(len(values)), values)(places))

@@ -84,8 +84,9 @@ class Table:
         return chosen
 
     def _remembered_lines(self) -> Iterator[str]:
-        for self._last_line in self._lines:
-            yield self._last_line
+        for line in self._lines:
+            self._last_line = line
+            yield line
 
     def _rows(self) -> Iterator[list[float]]:
         reader = csv.reader(self._remembered_lines(), delimiter=self._separator, skipinitialspace=True)

@@ -20,9 +20,7 @@ class Firmware:
         self, runtime: Runtime, channels: Sequence[str], params: bytes, *, sends_samples: bool
     ) -> None:
         self._runtime = runtime
-        self._unread = self._call(
-            "start", ",".join(channels), params.hex(), "y" * sends_samples
-        )
+        self._unread = self._call("start", ",".join(channels), params.hex(), "y" * sends_samples)
 
     def feed(self, frames: Frames, *, host_is_reading: bool = True) -> bytes:
         sent, self._unread = self._unread, b""

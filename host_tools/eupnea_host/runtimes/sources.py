@@ -19,7 +19,7 @@ _HOST_ONLY = ("eupnea/interfaces.py", "fixed_tables/generate.py")
 
 def board_files() -> dict[str, Path]:
     """The firmware and its tables, by their paths on a board."""
-    files = {}
+    files: dict[str, Path] = {}
     for package in (eupnea, fixed_tables):
         folder = Path(package.__path__[0])
         files |= {path.relative_to(folder.parent).as_posix(): path for path in sorted(folder.rglob("*.py"))}

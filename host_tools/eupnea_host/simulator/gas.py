@@ -1,4 +1,4 @@
-"""CO2 at the mouth: blood gives it to two alveolar compartments, and a chain of stirred segments carries it."""
+"""CO2 at the mouth: blood gives it to two alveolar compartments, and stirred segments carry it out."""
 
 import numpy as np
 from scipy.special import gammaln

@@ -1,5 +1,7 @@
 """Each breath's values, read from the signals before any sensor has touched them."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import savgol_filter
@@ -14,7 +16,7 @@ def true_breaths(time_s: Signal, movement: Movement, co2_mmhg: Signal, seconds: 
     """Every breath whose expiration begins between 0 and `seconds`. Volumes leave out the heartbeat."""
     lung_ml = movement.compartments_ml.sum(axis=0)
     bounds = [*movement.onsets, len(lung_ml)]
-    peaks = [a + int(np.argmax(lung_ml[a:b])) for a, b in zip(bounds, bounds[1:], strict=False) if b > a]
+    peaks = [a + int(np.argmax(lung_ml[a:b])) for a, b in pairwise(bounds) if b > a]
     starts = [a + int(np.argmin(lung_ml[a : b + 1])) for a, b in zip(bounds, peaks, strict=False)]
     # Flow reverses at the lowest volume, which the last breath's tail puts a little after the effort.
     breaths = []

@@ -64,8 +64,15 @@ def report() -> str:
 
 
 def _time_us(function: "Any") -> int:
-    began = _time.ticks_us()
+    # QEMU's port may read a millisecond early as its tick arrives, so each time is the later of two.
+    ticks_us, diff = _time.ticks_us, _time.ticks_diff
+    first = ticks_us()
+    began = ticks_us()
     worked = function()
-    taken_us: int = _time.ticks_diff(_time.ticks_us(), began)
+    ended = ticks_us()
+    last = ticks_us()
     _state["worked"] = worked
+    if diff(began, first) < 0:
+        began = first
+    taken_us: int = diff(last if diff(last, ended) > 500 else ended, began)
     return taken_us

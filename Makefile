@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: help setup demo test lint tables monitor bench
+
+help:
+	@echo "make demo      live readings from a simulated patient"
+	@echo "make setup     install into .venv, with the test tools and MicroPython"
+	@echo "make test      run the tests (ARGS go to pytest)"
+	@echo "make lint      ruff and mypy"
+	@echo "make tables    write the lookup tables again"
+	@echo "make monitor   read a board (PORT=/dev/...)"
+	@echo "make bench     measure cost and heap (RUNTIME=native, or a Cortex-M image)"
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Eupnea needs Python 3.11 or later. Name one: make PYTHON=python3.11 ...")'
+	@echo "Installing Eupnea into .venv" >&2
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable . >&2
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	@echo "Installing the test tools into .venv" >&2
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]' >&2
+	@touch $@
+
+setup: .venv/installed-dev
+	@$(BIN)/eupnea doctor --install
+
+demo: .venv/installed
+	@$(BIN)/eupnea demo
+
+test: setup
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+tables:
+	$(PYTHON) fixed_tables/generate.py
+
+monitor: .venv/installed
+	@$(BIN)/eupnea monitor $(if $(PORT),--port "$(PORT)")
+
+bench: .venv/installed
+	@$(BIN)/eupnea bench $(if $(RUNTIME),--runtime "$(RUNTIME)")

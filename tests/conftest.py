@@ -1,0 +1,62 @@
+import os
+from contextlib import ExitStack
+
+import pytest
+from helpers import GUESTS, require
+from hypothesis import HealthCheck, settings
+
+from eupnea_host.cli import main
+from eupnea_host.runtimes.launch import launch
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+IMAGE = os.environ.get("EUPNEA_TEST_IMAGE")
+MICROPYTHONS = ["ulab", "native", *([IMAGE] if IMAGE else [])]
+
+
+@pytest.fixture(scope="session")
+def runtime_named():
+    """Starts each runtime once."""
+    started = {}
+    with ExitStack() as stack:
+
+        def get(name):
+            if name not in started:
+                require(name)
+                started[name] = stack.enter_context(launch(name, sorted(GUESTS.glob("*.py"))))
+            return started[name]
+
+        yield get
+
+
+@pytest.fixture(params=MICROPYTHONS, ids=os.path.basename)
+def micropython(request, runtime_named):
+    return runtime_named(request.param)
+
+
+@pytest.fixture(params=["cpython", *MICROPYTHONS], ids=os.path.basename)
+def any_runtime(request, runtime_named):
+    return runtime_named(request.param)
+
+
+@pytest.fixture
+def eupnea(capsys, tmp_path, monkeypatch):
+    """The command, run in an empty folder. Gives its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,216 @@
+from array import array
+
+import numpy as np
+import pytest
+from helpers import column, patient, rows_of, signals_of, square_flow, with_capnogram
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import least_squares
+from scipy.special import erf, expit
+
+from eupnea.capnogram.curve import Curve
+from eupnea.capnogram.derived import Landmarks
+from eupnea.capnogram.m3 import M3
+from eupnea.kernels.curve import mean_by_volume
+from eupnea.numeric import solve_positive
+from fixed_tables import m3_prior
+
+STEPS = np.arange(64.0)
+
+
+def logistic(ml, middle_ml=150, width_ml=15, mmhg_per_l=10):
+    return (34 + mmhg_per_l * (ml - middle_ml) / 1000) * expit((ml - middle_ml) / width_ml)
+
+
+def fitted(values):
+    curve = Curve()
+    curve.words = array("H", np.round(32768 + 100 * values).astype(int).tolist())
+    assert curve.scale() == curve.place_phase_2() == ""
+    model = M3(curve)
+    list(model.fit())
+    return curve, model
+
+
+def takagi_sugeno(curve, parameters):
+    """The model again, from its definition, in 64-bit floats."""
+    offset = STEPS - curve.centre
+    axes = [offset / 64, offset / curve.width / 4, offset / 64]
+    axes += [offset / curve.width - centre for centre in m3_prior.CENTRES]
+    lines = np.array(
+        [level + slope * axis for (level, slope), axis in zip(parameters.reshape(7, 2), axes, strict=True)]
+    )
+    edges = expit(lines[3:])
+    return np.average(lines[:3], axis=0, weights=[edges[0], edges[1] * edges[2], edges[3]])
+
+
+@given(st.integers(0, 2**32), st.integers(30, 1500))
+def test_steps_of_volume_match_a_fine_integral(seed, count):
+    rng = np.random.default_rng(seed)
+    outward = rng.integers(500, 3000, count)
+    co2 = np.cumsum(rng.integers(0, 8000 // count, count))
+    flow_ring, co2_ring = (np.roll(np.resize(32768 + x, 2048), 2000).tolist() for x in (7 - outward, co2))
+    means = array("H", bytes(128))
+    mean_by_volume(means, flow_ring, 2000, co2_ring, 2000, count, 7, int(outward.sum()))
+    fine = (np.arange(64_000) + 0.5) / 64_000 * outward.sum()
+    expected = np.interp(fine, np.cumsum(outward) - outward / 2, co2).reshape(64, -1).mean(axis=1)
+    assert np.array(means) - 32768.0 == pytest.approx(expected, abs=2)
+
+
+def test_air_that_goes_back_in_is_not_counted_twice():
+    outward = np.repeat([100, -100, 100, 100], [64, 10, 10, 64])
+    co2 = np.repeat([1000, 0, 0, 1000, 1000], [64, 10, 8, 2, 64])
+    means = array("H", bytes(128))
+    mean_by_volume(means, (32768 - outward).tolist(), 0, (32768 + co2).tolist(), 0, 148, 0, 12800)
+    assert set(means) == {33768}
+
+
+def test_the_integer_model_and_its_derivatives_match_floats():
+    curve, model = fitted(logistic(8 * STEPS))
+    parameters = model.parameters.astype(float)
+    model.mean_square_error(64)
+    list(model._differentiate(14))
+    rows = (np.array(model._rows).reshape(15, 64) - 32768.0) / 16384
+    target = (np.array(curve.words) - 32768.0) / 16384
+    assert target - rows[14] == pytest.approx(takagi_sugeno(curve, parameters), abs=3e-4)
+    assert model.values(STEPS) == pytest.approx(takagi_sugeno(curve, parameters), abs=1e-5)
+    for k, nudge in enumerate(1e-6 * np.eye(14)):
+        numeric = (takagi_sugeno(curve, parameters + nudge) - takagi_sugeno(curve, parameters - nudge)) / 2e-6
+        assert rows[k] == pytest.approx(numeric, abs=1e-3), k
+    assert np.array(model._sums_q22).reshape(15, 15) / 2**22 == pytest.approx(rows @ rows.T, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_fit_comes_near_scipys_optimum(seed):
+    rng = np.random.default_rng(seed)
+    curve, model = fitted(
+        38 * (1 - np.exp(-((STEPS / rng.uniform(15, 28)) ** 5))) + STEPS / 20 + rng.normal(0, 0.2, 64)
+    )
+    target = (np.array(curve.words) - 32768.0) / 16384
+
+    def residuals(parameters):
+        held = np.sqrt(m3_prior.STIFFNESS) * (parameters - model._prior)
+        return np.append(target - takagi_sugeno(curve, parameters), held)
+
+    best = least_squares(residuals, model._prior.astype(float))
+    assert (residuals(model.parameters.astype(float)) ** 2).sum() < 1.1 * 2 * best.cost
+
+
+def test_the_solver_matches_numpy():
+    rng = np.random.default_rng(0)
+    rows, right = rng.normal(size=(14, 64)), rng.normal(size=14)
+    expected = np.linalg.solve(rows @ rows.T + np.eye(14), right)
+    assert solve_positive(rows @ rows.T, np.ones(14), right) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("function", "bend_widths"),
+    [(expit, np.log(5 + 2 * np.sqrt(6))), (lambda x: erf(x / np.sqrt(2) / 1.5), 1.5 * np.sqrt(3))],
+)
+def test_points_a_and_b_are_where_calculus_puts_them(function, bend_widths):
+    marks = Landmarks(lambda steps: function((steps - 20.3) / 2).astype(np.float32))
+    list(marks.find(19.6, 2.2, 63.5))
+    assert marks.inflection == pytest.approx(20.3, abs=0.02)
+    assert marks.bend == pytest.approx(20.3 + 2 * bend_widths, abs=0.1)
+
+
+def test_s3_is_the_mean_slope_over_the_middle_third():
+    slope = Landmarks(lambda steps: (steps / 10) ** 3).phase_3_slope(30, 60)
+    assert slope == pytest.approx(np.mean(3 * np.linspace(40, 50, 10) ** 2 / 1000), rel=1e-3)
+
+
+@pytest.mark.parametrize(("middle_ml", "width_ml", "mmhg_per_l"), [(150, 15, 10), (90, 9, 0), (220, 20, 30)])
+def test_a_known_curve_gives_its_dead_space_and_slope(middle_ml, width_ml, mmhg_per_l):
+    row = rows_of(with_capnogram(lambda ml: logistic(ml, middle_ml, width_ml, mmhg_per_l)))[2]
+    fine_ml = np.arange(0, 500, 0.01)
+    steepest_ml = fine_ml[np.argmax(np.diff(logistic(fine_ml, middle_ml, width_ml, mmhg_per_l)))]
+    assert row["vdaw_ml"] == pytest.approx(steepest_ml, rel=0.025)
+    assert row["s3_mmhg_per_l"] == pytest.approx(mmhg_per_l, abs=0.5, rel=0.1)
+    assert row["fit_mse"] < 0.01
+
+
+def test_the_error_is_in_mmhg_squared_over_the_whole_expiration():
+    """A drop in the last 15 mL is left out of the fit, but not out of its error."""
+    signals = with_capnogram(lambda ml: logistic(ml) - 8 * (ml > 500 * 62 / 64))
+    row = rows_of(signals)[2]
+    assert row["s3_mmhg_per_l"] == pytest.approx(10, abs=1)
+    assert row["fit_mse"] == pytest.approx(8**2 * 2 / 64, rel=0.2)
+
+
+@pytest.mark.parametrize(("name", "bias"), [("adult", 0.02), ("ventilated", 0.02), ("infant", 0.06)])
+def test_the_simulated_patients(name, bias):
+    simulation = patient(name, 120)
+    rows = rows_of(signals_of(simulation))[:-1]
+    truth = simulation.breaths[: len(rows)]
+    assert not np.isnan(column(rows, "vdaw_ml")).any()
+    assert column(rows, "vdaw_ml").mean() == pytest.approx(column(truth, "vdaw_ml").mean(), rel=bias)
+    assert column(rows, "s3_mmhg_per_l").mean() == pytest.approx(
+        column(truth, "s3_mmhg_per_l").mean(), rel=0.12
+    )
+
+
+def test_each_breath_is_fitted_alone():
+    mixed, other = with_capnogram(logistic), with_capnogram(lambda ml: logistic(ml, 220))
+    mixed["co2"][850:1250] = other["co2"][850:1250]
+    assert rows_of(mixed)[2]["vdaw_ml"] == rows_of(other)[2]["vdaw_ml"]
+    assert rows_of(mixed)[3]["vdaw_ml"] == rows_of(with_capnogram(logistic))[3]["vdaw_ml"]
+
+
+def test_micropython_agrees_with_cpython(micropython, runtime_named):
+    signals = signals_of(patient(seconds=30))
+    here, there = rows_of(signals), rows_of(signals, micropython)
+    for key in ("start_s", "expiration_s", "vti_ml", "vte_ml", "etco2_mmhg", "fico2_mmhg"):
+        np.testing.assert_allclose(column(there, key), column(here, key), atol=0.11)
+    if "needs_ulab" in there[0]["withheld"]:
+        assert micropython is runtime_named("native")
+        assert np.isnan(column(there, "vdaw_ml")).all()
+    else:
+        np.testing.assert_allclose(column(there, "vdaw_ml"), column(here, "vdaw_ml"), atol=0.3)
+        np.testing.assert_allclose(column(there, "s3_mmhg_per_l"), column(here, "s3_mmhg_per_l"), atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("curve", "reason"),
+    [
+        (lambda ml: 0 * ml, "co2_flat"),
+        (lambda ml: logistic(ml, 490, 30), "no_plateau"),
+        (lambda ml: ml / 14, "no_phase_1"),
+        (lambda ml: 38 + 0 * ml, "co2_flat"),
+        (lambda ml: 38 * (1 - np.exp(-ml / 30)), "no_phase_1"),
+        (lambda ml: logistic(ml) - 14 * (abs(ml - 300) < 25), "poor_fit"),
+    ],
+)
+def test_a_curve_without_the_three_phases_gives_a_reason_and_no_number(curve, reason):
+    row = rows_of(with_capnogram(curve))[2]
+    assert row["withheld"] == [reason]
+    assert not {"vdaw_ml", "s3_mmhg_per_l"} & set(row)
+
+
+@pytest.mark.parametrize("delay_s", [0.2, 0.35, 0.8, 2, 2.9])
+def test_late_co2_is_withheld_until_its_delay_is_set(delay_s):
+    simulation = patient("ventilated", co2_delay_s=delay_s)
+    rows = rows_of(signals_of(simulation))
+    assert np.isnan(column(rows, "vdaw_ml")).all()
+    assert "co2_delay" in rows[5]["withheld"]
+    etco2_mmhg = column(rows, "etco2_mmhg")
+    assert (np.isnan(etco2_mmhg) | (abs(etco2_mmhg - simulation.breaths[5]["etco2_mmhg"]) < 1)).all()
+    row = rows_of(signals_of(simulation), co2_delay_ms=1000 * delay_s)[5]
+    assert row["vdaw_ml"] == pytest.approx(simulation.breaths[5]["vdaw_ml"], rel=0.03)
+    assert row["co2_delay_ms"] == pytest.approx(1000 * delay_s, abs=50)
+
+
+@pytest.mark.parametrize("name", ["adult", "ventilated"])
+@pytest.mark.parametrize("delay_ms", [200, 500, 1500])
+def test_a_delay_that_is_set_too_long_gives_no_dead_space(name, delay_ms):
+    assert np.isnan(column(rows_of(signals_of(patient(name)), co2_delay_ms=delay_ms), "vdaw_ml")).all()
+
+
+def test_reversed_flow_gives_no_dead_space():
+    signals = signals_of(patient())
+    assert np.isnan(column(rows_of({"co2": signals["co2"], "flow": -signals["flow"]}), "vdaw_ml")).all()
+
+
+def test_a_large_leak_withholds_the_dead_space():
+    signals = with_capnogram(logistic) | {"flow": square_flow(6, in_l_min=60)}
+    assert all("vdaw_ml" not in row for row in rows_of(signals))
+    assert rows_of(signals)[4]["withheld"] == ["leak"]
+    assert rows_of(signals, leak_limit_percent=60)[4]["withheld"] == []

@@ -1,0 +1,156 @@
+"""Each kernel stays inside 32 bits and its buffers, and gives the same bits on every runtime."""
+
+import ast
+import json
+import random
+
+import pytest
+from helpers import GUESTS, ROOT
+from hypothesis import given
+from hypothesis import strategies as st
+
+KERNELS = ROOT / "firmware" / "eupnea" / "kernels"
+guest = {}
+exec((GUESTS / "kernel_calls.py").read_text(), guest)
+
+
+class Dice:
+    """Arguments from each kernel's stated range, with its ends as likely as its middle."""
+
+    def __init__(self, seed):
+        self.random = random.Random(seed)
+
+    def int(self, low, high):
+        return self.random.choice([low, high, self.random.randint(low, high), self.random.randint(low, high)])
+
+    def buffer(self, code, size, low, high):
+        style = self.random.randrange(4)
+        if style == 0:
+            return [code, [self.int(low, high)] * size]
+        if style == 1:
+            return [code, [self.random.choice([low, high]) for _ in range(size)]]
+        return [code, [self.random.randint(low, high) for _ in range(size)]]
+
+    def words(self, size=2048):
+        return self.buffer("H", size, 0, 65535)
+
+    def span(self):
+        return [self.int(0, 2047), self.int(0, 2048)]
+
+    def sign(self):
+        return self.random.choice([-1, 1])
+
+    def block(self):
+        return [self.buffer("i", 60, -(2**29), 2**29 - 1), self.int(0, 5), 6, self.int(0, 10)]
+
+    def line(self):
+        return [self.int(-(2**28), 2**28), self.int(-(2**22), 2**22)]
+
+    def text(self):
+        return [self.buffer("B", 2048, 0, 255), self.int(0, 2047)]
+
+
+def scan(d):
+    return [d.words(), *d.span(), d.sign(), d.sign(), d.int(-32768, 32767)]
+
+
+def by_volume(d):
+    volume = d.random.choice([d.int(1, 2**27), d.int(1, 2**19)])
+    rings = [d.words(), d.int(0, 2047), d.words(), d.int(0, 2047)]
+    return [d.words(64), *rings, d.int(1, 2048), d.int(-32768, 32767), volume]
+
+
+def lookup(d):
+    place = d.random.choice([d.int(-(2**29), 2**29), d.int(0, 2**22)])
+    step = d.random.choice([d.int(-(2**23), 2**23), d.int(-(2**16), 2**16)])
+    return [d.words(128), d.int(0, 64), d.int(0, 64), d.words(385), 384, place, step]
+
+
+CASES = {
+    "scan.store": lambda d: [d.words(), d.int(0, 2047), *d.block()],
+    "scan.count_invalid": lambda d: [d.words(), *d.span()],
+    "scan.total": lambda d: [d.words(), *d.span()],
+    "scan.run_length": scan,
+    "scan.best_run": scan,
+    "scan.highest_mean": lambda d: [d.words(), *d.span(), d.sign(), d.int(1, 2048)],
+    "lookup.lookup_ramp": lookup,
+    "curve.mean_by_volume": by_volume,
+    "curve.weighted_moments": lambda d: [
+        ["i", [0] * 5],
+        d.buffer("H", 64, 0, 32768),
+        d.words(64),
+        d.int(0, 64),
+        d.int(0, 64),
+    ],
+    "sugeno.ramp": lambda d: [d.words(192), 64 * d.int(0, 2), *d.line()],
+    "sugeno.blend": lambda d: [d.words(960), d.buffer("H", 256, 0, 32768), d.words(192), d.words(64)],
+    "sugeno.times_ramp": lambda d: [d.words(960), d.int(0, 13), *d.line()],
+    "sugeno.products": lambda d: [["i", [0] * 225], d.words(960), d.int(0, 14), 0, d.int(0, 64)],
+    "text.put_bytes": lambda d: [*d.text(), d.buffer("B", 99, 0, 255), d.int(0, 99)],
+    "text.put_number": lambda d: [*d.text(), d.int(1 - 10**9, 10**9 - 1), d.int(5, 9), d.int(0, 4)],
+    "text.put_samples": lambda d: [*d.text(), *d.block()],
+    "text.put_checksum": lambda d: [*d.text(), d.int(0, 2047)],
+}
+
+
+def within_32_bits(value):
+    assert -(2**31) <= value < 2**31, "overflow"
+    return value
+
+
+def not_negative(index):
+    assert index >= 0, "a pointer does not count from the end"
+    return index
+
+
+class Checked(ast.NodeTransformer):
+    def wrap(self, name, node):
+        return ast.Call(ast.Name(name, ast.Load()), [node], [])
+
+    def visit_BinOp(self, node):
+        return self.wrap("within_32_bits", self.generic_visit(node))
+
+    def visit_AugAssign(self, node):
+        value = ast.BinOp(ast.Name(node.target.id, ast.Load()), node.op, node.value)
+        return ast.Assign([node.target], self.visit(value))
+
+    def visit_Subscript(self, node):
+        node.slice = self.wrap("not_negative", self.visit(node.slice))
+        return node
+
+
+def viper_functions(tree):
+    return [node for node in tree.body if isinstance(node, ast.FunctionDef) and node.decorator_list]
+
+
+def checked_kernel(source, name):
+    tree = ast.parse(source)
+    for function in viper_functions(tree):
+        Checked().visit(function)
+    scope = {"within_32_bits": within_32_bits, "not_negative": not_negative}
+    exec(compile(ast.fix_missing_locations(tree), name, "exec"), scope)
+    return scope[name]
+
+
+def test_every_kernel_has_a_case():
+    trees = [(path.stem, ast.parse(path.read_text())) for path in (ROOT / "firmware").rglob("*.py")]
+    assert {f"{stem}.{f.name}" for stem, tree in trees for f in viper_functions(tree)} == set(CASES)
+
+
+def test_the_overflow_check_can_fail():
+    with pytest.raises(AssertionError, match="overflow"):
+        checked_kernel("@(lambda f: f)\ndef square(x):\n    x *= x\n    return x >> 8", "square")(100_000)
+
+
+@pytest.mark.parametrize("case", CASES)
+@given(seed=st.integers(0, 2**32))
+def test_no_overflow(case, seed):
+    module, name = case.split(".")
+    checked_kernel((KERNELS / f"{module}.py").read_text(), name)(*guest["unpack"](CASES[case](Dice(seed))))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_same_bits_on_micropython(case, micropython):
+    for seed in range(8):
+        call = (*case.split("."), json.dumps(CASES[case](Dice(seed)), separators=(",", ":")))
+        assert micropython.call("kernel_calls", "call", *call) == guest["call"](*call)

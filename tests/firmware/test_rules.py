@@ -1,0 +1,51 @@
+"""The firmware's own rules: what it may import, and that a board can compile it."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+
+from eupnea_host.runtimes import sources
+
+ON_A_BOARD = {"array", "binascii", "json", "select", "sys", "eupnea", "fixed_tables"}
+
+
+def imports(nodes):
+    for node in nodes:
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            yield from imports(node.orelse)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")[0]
+        else:
+            yield from imports(ast.iter_child_nodes(node))
+
+
+def test_it_imports_only_what_a_board_has():
+    for name, path in sources.board_files().items():
+        allowed = ON_A_BOARD | ({"ulab", "numpy"} if name == "eupnea/numeric.py" else set())
+        assert set(imports(ast.parse(path.read_text()).body)) <= allowed, name
+
+
+@pytest.mark.parametrize("architecture", ["armv6m", "armv7emsp", "xtensawin"])
+def test_it_compiles_for_each_kind_of_board(architecture, tmp_path):
+    for name, path in sources.board_files().items():
+        assert sources.compile_mpy(path, name, tmp_path / "out.mpy", architecture)[:2] == b"M\x06"
+
+
+@pytest.mark.parametrize(
+    ("channel", "unwanted"),
+    [("co2", ["flow_finder", "capnogram"]), ("flow", ["co2_finder", "end_tidal", "capnogram"])],
+)
+def test_code_for_absent_channels_is_not_loaded(channel, unwanted):
+    script = (
+        f"import sys, board, eupnea.loop; eupnea.loop.Loop(board.Board(({channel!r},))); print(*sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", script], cwd=sources.VIRTUAL_BOARD, capture_output=True, text=True
+    )
+    loaded = done.stdout.split()
+    assert f"eupnea.{channel}_finder" in loaded
+    assert not {f"eupnea.{name}" for name in unwanted} & set(loaded)

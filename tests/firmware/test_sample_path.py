@@ -1,0 +1,196 @@
+"""No allocation, right time, and no waiting on the host."""
+
+import os
+import subprocess
+
+import numpy as np
+import pytest
+from helpers import column, frames_of, messages_of, patient, require, rows_of, signals_of
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eupnea.channels import NAMES
+from eupnea.clock import SampleClock
+from eupnea.loop import Loop
+from eupnea_host.protocol import ACK, ACK_BYTES, Decoder
+from eupnea_host.runtimes import sources
+from eupnea_host.runtimes.firmware import Firmware, encode
+from eupnea_host.runtimes.launch import has_viper
+
+TEN_WEEKS = 100 * 86400 * 70
+
+
+@pytest.fixture
+def board_class(runtime_named):
+    runtime_named("cpython")
+    from board import Board
+
+    return Board
+
+
+@pytest.mark.parametrize(
+    ("scenario", "channels", "at_least"),
+    [
+        ("apnea", NAMES, 11),
+        ("infant", ("co2", "flow"), 70),
+        ("apnea", ("co2",), 11),
+        ("adult", ("flow",), 17),
+    ],
+)
+def test_the_sample_path_allocates_nothing(micropython, scenario, channels, at_least):
+    """Through a survey, an apnea, a gap, a stuck sensor, a full queue and a host that stops reading.
+
+    It is the 124th day, the last on which a sample's index is a small integer on a board.
+    """
+    signals = signals_of(patient(scenario, 110), *channels)
+    for values in signals.values():
+        values[2000:2100] = np.nan
+    if "flow" in signals:
+        signals["flow"][9500:10500] = 0
+    frames = frames_of(signals)
+    micropython.call("locked_heap", "start", ",".join(channels), str(2**30 - 15_000))
+    for second in range(110):
+        block = encode(frames[100 * second : 100 * second + 100])
+        assert micropython.call("locked_heap", "feed", block, "y" * (second % 20 < 15)) == "0"
+    assert int(micropython.call("locked_heap", "breaths")) >= at_least
+
+
+def test_the_lock_would_catch_an_allocation(micropython):
+    assert micropython.call("locked_heap", "allocate") == "refused"
+
+
+@given(st.integers(0, 2**62 - 1), st.lists(st.integers(0, 2**29), max_size=50), st.sampled_from([30, 62]))
+def test_the_clock_neither_drifts_nor_minds_a_wrap(start_us, steps_us, bits):
+    clock, now_us, periods = SampleClock(start_us % 2**bits), start_us, 0
+    for step_us in steps_us:
+        now_us += step_us
+        periods += clock.periods_passed(now_us % 2**bits)
+        assert periods == (now_us - start_us) // 10_000
+
+
+@pytest.mark.parametrize("first_index", [TEN_WEEKS, 10**9 - 1000, 2**30 - 1000, 2**32 - 1000])
+def test_rows_are_the_same_after_weeks_and_months(micropython, first_index):
+    signals = signals_of(patient(seconds=25))
+    fresh = rows_of(signals, micropython)
+    firmware = Firmware(micropython, list(signals), b"", sends_samples=True)
+    micropython.call("old_board", "start_at", str(first_index))
+    sent = b"".join(map(firmware.feed, np.split(frames_of(signals), 25))) + firmware.finish()
+    messages = Decoder().feed(sent)
+    assert [m.fields["index"] - first_index for m in messages if m.kind == "samples"] == list(
+        range(0, 2500, 10)
+    )
+    old = [message.fields for message in messages if message.kind == "row"]
+    for row in old:
+        row |= {
+            key: round(row[key] - first_index / 100, 2) for key in ("start_s", "expiration_s") if key in row
+        }
+    assert len(old) > 4
+    assert old == fresh
+
+
+def test_rows_do_not_depend_on_how_the_loop_is_stepped(board_class):
+    signals = signals_of(patient("infant", 30))
+    board = board_class(tuple(signals))
+    loop = Loop(board)
+    for _ in range(board.load(frames_of(signals).tobytes())):
+        board.pass_time(1)
+        for _ in range(3):  # about as many slices as a Pico fits in a period
+            loop.step()
+    loop.finish()
+    assert [m.fields for m in Decoder().feed(board.collect()) if m.kind == "row"] == rows_of(signals)
+
+
+def test_a_starved_board_still_counts_every_breath(board_class):
+    simulation = patient("infant", 60)
+    board = board_class(("co2", "flow"))
+    loop = Loop(board)
+    board.pass_time(board.load(frames_of(signals_of(simulation)).tobytes()))
+    loop.finish()
+    rows = [m.fields for m in Decoder().feed(board.collect()) if m.kind == "row"]
+    assert sorted(column(rows, "id")) == list(range(1, len(simulation.breaths) + 1))
+    assert any(row["withheld"] == ["overload"] for row in rows)
+    # The rings had moved on before any of these was analysed.
+    assert not any("vdaw_ml" in row or "etco2_mmhg" in row for row in rows if row["expiration_s"] < 39)
+
+
+def test_lost_frames_are_counted_and_marked(board_class):
+    board = board_class(("flow",))
+    loop = Loop(board)
+    board.load(np.arange(7, dtype="<i4").tobytes())
+    board.pass_time(10)
+    loop.finish()
+    _, samples, status = Decoder().feed(board.collect())
+    assert samples.fields["flow"] == [0, 1, 2, 3, 4, 5, 6, None, None, None]
+    assert status.fields["lost_frames"] == 3
+
+
+def test_a_failing_analysis_costs_only_its_own_values(monkeypatch):
+    def fail(*_):
+        raise ValueError("not *positive* $definite\n")
+
+    monkeypatch.setattr("eupnea.capnogram.m3.solve_positive", fail)
+    messages = messages_of(signals_of(patient(seconds=25)))
+    row = next(m.fields for m in messages if m.kind == "row")
+    assert "analysis_error" in row["withheld"]
+    assert "etco2_mmhg" in row
+    assert "vdaw_ml" not in row
+    assert "not *positive* $definite" in next(m.fields["text"] for m in messages if m.kind == "error")
+
+
+CONSOLE_BOARD = """
+import sys, time
+from eupnea.console_port import ConsolePort
+
+class Board(ConsolePort):
+    channels = ("co2", "flow")
+    now_us = frames = 0
+
+    def read_params(self):
+        return None
+
+    def ticks_us(self):
+        time.sleep_us(PACE_US)
+        self.now_us += 10_000
+        return self.now_us
+
+    def read_frame(self, frames, at, periods_late):
+        self.frames += 1
+        if self.frames > FRAMES:
+            sys.exit(7)
+        frames[at] = frames[at + 1] = 1234
+        return True
+"""
+
+
+def start_main(folder, frames, pace_us):
+    program = require("native")
+    sources.stage(folder, [], viper=has_viper(program))
+    (folder / "board.py").write_text(f"FRAMES = {frames}\nPACE_US = {pace_us}\n{CONSOLE_BOARD}")
+    (folder / "main.py").write_bytes((sources.ROOT / "firmware" / "main.py").read_bytes())
+    environment = os.environ | {"MICROPYPATH": str(folder)}
+    command = [program, folder / "main.py"]
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, bufsize=0
+    )
+
+
+def test_main_samples_on_while_the_host_does_not_read(tmp_path):
+    with start_main(tmp_path, frames=50_000, pace_us=0) as board:  # ten times what the pipe holds
+        try:
+            assert board.wait(timeout=60) == 7
+        finally:
+            board.kill()
+        assert len(board.stdout.read()) == 2048
+
+
+@pytest.mark.parametrize("reply", [ACK, b"\r"])
+def test_main_sends_on_while_the_host_answers(tmp_path, reply):
+    with start_main(tmp_path, frames=10**6, pace_us=100) as board:
+        try:
+            sent = b""
+            while len(sent) < 20_000 and (data := board.stdout.read(ACK_BYTES)):
+                board.stdin.write(reply * ((len(sent) + len(data)) // ACK_BYTES - len(sent) // ACK_BYTES))
+                sent += data
+        finally:
+            board.kill()
+    assert sum(message.kind == "samples" for message in Decoder().feed(sent)) > 100

@@ -1,0 +1,53 @@
+"""Runs the sample path with the heap locked, so that any allocation raises MemoryError."""
+
+import gc
+
+import micropython
+from board import Board
+
+from eupnea.loop import Loop
+
+
+class CountingBoard(Board):
+    sent = 0
+
+    def write(self, data, first, count):
+        if not self.host_is_reading:
+            return 0
+        self.sent += count
+        return count
+
+
+def start(channels, first_index):
+    global board, loop
+    board = CountingBoard(tuple(channels.split(",")))
+    board.sent = 0
+    loop = Loop(board, int(first_index))
+
+
+def feed(frames, host_is_reading):
+    count = board.load(bytes.fromhex(frames))
+    board.host_is_reading = bool(host_is_reading)
+    before = gc.mem_alloc()
+    micropython.heap_lock()
+    try:
+        for _ in range(count):
+            board.pass_time(1)
+            loop.sample()
+    finally:
+        micropython.heap_unlock()
+    return gc.mem_alloc() - before
+
+
+def allocate():
+    micropython.heap_lock()
+    try:
+        return [1.5] * 100
+    except MemoryError:
+        return "refused"
+    finally:
+        micropython.heap_unlock()
+
+
+def breaths():
+    return loop.monitor.breaths

@@ -1,0 +1,74 @@
+import os
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from eupnea_host import settings
+from eupnea_host.recording.frames import from_signals
+from eupnea_host.runtimes import install
+from eupnea_host.runtimes.firmware import replay
+from eupnea_host.runtimes.launch import launch
+from eupnea_host.simulator.patient import simulate
+from eupnea_host.simulator.scenarios import SCENARIOS
+
+ROOT = Path(__file__).parents[1]
+GUESTS = ROOT / "tests" / "guests"
+SAMPLES = ROOT / "tests" / "samples"
+
+
+def require(runtime):
+    """The path of an installable runtime. Its absence skips the test, but fails it in CI."""
+    if runtime not in install.PACKAGES:
+        return runtime
+    try:
+        return install.locate(runtime, install=False)
+    except install.RuntimeMissing as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"Not run on real MicroPython. {error}")
+
+
+def real_recordings(name):
+    folder = Path(os.environ.get("EUPNEA_RECORDINGS", ROOT.parent / "shared" / "recordings"), name)
+    if not folder.is_dir():
+        pytest.skip(f"The real recordings are not at {folder}. Set EUPNEA_RECORDINGS.")
+    return folder
+
+
+@cache
+def patient(name="adult", seconds=60, seed=1, **changes):
+    return simulate(replace(SCENARIOS[name], **changes), seconds, seed)
+
+
+def signals_of(simulation, *channels):
+    return {name: simulation.signals[name].copy() for name in channels or ("co2", "flow")}
+
+
+def messages_of(signals, runtime=None, **params):
+    with launch("cpython") as here:
+        return list(replay(runtime or here, from_signals(signals), settings.dump(params) if params else b""))
+
+
+def rows_of(signals, runtime=None, **params):
+    return [message.fields for message in messages_of(signals, runtime, **params) if message.kind == "row"]
+
+
+def column(rows, name):
+    return np.array([np.nan if row.get(name) is None else row[name] for row in rows], dtype=float)
+
+
+def frames_of(signals):
+    return np.vstack(list(from_signals(signals).blocks(1000)))
+
+
+def square_flow(breaths, in_l_min=30.0, out_l_min=30.0):
+    """0.5 s of rest, 1 s in, 1 s out and 1.5 s of rest: 500 mL at 15 a minute."""
+    return np.tile(np.repeat([0, in_l_min, -out_l_min, 0], [50, 100, 100, 150]), breaths)
+
+
+def with_capnogram(curve, breaths=6):
+    """`square_flow`, with CO2 as `curve` of the expired mL, held until the next inspiration."""
+    expired = curve((np.arange(100) + 0.5) * 5)
+    cycle = np.concatenate([np.full(50, expired[-1]), np.zeros(100), expired, np.full(150, expired[-1])])
+    return {"co2": np.tile(cycle, breaths), "flow": square_flow(breaths)}

@@ -1,0 +1,119 @@
+"""Recordings read however they were saved, and what cannot be read is refused with its cause."""
+
+import gzip
+
+import numpy as np
+import pytest
+from helpers import SAMPLES
+
+from eupnea.channels import NO_SAMPLE
+from eupnea_host.errors import UserError
+from eupnea_host.recording.frames import open_recording
+
+PLAIN = "time_s,co2_mmhg,flow_l_min\n0,1.5,-2.25\n0.01,,30\n0.02,38.01,0\n"
+FRAMES = [[150, -225], [NO_SAMPLE, 3000], [3801, 0]]
+
+
+def read(path):
+    with open_recording(path) as recording:
+        return np.vstack(list(recording.blocks(10))).tolist(), recording
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        path = tmp_path / "recording.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+SAVED_AS = {
+    "plain": PLAIN,
+    "crlf": PLAIN.replace("\n", "\r\n"),
+    "cr": PLAIN.replace("\n", "\r"),
+    "no last line end": PLAIN.strip(),
+    "utf-8 mark": PLAIN.encode("utf-8-sig"),
+    "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": PLAIN.encode("utf-16-be"),
+    "utf-32": PLAIN.encode("utf-32"),
+    "cp1252 title": ("Müller, 37 °C\n\n" + PLAIN).encode("cp1252"),
+    "gzip by any name": gzip.compress(PLAIN.encode()),
+    "decimal commas": "sep=;\n" + PLAIN.replace(",", ";").replace(".", ","),
+    "quoted commas": 'time_s,co2_mmhg,flow_l_min\n0,"1,5","-2,25"\n"0,01",,30\n"0,02","38,01",0\n',
+    "spaces and capitals": PLAIN.replace(",", " , ").upper(),
+    "blank rows": PLAIN.replace("\n", "\n,,\n\n"),
+    "comments": "# made by numpy\n# " + PLAIN + "# the end\n",
+    "trailing separators": PLAIN.replace("\n", ",\n"),
+    "not a number": PLAIN.replace(",,", ",NaN,"),
+    "not available": PLAIN.replace(",,", ",#N/A,"),
+    "too large": PLAIN.replace(",,", ",1e300,"),
+    "infinite": PLAIN.replace(",,", ",-inf,"),
+    "other columns": ',flow_l_min,note,co2_mmhg,time_s\n0,-2.25,"a,\nb",1.5,1e3\n1,30,,,1000.01\n2,0,x,38.01,1000.02',
+    "epoch times": PLAIN.replace("\n0", "\n1700000000"),
+    "cut off": PLAIN + "0.03,3",
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_the_same_samples_however_saved(saved, form):
+    assert read(saved(SAVED_AS[form]))[0] == FRAMES
+
+
+def test_the_version_1_sample_opens_whole():
+    frames, recording = read(SAMPLES / "recording-1.csv")
+    assert recording.channels == ["co2", "flow", "pressure", "ribcage", "abdomen", "impedance"]
+    assert frames == [
+        [3750, -1234, 501, 125_000, -300_000, 512_000],
+        [NO_SAMPLE, 0, 499, 125_100, -310_000, NO_SAMPLE],
+        [2, 3000, 1520, 125_200, -320_000, 512_250],
+    ]
+
+
+@pytest.mark.parametrize(("name", "counts"), [("co2_kpa", 3750), ("co2_percent", 3800), ("co2_mmhg", 500)])
+def test_units(saved, name, counts):
+    assert read(saved(f"time_s,{name}\n0,5\n0.01,5\n"))[0] == [[counts], [counts]]
+
+
+def test_what_was_passed_over_is_said(saved):
+    _, recording = read(saved("time_s,flow_l_min,CO2\n0,1,1\n0.01,900,1\n0.02,1,1\n0.03,1"))
+    assert recording.remarks == [
+        "Columns not used: co2.",
+        "Line 5, the last, is unfinished and was left out.",
+    ]
+    assert recording.invalid.tolist() == [1]
+
+
+REFUSED = {
+    "it is empty": "",
+    "no time_s column": "t,flow\n0,1\n",
+    "no channel that Eupnea knows .it has flow": "time_s,flow\n0,1\n",
+    "more than one co2": "time_s,co2_kpa,co2_mmhg\n0,1,1\n",
+    "found from flow or CO2": "time_s,ribcage\n0,1\n0.01,2\n",
+    "fewer than two samples": "time_s,co2_mmhg\n",
+    'line 5: flow_l_min is "high"': PLAIN + "0.03,1,high\n",
+    "line 5: time_s is missing": PLAIN + ",1,1\n",
+    "line 5: it has more cells": PLAIN + "0,03,1,1\n",
+    "Sort the rows": PLAIN + "0.01,1,1\n",
+    "more decimals": PLAIN + "0.02,1,1\n",
+    "a gap of over 3600 s": PLAIN + "1e12,1,1\n",
+    "at 0.1 Hz.*in seconds": "time_s,co2_mmhg\n0,1\n10,1\n20,1\n",
+    "reads 25 to 2000 Hz": "time_s,co2_mmhg\n0,1\n0.0001,1\n",
+    "unfinished gzip": gzip.compress(PLAIN.encode() * 1)[:-9],
+    "spreadsheet": b"PK\x03\x04" + bytes(99),
+    "100,000 characters": "x" * 10**6,
+    "unclosed quote": PLAIN + '0.03,"1\n' + "0.04,1,1\n" * 20_000,
+}
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_refusals(saved, cause):
+    with pytest.raises(UserError, match=cause):
+        read(saved(REFUSED[cause]))
+
+
+def test_random_bytes_are_refused(saved):
+    for seed in range(20):
+        with pytest.raises(UserError):
+            read(saved(np.random.default_rng(seed).bytes(5000)))

@@ -1,0 +1,57 @@
+"""The simulator against physics, since the firmware is judged against the simulator."""
+
+import numpy as np
+import pytest
+from helpers import column, patient
+from scipy.special import expit
+from scipy.stats import gamma
+
+from eupnea_host.simulator.gas import Airway
+from eupnea_host.simulator.truth import capnogram_truth
+
+
+def test_the_airway_washes_out_as_tanks_in_series_do():
+    airway = Airway(150, 12, 0)
+    mouth = []
+    for _ in range(100):
+        airway.move(-4, 40)
+        mouth.append(airway.co2_mmhg[0])
+    assert mouth == pytest.approx(40 * gamma.cdf(4 * np.arange(1, 101), 12, scale=150 / 12), abs=1e-9)
+
+
+def test_the_airway_conserves_co2():
+    airway, held = Airway(150, 12, 10), 150 * 10
+    for step_ml, entering_mmhg in np.random.default_rng(0).uniform([-30, 0], [30, 40], (200, 2)):
+        held += abs(step_ml) * (entering_mmhg - airway.move(step_ml, entering_mmhg))
+    assert airway.co2_mmhg.mean() * 150 == pytest.approx(held)
+
+
+def test_the_truth_of_a_known_curve():
+    volume_ml = np.linspace(0, 600, 500)
+    vdaw_ml, s3_mmhg_per_l = capnogram_truth(volume_ml, 30 * expit((volume_ml - 140) / 15) + volume_ml / 100)
+    assert (vdaw_ml, s3_mmhg_per_l) == pytest.approx((140, 10), abs=0.5)
+
+
+@pytest.mark.parametrize(("name", "tidal_ml", "airway_ml"), [("ventilated", 500, 160), ("infant", 20, 7)])
+def test_the_truth_follows_the_scenario_and_the_signals(name, tidal_ml, airway_ml):
+    simulation = patient(name)
+    breath = simulation.breaths[3]
+    inspiration = slice(round(100 * breath["start_s"]), round(100 * breath["expiration_s"]))
+    assert simulation.signals["flow"][inspiration].sum() / 6 == pytest.approx(breath["vti_ml"], rel=0.02)
+    assert column(simulation.breaths, "vti_ml").mean() == pytest.approx(tidal_ml, rel=0.03)
+    # Fourteen tanks in series are steepest at 13/14 of their volume.
+    assert column(simulation.breaths, "vdaw_ml").mean() == pytest.approx(airway_ml * 13 / 14, rel=0.03)
+
+
+def test_pressure_and_volume_give_the_compliance():
+    simulation = patient("ventilated", rate_bpm=4)
+    breath = simulation.breaths[1]
+    end = round(100 * breath["start_s"]) + 290
+    driving_cmh2o = simulation.signals["pressure"][end - 20 : end].mean() - 5
+    assert breath["vti_ml"] / driving_cmh2o == pytest.approx(50, rel=0.02)
+
+
+def test_the_belts_follow_the_volume():
+    signals = patient().signals
+    for belt in ("ribcage", "abdomen", "impedance"):
+        assert np.corrcoef(signals[belt], np.cumsum(signals["flow"]))[0, 1] > 0.9

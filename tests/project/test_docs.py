@@ -1,0 +1,52 @@
+"""The docs name the whole public surface, as the code defines it."""
+
+import argparse
+import re
+
+from helpers import ROOT
+
+from eupnea import columns, params, reasons
+from eupnea_host.arguments import build_parser
+from eupnea_host.breath_table import COLUMNS, REASONS
+from eupnea_host.protocol import Decoder
+from eupnea_host.simulator.scenarios import SCENARIOS
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+def constants(module):
+    return {value for name, value in vars(module).items() if name.isupper() and name != "TYPE_CHECKING"}
+
+
+def test_every_column_and_reason_is_explained_once():
+    assert {(c.name.encode(), c.decimals) for c in COLUMNS if c.decimals is not None} == constants(columns)
+    assert set(REASONS) == constants(reasons)
+    for column in COLUMNS:
+        assert f"| `{column.name}` | {column.unit} | {column.meaning} |" in page("breath-table")
+    for code, meaning in REASONS.items():
+        assert f"| `{code}` | {meaning} |" in page("breath-table")
+
+
+def test_every_setting_scenario_command_and_flag_is_named():
+    assert all(f"`{name}`" in page("parameters") for name in params.DEFAULTS)
+    assert all(f"| `{name}` | {each.description} |" in page("simulator") for name, each in SCENARIOS.items())
+    parsers = [build_parser()]
+    for parser in parsers:
+        assert parser.prog in page("commands")
+        for action in parser._actions:
+            if isinstance(action, argparse._SubParsersAction):
+                parsers += action.choices.values()
+            assert all(flag in page("commands") for flag in action.option_strings), action
+
+
+def test_the_protocols_examples_are_valid_lines():
+    lines = re.findall(r"(?m)^\$E.*\n", page("protocol"))
+    assert len(Decoder().feed("".join(lines).encode())) == len(lines) >= 5
+
+
+def test_links_lead_somewhere():
+    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\(([^)#]+)", path.read_text()):
+            assert (path.parent / target).exists(), (path, target)
