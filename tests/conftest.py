@@ -22,9 +22,9 @@ IMAGE = os.environ.get("EUPNEA_TEST_IMAGE")
 MICROPYTHONS = ["ulab", "native", *([IMAGE] if IMAGE else [])]
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def runtime_named():
-    """Starts each runtime once."""
+    """Starts each runtime once for a file of tests, which a board's heap can bear."""
     started = {}
     with ExitStack() as stack:
 

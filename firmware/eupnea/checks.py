@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 LAG_WINDOW = const(100)  # how far after an inspiration its fall of CO2 is looked for
 FLAT_CO2 = const(200)
 _LARGEST_LAG = const(10)
+_LONGEST_FALL = const(25)
 _LAG_DOUBT = const(8)
 _LAG_BREATHS = const(9)
 _LEAK_BREATHS = const(5)  # people do breathe in more than out for a breath or two
@@ -44,8 +45,8 @@ class BreathChecks:
         # One lag is as uncertain as the start of a slow inspiration, so a short history is allowed more.
         allowed = _LARGEST_LAG + _LAG_DOUBT // len(self._lags)
         # An early fall may be a ventilator's bias flow, so it counts only if a set delay can explain it.
-        if lag > allowed or min(-lag, self.co2_delay) > allowed:
-            breath.co2_lag = lag
+        if lag > allowed or min(-lag, self.co2_delay) > _LARGEST_LAG:
+            breath.co2_lag = max(lag, -self.co2_delay)
             breath.pairing_fault = reasons.CO2_DELAY
         if not (breath.start_fault or breath.expiration_fault):
             self._mismatches = self._mismatches[1 - _LEAK_BREATHS :] + [breath.mismatch_percent()]
@@ -55,21 +56,22 @@ class BreathChecks:
     def _measure_lag(self, co2: Ring, breath: Breath) -> None:
         """Time from the next inspiration to where CO2 has fallen by a tenth."""
         end = breath.end + self.co2_delay
-        first = end - min(LAG_WINDOW, (breath.end - breath.expiration) // 2)
+        first = breath.expiration + self.co2_delay
         stop = min(co2.stop, end + LAG_WINDOW)
-        cycle = max(co2.oldest(), breath.expiration + self.co2_delay)
-        if stop <= end or first < cycle or co2.count_invalid(first, stop):
+        if stop <= end or not co2.holds(first) or co2.count_invalid(first, stop):
             return
-        top = co2.highest(cycle, stop, 4)
-        depth = top - co2.lowest(cycle, stop, 4)
+        low = co2.lowest(first, stop, 4)
+        depth = co2.highest(first, stop, 4) - low
         if depth < FLAT_CO2:
             return
-        high_at = co2.above_until(first, stop, depth // 2 - top, -1)
-        half_at = co2.above_until(high_at, stop, top - depth // 2 - depth // 8)
-        if half_at < stop:
-            plateau = co2.highest(max(high_at, half_at - LAG_WINDOW // 2), half_at, 1)
-            lag = co2.above_since(high_at, half_at, depth // 10 - min(top, plateau), -1) - end
-        elif high_at == stop or stop == end + LAG_WINDOW:
+        # Near the baseline, since the heartbeat may have washed out most of the CO2 during a pause.
+        washed_out = low + depth // 6
+        risen_at = co2.above_until(co2.above_until(first, stop, washed_out), stop, -(low + depth // 2), -1)
+        fallen_at = co2.above_until(risen_at, stop, washed_out)
+        if fallen_at < stop:
+            plateau = co2.highest(max(risen_at, fallen_at - _LONGEST_FALL), fallen_at, 1)
+            lag = co2.above_since(risen_at, fallen_at, (plateau - low) // 10 - plateau, -1) - end
+        elif stop == end + LAG_WINDOW:
             lag = LAG_WINDOW
         else:
             return

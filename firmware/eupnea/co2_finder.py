@@ -111,6 +111,8 @@ class Co2Finder:
             self._close(UNKNOWN, swing.foot, "")
         self._pattern.learn_upstroke(swing)
         known = self._start != UNKNOWN and 0 < swing.foot - self._start <= _LONGEST_INSPIRATION
+        # Before the first breath, a fall from well below its plateau was only the ripple of a pause.
+        known = known and (breath.expiration != UNKNOWN or 3 * self._top >= 2 * swing.peak)
         breath.start = self._start if known else UNKNOWN
         breath.start_fault = "" if known else reasons.NO_START
         breath.expiration = swing.foot

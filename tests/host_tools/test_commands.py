@@ -90,7 +90,7 @@ def test_the_summary_gives_numpys_quartiles(eupnea, adult):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "remark"), [("leak", "look for a leak"), ("apnea", "no breath found is 4")]
+    ("scenario", "remark"), [("leak", "look for a leak"), ("apnea", "longest time with no breath")]
 )
 def test_the_summary_points_out_trouble(eupnea, scenario, remark):
     eupnea("simulate", scenario, "-o", "sim.csv")

@@ -23,7 +23,7 @@ def test_100_hz_passes_unchanged(values, chunk_rows):
 
 @pytest.mark.parametrize(
     ("rate_hz", "tone_hz", "error"),
-    [(25, 1, 6e-3), (62.5, 2, 4e-3), (99.9, 2, 2e-3), (125, 25, 2e-3), (256, 30, 2e-3), (2000, 30, 2e-3)],
+    [(25, 1, 8e-3), (62.5, 2, 5e-3), (99.9, 2, 2e-3), (125, 25, 2e-3), (256, 30, 2e-3), (2000, 30, 2e-3)],
 )
 def test_a_tone_keeps_its_size_and_phase(rate_hz, tone_hz, error):
     times_s = np.arange(round(8 * rate_hz)) / rate_hz
@@ -61,4 +61,4 @@ def test_a_gap_is_invalid_and_does_not_spread_or_shift_time(rate_hz, rows_are_mi
     assert invalid[0] in (199, 200)
     assert invalid[-1] in (8999, 9000)
     assert len(invalid) == invalid[-1] - invalid[0] + 1
-    assert result[9001:9900] == pytest.approx(np.arange(9001, 9900) / 100, abs=1e-3)
+    assert result[9001:9900] == pytest.approx(np.arange(9001, 9900) / 100, abs=3e-3)

@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> int:
     figures = [
         ("one sample, mean", totals["sample_us"] * scale / recording.frames, unit),
         ("allocated by all samples", totals["sample_bytes"], "bytes"),
-        ("longest stretch: a block", totals["longest_sample_us"] * scale, unit),
+        ("longest stretch: sampling", totals["longest_sample_us"] * scale, unit),
         ("longest stretch: a slice of analysis", totals["longest_work_us"] * scale, unit),
     ]
     if breaths_us:

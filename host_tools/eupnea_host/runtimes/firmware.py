@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from eupnea.channels import BLOCK_FRAMES
 from eupnea_host.protocol import Decoder, Message
 from eupnea_host.recording.frames import Frames, Recording
 from eupnea_host.runtimes.launch import Runtime
@@ -20,11 +21,14 @@ class Firmware:
         self, runtime: Runtime, channels: Sequence[str], params: bytes, *, sends_samples: bool
     ) -> None:
         self._runtime = runtime
+        self._batch = BLOCK_FRAMES if sends_samples else _FRAMES_A_REQUEST  # an answer must fit a small heap
         self._unread = self._call("start", ",".join(channels), params.hex(), "y" * sends_samples)
 
     def feed(self, frames: Frames, *, host_is_reading: bool = True) -> bytes:
         sent, self._unread = self._unread, b""
-        return sent + self._call("feed", encode(frames), "y" * host_is_reading)
+        for first in range(0, len(frames), self._batch):
+            sent += self._call("feed", encode(frames[first : first + self._batch]), "y" * host_is_reading)
+        return sent
 
     def finish(self) -> bytes:
         return self._unread + self._call("finish")

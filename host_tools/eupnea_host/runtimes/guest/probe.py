@@ -64,15 +64,16 @@ def report() -> str:
 
 
 def _time_us(function: "Any") -> int:
-    # QEMU's port may read a millisecond early as its tick arrives, so each time is the later of two.
+    # QEMU's port may misread by a millisecond as its tick arrives, so a time is the middle one of three.
     ticks_us, diff = _time.ticks_us, _time.ticks_diff
-    first = ticks_us()
-    began = ticks_us()
+    origin = ticks_us()
+    a, b, c = ticks_us(), ticks_us(), ticks_us()
     worked = function()
-    ended = ticks_us()
-    last = ticks_us()
+    x, y, z = ticks_us(), ticks_us(), ticks_us()
     _state["worked"] = worked
-    if diff(began, first) < 0:
-        began = first
-    taken_us: int = diff(last if diff(last, ended) > 500 else ended, began)
-    return taken_us
+    began_us = _middle(diff(a, origin), diff(b, origin), diff(c, origin))
+    return _middle(diff(x, origin), diff(y, origin), diff(z, origin)) - began_us
+
+
+def _middle(a: int, b: int, c: int) -> int:
+    return a + b + c - min(a, b, c) - max(a, b, c)
