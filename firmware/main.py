@@ -2,9 +2,9 @@
 
 from board import Board
 
-from eupnea.loop import Loop
+from eupnea.startup import start
 
 if __name__ == "__main__":
-    loop = Loop(Board())
+    loop = start(Board())
     while True:
         loop.step()

@@ -2,11 +2,11 @@ import os
 from contextlib import ExitStack
 
 import pytest
-from helpers import GUESTS, require
 from hypothesis import HealthCheck, settings
 
 from eupnea_host.cli import main
 from eupnea_host.runtimes.launch import launch
+from helpers import GUESTS, require
 
 settings.register_profile(
     "seeded",

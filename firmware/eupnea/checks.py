@@ -79,5 +79,5 @@ class BreathChecks:
 
 
 def _median(values: "list[float]") -> float:
-    ordered = sorted(values)
-    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+    """Of two middle values the higher, which is the more cautious for a lag or a leak."""
+    return sorted(values)[len(values) // 2]

@@ -77,7 +77,7 @@ REASONS = {
     reasons.NO_FLOW: "there is no flow channel, or it was invalid or stuck",
     reasons.NO_CO2: "there is no CO2 channel",
     reasons.CO2_FLAT: "CO2 changed by less than 2 mmHg; check the sensor and its unit",
-    reasons.CO2_DELAY: "CO2 is over 0.1 s out of step with flow, or that cannot be checked; set `co2_delay_ms`",
+    reasons.CO2_DELAY: "CO2 and flow are over 0.1 s apart, or could not be compared; set `co2_delay_ms`",
     reasons.LEAK: "the mismatch is over `leak_limit_percent`; check the seal and the flow's zero",
     reasons.NO_PHASE_1: "CO2 was already high or rising as the expiration began",
     reasons.NO_PLATEAU: "the expiration has no phase III: it was too small, or CO2 fell early",

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import column, messages_of, patient, rows_of, signals_of, square_flow
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eupnea_host.breath_table import COLUMNS, REASONS
 from eupnea_host.scoring import Truth, score
+from helpers import column, messages_of, patient, rows_of, signals_of, square_flow
 
 TIME_S = np.arange(12000) / 100
 SENSORS = pytest.mark.parametrize("channels", [("flow",), ("co2",), ("co2", "flow")], ids="+".join)
@@ -45,16 +45,18 @@ def test_square_flow_gives_exact_values(any_runtime):
     rows = rows_of({"flow": square_flow(4)}, any_runtime)
     assert column(rows, "expiration_s").tolist() == [1.5, 5.5, 9.5, 13.5]
     assert rows[1] == {
-        **{
-            "id": 2,
-            "source": "flow",
-            "start_s": 4.5,
-            "expiration_s": 5.5,
-            "ti_s": 1,
-            "te_s": 3,
-            "rr_bpm": 15,
-        },
-        **{"vti_ml": 500, "vte_ml": 500, "mismatch_percent": 0, "flow_zero_l_min": 0, "withheld": ["no_co2"]},
+        "id": 2,
+        "source": "flow",
+        "start_s": 4.5,
+        "expiration_s": 5.5,
+        "ti_s": 1,
+        "te_s": 3,
+        "rr_bpm": 15,
+        "vti_ml": 500,
+        "vte_ml": 500,
+        "mismatch_percent": 0,
+        "flow_zero_l_min": 0,
+        "withheld": ["no_co2"],
     }
     assert (rows[-1]["vte_ml"], rows[-1]["withheld"]) == (500, ["no_next_breath", "no_co2"])
 

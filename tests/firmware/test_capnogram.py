@@ -2,7 +2,6 @@ from array import array
 
 import numpy as np
 import pytest
-from helpers import column, patient, rows_of, signals_of, square_flow, with_capnogram
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares
@@ -14,6 +13,7 @@ from eupnea.capnogram.m3 import M3
 from eupnea.kernels.curve import mean_by_volume
 from eupnea.numeric import solve_positive
 from fixed_tables import m3_prior
+from helpers import column, patient, rows_of, signals_of, square_flow, with_capnogram
 
 STEPS = np.arange(64.0)
 

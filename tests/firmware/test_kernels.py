@@ -5,9 +5,10 @@ import json
 import random
 
 import pytest
-from helpers import GUESTS, ROOT
 from hypothesis import given
 from hypothesis import strategies as st
+
+from helpers import GUESTS, ROOT
 
 KERNELS = ROOT / "firmware" / "eupnea" / "kernels"
 guest = {}

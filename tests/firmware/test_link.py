@@ -4,7 +4,6 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from helpers import SAMPLES, frames_of, patient
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,6 +13,7 @@ from eupnea.outbox import LONGEST_LINE, Outbox
 from eupnea_host.errors import UserError
 from eupnea_host.protocol import Decoder
 from eupnea_host.runtimes.firmware import Firmware
+from helpers import SAMPLES, frames_of, patient
 
 CAPTURE = (SAMPLES / "protocol-1.txt").read_bytes()
 

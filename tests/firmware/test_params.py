@@ -1,11 +1,11 @@
 import pytest
-from helpers import SAMPLES
 from hypothesis import given
 from hypothesis import strategies as st
 
 from eupnea import params
 from eupnea_host.protocol import Decoder
 from eupnea_host.runtimes.firmware import Firmware
+from helpers import SAMPLES
 
 SAMPLE = (SAMPLES / "version-1.params").read_bytes()
 STORED = {"patient": "infant", "co2_delay_ms": 120, "leak_limit_percent": 25, "fit_limit_percent": 2.5}

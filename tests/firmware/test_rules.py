@@ -7,8 +7,10 @@ import sys
 import pytest
 
 from eupnea_host.runtimes import sources
+from eupnea_host.runtimes.launch import launch
+from helpers import patient, require, rows_of, signals_of
 
-ON_A_BOARD = {"array", "binascii", "json", "select", "sys", "eupnea", "fixed_tables"}
+ON_A_BOARD = {"array", "binascii", "gc", "json", "select", "sys", "eupnea", "fixed_tables"}
 
 
 def imports(nodes):
@@ -49,3 +51,10 @@ def test_code_for_absent_channels_is_not_loaded(channel, unwanted):
     loaded = done.stdout.split()
     assert f"eupnea.{channel}_finder" in loaded
     assert not {f"eupnea.{name}" for name in unwanted} & set(loaded)
+
+
+def test_a_small_heap_holds_the_firmware_and_survives_restarts():
+    require("native")
+    signals = signals_of(patient(seconds=15))
+    with launch("native", options=["-X", "heapsize=160k"]) as small:
+        assert [len(rows_of(signals, small)) for _ in range(3)] == [len(rows_of(signals))] * 3

@@ -5,7 +5,6 @@ import subprocess
 
 import numpy as np
 import pytest
-from helpers import column, frames_of, messages_of, patient, require, rows_of, signals_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,6 +15,7 @@ from eupnea_host.protocol import ACK, ACK_BYTES, Decoder
 from eupnea_host.runtimes import sources
 from eupnea_host.runtimes.firmware import Firmware, encode
 from eupnea_host.runtimes.launch import has_viper
+from helpers import column, frames_of, messages_of, patient, require, rows_of, signals_of
 
 TEN_WEEKS = 100 * 86400 * 70
 

@@ -2,11 +2,11 @@ from array import array
 
 import numpy as np
 import pytest
-from helpers import ROOT, rows_of, with_capnogram
 from scipy.special import expit
 
 from eupnea.kernels.lookup import lookup_ramp, tabulate
 from fixed_tables import gaussian, generate, sigmoid
+from helpers import ROOT, rows_of, with_capnogram
 
 TRUTH = {"sigmoid": (sigmoid, expit), "gaussian": (gaussian, lambda x: np.exp(-x * x / 2))}
 each_table = pytest.mark.parametrize("table", generate.TABLES, ids=lambda table: table.name)

@@ -5,7 +5,7 @@ import gc
 import micropython
 from board import Board
 
-from eupnea.loop import Loop
+from eupnea import startup
 
 
 class CountingBoard(Board):
@@ -22,7 +22,7 @@ def start(channels, first_index):
     global board, loop
     board = CountingBoard(tuple(channels.split(",")))
     board.sent = 0
-    loop = Loop(board, int(first_index))
+    loop = startup.start(board, int(first_index))
 
 
 def feed(frames, host_is_reading):

@@ -2,8 +2,9 @@
 
 import bridge
 
-from eupnea.loop import Loop
+from eupnea import startup
 
 
 def start_at(index):
-    bridge._loop = Loop(bridge._board, int(index))
+    bridge._loop = None
+    bridge._loop = startup.start(bridge._board, int(index))

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import require
 
 from eupnea_host.cli import main
 from eupnea_host.simulator.scenarios import SCENARIOS
+from helpers import require
 
 RELEASED_COLUMNS = (
     "start_s,expiration_s,source,withheld,rr_bpm,ti_s,te_s,vti_ml,vte_ml,etco2_mmhg,fico2_mmhg,"

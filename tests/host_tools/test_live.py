@@ -10,12 +10,12 @@ from contextlib import contextmanager
 
 import pytest
 import serial
-from helpers import SAMPLES, require
 
 from eupnea_host.protocol import ACK, Decoder, Message
 from eupnea_host.readout import PlainReadout
 from eupnea_host.serial_link import listen, open_port
 from eupnea_host.virtual_board import pseudo_terminal
+from helpers import SAMPLES, require
 
 
 @contextmanager

@@ -4,11 +4,11 @@ import gzip
 
 import numpy as np
 import pytest
-from helpers import SAMPLES
 
 from eupnea.channels import NO_SAMPLE
 from eupnea_host.errors import UserError
 from eupnea_host.recording.frames import open_recording
+from helpers import SAMPLES
 
 PLAIN = "time_s,co2_mmhg,flow_l_min\n0,1.5,-2.25\n0.01,,30\n0.02,38.01,0\n"
 FRAMES = [[150, -225], [NO_SAMPLE, 3000], [3801, 0]]
@@ -50,7 +50,8 @@ SAVED_AS = {
     "not available": PLAIN.replace(",,", ",#N/A,"),
     "too large": PLAIN.replace(",,", ",1e300,"),
     "infinite": PLAIN.replace(",,", ",-inf,"),
-    "other columns": ',flow_l_min,note,co2_mmhg,time_s\n0,-2.25,"a,\nb",1.5,1e3\n1,30,,,1000.01\n2,0,x,38.01,1000.02',
+    "other columns": ',flow_l_min,note,co2_mmhg,time_s\n0,-2.25,"a,\nb",1.5,1e3\n'
+    "1,30,,,1000.01\n2,0,x,38.01,1000.02",
     "epoch times": PLAIN.replace("\n0", "\n1700000000"),
     "cut off": PLAIN + "0.03,3",
 }

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+
 from helpers import real_recordings, require
 
 HARD_CASES = ("0029", "0031", "0032")
@@ -45,3 +46,11 @@ def test_breaths_from_co2_alone(eupnea):
     assert sum(each["false"] + each["missed"] for each in easy) <= 0.003 * sum(
         each["marked"] for each in easy
     )
+
+
+def test_a_real_late_sensor_gives_no_dead_space(eupnea):
+    rows = [
+        json.loads(line) for line in eupnea("analyze", real_recordings("artefacts"), "--json")[1].splitlines()
+    ]
+    assert len(rows) > 30
+    assert not any(row["vdaw_ml"] for row in rows)

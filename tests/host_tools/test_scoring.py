@@ -2,13 +2,13 @@ import json
 
 import numpy as np
 import pytest
-from helpers import SAMPLES
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 from eupnea_host.errors import UserError
 from eupnea_host.scoring import Score, Truth, read_truth, score
+from helpers import SAMPLES
 
 MARKS = [0, 4, 8, 12, 16, 20]
 

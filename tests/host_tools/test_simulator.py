@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import column, patient
 from scipy.special import expit
 from scipy.stats import gamma
 
 from eupnea_host.simulator.gas import Airway
 from eupnea_host.simulator.truth import capnogram_truth
+from helpers import column, patient
 
 
 def test_the_airway_washes_out_as_tanks_in_series_do():

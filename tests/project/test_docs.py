@@ -3,13 +3,12 @@
 import argparse
 import re
 
-from helpers import ROOT
-
 from eupnea import columns, params, reasons
 from eupnea_host.arguments import build_parser
 from eupnea_host.breath_table import COLUMNS, REASONS
 from eupnea_host.protocol import Decoder
 from eupnea_host.simulator.scenarios import SCENARIOS
+from helpers import ROOT
 
 
 def page(name):

@@ -9,9 +9,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, require
 
 from eupnea_host.runtimes import install, sources
+from helpers import ROOT, require
 
 NOT_SOURCE = shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__", ".hypothesis", "dist")
 FIRST_SCREEN_LINES = 30

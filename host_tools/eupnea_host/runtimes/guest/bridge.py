@@ -2,17 +2,21 @@
 
 from board import Board
 
+from eupnea import startup
 from eupnea.channels import BLOCK_FRAMES
-from eupnea.loop import Loop
+from eupnea.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from eupnea.loop import Loop
 
 _board: Board
-_loop: Loop
+_loop: "Loop"
 
 
 def start(channels: str, params: str, sends_samples: str) -> str:
     global _board, _loop
     _board = Board(tuple(channels.split(",")), bytes.fromhex(params) if params else None)
-    _loop = Loop(_board)
+    _loop = startup.start(_board)
     _loop.link.sends_samples = bool(sends_samples)
     return _collect()
 

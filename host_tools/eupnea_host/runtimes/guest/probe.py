@@ -22,14 +22,14 @@ def start(channels: str) -> str:
     _state["empty"] = _gc.mem_alloc()
     from board import Board
 
-    from eupnea.loop import Loop
+    from eupnea import startup
 
     class Counted(Board):
         def write(self, data: bytearray, first: int, count: int) -> int:
             return count
 
     _state["board"] = board = Counted(tuple(channels.split(",")))
-    _state["loop"] = Loop(board)
+    _state["loop"] = startup.start(board)
     return ""
 
 
