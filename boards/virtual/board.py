@@ -45,11 +45,9 @@ class Board:
         return self._params
 
     def read_frame(self, frames: ptr32, at: int, periods_late: int) -> bool:
-        samples = self._samples
-        first = self._at
-        if first >= len(samples):
+        if self._at >= len(self._samples):
             return False
-        self._at = _copy(frames, at, samples, first, len(self.channels))
+        self._at = _copy(frames, at, self._samples, self._at, len(self.channels))
         return True
 
     def write(self, data: bytearray, first: int, count: int) -> int:

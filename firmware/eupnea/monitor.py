@@ -27,9 +27,12 @@ class Monitor:
         self.size = PatientSize(params["patient"])
         self.size.has_co2 = "co2" in channels
         self._link = link
-        self._stride = len(channels)
-        rings = {name: Ring(first_index) for name in channels if name in ("co2", "flow")}
-        self._slots = tuple((channels.index(name), ring) for name, ring in rings.items())
+        rings = {
+            name: Ring(first_index, slot, len(channels))
+            for slot, name in enumerate(channels)
+            if name in ("co2", "flow")
+        }
+        self._co2 = rings.get("co2")
         self._flow = rings.get("flow")
         self.rows = RowMaker(rings, params, link)
         self._last_by_flow = self._last_by_co2 = UNKNOWN
@@ -48,8 +51,10 @@ class Monitor:
         """Send and keep a block. `scan` then looks through it."""
         self.scan(self.unscanned)
         self._link.samples(self.index, frames, count)
-        for slot, ring in self._slots:
-            ring.append(frames, slot, self._stride, count)
+        if self._co2:
+            self._co2.append(frames, count)
+        if self._flow:
+            self._flow.append(frames, count)
         self.index += count
         self.unscanned = count
 

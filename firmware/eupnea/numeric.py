@@ -25,23 +25,3 @@ else:
 
     np = numpy
     FLOAT = np.float32  # as on a board
-
-
-def solve_positive(matrix: "Vector", diagonal: "Vector", right: "Vector") -> "Vector":
-    """Solve (matrix + diagonal) x = right by Cholesky's method. ValueError unless that is positive definite.
-
-    ulab's own solvers are in `ulab.scipy`, which some images lack.
-    """
-    size = len(right)
-    lower = np.linalg.cholesky(matrix + np.diag(diagonal))
-    # Entries not yet solved are 0, so a whole row can be used where its solved part is meant.
-    forward = np.zeros(size, dtype=FLOAT)
-    for k in range(size):
-        row = lower[k]
-        forward[k] = (right[k] - np.dot(row, forward)) / row[k]
-    upper = lower.transpose()
-    result = np.zeros(size, dtype=FLOAT)
-    for k in range(size - 1, -1, -1):
-        row = upper[k]
-        result[k] = (forward[k] - np.dot(row, result)) / row[k]
-    return result

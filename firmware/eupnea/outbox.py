@@ -35,12 +35,14 @@ class Outbox:
         self._at = put_bytes(self._ring, self._at, text, len(text))
 
     def add_number(self, key: bytes, value: int, decimals: int = 0) -> None:
-        at = put_bytes(self._ring, self._at, key, len(key))
+        self._at = put_bytes(self._ring, self._at, key, len(key))
         if -_BILLION < value < _BILLION:
-            self._at = put_number(self._ring, at, value, decimals + 1, decimals)
-            return
-        size = abs(value)  # more than a kernel can be given, so it goes in two parts
-        self._at = at
+            self._at = put_number(self._ring, self._at, value, decimals + 1, decimals)
+        else:
+            self._add_in_two_parts(value, decimals)
+
+    def _add_in_two_parts(self, value: int, decimals: int) -> None:
+        size = abs(value)  # more than a kernel can be given
         self.add_number(b"-" if value < 0 else b"", size // _BILLION)
         self._at = put_number(self._ring, self._at, size % _BILLION, 9, decimals)
 

@@ -4,7 +4,7 @@ from array import array
 
 from eupnea.compat import ptr32
 from eupnea.kernels import scan
-from eupnea.kernels.scan import MASK, SIZE
+from eupnea.kernels.scan import MASK, SIZE, store
 
 
 class Ring:
@@ -13,13 +13,16 @@ class Ring:
     Spans run from `first` up to but not including `stop`. Ask `holds` before trusting an old one.
     """
 
-    def __init__(self, first_index: int) -> None:
+    def __init__(self, first_index: int, slot: int = 0, stride: int = 1) -> None:
+        """The channel is at `slot` in frames of `stride` integers."""
+        self._slot = slot
+        self._stride = stride
         self.words = array("H", bytes(2 * SIZE))
         self.stop = first_index
         self._origin = first_index
 
-    def append(self, frames: ptr32, slot: int, stride: int, count: int) -> None:
-        scan.store(self.words, self.stop & MASK, frames, slot, stride, count)
+    def append(self, frames: ptr32, count: int) -> None:
+        store(self.words, self.stop & MASK, frames, self._slot, self._stride, count)
         self.stop += count
 
     def oldest(self) -> int:

@@ -43,7 +43,7 @@ def build_parser() -> ArgumentParser:
     simulate.add_argument(
         "--seed", type=_within(0, 2**32 - 1, int), default=1, metavar="N", help="default: 1"
     )
-    simulate.add_argument("--rate-bpm", type=_within(4, 80), metavar="N", help="breaths a minute")
+    _add_rate(simulate)
 
     analyze = _command(commands, "analyze", "run the firmware over recordings")
     _add_recordings(analyze)
@@ -87,6 +87,7 @@ def build_parser() -> ArgumentParser:
         "--runtime", default="native", help="native (the default), or a binary's or image's path"
     )
     _add_scenario(bench)
+    _add_rate(bench)
     bench.add_argument("--channels", metavar="A,B", help="default: all of the scenario's")
     bench.add_argument("--seconds", type=_within(20, 600), default=60, metavar="N", help="default: 60")
     return parser
@@ -106,6 +107,10 @@ def _add_recordings(parser: ArgumentParser) -> None:
 
 def _add_scenario(parser: Any) -> None:
     parser.add_argument("--scenario", choices=SCENARIOS, default="adult", help="the simulated patient")
+
+
+def _add_rate(parser: ArgumentParser) -> None:
+    parser.add_argument("--rate-bpm", type=_within(4, 80), metavar="N", help="default: the scenario's")
 
 
 def _add_seconds(parser: ArgumentParser) -> None:

@@ -11,7 +11,7 @@ from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.derived import Landmarks
 from eupnea.capnogram.m3 import M3
 from eupnea.kernels.curve import mean_by_volume
-from eupnea.numeric import solve_positive
+from eupnea.solver import solve_positive
 from fixed_tables import m3_prior
 from helpers import column, patient, rows_of, signals_of, square_flow, with_capnogram
 
@@ -99,7 +99,8 @@ def test_the_solver_matches_numpy():
     rng = np.random.default_rng(0)
     rows, right = rng.normal(size=(14, 64)), rng.normal(size=14)
     expected = np.linalg.solve(rows @ rows.T + np.eye(14), right)
-    assert solve_positive(rows @ rows.T, np.ones(14), right) == pytest.approx(expected, abs=1e-6)
+    list(solve_positive(rows @ rows.T, np.ones(14), right, result := np.ones(14)))
+    assert result == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ origins = st.sampled_from([0, 2000, 2047, 10**9, 2**40 - 5])
 
 def filled(values, origin):
     ring = Ring(origin)
-    ring.append(array("i", values), 0, 1, len(values))
+    ring.append(array("i", values), len(values))
     return ring
 
 

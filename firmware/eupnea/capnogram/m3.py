@@ -15,7 +15,8 @@ from eupnea.kernels import sugeno
 from eupnea.kernels.curve import STEPS
 from eupnea.kernels.lookup import bounded, tabulate
 from eupnea.kernels.sugeno import LINE_LIMIT_Q20, RESIDUAL_ROW, ROWS, SLOPE_LIMIT_Q20
-from eupnea.numeric import FLOAT, np, solve_positive
+from eupnea.numeric import FLOAT, np
+from eupnea.solver import solve_positive
 from fixed_tables import m3_prior, sigmoid
 
 if TYPE_CHECKING:
@@ -63,7 +64,8 @@ class M3:
                 yield from self._differentiate(size)
                 normal, gradient = self._normal_equations(size)
                 yield
-            change = solve_positive(normal, self._stiffness[:size] * (1 + damping), gradient)
+            change = np.zeros(size, dtype=FLOAT)
+            yield from solve_positive(normal, self._stiffness[:size] * (1 + damping), gradient, change)
             yield
             if step and np.dot(change, gradient) < _SMALLEST_GAIN * cost:
                 return  # that is the most that the step could gain

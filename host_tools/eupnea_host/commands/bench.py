@@ -4,6 +4,7 @@ import ast
 import statistics
 import tempfile
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from eupnea.channels import BLOCK_FRAMES
@@ -22,6 +23,7 @@ def run(arguments: Namespace) -> int:
             f"{arguments.runtime} has no viper and no fixed heap. Use native, or an image's path."
         )
     scenario = SCENARIOS[arguments.scenario]
+    scenario = replace(scenario, rate_bpm=arguments.rate_bpm or scenario.rate_bpm)
     channels = list(dict.fromkeys(arguments.channels.split(","))) if arguments.channels else scenario.channels
     if not set(channels) <= set(scenario.channels):
         raise UserError(f"--channels must be some of {','.join(scenario.channels)}.")
@@ -51,7 +53,7 @@ def run(arguments: Namespace) -> int:
         figures.append(("one breath, most", max(breaths_us) * scale, unit))
     figures += [
         ("heap in use, code included", totals["heap"], "bytes"),
-        ("with one slice's garbage", totals["peak"], "bytes"),
+        ("most garbage from one slice", totals["garbage"], "bytes"),
         ("installed, as .mpy for ARMv7-M", _installed_bytes(), "bytes"),
     ]
     for name, value, figure_unit in figures:

@@ -8,11 +8,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_ROOM_BYTES = 32768
 _gc: "Any" = gc  # MicroPython's have more functions than CPython's
 _time: "Any" = time
 _state: "dict[str, Any]" = {"worked": False}
 _totals = dict.fromkeys(
-    ("sample_us", "sample_bytes", "longest_sample_us", "longest_work_us", "breath_us", "heap", "peak"), 0
+    ("sample_us", "sample_bytes", "longest_sample_us", "longest_work_us", "breath_us", "heap", "garbage"), 0
 )
 _breaths_us: "list[int]" = []
 
@@ -45,13 +46,16 @@ def feed(frames: str) -> str:
         _totals["longest_sample_us"] = max(_totals["longest_sample_us"], taken_us)
     rows = loop.monitor.rows
     while True:
-        gc.collect()
-        _totals["heap"] = max(_totals["heap"], _gc.mem_alloc() - _state["empty"])
+        # A board collects when its heap is full. Doing so just before keeps that out of the slice.
+        if _gc.mem_free() < _ROOM_BYTES or not _totals["heap"]:
+            gc.collect()
+            _totals["heap"] = max(_totals["heap"], _gc.mem_alloc() - _state["empty"])
         waiting = rows.waiting
+        before = _gc.mem_alloc()
         taken_us = _time_us(rows.work)
         if not _state["worked"]:
             return ""
-        _totals["peak"] = max(_totals["peak"], _gc.mem_alloc() - _state["empty"])
+        _totals["garbage"] = max(_totals["garbage"], _gc.mem_alloc() - before)
         _totals["longest_work_us"] = max(_totals["longest_work_us"], taken_us)
         _totals["breath_us"] += taken_us
         if rows.waiting < waiting:
