@@ -152,8 +152,8 @@ def test_the_simulated_patients(name, bias):
 @pytest.mark.parametrize("rate_bpm", [4, 8])
 def test_co2_that_fades_in_a_pause_is_not_taken_for_late(rate_bpm):
     simulation = patient("adult", 100, rate_bpm=rate_bpm)
-    rows = rows_of(signals_of(simulation))[1:-1]
-    truth = simulation.breaths[1 : len(rows) + 1]
+    rows = rows_of(signals_of(simulation))[2:-1]  # until there are three lags, one that is high withholds
+    truth = simulation.breaths[2 : len(rows) + 2]
     assert column(rows, "vdaw_ml") == pytest.approx(column(truth, "vdaw_ml"), rel=0.04)
     assert column(rows, "etco2_mmhg") == pytest.approx(column(truth, "etco2_mmhg"), abs=0.5)
 
