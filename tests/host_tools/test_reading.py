@@ -53,6 +53,10 @@ SAVED_AS = {
     "other columns": ',flow_l_min,note,co2_mmhg,time_s\n0,-2.25,"a,\nb",1.5,1e3\n'
     "1,30,,,1000.01\n2,0,x,38.01,1000.02",
     "epoch times": PLAIN.replace("\n0", "\n1700000000"),
+    "names in words": PLAIN.replace("time_s,co2_mmhg,flow_l_min", "Time (s),CO₂ [mmHg],Flow L/min"),
+    "a units row": PLAIN.replace("min\n", "min\ns,mmHg,L/min\n"),
+    "a spreadsheet's error": PLAIN.replace(",,", ",#DIV/0!,"),
+    "thousands": PLAIN.replace(",", ";").replace("\n0", "\n1,000").replace("1,000;", "1,000.00;"),
     "cut off": PLAIN + "0.03,3",
 }
 
@@ -96,6 +100,8 @@ REFUSED = {
     'line 5: flow_l_min is "high"': PLAIN + "0.03,1,high\n",
     "line 5: time_s is missing": PLAIN + ",1,1\n",
     "line 5: it has more cells": PLAIN + "0,03,1,1\n",
+    "line 2: time_s is missing": PLAIN.replace("\n0,", "\n#N/A,"),
+    'line 2: time_s is "s"': PLAIN.replace("min\n", "min\ns,kPa,L/min\n"),
     "Sort the rows": PLAIN + "0.01,1,1\n",
     "more decimals": PLAIN + "0.02,1,1\n",
     "a gap of over 3600 s": PLAIN + "1e12,1,1\n",

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea_host.errors import UserError
+from eupnea_host.recording.cells import are_units, is_comment, plain_name, to_number
 from eupnea_host.recording.names import COLUMNS, TIME
 from eupnea_host.recording.text import read_lines
 
@@ -18,7 +19,6 @@ Chunk = NDArray[np.float64]  # one row a sample: its time, then the channels
 CHUNK_ROWS = 4096
 LONGEST_GAP_S = 3600
 _MOST_TITLE_ROWS = 50
-_NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 
 
 class Table:
@@ -50,7 +50,7 @@ class Table:
             first = first or line.strip()
             for separator in ",;\t|":
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-                names = [cell.strip().lstrip("\ufeff# ").lower() for cell in cells]
+                names = [plain_name(cell) for cell in cells]
                 if TIME in names:
                     return number, separator, names
         found = f'it begins "{first[:80]}"' if first else "it is empty"
@@ -94,7 +94,7 @@ class Table:
         last_s = None
         try:
             for cells in reader:
-                if not "".join(cells).strip() or cells[0].startswith("#"):
+                if not "".join(cells).strip() or is_comment(cells[0]):
                     continue
                 line = self._header_line + reader.line_num
                 if len(cells) < width and not self._last_line.endswith("\n"):
@@ -106,6 +106,8 @@ class Table:
                 try:
                     row = [float(cells[place]) for place in self._places]
                 except ValueError:
+                    if last_s is None and are_units([cells[p] for p in self._places], [TIME, *self.columns]):
+                        continue
                     row = [self._number(cells, place, line) for place in self._places]
                 if not math.isfinite(row[0]):
                     raise self._bad(line, f"{TIME} is missing", "Give every row its time, in seconds")
@@ -120,10 +122,8 @@ class Table:
 
     def _number(self, cells: list[str], place: int, line: int) -> float:
         text = cells[place].strip()
-        if text.lower() in _NO_VALUE:
-            return math.nan
         try:
-            return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+            return to_number(text)
         except ValueError:
             what = f'{self._header[place]} is "{text[:40]}", which is not a number'
             remedy = (

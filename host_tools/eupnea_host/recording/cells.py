@@ -1,0 +1,37 @@
+"""Names and numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+
+_NO_VALUE = re.compile(r"|na|n/a|null|none|-|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
+# Only with a decimal mark as well is it sure which is which.
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?P<group>[,. '])\d{3}((?P=group)\d{3})*(?!(?P=group))[.,]\d+")
+
+
+def plain_name(cell: str) -> str:
+    """`Flow (L/min)` is `flow_l_min`."""
+    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", cell).lower().replace("%", " percent"))
+    return "_".join(words)
+
+
+def is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not _NO_VALUE.fullmatch(cell.strip())
+
+
+def to_number(cell: str) -> float:
+    """NaN for a cell that says it has no value, and ValueError for one that is no number."""
+    text = unicodedata.normalize("NFKC", cell).strip().replace("\N{MINUS SIGN}", "-")
+    if _NO_VALUE.fullmatch(text):
+        return math.nan
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped["group"], "")
+    return float(text.replace(",", "."))
+
+
+def are_units(cells: list[str], names: list[str]) -> bool:
+    """Whether a row only repeats the units that end these names. A belt's name has none, so any will do."""
+    pairs = zip(map(plain_name, cells), names, strict=True)
+    return plain_name(cells[0]) == "s" and all(
+        name.partition("_")[2] in (unit, "") or not unit for unit, name in pairs
+    )
