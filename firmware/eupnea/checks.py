@@ -13,39 +13,42 @@ if TYPE_CHECKING:
 
 LAG_WINDOW = const(100)  # how far after an inspiration its fall of CO2 is looked for
 FLAT_CO2 = const(200)
-_LARGEST_LAG = const(10)
+_LARGEST_LAG = const(7)
+_LARGEST_LEAD = const(10)
+_LARGEST_WASHOUT_SHARE = 0.02  # of the breath, inspired before CO2 falls
 _LONGEST_FALL = const(25)
-_LAG_DOUBT = const(8)
 _LAG_BREATHS = const(9)
 _LEAK_BREATHS = const(5)  # people do breathe in more than out for a breath or two
 
 
 class BreathChecks:
-    def __init__(self, co2: "Ring | None", params: "Params") -> None:
+    def __init__(self, flow: "Ring | None", co2: "Ring | None", params: "Params") -> None:
         self.co2_delay: int = round((params["co2_delay_ms"] or 0) / 10)
+        self._flow = flow
         self._co2 = co2
         self._leak_limit_percent = params["leak_limit_percent"]
         self._lags: list[float] = []
+        self._washout_shares: list[float] = []
         self._mismatches: list[float] = []
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         breath.co2_delay = self.co2_delay
         breath.co2_lag = 0
         breath.co2_fault = breath.pairing_fault = ""
-        if breath.source == CO2 or self._co2 is None:
+        if breath.source == CO2 or self._flow is None or self._co2 is None:
             return
         if breath.end != UNKNOWN:
-            self._measure_lag(self._co2, breath)
+            self._measure_lag(self._flow, self._co2, breath)
             yield
         lag = round(_median(self._lags)) if self._lags else LAG_WINDOW
         if lag >= LAG_WINDOW:
             breath.co2_fault = breath.pairing_fault = reasons.CO2_DELAY
             return
         row.put_scaled(columns.CO2_DELAY, 10 * (self.co2_delay + lag))
-        # One lag is as uncertain as the start of a slow inspiration, so a short history is allowed more.
-        allowed = _LARGEST_LAG + _LAG_DOUBT // len(self._lags)
+        # A slow inspiration takes long to wash the sensor out, but little volume.
+        late = lag > _LARGEST_LAG and _median(self._washout_shares) > _LARGEST_WASHOUT_SHARE
         # An early fall may be a ventilator's bias flow, so it counts only if a set delay can explain it.
-        if lag > allowed or min(-lag, self.co2_delay) > _LARGEST_LAG:
+        if late or min(-lag, self.co2_delay) > _LARGEST_LEAD:
             breath.co2_lag = max(lag, -self.co2_delay)
             breath.pairing_fault = reasons.CO2_DELAY
         if not (breath.start_fault or breath.expiration_fault):
@@ -53,7 +56,7 @@ class BreathChecks:
         if self._mismatches and abs(_median(self._mismatches)) > self._leak_limit_percent:
             breath.pairing_fault = breath.pairing_fault or reasons.LEAK
 
-    def _measure_lag(self, co2: Ring, breath: Breath) -> None:
+    def _measure_lag(self, flow: Ring, co2: Ring, breath: Breath) -> None:
         """Time from the next inspiration to where CO2 has fallen by a tenth."""
         end = breath.end + self.co2_delay
         first = breath.expiration + self.co2_delay
@@ -76,6 +79,8 @@ class BreathChecks:
         else:
             return
         self._lags = self._lags[1 - _LAG_BREATHS :] + [lag]
+        share = flow.total(breath.end, breath.end + lag) / max(1, breath.volume_out)
+        self._washout_shares = self._washout_shares[1 - _LAG_BREATHS :] + [share]
 
 
 def _median(values: "list[float]") -> float:

@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from eupnea.breath import Listener
 
 _RISE = const(400)  # 4 mmHg above the trough begins a swing
+_LOWEST = const(-200)  # a trough far below 0 is a glitch, and no later fall could reach it
 _SMOOTHING_LAG = const(3)
 _JUDGE_EVERY = const(20)
 _LOOK_BACK = const(600)  # no upstroke takes longer
 _SHORTEST_BREATH = const(50)
 _LONGEST_INSPIRATION = const(1500)
+_LONGEST_SWING = const(1800)
 _LONGEST_FALL = const(30)  # from the plateau to half height
 
 
@@ -38,7 +40,7 @@ class Co2Finder:
 
     def _restart(self, index: int, co2: int) -> None:
         self._smooth = self._trough = self._peak = co2
-        self._valid_from = self._trough_at = self._peak_at = self._judge_at = index
+        self._valid_from = self._trough_at = self._peak_at = self._rose_at = self._judge_at = index
         self._rising = self._counted = False
         self._start = UNKNOWN  # of the inspiration under way
         self._awaits_washout = True
@@ -55,10 +57,11 @@ class Co2Finder:
                     self._close(UNKNOWN, index + 1 - self._missing, reasons.GAP)
             return
         self._missing = 0
+        co2 = word - OFFSET if word > OFFSET + _LOWEST else _LOWEST
         if not self._seeded:
             self._seeded = True
-            self._restart(index, word - OFFSET)
-        self._smooth = co2 = self._smooth + ((word - OFFSET - self._smooth + 2) >> 2)
+            self._restart(index, co2)
+        self._smooth = co2 = self._smooth + ((co2 - self._smooth + 2) >> 2)
         if self._rising:
             self._follow_swing(index, co2)
         elif co2 < self._trough:
@@ -68,7 +71,7 @@ class Co2Finder:
             self._rising = True
             self._counted = False
             self._peak = co2
-            self._peak_at = index
+            self._peak_at = self._rose_at = index
             self._judge_at = index + _JUDGE_EVERY
         if self._awaits_washout:
             if co2 > self._top and self._open:
@@ -77,7 +80,12 @@ class Co2Finder:
             elif co2 <= self._washed_out:
                 self._wash_out(index)
             elif self._open and index - self._breath.expiration >= TIMEOUT_SAMPLES:
-                self._close(UNKNOWN, index, "")
+                self._time_out(index)
+
+    def _time_out(self, index: int) -> None:
+        """CO2 has stayed up. The baseline may have risen, so what followed may have been other breaths."""
+        self._close(UNKNOWN, min(index, self._breath.expiration + self._pattern.longest_expiration()), "")
+        self._restart(index, self._smooth)
 
     def finish(self) -> None:
         """The samples have ended."""
@@ -92,6 +100,8 @@ class Co2Finder:
         if not self._counted and (over or index >= self._judge_at):
             self._judge_at = index + _JUDGE_EVERY
             self._judge(index, over)
+            if not self._counted and index - self._rose_at > _LONGEST_SWING:
+                over = True  # it began from a baseline that has gone
         if over:
             self._rising = False
             self._trough = co2
@@ -105,8 +115,10 @@ class Co2Finder:
         breath = self._breath
         if swing.foot - breath.expiration < _SHORTEST_BREATH and breath.expiration != UNKNOWN:
             return
-        if not (self._pattern.is_breath(swing) or (over and self._pattern.is_new_pattern(swing))):
-            return
+        if not self._pattern.is_breath(swing):
+            if not (over and self._pattern.is_new_pattern(swing)):
+                return
+            self._start = UNKNOWN  # the swings before this one were breaths too
         if self._open:  # the baseline has risen, so no washout was seen
             self._close(UNKNOWN, swing.foot, "")
         self._pattern.learn_upstroke(swing)

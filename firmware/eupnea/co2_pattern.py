@@ -1,7 +1,7 @@
 """What this patient's CO2 breaths look like, and whether a swing is one. CO2 is in 0.01 mmHg.
 
-Nothing here relaxes with time. Only breaths, or a run of alike swings too slow for a heartbeat,
-change the pattern, so the ripple of an apnea never becomes it.
+Nothing here relaxes with time. Only breaths, or a run of alike swings too slow or too deep for a
+heartbeat, change the pattern, so the ripple of an apnea never becomes it.
 """
 
 from eupnea.breath import UNKNOWN
@@ -13,7 +13,12 @@ _PLATEAU_SAMPLES = const(60)
 _SLOWEST_RISE = const(500)
 _SLOWEST_FIRST_RISE = const(300)
 _HEARTBEAT_SAMPLES = const(150)  # 40 a minute: a longer cycle is no heartbeat
-_ALIKE_SWINGS = const(3)
+_LONGEST_PERIOD = const(1500)
+_SMALLEST_REBREATHED = const(800)
+# Three slow swings make a new pattern, or five that are as fast as a heartbeat.
+_SLOW_SWING = const(2)
+_FAST_SWING = const(1)
+_ENOUGH_EVIDENCE = const(6)
 
 
 class Swing:
@@ -35,8 +40,8 @@ class Co2Pattern:
         self._slope = 0
         self._period = _HEARTBEAT_SAMPLES * 2
         self._last_foot = UNKNOWN
-        self._odd = Swing()  # the last swing that was no breath
-        self._alike = 0
+        self._odd = Swing()  # of the swings that were no breath: the last foot, and the run's levels
+        self._evidence = 0
 
     def washout_level(self, top: int) -> int:
         """The CO2 below which fresh gas has come in. A dip in the plateau stays above it."""
@@ -75,20 +80,37 @@ class Co2Pattern:
         """Note a finished swing that was no breath; true, and the pattern is reset, if it ends a run."""
         odd = self._odd
         height = swing.peak - swing.trough
-        alike = (
-            abs(swing.peak - odd.peak) <= height // 5
-            and abs(swing.trough - odd.trough) <= height // 5
-            and swing.foot - odd.foot >= min(_HEARTBEAT_SAMPLES, self._period * 2 // 3)
-        )
-        washes_out = 3 * swing.trough <= 2 * swing.peak and swing.rise_samples <= _SLOWEST_FIRST_RISE
-        self._alike = (self._alike + 1 if alike else 1) if washes_out else 0
+        cycle = swing.foot - odd.foot
         odd.foot = swing.foot
-        odd.peak = swing.peak
-        odd.trough = swing.trough
-        if self._alike < _ALIKE_SWINGS:
+        if abs(swing.peak - odd.peak) > height // 5 or abs(swing.trough - odd.trough) > height // 5:
+            # Each is held against the first of its run, which ripple soon fades from.
+            odd.peak = swing.peak
+            odd.trough = swing.trough
+            self._evidence = _SLOW_SWING
+        else:
+            evidence = self._evidence_of(swing, cycle)
+            self._evidence = self._evidence + evidence if evidence else 0
+        if self._evidence < _ENOUGH_EVIDENCE:
             return False
         self._plateau = 0
+        self._period = min(cycle, _LONGEST_PERIOD)
         return True
+
+    def _evidence_of(self, swing: Swing, cycle: int) -> int:
+        """How much one more alike swing says that this is breathing and not the heartbeat."""
+        height = swing.peak - swing.trough
+        usual = self._plateau - self._base
+        if swing.rise_samples > _SLOWEST_FIRST_RISE:
+            return 0
+        if 3 * swing.trough > 2 * swing.peak:  # under a high inspired CO2
+            return _SLOW_SWING if cycle >= _HEARTBEAT_SAMPLES and height >= _SMALLEST_REBREATHED else 0
+        if cycle >= min(_HEARTBEAT_SAMPLES, self._period * 2 // 3):
+            return _SLOW_SWING
+        from_baseline = 10 * (swing.trough - self._base) <= usual
+        return _FAST_SWING if self._plateau and from_baseline and 5 * height >= 2 * usual else 0
+
+    def longest_expiration(self) -> int:
+        return max(self._period, 2 * _HEARTBEAT_SAMPLES)
 
     def learn_upstroke(self, swing: Swing) -> None:
         if self._plateau:
@@ -100,7 +122,7 @@ class Co2Pattern:
             self._slope = swing.slope
             self._plateau = max(1, swing.peak)
         self._last_foot = swing.foot
-        self._alike = 0
+        self._evidence = 0
 
     def learn_plateau(self, top: int) -> None:
         # A much higher plateau shows that the earlier ones were bumps.

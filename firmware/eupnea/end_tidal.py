@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 _WINDOW = const(8)
+_SPIKE = const(600)  # one sample so far beyond its 80 ms is no gas
 _END_OF_INSPIRATION = const(30)  # where CO2 is lowest, so it must have been seen
 
 
@@ -31,15 +32,22 @@ class EndTidal:
             fault = reasons.CUT_SHORT
         elif co2.count_invalid(expiration, stop):
             fault = reasons.GAP
-        highest = co2.highest(expiration, min(co2.stop, max(stop, breath.end + late)), _WINDOW)
+        last = min(co2.stop, max(stop, breath.end + late))
+        highest = co2.highest(expiration, last, _WINDOW)
+        if not fault and co2.highest(expiration, last, 1) > highest + _SPIKE:
+            fault = reasons.CO2_SPIKE
+        yield
         first = expiration - _END_OF_INSPIRATION
         inspired = co2.holds(first) and expiration <= co2.stop and not co2.count_invalid(first, expiration)
         if breath.start != UNKNOWN:
             first = min(first, breath.start + late)
         # The dead space is fresh gas too, so the search runs on into the expiration.
-        lowest = co2.lowest(max(co2.oldest(), first), min(co2.stop, (expiration + stop) // 2), _WINDOW)
+        first = max(co2.oldest(), first)
+        last = min(co2.stop, (expiration + stop) // 2)
+        lowest = co2.lowest(first, last, _WINDOW)
+        spiked = co2.lowest(first, last, 1) < lowest - _SPIKE or lowest < -_SPIKE
         yield
-        if not fault and highest - lowest < FLAT_CO2:
+        if not fault and highest - max(0, lowest) < FLAT_CO2:
             row.withhold(reasons.CO2_FLAT)
             return
         if breath.co2_fault:
@@ -49,7 +57,9 @@ class EndTidal:
             row.withhold(fault)
         else:
             row.put_scaled(columns.ETCO2, highest)
-        if inspired:
+        if inspired and spiked:
+            row.withhold(reasons.CO2_SPIKE)
+        elif inspired:
             row.put_scaled(columns.FICO2, lowest)
         else:
             row.withhold(breath.start_fault or fault or reasons.GAP)

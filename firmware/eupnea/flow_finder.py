@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 
 _CATCH_UP = const(4)  # samples read for each new one, after the size survey
 _REWIND_SAMPLES = const(1600)
-_FOOT_SAMPLES = const(60)  # how far before its steep part a phase may begin
+_FOOT_SAMPLES = const(60)  # how far before its steep part a brisk phase may begin
 _PAUSE_SAMPLES = const(50)
+_RELAX_SAMPLES = const(800)
 _ZERO_LIMIT = const(100)  # 1 L/min
 _ZERO_SHARE = const(20)  # the zero may shift the in/out balance by 1/20 of the breath
 
@@ -30,6 +31,7 @@ class FlowFinder:
         self._listener = listener
         self._breath = Breath(FLOW)
         self._open = False
+        self._sets_size = False  # not a breath from before the threshold was relaxed
         self._zero = 0
         self._cursor = ring.stop
         self._missing = 0
@@ -39,7 +41,8 @@ class FlowFinder:
     def _restart(self, index: int) -> None:
         self._valid_from = self._turned_at = self._peak_at = index
         self._sign = -1  # of the flow in the phase under way
-        self._moved = self._peak = 0
+        self._moved = self._most_moved = self._peak = 0
+        self._unclear = False  # whether this inspiration may hold an expiration too small to count
 
     def advance(self, index: int) -> None:
         """Take the sample at `index`, and a few older ones if the survey left some unread."""
@@ -67,9 +70,14 @@ class FlowFinder:
             self.advance(self._ring.stop - 1)
         self._interrupt(self._ring.stop - self._missing, reasons.CUT_SHORT)
 
-    def abandon(self) -> None:
-        """The sensor has stuck, so the open breath will not be seen to end."""
+    def is_behind(self, index: int) -> bool:
+        """Whether it has yet to read up to `index`, and soon will."""
+        return self._cursor < index and (self._size.known or not self._size.surveyed)
+
+    def abandon(self, index: int) -> None:
+        """Flow has missed the breath at `index`, so the open one will not be seen to end."""
         self._interrupt(self._cursor, reasons.GAP)
+        self._cursor = max(self._cursor, index)
         self._restart(self._cursor)
 
     def _read(self, index: int) -> None:
@@ -86,11 +94,19 @@ class FlowFinder:
             self._peak = flow
             self._peak_at = index
         moved = self._moved - flow - (self._moved >> FORGET_SHIFT)
-        self._moved = moved if moved > 0 else 0
-        threshold = self._size.threshold
+        if moved > 0:
+            self._moved = moved
+            if moved > self._most_moved:
+                self._most_moved = moved
+        elif self._moved:
+            self._unclear = self._unclear or 2 * self._most_moved >= self._size.threshold
+            self._moved = self._most_moved = 0
         # A zero error creeps up to the threshold; a breath arrives with twice the flow that takes.
-        if moved >= threshold and -flow >= threshold >> (FORGET_SHIFT - 1):
+        if moved >= self._size.threshold and -flow >= self._size.threshold >> (FORGET_SHIFT - 1):
             self._turn(index, -flow)
+        elif index - self._turned_at == _RELAX_SAMPLES:
+            self._size.relax()
+            self._sets_size = False
         elif self._open and index - self._breath.expiration >= TIMEOUT_SAMPLES:
             self._close(UNKNOWN, self._turned_at if self._sign > 0 else index, reasons.TOO_LONG)
 
@@ -100,7 +116,8 @@ class FlowFinder:
         else:
             self._expiratory_peak = self._peak
         self._sign = -self._sign
-        self._moved = 0
+        self._moved = self._most_moved = 0
+        self._unclear = False
         self._peak = flow
         self._peak_at = self._turned_at = index
 
@@ -109,7 +126,7 @@ class FlowFinder:
         start = self._inspiration_start()
         expiration = self._onset(max(self._peak_at + 1, self._ring.oldest()), index, flow, -1)
         if self._open:
-            self._close(start, start, reasons.TOO_LONG)
+            self._close(start, self._turned_at if start == UNKNOWN else start, reasons.TOO_LONG)
         breath = self._breath
         breath.expiration = expiration
         breath.start = start
@@ -120,13 +137,13 @@ class FlowFinder:
             breath.start_fault = reasons.GAP
         else:
             breath.volume_in = self._ring.total(start, expiration)
-        self._open = True
+        self._open = self._sets_size = True
         self._listener.breath_found(breath)
 
     def _inspiration_start(self) -> int:
         ring = self._ring
         first = self._breath.expiration + 1 if self._open else max(self._valid_from, ring.oldest())
-        if self._peak_at < first:
+        if self._peak_at < first or self._unclear:
             return UNKNOWN
         start = self._onset(first, self._peak_at, self._peak, 1)
         if not self._open and start == first and ring.total(first, first + 1) > self._peak // 8:
@@ -138,7 +155,7 @@ class FlowFinder:
         ring = self._ring
         zero = self._zero * sign
         steep = min(at, ring.mostly_above_since(first, at + 1, zero + flow // 4, sign))
-        first = max(first, steep - _FOOT_SAMPLES)
+        first = max(first, steep - max(_FOOT_SAMPLES, (at - steep) // 2))
         # A leak lifts the flow at rest, so the foot is measured from there.
         rest = ring.lowest(first, steep, 4, sign)
         rest = zero if rest > zero + flow // 4 else max(zero, rest)
@@ -149,7 +166,7 @@ class FlowFinder:
             return
         if self._sign > 0:
             start = self._inspiration_start()
-            self._close(start, start, fault)
+            self._close(start, self._turned_at if start == UNKNOWN else start, fault)
         else:
             self._close(UNKNOWN, stop, fault)
 
@@ -174,12 +191,15 @@ class FlowFinder:
             breath.expiration_fault = fault
         breath.flow_zero = 0
         if not (breath.start_fault or breath.expiration_fault):
-            self._learn(breath)
+            self._learn_zero(breath)
+        if self._sets_size and not breath.expiration_fault:
+            volume = breath.volume_out if breath.start_fault else min(breath.volume_in, breath.volume_out)
+            self._size.learn(max(0, volume))
         self._open = False
         self._listener.breath_ended(breath)
 
-    def _learn(self, breath: Breath) -> None:
-        """Follow the size and the sensor's zero.
+    def _learn_zero(self, breath: Breath) -> None:
+        """Follow the sensor's zero.
 
         A leak looks just like a zero error, so the zero is held to a small share of this very breath.
         """
@@ -194,4 +214,3 @@ class FlowFinder:
             seen = (breath.volume_in - breath.volume_out) // moving
         zero += (max(-2 * limit, min(2 * limit, seen)) - zero + 2) // 4
         self._zero = max(-limit, min(limit, zero))
-        self._size.learn(volume)

@@ -1,7 +1,7 @@
 """How much air must move to count as a breath.
 
-An adult's heartbeat moves as much air as an infant's breath, so the patient's size is settled
-before any breath is counted, and the threshold never sinks below what that size allows.
+An adult's heartbeat moves as much air as an infant's breath, so the patient's size is settled before any
+breath is counted. It sets a floor under the threshold, which only breaths shown by CO2 can lower.
 """
 
 from eupnea.compat import const
@@ -14,6 +14,7 @@ _SURELY_BREATHING = const(4 * _ADULT_FLOOR)
 _SMALLEST_WITH_CO2 = const(3 * _ML)
 _SMALLEST_ALONE = const(9 * _ML)
 _SURVEY_SAMPLES = const(1500)  # one cycle at 4 a minute
+_LATEST_CO2 = const(350)  # CO2 that comes sooner may be of a breath from before the survey
 
 # Volume moved is forgotten over 2**8 samples, so that a zero error cannot add up to a breath.
 FORGET_SHIFT = const(8)
@@ -23,50 +24,73 @@ class PatientSize:
     """Surveys the flow until the size is known, then follows the breaths. Allocates nothing."""
 
     def __init__(self, patient: str) -> None:
-        self.known = patient != "auto"
-        self._grows = patient != "infant"
+        self.known = self.surveyed = patient != "auto"
+        self._auto = patient == "auto"
         self._floor = _INFANT_FLOOR if patient == "infant" else _ADULT_FLOOR
-        self._typical = 0
+        self._typical = self._last = self._before_last = 0
         self.threshold = self._floor
         self.has_co2 = False  # set by the monitor, like `co2_breaths`
         self.co2_breaths = 0
-        self._co2_breaths_before = 0
-        self._moved_in = self._moved_out = self._most_in = self._most_out = self._surveyed = 0
+        self._was_known = False
+        self._begin_survey()
+
+    def _begin_survey(self) -> None:
+        self._moved_in = self._moved_out = self._most_in = self._most_out = self._samples = 0
+        self._co2_breaths_before = self.co2_breaths
 
     def survey(self, flow: int) -> None:
         self._moved_in = max(0, self._moved_in + flow - (self._moved_in >> FORGET_SHIFT))
         self._moved_out = max(0, self._moved_out - flow - (self._moved_out >> FORGET_SHIFT))
         self._most_in = max(self._most_in, self._moved_in)
         self._most_out = max(self._most_out, self._moved_out)
-        self._surveyed += 1
-        if self._surveyed >= _SURVEY_SAMPLES or min(self._most_in, self._most_out) >= _SURELY_BREATHING:
+        self._samples += 1
+        if self._samples == _LATEST_CO2:
+            self._co2_breaths_before = self.co2_breaths
+        if self._samples >= _SURVEY_SAMPLES or min(self._most_in, self._most_out) >= _SURELY_BREATHING:
             self.decide()
 
     def decide(self) -> None:
-        """Settle the size on what the survey saw, or start it again if that may be a heartbeat."""
+        """Settle the size on what the survey saw, unless that may be a heartbeat."""
         swing = min(self._most_in, self._most_out)
         if self.co2_breaths > self._co2_breaths_before:
             needed = _SMALLEST_WITH_CO2
         else:
             needed = _ADULT_FLOOR if self.has_co2 else _SMALLEST_ALONE
+        self.surveyed = True
+        self.known = self._was_known or swing >= needed
         if swing >= needed:
-            self.known = True
-            self.threshold = self._floor = min(_ADULT_FLOOR, max(_INFANT_FLOOR, swing // 4))
-        self._most_in = self._most_out = self._surveyed = 0
-        self._co2_breaths_before = self.co2_breaths
+            # A floor that was once higher comes down no further than it must.
+            floor = swing // 2 if self._was_known else swing // 4
+            self.threshold = self._floor = min(self._floor, max(_INFANT_FLOOR, floor))
+        self._begin_survey()
 
     def learn(self, volume: int) -> None:
-        """Follow one more breath's volume."""
-        if self._grows:
-            self._floor = max(self._floor, min(_ADULT_FLOOR, volume // 8))
+        """Follow one more breath's volume. One sigh must not lift the threshold over those that follow."""
+        if self._auto:
+            least = min(volume, self._last, self._before_last)
+            self._floor = max(self._floor, min(_ADULT_FLOOR, least // 8))
         if self._typical:
-            # One sigh must not lift the threshold over the breaths that follow.
             self._typical += (min(volume, 2 * self._typical) - self._typical) // 4
         else:
-            self._typical = volume
+            self._typical = min(volume, self._last) if self._last else volume
+        self._before_last = self._last
+        self._last = volume
         self.threshold = max(self._floor, min(_CEILING, self._typical // 5))
 
+    def relax(self) -> None:
+        """No breath has come for a while: they may have become smaller."""
+        self._typical = 0
+        self.threshold = self._floor
+
+    def missed_a_breath(self) -> None:
+        """CO2 has shown one that flow did not."""
+        if self._auto and self.known and not self._typical:
+            self._was_known = True
+            self.known = False
+            self._begin_survey()
+        self.relax()
+
     def name(self) -> bytes:
-        if not self.known:
+        if not (self.known or self._was_known):
             return b"unknown"
         return b"adult" if self._floor >= _ADULT_FLOOR // 2 else b"small"

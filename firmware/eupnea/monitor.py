@@ -3,9 +3,10 @@
 Nothing here allocates after construction.
 """
 
-from eupnea.breath import FLOW, UNKNOWN, Breath
-from eupnea.compat import TYPE_CHECKING, const, ptr32
+from eupnea.breath import Breath
+from eupnea.compat import TYPE_CHECKING, ptr32
 from eupnea.flow_size import PatientSize
+from eupnea.fusion import Fusion
 from eupnea.link import Link
 from eupnea.ring import Ring
 from eupnea.rows import RowMaker
@@ -14,9 +15,6 @@ if TYPE_CHECKING:
     from eupnea.co2_finder import Co2Finder
     from eupnea.flow_finder import FlowFinder
     from eupnea.params import Params
-
-_BLIND_SAMPLES = const(100)
-_LATEST_CO2 = const(350)  # a CO2 upstroke this long after a flow breath is another breath
 
 
 class Monitor:
@@ -35,7 +33,6 @@ class Monitor:
         self._co2 = rings.get("co2")
         self._flow = rings.get("flow")
         self.rows = RowMaker(rings, params, link)
-        self._last_by_flow = self._last_by_co2 = UNKNOWN
         self._flow_finder: FlowFinder | None = None
         self._co2_finder: Co2Finder | None = None
         if "flow" in rings:
@@ -46,6 +43,7 @@ class Monitor:
             from eupnea import co2_finder
 
             self._co2_finder = co2_finder.Co2Finder(rings["co2"], self)
+        self._fusion = Fusion(self._flow, self._flow_finder, self.size)
 
     def take(self, frames: ptr32, count: int) -> None:
         """Send and keep a block. `scan` then looks through it."""
@@ -83,35 +81,13 @@ class Monitor:
         self.rows.ended = True
 
     def breath_found(self, breath: Breath) -> None:
-        """Flow counts the breaths. CO2 takes over only while flow cannot be seen."""
         breath.id = 0
-        if breath.source == FLOW:
-            if breath.expiration <= self._last_by_co2:
-                return
-            self._last_by_flow = breath.expiration
-        else:
-            self.size.co2_breaths += 1
-            if self._flow_finder:
-                if not self._flow_missed(breath.expiration):
-                    return
-                self._flow_finder.abandon()
-            self._last_by_co2 = breath.expiration
-        self.breaths += 1
-        breath.id = self.breaths
-        self._link.breath(breath, self.rows.expiration_of(breath))
+        if self._fusion.accepts(breath):
+            self.breaths += 1
+            breath.id = self.breaths
+            self._link.breath(breath, self.rows.expiration_of(breath))
 
     def breath_ended(self, breath: Breath) -> None:
+        self._fusion.ended(breath)
         if breath.id:
             self.rows.add(breath)
-
-    def _flow_missed(self, expiration: int) -> bool:
-        """Whether flow was invalid or stuck as this expiration began."""
-        flow = self._flow
-        if flow is None:
-            return True
-        if self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= _LATEST_CO2:
-            return False
-        first = max(flow.oldest(), expiration - _BLIND_SAMPLES)
-        if 2 * flow.count_invalid(first, self.index) > self.index - first:
-            return True
-        return flow.highest(first, self.index, 1) == flow.lowest(first, self.index, 1)

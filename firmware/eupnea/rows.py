@@ -29,7 +29,7 @@ class RowMaker:
         self._queue = [Breath(FLOW) for _ in range(QUEUE_BREATHS)]
         self._head = self.waiting = 0
         self._job: Iterator[bool] | None = None
-        self._checks = BreathChecks(self._co2, params)
+        self._checks = BreathChecks(rings.get("flow"), self._co2, params)
         self._analyses: list[Analysis] = [self._checks, Ventilation()]
         self._lacking = ""
         if self._co2 is None:

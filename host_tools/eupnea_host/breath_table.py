@@ -1,10 +1,14 @@
 """The breath table: what each column and reason means, and a row as CSV cells or as JSON."""
 
 from collections.abc import Mapping
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from eupnea import columns, reasons
+from eupnea_host.errors import UserError
 from eupnea_host.protocol import Value
+from eupnea_host.recording.text import read_lines
 
 Breath = Mapping[str, Value]
 
@@ -69,15 +73,16 @@ BY_NAME = {column.name: column for column in COLUMNS}
 
 REASONS = {
     reasons.CUT_SHORT: "the recording ended during the expiration",
-    reasons.NO_START: "the start of the inspiration was not seen",
-    reasons.NO_NEXT_BREATH: "no inspiration followed within 18 s, or before a gap or the end",
+    reasons.NO_START: "the start of the inspiration was not seen, or is unclear",
+    reasons.NO_NEXT_BREATH: "no clear inspiration followed within 18 s, or before a gap or the end",
     reasons.GAP: "samples were invalid or missing",
     reasons.TOO_LONG: "the breath outlasted the 20 s of samples that are kept",
     reasons.OVERLOAD: "breaths came faster than the board could analyse them",
-    reasons.NO_FLOW: "there is no flow channel, or it was invalid or stuck",
+    reasons.NO_FLOW: "there is no flow channel, or it did not show this breath",
     reasons.NO_CO2: "there is no CO2 channel",
     reasons.CO2_FLAT: "CO2 changed by less than 2 mmHg; check the sensor and its unit",
-    reasons.CO2_DELAY: "CO2 and flow are over 0.1 s apart, or could not be compared; set `co2_delay_ms`",
+    reasons.CO2_SPIKE: "a spike of over 6 mmHg, or CO2 that far below 0, would have set the value",
+    reasons.CO2_DELAY: "CO2 is out of step with flow, or they could not be compared; set `co2_delay_ms`",
     reasons.LEAK: "the mismatch is over `leak_limit_percent`; check the seal and the flow's zero",
     reasons.NO_PHASE_1: "CO2 was already high or rising as the expiration began",
     reasons.NO_PLATEAU: "the expiration has no phase III: it was too small, or CO2 fell early",
@@ -85,6 +90,15 @@ REASONS = {
     reasons.NEEDS_ULAB: "this MicroPython has no ulab",
     reasons.ANALYSIS_ERROR: "an analysis failed, and an error message gave the cause",
 }
+
+
+def is_breath_table(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with closing(read_lines(path)) as lines, suppress(UserError):
+        heading = next(lines, "")
+        return all(column.name in heading for column in COLUMNS[:4])
+    return False
 
 
 def as_object(breath: Breath) -> dict[str, Value]:

@@ -13,9 +13,15 @@ from typing import TextIO
 from eupnea_host.errors import UserError
 
 
+def holds_data(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
     """Text that takes the place of `path` once it is complete. Gzipped if the name ends in .gz."""
+    if str(path) == "-":
+        raise UserError("-o needs a file's name. For standard output, use --json or -o /dev/stdout.")
     if path.is_dir():
         raise UserError(f"{path} is a folder. Give a file's name.")
     if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced

@@ -18,7 +18,7 @@ def read(path: Path | None) -> dict[str, Any]:
         raise UserError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except params.ParamsError as error:
         raise UserError(
-            f"Cannot use {path}: {error}. Use the release that wrote it, or make a new one with "
+            f"Cannot use {path}: {error}. Use the release that wrote it, or make a new file with "
             "`eupnea params --set NAME=VALUE -o FILE`."
         ) from None
 

@@ -13,6 +13,7 @@ from eupnea_host.recording.frames import Recording
 _MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in ("start_s", "expiration_s")]
 _USUAL_MISMATCH_PERCENT = 15
 _LONG_PAUSE_S = 20
+_LOWEST_USUAL_ETCO2_MMHG = 10
 
 
 class Summary:
@@ -61,6 +62,10 @@ class Summary:
         for name, invalid in zip(recording.columns, recording.invalid, strict=True):
             if invalid:
                 yield f"{name} is empty, missing or out of range for {invalid / RATE_HZ:.2f} s."
+        if recording.invalid.min() > recording.frames / 10:
+            yield "Rows over 1.5 sample periods apart are a gap. If the times are uneven, resample."
+        if (counts := self._values.get("etco2_mmhg")) and _quantile(counts, 0.5) < _LOWEST_USUAL_ETCO2_MMHG:
+            yield "End-tidal CO2 is very low. If the column is in kPa or %, name it co2_kpa or co2_percent."
         last_pause_s = (recording.frames / RATE_HZ - self._last_s, self._last_s)
         length_s, start_s = max(self._longest_pause_s, last_pause_s)
         if self.breaths and length_s >= _LONG_PAUSE_S:
@@ -69,14 +74,18 @@ class Summary:
             mismatch = _quantile(counts, 0.5)
             if abs(mismatch) > _USUAL_MISMATCH_PERCENT:
                 yield f"In and out differ by {mismatch:.0f} %: look for a leak, or zero the flow sensor."
-        by_co2 = self._status.get("co2_breaths")
-        if isinstance(by_co2, int) and by_co2 > 1.5 * self.breaths + 2:
-            yield f"CO2 alone shows {by_co2} breaths. Check that flow is connected and in L/min."
+        if "flow" in recording.channels and (by_co2 := self._withheld[reasons.NO_FLOW]):
+            yield f"Only CO2 showed {by_co2} of the breaths: flow was too small, off, or not in L/min."
         if self._withheld[reasons.NO_PHASE_1] + self._withheld[reasons.CO2_DELAY] > max(2, self.breaths / 2):
             yield "CO2 is out of step with flow. Check its delay, and that flow is positive into the patient."
         if self._status.get("patient") == "small":
             yield "Judged an infant's breaths. In an adult they may be heartbeats: set --patient adult."
-        elif self._status.get("patient") == "unknown" and "flow" in recording.channels and not self.breaths:
+        elif (
+            self._status.get("patient") == "unknown"
+            and "flow" in recording.channels
+            and not self.breaths
+            and recording.frames >= _LONG_PAUSE_S * RATE_HZ
+        ):
             yield "Flow moved too little to tell from a heartbeat. For a small infant, set --patient infant."
 
 

@@ -201,7 +201,7 @@ def test_a_curve_without_the_three_phases_gives_a_reason_and_no_number(curve, re
     assert not {"vdaw_ml", "s3_mmhg_per_l"} & set(row)
 
 
-@pytest.mark.parametrize("delay_s", [0.2, 0.35, 0.8, 2, 2.9])
+@pytest.mark.parametrize("delay_s", [0.1, 0.2, 0.35, 0.8, 2, 2.9])
 def test_late_co2_is_withheld_until_its_delay_is_set(delay_s):
     simulation = patient("ventilated", co2_delay_s=delay_s)
     rows = rows_of(signals_of(simulation))

@@ -47,6 +47,13 @@ def test_every_scenario_scores_no_error(eupnea, scenario):
     assert pooled["marked"] > 10
 
 
+def test_its_own_files_are_replaced(eupnea, adult):
+    for seconds in (20, 30):
+        assert eupnea("simulate", "adult", "--seconds", seconds, "-o", adult)[0] == 0
+        assert eupnea("analyze", adult, "-o", "out.csv")[0] == 0
+        assert float(table("out.csv")[-1]["expiration_s"]) == pytest.approx(seconds, abs=5)
+
+
 def test_a_seed_gives_the_same_bytes(eupnea):
     for name, seed in (("a", 3), ("b", 3), ("c", 4)):
         eupnea("simulate", "adult", "--seconds", 5, "--seed", seed, "-o", f"{name}.csv.gz")
@@ -106,10 +113,12 @@ def test_no_breaths_is_a_result(eupnea):
 
 def test_one_bad_file_does_not_stop_the_others(eupnea, adult):
     shutil.copy(adult, "other.csv")
+    eupnea("analyze", adult, "-o", "breaths.csv")
     Path("bad.csv").write_text("nonsense")
     status, _, errors = eupnea("analyze", ".", "-o", "tables")
     assert status == 1
     assert "bad.csv has no time_s" in errors
+    assert "1 of 3 recordings" in errors
     assert sorted(path.name for path in Path("tables").iterdir()) == ["adult.csv", "other.csv"]
     assert table("tables/adult.csv") == table("tables/other.csv") != []
 
@@ -130,6 +139,11 @@ def test_a_failure_leaves_the_old_table(eupnea, adult):
         ("analyze adult.csv -o adult.csv", "would replace"),
         ("analyze adult.csv -o .", "would replace"),
         ("analyze adult.csv -o real.csv", "would replace"),
+        ("analyze adult.csv -o foreign.csv", "would replace"),
+        ("analyze adult.csv -o adult.truth.json", "would replace"),
+        ("analyze adult.csv -o -", "needs a file's name"),
+        ("simulate adult -o foreign.csv", "not simulated"),
+        ("simulate adult -o adult.csv.gz", "not simulated under this name"),
         ("analyze adult.csv real.csv -o adult.truth.json", "need a folder"),
         ("analyze adult.csv sub/adult.csv -o tables", "both be written"),
         ("analyze adult.csv -o adult.csv/x.csv", "Cannot write"),
@@ -144,7 +158,7 @@ def test_a_failure_leaves_the_old_table(eupnea, adult):
         ("simulate adult -o x.csv --seconds 1e9", "from 1 to 7,200"),
         ("params --set patient", "NAME=VALUE"),
         ("params --set co2_delay_ms=NaN -o x.params", "from 0 to 3000"),
-        ("params -o real.csv", "no name for a parameter file"),
+        ("params -o real.csv", "not a parameter file"),
         ("monitor --port missing", "No such file"),
         ("monitor --port real.csv", "not a serial port"),
         ("virtual-board missing.csv --runtime cpython", "No such file"),
@@ -153,6 +167,7 @@ def test_a_failure_leaves_the_old_table(eupnea, adult):
 )
 def test_mistakes_are_named_and_cost_nothing(eupnea, adult, command, cause):
     shutil.copy(adult, "real.csv")
+    Path("foreign.csv").write_text("Time,Flow\n0,1\n")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     status, output, errors = eupnea(*command.split())
     assert status in (1, 2)
@@ -171,7 +186,7 @@ def test_names_and_cells_cannot_drive_the_terminal(eupnea, adult):
 
 def test_a_parameter_file_is_written_extended_and_obeyed(eupnea, adult):
     eupnea("params", "--set", "fit_limit_percent=0.1", "-o", "a.params")
-    output = eupnea("params", "--params", "a.params", "--set", "patient=adult", "-o", "a.params")[1]
+    output = eupnea("params", "--set", "patient=adult", "-o", "a.params")[1]
     assert "fit_limit_percent = 0.1\n" in output
     assert "poor_fit" in eupnea("analyze", adult, "--params", "a.params")[1]
     assert "poor_fit" not in eupnea("analyze", adult)[1]

@@ -8,12 +8,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from eupnea_host import settings
-from eupnea_host.breath_table import COLUMNS, as_object
+from eupnea_host.breath_table import COLUMNS, as_object, is_breath_table
 from eupnea_host.errors import UserError
-from eupnea_host.output import replacing
+from eupnea_host.output import holds_data, replacing
 from eupnea_host.readout import report_error
 from eupnea_host.recording import names
-from eupnea_host.recording.frames import looks_like_recording, open_recording
+from eupnea_host.recording.frames import open_recording
 from eupnea_host.runtimes.firmware import replay
 from eupnea_host.runtimes.launch import Runtime, launch
 from eupnea_host.summary import Summary
@@ -23,7 +23,7 @@ from eupnea_host.terminal import note, printable
 def run(arguments: Namespace) -> int:
     paths = names.expand(arguments.recordings)
     several = len(paths) > 1 or arguments.recordings[0].is_dir()
-    tables = _plan_tables(paths, arguments.output, several, arguments.params)
+    tables = _plan_tables(paths, arguments.output, several)
     params = settings.in_force(arguments.params, arguments.patient, arguments.co2_delay_ms)
     failed = 0
     with launch(arguments.runtime) as runtime:
@@ -40,9 +40,7 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _plan_tables(
-    paths: list[Path], output: str | None, several: bool, params: Path | None
-) -> dict[Path, Path]:
+def _plan_tables(paths: list[Path], output: str | None, several: bool) -> dict[Path, Path]:
     if output is None:
         return {}
     target = Path(output)
@@ -52,13 +50,10 @@ def _plan_tables(
         tables = {path: target / f"{names.stem(path)}.csv" for path in paths}
     else:
         tables = {paths[0]: target}
-    inputs = {path.resolve() for path in (*paths, params) if path}
     taken: dict[str, Path] = {}
     for path, table in tables.items():
-        if table.resolve() in inputs or looks_like_recording(table):
-            raise UserError(
-                f"The breath table would replace {table}, which is an input. Give -o another place."
-            )
+        if holds_data(table) and not is_breath_table(table):
+            raise UserError(f"This would replace {table}, which is no breath table. Give -o another place.")
         if (other := taken.setdefault(table.name.casefold(), path)) != path:
             raise UserError(f"{other} and {path} would both be written to {table}. Analyse them apart.")
     return tables

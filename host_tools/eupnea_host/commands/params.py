@@ -6,13 +6,14 @@ from argparse import Namespace
 from eupnea import params
 from eupnea_host import settings
 from eupnea_host.errors import UserError
-from eupnea_host.output import replacing
-from eupnea_host.recording.frames import looks_like_recording
+from eupnea_host.output import holds_data, replacing
 from eupnea_host.terminal import note
 
 
 def run(arguments: Namespace) -> int:
-    chosen = settings.read(arguments.params)
+    # Reading the file that will be replaced keeps its settings, and refuses one of any other kind.
+    saved = settings.read(arguments.output) if arguments.output and holds_data(arguments.output) else {}
+    chosen = settings.read(arguments.params) if arguments.params else saved
     for assignment in arguments.set:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
@@ -23,7 +24,7 @@ def run(arguments: Namespace) -> int:
             chosen[name] = text
     data = settings.dump(chosen)
     if arguments.output:
-        if looks_like_recording(arguments.output) or arguments.output.suffix.lower() == ".gz":
+        if arguments.output.suffix.lower() == ".gz":
             raise UserError(f"{arguments.output} is no name for a parameter file. Give one like ward.params.")
         with replacing(arguments.output) as file:
             file.write(data.decode())

@@ -9,9 +9,9 @@ import numpy as np
 
 from eupnea.channels import RATE_HZ
 from eupnea_host.errors import UserError
-from eupnea_host.output import replacing
+from eupnea_host.output import holds_data, replacing
 from eupnea_host.recording import names
-from eupnea_host.recording.frames import from_signals, looks_like_recording
+from eupnea_host.recording.frames import from_signals
 from eupnea_host.scoring import TRUTH_VERSION
 from eupnea_host.simulator.patient import simulate
 from eupnea_host.simulator.scenarios import SCENARIOS
@@ -27,8 +27,8 @@ def run(arguments: Namespace) -> int:
             f"{path} is not a file, and the truth is written beside one. Give a name like adult.csv."
         )
     truth_path = names.truth_path(path)
-    if (looks_like_recording(path) or truth_path.exists()) and not _is_simulated(truth_path):
-        raise UserError(f"{path} or its marks exist and were not simulated. Give -o another name.")
+    if (holds_data(path) or holds_data(truth_path)) and _simulated_name(truth_path) != path.name:
+        raise UserError(f"{path} or {truth_path} was not simulated under this name. Give -o another.")
     scenario = SCENARIOS[arguments.scenario]
     if arguments.rate_bpm:
         scenario = replace(scenario, rate_bpm=arguments.rate_bpm)
@@ -39,6 +39,7 @@ def run(arguments: Namespace) -> int:
     truth = {
         "version": TRUTH_VERSION,
         "simulated": True,
+        "recording": path.name,
         "scenario": {"name": arguments.scenario, "seed": arguments.seed} | asdict(scenario),
         "expiration_s": [mark_s for mark_s in marks_s if mark_s < arguments.seconds],
         "tolerance_s": min(_TOLERANCE_S, round(24 / scenario.rate_bpm, 2)),
@@ -55,8 +56,10 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _is_simulated(truth_path: Path) -> bool:
+def _simulated_name(truth_path: Path) -> object:
+    """The recording that this truth was simulated for, if it was."""
     try:
-        return json.loads(truth_path.read_bytes())["simulated"] is True
+        truth = json.loads(truth_path.read_bytes())
+        return truth["simulated"] and truth["recording"]
     except (OSError, ValueError, KeyError, TypeError):
-        return False
+        return None

@@ -89,13 +89,3 @@ def open_recording(path: Path) -> Iterator[Recording]:
         yield Recording(
             table.columns, rate_hz, resample(itertools.chain([first], chunks), rate_hz), table.remarks
         )
-
-
-def looks_like_recording(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    try:
-        Table(path).close()
-    except UserError:
-        return False
-    return True

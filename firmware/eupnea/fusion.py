@@ -1,0 +1,60 @@
+"""Makes one list of the two finders' breaths: flow counts them, and CO2 adds those that flow misses."""
+
+from eupnea.breath import CO2, FLOW, UNKNOWN, Breath
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.flow_size import PatientSize
+from eupnea.ring import Ring
+
+if TYPE_CHECKING:
+    from eupnea.flow_finder import FlowFinder
+
+_BLIND_SAMPLES = const(100)
+_LATEST_CO2 = const(350)  # a CO2 upstroke so soon after a flow breath may be of an earlier one
+
+
+class Fusion:
+    """Allocates nothing."""
+
+    def __init__(self, flow: "Ring | None", finder: "FlowFinder | None", size: PatientSize) -> None:
+        self._flow = flow
+        self._finder = finder
+        self._size = size
+        self._last_by_flow = self._last_by_co2 = UNKNOWN
+        self._awaits_co2 = False  # the last flow breath's own upstroke, which is slow to come if it is slow
+        self._co2_is_out = False  # in an expiration that CO2 counted
+
+    def accepts(self, breath: Breath) -> bool:
+        if breath.source == FLOW:
+            if breath.expiration <= self._last_by_co2 or (self._co2_is_out and breath.start == UNKNOWN):
+                return False
+            self._last_by_flow = breath.expiration
+            self._awaits_co2 = True
+            return True
+        self._size.co2_breaths += 1
+        if self._flow and self._finder and not self._take_over(self._flow, self._finder, breath.expiration):
+            return False
+        self._last_by_co2 = breath.expiration
+        self._co2_is_out = True
+        return True
+
+    def ended(self, breath: Breath) -> None:
+        if breath.source == CO2:
+            self._co2_is_out = False
+
+    def _take_over(self, flow: Ring, finder: "FlowFinder", expiration: int) -> bool:
+        awaited = self._awaits_co2
+        self._awaits_co2 = False
+        if awaited or (self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= _LATEST_CO2):
+            return False
+        first = max(flow.oldest(), expiration - _BLIND_SAMPLES)
+        invalid = 2 * flow.count_invalid(first, flow.stop) > flow.stop - first
+        if invalid or flow.highest(first, flow.stop, 1) == flow.lowest(first, flow.stop, 1):
+            finder.abandon(expiration)
+            return True
+        flow_was_counting = self._last_by_flow >= self._last_by_co2
+        if finder.is_behind(expiration):
+            return not flow_was_counting
+        if flow_was_counting or not self._size.known:
+            finder.abandon(expiration)
+        self._size.missed_a_breath()
+        return True
