@@ -80,12 +80,12 @@ class Co2Finder:
             elif co2 <= self._washed_out:
                 self._wash_out(index)
             elif self._open and index - self._breath.expiration >= TIMEOUT_SAMPLES:
-                self._time_out(index)
+                self._close_unwashed(index)
+                self._restart(index, co2)
 
-    def _time_out(self, index: int) -> None:
+    def _close_unwashed(self, stop: int) -> None:
         """CO2 has stayed up. The baseline may have risen, so what followed may have been other breaths."""
-        self._close(UNKNOWN, min(index, self._breath.expiration + self._pattern.longest_expiration()), "")
-        self._restart(index, self._smooth)
+        self._close(UNKNOWN, min(stop, self._breath.expiration + self._pattern.longest_expiration()), "")
 
     def finish(self) -> None:
         """The samples have ended."""
@@ -119,8 +119,8 @@ class Co2Finder:
             if not (over and self._pattern.is_new_pattern(swing)):
                 return
             self._start = UNKNOWN  # the swings before this one were breaths too
-        if self._open:  # the baseline has risen, so no washout was seen
-            self._close(UNKNOWN, swing.foot, "")
+        if self._open:
+            self._close_unwashed(swing.foot)
         self._pattern.learn_upstroke(swing)
         known = self._start != UNKNOWN and 0 < swing.foot - self._start <= _LONGEST_INSPIRATION
         # Before the first breath, a fall from well below its plateau was only the ripple of a pause.

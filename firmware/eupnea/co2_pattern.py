@@ -12,7 +12,7 @@ _SMALLEST_FIRST = const(1000)
 _PLATEAU_SAMPLES = const(60)
 _SLOWEST_RISE = const(500)
 _SLOWEST_FIRST_RISE = const(300)
-_HEARTBEAT_SAMPLES = const(150)  # 40 a minute: a longer cycle is no heartbeat
+_HEARTBEAT_SAMPLES = const(200)  # 30 a minute: a longer cycle is no heartbeat
 _LONGEST_PERIOD = const(1500)
 _SMALLEST_REBREATHED = const(800)
 # Three slow swings make a new pattern, or five that are as fast as a heartbeat.
@@ -102,6 +102,8 @@ class Co2Pattern:
         usual = self._plateau - self._base
         if swing.rise_samples > _SLOWEST_FIRST_RISE:
             return 0
+        if height < _SMALLEST_FIRST and swing.top_samples < max(_PLATEAU_SAMPLES // 2, swing.rise_samples):
+            return 0  # small and pointed, as ripple is
         if 3 * swing.trough > 2 * swing.peak:  # under a high inspired CO2
             return _SLOW_SWING if cycle >= _HEARTBEAT_SAMPLES and height >= _SMALLEST_REBREATHED else 0
         if cycle >= min(_HEARTBEAT_SAMPLES, self._period * 2 // 3):
@@ -110,7 +112,7 @@ class Co2Pattern:
         return _FAST_SWING if self._plateau and from_baseline and 5 * height >= 2 * usual else 0
 
     def longest_expiration(self) -> int:
-        return max(self._period, 2 * _HEARTBEAT_SAMPLES)
+        return max(_PLATEAU_SAMPLES, self._period * 3 // 4)
 
     def learn_upstroke(self, swing: Swing) -> None:
         if self._plateau:

@@ -44,7 +44,7 @@ class PatientSize:
         self._most_in = max(self._most_in, self._moved_in)
         self._most_out = max(self._most_out, self._moved_out)
         self._samples += 1
-        if self._samples == _LATEST_CO2:
+        if self._samples == _LATEST_CO2 and self.surveyed:
             self._co2_breaths_before = self.co2_breaths
         if self._samples >= _SURVEY_SAMPLES or min(self._most_in, self._most_out) >= _SURELY_BREATHING:
             self.decide()
@@ -52,7 +52,7 @@ class PatientSize:
     def decide(self) -> None:
         """Settle the size on what the survey saw, unless that may be a heartbeat."""
         swing = min(self._most_in, self._most_out)
-        if self.co2_breaths > self._co2_breaths_before:
+        if self.co2_breaths >= self._co2_breaths_before + 2:
             needed = _SMALLEST_WITH_CO2
         else:
             needed = _ADULT_FLOOR if self.has_co2 else _SMALLEST_ALONE

@@ -79,7 +79,7 @@ class Summary:
         if self._withheld[reasons.NO_PHASE_1] + self._withheld[reasons.CO2_DELAY] > max(2, self.breaths / 2):
             yield "CO2 is out of step with flow. Check its delay, and that flow is positive into the patient."
         if self._status.get("patient") == "small":
-            yield "Judged an infant's breaths. In an adult they may be heartbeats: set --patient adult."
+            yield "Taken as a small patient. To be sure of tiny breaths, or of heartbeats, set --patient."
         elif (
             self._status.get("patient") == "unknown"
             and "flow" in recording.channels

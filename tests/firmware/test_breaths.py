@@ -78,15 +78,16 @@ def test_values_match_the_truth(name):
 
 
 @SENSORS
-@pytest.mark.parametrize("heart_bpm", [45, 70, 120])
+@pytest.mark.parametrize("heart_bpm", [40, 70, 120])
 def test_the_heartbeat_in_a_long_apnea_is_not_breathing(channels, heart_bpm):
     simulation = patient("apnea", 180, apneas_s=((30, 150),), heart_bpm=heart_bpm)
     assert errors(rows_of(signals_of(simulation, *channels)), simulation) == []
 
 
 @pytest.mark.parametrize("channels", [("co2",), ("co2", "flow")], ids="+".join)
-def test_nor_is_it_when_the_monitor_starts_in_an_apnea(channels):
-    simulation = patient("apnea", 70, apneas_s=((-10, 200),))
+@pytest.mark.parametrize(("heart_bpm", "seed"), [(40, 2), (70, 1), (70, 10)])
+def test_nor_is_it_when_the_monitor_starts_in_an_apnea(channels, heart_bpm, seed):
+    simulation = patient("apnea", 170, seed, apneas_s=((-10, 200),), heart_bpm=heart_bpm)
     assert rows_of(signals_of(simulation, *channels)) == []
 
 

@@ -105,6 +105,7 @@ def test_co2_alone_follows_a_new_pattern(later, most_missed):
     assert missed(rows, marks_s) <= most_missed
     assert (rows[-2]["rr_bpm"], rows[-2]["etco2_mmhg"]) == pytest.approx((later[1], later[3]), rel=0.03)
     assert np.nanmin(column(rows, "rr_bpm")) > 13
+    assert rows[5]["etco2_mmhg"] == pytest.approx(38, abs=0.3)  # its own, not a later breath's
 
 
 def test_a_high_inspired_co2_from_the_start():
