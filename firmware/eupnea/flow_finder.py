@@ -93,7 +93,8 @@ class FlowFinder:
         if flow > self._peak:
             self._peak = flow
             self._peak_at = index
-        moved = self._moved - flow - (self._moved >> FORGET_SHIFT)
+        moved = self._moved
+        moved = moved - flow - (moved >> FORGET_SHIFT) if moved else -flow
         if moved > 0:
             self._moved = moved
             if moved > self._most_moved:
@@ -102,7 +103,7 @@ class FlowFinder:
             self._unclear = self._unclear or 2 * self._most_moved >= self._size.threshold
             self._moved = self._most_moved = 0
         # A zero error creeps up to the threshold; a breath arrives with twice the flow that takes.
-        if moved >= self._size.threshold and -flow >= self._size.threshold >> (FORGET_SHIFT - 1):
+        if flow < 0 and moved >= self._size.threshold and -flow >= self._size.threshold >> (FORGET_SHIFT - 1):
             self._turn(index, -flow)
         elif index - self._turned_at == _RELAX_SAMPLES:
             self._size.relax()

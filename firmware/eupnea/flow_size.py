@@ -39,14 +39,19 @@ class PatientSize:
         self._co2_breaths_before = self.co2_breaths
 
     def survey(self, flow: int) -> None:
-        self._moved_in = max(0, self._moved_in + flow - (self._moved_in >> FORGET_SHIFT))
-        self._moved_out = max(0, self._moved_out - flow - (self._moved_out >> FORGET_SHIFT))
-        self._most_in = max(self._most_in, self._moved_in)
-        self._most_out = max(self._most_out, self._moved_out)
+        # Comparisons, since `max` costs a board several times as much.
+        moved = self._moved_in + flow - (self._moved_in >> FORGET_SHIFT)
+        self._moved_in = moved if moved > 0 else 0
+        if moved > self._most_in:
+            self._most_in = moved
+        moved = self._moved_out - flow - (self._moved_out >> FORGET_SHIFT)
+        self._moved_out = moved if moved > 0 else 0
+        if moved > self._most_out:
+            self._most_out = moved
         self._samples += 1
         if self._samples == _LATEST_CO2 and self.surveyed:
             self._co2_breaths_before = self.co2_breaths
-        if self._samples >= _SURVEY_SAMPLES or min(self._most_in, self._most_out) >= _SURELY_BREATHING:
+        if self._samples >= _SURVEY_SAMPLES or self._most_in >= _SURELY_BREATHING <= self._most_out:
             self.decide()
 
     def decide(self) -> None:

@@ -12,7 +12,7 @@ from eupnea.monitor import Monitor
 if TYPE_CHECKING:
     from eupnea.interfaces import Board
 
-_SCAN_PER_PERIOD = const(2)
+_SCAN_PER_PERIOD = const(4)
 
 
 class Loop:
