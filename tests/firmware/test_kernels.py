@@ -1,18 +1,16 @@
 """Each kernel stays inside 32 bits and its buffers, and gives the same bits on every runtime."""
 
 import ast
-import json
 import random
+from array import array
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import GUESTS, ROOT
+from helpers import ROOT
 
 KERNELS = ROOT / "firmware" / "eupnea" / "kernels"
-guest = {}
-exec((GUESTS / "kernel_calls.py").read_text(), guest)
 
 
 class Dice:
@@ -147,11 +145,23 @@ def test_the_overflow_check_can_fail():
 @given(seed=st.integers(0, 2**32))
 def test_no_overflow(case, seed):
     module, name = case.split(".")
-    checked_kernel((KERNELS / f"{module}.py").read_text(), name)(*guest["unpack"](CASES[case](Dice(seed))))
+    arguments = [array(*a) if isinstance(a, list) else a for a in CASES[case](Dice(seed))]
+    checked_kernel((KERNELS / f"{module}.py").read_text(), name)(*arguments)
+
+
+def outcome(runtime, case, seed):
+    for argument in CASES[case](Dice(seed)):
+        if isinstance(argument, int):
+            runtime.call("kernel_calls", "add_number", str(argument))
+            continue
+        code, values = argument
+        runtime.call("kernel_calls", "add_buffer", code, str(len(values)))
+        for at in range(0, len(values), 256):
+            runtime.call("kernel_calls", "fill", str(at), ",".join(map(str, values[at : at + 256])))
+    return runtime.call("kernel_calls", "call", *case.split("."))
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_same_bits_on_micropython(case, micropython):
+def test_same_bits_on_micropython(case, micropython, runtime_named):
     for seed in range(8):
-        call = (*case.split("."), json.dumps(CASES[case](Dice(seed)), separators=(",", ":")))
-        assert micropython.call("kernel_calls", "call", *call) == guest["call"](*call)
+        assert outcome(micropython, case, seed) == outcome(runtime_named("cpython"), case, seed)

@@ -1,21 +1,27 @@
-"""Calls a kernel with arguments given as JSON, and reports all that it returned or wrote."""
+"""Calls a kernel, and reports its result and its buffers' checksums. They come in pieces, to fit a board."""
 
-import json
+import binascii
 from array import array
 
-
-def unpack(arguments):
-    return [
-        (bytearray(a[1]) if a[0] == "B" else array(a[0], a[1])) if isinstance(a, list) else a
-        for a in arguments
-    ]
+arguments = []
 
 
-def describe(result, arguments):
-    return "/".join([str(result)] + [bytes(a).hex() for a in arguments if not isinstance(a, int)])
+def add_number(value):
+    arguments.append(int(value))
 
 
-def call(module, name, arguments):
+def add_buffer(code, size):
+    arguments.append(bytearray(int(size)) if code == "B" else array(code, range(int(size))))
+
+
+def fill(first, values):
+    for at, value in enumerate(values.split(","), int(first)):
+        arguments[-1][at] = int(value)
+
+
+def call(module, name):
     kernel = getattr(__import__("eupnea.kernels." + module, None, None, [name]), name)
-    arguments = unpack(json.loads(arguments))
-    return describe(kernel(*arguments), arguments)
+    try:
+        return [kernel(*arguments)] + [binascii.crc32(a) for a in arguments if not isinstance(a, int)]
+    finally:
+        arguments.clear()
