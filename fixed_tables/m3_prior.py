@@ -1,4 +1,4 @@
-"""Where M3's memberships start, and how firmly the fit holds them there. Set by hand, on the simulator.
+"""Where M3's memberships start, and how firmly the fit holds them there. Chosen by trial on the simulator.
 
 Positions and steepness are in widths of phase II, measured from the breath's half-height volume.
 The four edges are: rule 1 falling, rule 2 rising, rule 2 falling, rule 3 rising.
