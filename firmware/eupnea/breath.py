@@ -11,6 +11,8 @@ CO2 = "co2"
 TIMEOUT_SAMPLES = const(1800)
 # A longer run of invalid samples could hide a whole phase, so a finder starts afresh.
 LONGEST_BRIDGED_GAP = const(20)
+# A sidestream sensor's upstroke may come this long after the expiration that it belongs to.
+LATEST_CO2_SAMPLES = const(350)
 
 
 class Breath:

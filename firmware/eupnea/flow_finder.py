@@ -127,7 +127,7 @@ class FlowFinder:
         start = self._inspiration_start()
         expiration = self._onset(max(self._peak_at + 1, self._ring.oldest()), index, flow, -1)
         if self._open:
-            self._close(start, self._turned_at if start == UNKNOWN else start, reasons.TOO_LONG)
+            self._close_at_inspiration(start, reasons.TOO_LONG)
         breath = self._breath
         breath.expiration = expiration
         breath.start = start
@@ -166,10 +166,12 @@ class FlowFinder:
         if not self._open:
             return
         if self._sign > 0:
-            start = self._inspiration_start()
-            self._close(start, self._turned_at if start == UNKNOWN else start, fault)
+            self._close_at_inspiration(self._inspiration_start(), fault)
         else:
             self._close(UNKNOWN, stop, fault)
+
+    def _close_at_inspiration(self, start: int, fault: str) -> None:
+        self._close(start, self._turned_at if start == UNKNOWN else start, fault)
 
     def _close(self, end: int, stop: int, fault: str) -> None:
         """End the open breath, seen up to `stop`. `fault` applies if it was still breathing out there."""
@@ -180,7 +182,7 @@ class FlowFinder:
         stop = max(stop, expiration + 1)
         # Leave out the pause, where a zero error would count as volume, but keep the slow tail.
         expired = max(expiration + 1, ring.mostly_above_until(expiration, stop, peak // 32 - self._zero, -1))
-        tail_stop = min(stop, expired + (expired - expiration))
+        tail_stop = min(stop, expired + (expired - expiration))  # twice an index may not be a small integer
         expired = ring.mostly_above_until(expired, tail_stop, -self._zero, -1)
         breath.end = end
         breath.expired = expired
@@ -191,20 +193,21 @@ class FlowFinder:
         elif self._sign < 0 and expired == stop and self._zero - ring.total(stop - 4, stop) // 4 > peak // 6:
             breath.expiration_fault = fault
         breath.flow_zero = 0
-        if not (breath.start_fault or breath.expiration_fault):
-            self._learn_zero(breath)
-        if self._sets_size and not breath.expiration_fault:
-            volume = breath.volume_out if breath.start_fault else min(breath.volume_in, breath.volume_out)
-            self._size.learn(max(0, volume))
+        if not breath.expiration_fault:
+            volume = max(0, breath.volume_out)
+            if not breath.start_fault:
+                volume = max(0, min(breath.volume_in, volume))
+                self._learn_zero(breath, volume)
+            if self._sets_size:
+                self._size.learn(volume)
         self._open = False
         self._listener.breath_ended(breath)
 
-    def _learn_zero(self, breath: Breath) -> None:
+    def _learn_zero(self, breath: Breath, volume: int) -> None:
         """Follow the sensor's zero.
 
         A leak looks just like a zero error, so the zero is held to a small share of this very breath.
         """
-        volume = max(0, min(breath.volume_in, breath.volume_out))
         moving = breath.expired - breath.start
         limit = min(_ZERO_LIMIT, volume // (_ZERO_SHARE * moving))
         breath.flow_zero = zero = max(-limit, min(limit, self._zero))

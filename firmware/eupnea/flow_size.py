@@ -4,6 +4,7 @@ An adult's heartbeat moves as much air as an infant's breath, so the patient's s
 breath is counted. It sets a floor under the threshold, which only breaths shown by CO2 can lower.
 """
 
+from eupnea.breath import LATEST_CO2_SAMPLES
 from eupnea.compat import const
 
 _ML = const(600)
@@ -14,7 +15,6 @@ _SURELY_BREATHING = const(4 * _ADULT_FLOOR)
 _SMALLEST_WITH_CO2 = const(3 * _ML)
 _SMALLEST_ALONE = const(9 * _ML)
 _SURVEY_SAMPLES = const(1500)  # one cycle at 4 a minute
-_LATEST_CO2 = const(350)  # CO2 that comes sooner may be of a breath from before the survey
 
 # Volume moved is forgotten over 2**8 samples, so that a zero error cannot add up to a breath.
 FORGET_SHIFT = const(8)
@@ -23,14 +23,14 @@ FORGET_SHIFT = const(8)
 class PatientSize:
     """Surveys the flow until the size is known, then follows the breaths. Allocates nothing."""
 
-    def __init__(self, patient: str) -> None:
+    def __init__(self, patient: str, has_co2: bool) -> None:
         self.known = self.surveyed = patient != "auto"
         self._auto = patient == "auto"
         self._floor = _INFANT_FLOOR if patient == "infant" else _ADULT_FLOOR
         self._typical = self._last = self._before_last = 0
         self.threshold = self._floor
-        self.has_co2 = False  # set by the monitor, like `co2_breaths`
-        self.co2_breaths = 0
+        self._has_co2 = has_co2
+        self.co2_breaths = 0  # counted by `Fusion`
         self._was_known = False
         self._begin_survey()
 
@@ -49,8 +49,8 @@ class PatientSize:
         if moved > self._most_out:
             self._most_out = moved
         self._samples += 1
-        if self._samples == _LATEST_CO2 and self.surveyed:
-            self._co2_breaths_before = self.co2_breaths
+        if self._samples == LATEST_CO2_SAMPLES and self.surveyed:
+            self._co2_breaths_before = self.co2_breaths  # those so far may be from before this survey
         if self._samples >= _SURVEY_SAMPLES or self._most_in >= _SURELY_BREATHING <= self._most_out:
             self.decide()
 
@@ -60,7 +60,7 @@ class PatientSize:
         if self.co2_breaths >= self._co2_breaths_before + 2:
             needed = _SMALLEST_WITH_CO2
         else:
-            needed = _ADULT_FLOOR if self.has_co2 else _SMALLEST_ALONE
+            needed = _ADULT_FLOOR if self._has_co2 else _SMALLEST_ALONE
         self.surveyed = True
         self.known = self._was_known or swing >= needed
         if swing >= needed:

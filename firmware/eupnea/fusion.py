@@ -1,6 +1,6 @@
 """Makes one list of the two finders' breaths: flow counts them, and CO2 adds those that flow misses."""
 
-from eupnea.breath import CO2, FLOW, UNKNOWN, Breath
+from eupnea.breath import CO2, FLOW, LATEST_CO2_SAMPLES, UNKNOWN, Breath
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.flow_size import PatientSize
 from eupnea.ring import Ring
@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from eupnea.flow_finder import FlowFinder
 
 _BLIND_SAMPLES = const(100)
-_LATEST_CO2 = const(350)  # a CO2 upstroke so soon after a flow breath may be of an earlier one
 
 
 class Fusion:
@@ -44,7 +43,9 @@ class Fusion:
     def _take_over(self, flow: Ring, finder: "FlowFinder", expiration: int) -> bool:
         awaited = self._awaits_co2
         self._awaits_co2 = False
-        if awaited or (self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= _LATEST_CO2):
+        if awaited or (
+            self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= LATEST_CO2_SAMPLES
+        ):
             return False
         first = max(flow.oldest(), expiration - _BLIND_SAMPLES)
         invalid = 2 * flow.count_invalid(first, flow.stop) > flow.stop - first

@@ -22,8 +22,7 @@ class Monitor:
         self.index = first_index  # of the next sample
         self.unscanned = 0
         self.breaths = 0
-        self.size = PatientSize(params["patient"])
-        self.size.has_co2 = "co2" in channels
+        self.size = PatientSize(params["patient"], "co2" in channels)
         self._link = link
         rings = {
             name: Ring(first_index, slot, len(channels))

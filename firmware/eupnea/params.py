@@ -21,7 +21,7 @@ DEFAULTS: "Params" = {
     "leak_limit_percent": 35,
     "fit_limit_percent": 5,
 }
-_RANGES = {"co2_delay_ms": (0, 3000), "leak_limit_percent": (5, 100), "fit_limit_percent": (0.1, 100)}
+RANGES = {"co2_delay_ms": (0, 3000), "leak_limit_percent": (5, 100), "fit_limit_percent": (0.1, 100)}
 
 
 class ParamsError(ValueError):
@@ -38,7 +38,7 @@ def check(settings: "Params") -> None:
             if value not in PATIENTS:
                 raise ParamsError("patient must be one of " + ", ".join(PATIENTS))
         elif value is not None or DEFAULTS[name] is not None:
-            low, high = _RANGES[name]
+            low, high = RANGES[name]
             if type(value) not in (int, float) or not low <= value <= high:
                 raise ParamsError(f"{name} must be a number from {low} to {high}")
 

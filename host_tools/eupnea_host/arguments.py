@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from eupnea import __version__
-from eupnea.params import PATIENTS
+from eupnea.params import PATIENTS, RANGES
 from eupnea_host.simulator.scenarios import SCENARIOS
 from eupnea_host.terminal import printable
 
@@ -126,7 +126,10 @@ def _add_firmware(parser: ArgumentParser, runtime: str) -> None:
     parser.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params`")
     parser.add_argument("--patient", choices=PATIENTS, help="how small a breath may be (default: auto)")
     parser.add_argument(
-        "--co2-delay-ms", type=_within(0, 3000), metavar="MS", help="how late the CO2 sensor is"
+        "--co2-delay-ms",
+        type=_within(*RANGES["co2_delay_ms"]),
+        metavar="MS",
+        help="how late the CO2 sensor is",
     )
 
 

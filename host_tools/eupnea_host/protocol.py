@@ -5,11 +5,12 @@ import re
 from dataclasses import dataclass
 from urllib.parse import unquote_plus
 
+from eupnea import console_port
 from eupnea_host.errors import UserError
 
 VERSION = 1
-ACK = b"\x06"
-ACK_BYTES = 256
+ACK = bytes([console_port.ACK])
+ACK_BYTES = console_port.ACK_BYTES
 REFILL = b"\r"
 _LONGEST_LINE = 4096
 _SEQUENCES = 65536

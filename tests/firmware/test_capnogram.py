@@ -67,7 +67,7 @@ def test_air_that_goes_back_in_is_not_counted_twice():
 def test_the_integer_model_and_its_derivatives_match_floats():
     curve, model = fitted(logistic(8 * STEPS))
     parameters = model.parameters.astype(float)
-    model.mean_square_error(64)
+    model.mean_square_errors()
     list(model._differentiate(14))
     rows = (np.array(model._rows).reshape(15, 64) - 32768.0) / 16384
     target = (np.array(curve.words) - 32768.0) / 16384

@@ -8,20 +8,14 @@ from board import Board
 from eupnea import startup
 
 
-class CountingBoard(Board):
-    sent = 0
-
+class DiscardingBoard(Board):
     def write(self, data, first, count):
-        if not self.host_is_reading:
-            return 0
-        self.sent += count
-        return count
+        return count if self.host_is_reading else 0
 
 
 def start(channels, first_index):
     global board, loop
-    board = CountingBoard(tuple(channels.split(",")))
-    board.sent = 0
+    board = DiscardingBoard(tuple(channels.split(",")))
     loop = startup.start(board, int(first_index))
 
 

@@ -7,7 +7,6 @@ from eupnea.capnogram.derived import Landmarks
 from eupnea.capnogram.m3 import M3
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
-from eupnea.kernels.curve import STEPS
 from eupnea.ring import Ring
 
 if TYPE_CHECKING:
@@ -44,9 +43,9 @@ class Capnogram:
         yield
         yield from self._model.fit()
         yield
-        row.put(columns.FIT_MSE, self._model.mean_square_error(STEPS) * curve.height_mmhg**2)
-        yield
-        if self._model.mean_square_error(curve.count) > self._largest_error:
+        whole_error, fitted_error = self._model.mean_square_errors()
+        row.put(columns.FIT_MSE, whole_error * curve.height_mmhg**2)
+        if fitted_error > self._largest_error:
             row.withhold(reasons.POOR_FIT)
             return
         yield

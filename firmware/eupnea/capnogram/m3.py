@@ -82,10 +82,11 @@ class M3:
             if step and gain < _SMALLEST_GAIN * cost:
                 return
 
-    def mean_square_error(self, count: int) -> float:
-        """Over the first `count` steps, with the curve's height as 1."""
+    def mean_square_errors(self) -> "tuple[float, float]":
+        """Over all 64 steps, and over those that were fitted, with the curve's height as 1."""
         self._evaluate(self.parameters)
-        return self._square_error(count) / count
+        count = self._curve.count
+        return self._square_error(STEPS) / STEPS, self._square_error(count) / count
 
     def values(self, steps: "Vector") -> "Vector":
         """The fitted curve anywhere. In floats, because a table's steps would swamp a third derivative."""

@@ -4,7 +4,6 @@ import ast
 import statistics
 import tempfile
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 
 from eupnea.channels import BLOCK_FRAMES
@@ -22,8 +21,7 @@ def run(arguments: Namespace) -> int:
         raise UserError(
             f"{arguments.runtime} has no viper and no fixed heap. Use native, or an image's path."
         )
-    scenario = SCENARIOS[arguments.scenario]
-    scenario = replace(scenario, rate_bpm=arguments.rate_bpm or scenario.rate_bpm)
+    scenario = SCENARIOS[arguments.scenario].at_rate(arguments.rate_bpm)
     channels = list(dict.fromkeys(arguments.channels.split(","))) if arguments.channels else scenario.channels
     if not set(channels) <= set(scenario.channels):
         raise UserError(f"--channels must be some of {','.join(scenario.channels)}.")

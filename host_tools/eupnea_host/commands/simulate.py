@@ -2,7 +2,7 @@
 
 import json
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -22,16 +22,14 @@ _TOLERANCE_S = 0.6
 
 def run(arguments: Namespace) -> int:
     path: Path = arguments.output
-    if path.is_dir() or (path.exists() and not path.is_file()):
+    if path.exists() and not path.is_file():
         raise UserError(
             f"{path} is not a file, and the truth is written beside one. Give a name like adult.csv."
         )
     truth_path = names.truth_path(path)
     if (holds_data(path) or holds_data(truth_path)) and _simulated_name(truth_path) != path.name:
         raise UserError(f"{path} or {truth_path} was not simulated under this name. Give -o another.")
-    scenario = SCENARIOS[arguments.scenario]
-    if arguments.rate_bpm:
-        scenario = replace(scenario, rate_bpm=arguments.rate_bpm)
+    scenario = SCENARIOS[arguments.scenario].at_rate(arguments.rate_bpm)
     simulation = simulate(scenario, arguments.seconds, arguments.seed)
     # With CO2 alone, a breath can be seen only when its gas reaches the sensor.
     late_s = 0 if "flow" in scenario.channels else scenario.co2_delay_s

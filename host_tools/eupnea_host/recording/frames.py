@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.channels import NO_SAMPLE
+from eupnea.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.errors import UserError
 from eupnea_host.recording.names import COLUMNS, TIME
 from eupnea_host.recording.resample import estimate_rate_hz, resample
@@ -65,7 +65,7 @@ class Recording:
 def from_signals(signals: Mapping[str, NDArray[np.float64]]) -> Recording:
     """Channels that are already at 100 Hz, in mmHg, L/min and cmH2O."""
     columns = [next(name for name, (role, _) in COLUMNS.items() if role == channel) for channel in signals]
-    return Recording(columns, 100, [np.column_stack(list(signals.values()))], [])
+    return Recording(columns, RATE_HZ, [np.column_stack(list(signals.values()))], [])
 
 
 @contextmanager

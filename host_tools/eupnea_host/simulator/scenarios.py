@@ -35,6 +35,9 @@ class Scenario:
     co2_delay_s: float = 0
     co2_response_s: float = 0.01  # time constant
 
+    def at_rate(self, rate_bpm: float | None) -> "Scenario":
+        return replace(self, rate_bpm=rate_bpm or self.rate_bpm)
+
 
 _ADULT = Scenario("an adult breathing freely, with every sensor")
 _VENTILATED = replace(
