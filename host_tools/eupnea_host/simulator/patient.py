@@ -11,8 +11,6 @@ from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal, move_air
 from eupnea_host.simulator.scenarios import Scenario
 from eupnea_host.simulator.truth import TrueBreath, true_breaths
 
-_SETTLING_S = 20
-
 
 @dataclass(frozen=True)
 class Simulation:
@@ -23,17 +21,24 @@ class Simulation:
 def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
     patient_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
     # Run on past the end, so that the last breath's truth is whole.
-    steps = np.arange(-_SETTLING_S * STEP_HZ, round((seconds + 90 / scenario.rate_bpm) * STEP_HZ))
+    steps = np.arange(-scenario.settling_s * STEP_HZ, round((seconds + 90 / scenario.rate_bpm) * STEP_HZ))
     time_s = steps / STEP_HZ
     movement = move_air(scenario, time_s, patient_rng)
-    co2_mmhg = mouth_co2_mmhg(scenario, movement)
+    co2_mmhg = mouth_co2_mmhg(scenario, time_s, movement)
     sampled_s = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
     signals = {}
     for channel, (clean, noise) in _sense(scenario, time_s, movement, co2_mmhg).items():
-        noisy = np.interp(sampled_s, time_s, clean) + sensor_rng.normal(0, noise, len(sampled_s))
+        sampled = np.interp(sampled_s, time_s, clean)
+        spread = np.hypot(noise, _eddies_mmhg(scenario, sampled) if channel == "co2" else 0)
+        noisy = sampled + sensor_rng.normal(0, spread, len(sampled_s))
         if channel in scenario.channels:
             signals[channel] = noisy
     return Simulation(signals, true_breaths(time_s, movement, co2_mmhg, seconds))
+
+
+def _eddies_mmhg(scenario: Scenario, co2_mmhg: Signal) -> Signal:
+    mixed = np.clip((co2_mmhg - co2_mmhg.min()) / max(1e-9, 0.8 * np.ptp(co2_mmhg)), 0, 1)
+    return np.asarray(scenario.phase_2_noise_mmhg * 4 * mixed * (1 - mixed))
 
 
 def _sense(

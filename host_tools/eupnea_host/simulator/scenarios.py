@@ -16,12 +16,18 @@ class Scenario:
     ventilated: bool = False
     peep_cmh2o: float = 0
     apneas_s: tuple[tuple[float, float], ...] = ()  # no breath begins inside these spans
+    settling_s: int = 20  # breathed before the recording begins
     # Lungs: a fast and a slow compartment behind one airway
     compliance_ml_per_cmh2o: float = 80
     time_constants_s: tuple[float, float] = (0.3, 0.5)
     lung_ml: float = 3000  # the gas and tissue that hold CO2 at rest
     airway_ml: float = 160
     airway_segments: int = 14  # fewer give a broader phase II
+    # Paths beside that one, each as its share of the flow, the mL expired before it empties, and its segments
+    side_paths: tuple[tuple[float, float, int], ...] = ()
+    added_airway: tuple[float, float] = (0, 0)  # from this time in s, the airway is so many mL larger
+    perfusion_shares: tuple[float, float] = (0.45, 0.55)  # the slow one is the richer in CO2, and empties last
+    venous_excess_mmhg: float = 8
     alveolar_co2_mmhg: float = 38
     inspired_co2_mmhg: float = 0
     heart_bpm: float = 70
@@ -32,11 +38,16 @@ class Scenario:
     flow_noise_l_min: float = 0.2
     flow_zero_l_min: float = 0
     co2_noise_mmhg: float = 0.2
+    phase_2_noise_mmhg: float = 0  # more noise, at its greatest where fresh and alveolar gas are half mixed
     co2_delay_s: float = 0
     co2_response_s: float = 0.01  # time constant
 
     def at_rate(self, rate_bpm: float | None) -> "Scenario":
         return replace(self, rate_bpm=rate_bpm or self.rate_bpm)
+
+    def identical(self) -> "Scenario":
+        """Every breath the same, but for the sensors' noise."""
+        return replace(self, variability=0, heartbeat_ml=0)
 
 
 _ADULT = Scenario("an adult breathing freely, with every sensor")
@@ -51,6 +62,21 @@ _VENTILATED = replace(
     compliance_ml_per_cmh2o=50,
     time_constants_s=(0.45, 0.7),
 )
+_TYPICAL = replace(
+    _VENTILATED,
+    description="ventilated, with a typical capnogram: phase III is nearly straight",
+    heartbeat_ml=0,
+    airway_ml=156,
+    airway_segments=22,
+    settling_s=90,
+    time_constants_s=(0.35, 0.8),
+    perfusion_shares=(0.3, 0.7),
+    venous_excess_mmhg=22,
+    alveolar_co2_mmhg=40,
+    lung_ml=2400,
+    channels=("co2", "flow", "pressure"),
+)
+_CURVED = replace(_TYPICAL, side_paths=((0.22, 260, 4),))
 
 SCENARIOS = {
     "adult": _ADULT,
@@ -82,5 +108,41 @@ SCENARIOS = {
         channels=("co2",),
         co2_delay_s=2,
         co2_response_s=0.1,
+    ),
+    "typical": _TYPICAL,
+    "jump": replace(
+        _CURVED,
+        description="ventilated, with a jump between phases I and II, and a curved phase III",
+        side_paths=((0.13, 72, 120), *_CURVED.side_paths),
+    ),
+    "noisy": replace(
+        _CURVED,
+        description="ventilated, with a noisy phase II and a curved phase III",
+        phase_2_noise_mmhg=1.2,
+    ),
+    "obstructive": replace(
+        _TYPICAL,
+        description="ventilated, with narrow airways: a blunt phase II and a steep phase III",
+        rate_bpm=12,
+        tidal_ml=550,
+        airway_segments=14,
+        side_paths=((0.35, 330, 3),),
+        time_constants_s=(0.5, 1.8),
+        alveolar_co2_mmhg=48,
+    ),
+    "embolic": replace(
+        _TYPICAL,
+        description="ventilated, with much of the lung not perfused: a low plateau",
+        perfusion_shares=(0.1, 0.9),
+        time_constants_s=(0.45, 0.6),
+        alveolar_co2_mmhg=28,
+    ),
+    "rebreathing": replace(
+        _TYPICAL, description="ventilated, with 8 mmHg of CO2 in the inspired gas", inspired_co2_mmhg=8
+    ),
+    "step": replace(
+        _TYPICAL,
+        description="ventilated, with a dead space that steps from 150 to 200 mL at 61 s",
+        added_airway=(61, 52),
     ),
 }

@@ -9,6 +9,7 @@ from scipy.signal import savgol_filter
 from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal
 
 _GRID_POINTS = 800
+_CAPNOGRAM = ("vdaw_ml", "point_b_ml", "s2_mmhg_per_l", "s3_mmhg_per_l", "peco2_mmhg", "paco2_mmhg")
 TrueBreath = dict[str, float | None]
 
 
@@ -25,7 +26,6 @@ def true_breaths(time_s: Signal, movement: Movement, co2_mmhg: Signal, seconds: 
             continue
         moved_ml = lung_ml[peak : end + 1] + movement.heartbeat_ml[peak : end + 1]
         expired_ml = moved_ml[:STEP_HZ].max() - moved_ml
-        vdaw_ml, s3_mmhg_per_l = capnogram_truth(expired_ml, co2_mmhg[peak : end + 1])
         breath = {
             "start_s": time_s[start],
             "expiration_s": time_s[peak],
@@ -34,27 +34,34 @@ def true_breaths(time_s: Signal, movement: Movement, co2_mmhg: Signal, seconds: 
             "vte_ml": lung_ml[peak] - lung_ml[end],
             "etco2_mmhg": co2_mmhg[peak : end + 1].max(),
             "fico2_mmhg": co2_mmhg[start:end].min(),
-            "vdaw_ml": vdaw_ml,
-            "s3_mmhg_per_l": s3_mmhg_per_l,
-        }
+        } | capnogram_truth(expired_ml, co2_mmhg[peak : end + 1])
         breaths.append({key: None if x is None else round(float(x), 3) for key, x in breath.items()})
     return breaths
 
 
-def capnogram_truth(expired_ml: Signal, co2_mmhg: Signal) -> tuple[float | None, float | None]:
-    """VDaw and SIII of a noise-free curve by Scandurra et al.'s definitions, with no model fitted."""
+def capnogram_truth(expired_ml: Signal, co2_mmhg: Signal) -> TrueBreath:
+    """A noise-free curve's values by Scandurra et al.'s definitions, with no model fitted."""
     first = int(np.argmin(expired_ml))
     reached_ml = np.maximum.accumulate(expired_ml[first:])
     _, rising = np.unique(np.round(reached_ml / max(reached_ml[-1], 1e-9) * _GRID_POINTS), return_index=True)
     if len(rising) < 8:
-        return None, None
+        return dict.fromkeys(_CAPNOGRAM)
     volume_ml, step_ml = np.linspace(0, reached_ml[-1], _GRID_POINTS, retstep=True)
     curve = CubicSpline(reached_ml[rising], co2_mmhg[first:][rising])(volume_ml)
     latest = _GRID_POINTS * 2 // 3  # beyond it the heartbeat stirs in fresh air, which makes steps
-    inflection = int(np.argmax(savgol_filter(curve, 21, 4, deriv=1)[:latest]))
+    slopes = savgol_filter(curve, 21, 4, deriv=1)
+    inflection = int(np.argmax(slopes[:latest]))
     if not 20 < inflection < latest - 1:
-        return None, None
+        return dict.fromkeys(_CAPNOGRAM)
     third = savgol_filter(curve, inflection // 2 | 1, 5, deriv=3)
     point_b = inflection + int(np.argmax(third[inflection : min(2 * inflection, _GRID_POINTS - 60)]))
     a, b = (point_b + (_GRID_POINTS - point_b) * k // 3 for k in (1, 2))
-    return float(volume_ml[inflection]), float(1000 * (curve[b] - curve[a]) / ((b - a) * step_ml))
+    values = (
+        volume_ml[inflection],
+        volume_ml[point_b],
+        1000 * slopes[inflection] / step_ml,
+        1000 * (curve[b] - curve[a]) / ((b - a) * step_ml),
+        np.trapezoid(curve) / (_GRID_POINTS - 1),
+        curve[(a + b) // 2],
+    )
+    return dict(zip(_CAPNOGRAM, map(float, values), strict=True))
