@@ -30,9 +30,9 @@ class Breath:
         self.volume_in = 0  # both as the sensor gave them, without `flow_zero`
         self.volume_out = 0
         self.flow_zero = 0
-        # Set by `BreathChecks`, before the analyses see the breath
-        self.co2_delay = 0  # samples by which CO2 is known to be late
-        self.co2_lag = 0  # and by which it seems later still
+        self.co2_delay = 0  # samples by which its CO2 is late
+        # Set by `BreathChecks` and `Co2Delay`, before the other analyses see the breath
+        self.co2_delay_q8 = 0  # the same with its fraction
         self.co2_fault = ""  # why the expiration's CO2 cannot be found
         self.pairing_fault = ""  # why CO2 cannot be set against volume
 
@@ -48,6 +48,7 @@ class Breath:
         self.volume_in = other.volume_in
         self.volume_out = other.volume_out
         self.flow_zero = other.flow_zero
+        self.co2_delay = other.co2_delay
 
     def inspired_volume(self) -> int:
         return self.volume_in - self.flow_zero * (self.expiration - self.start)

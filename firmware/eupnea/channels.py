@@ -18,3 +18,8 @@ NO_SAMPLE = const(-(1 << 29))
 
 # Volumes are sums of flow samples: 0.01 L/min for 0.01 s is 1/600 mL.
 VOLUME_PER_ML = const(600)
+
+# A smaller swing of CO2 shows no gas at all.
+FLAT_CO2 = const(200)
+# A baseline this high is CO2 breathed in again, and not a sensor's drift.
+REBREATHING_CO2 = const(300)

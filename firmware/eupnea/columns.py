@@ -22,6 +22,21 @@ CO2_DELAY = (b"co2_delay_ms", 0)
 VDAW = (b"vdaw_ml", 2)
 S3 = (b"s3_mmhg_per_l", 2)
 FIT_MSE = (b"fit_mse", 4)
+CO2_SHIFT = (b"co2_shift_ms", 0)
+POINT_B = (b"point_b_ml", 2)
+S2 = (b"s2_mmhg_per_l", 1)
+SN3 = (b"sn3_per_l", 3)
+VTALV = (b"vtalv_ml", 1)
+VA = (b"va_l_min", 3)
+VTCO2 = (b"vtco2_ml", 3)
+VCO2 = (b"vco2_ml_min", 1)
+PECO2 = (b"peco2_mmhg", 2)
+PACO2 = (b"paco2_mmhg", 2)
+BOHR = (b"bohr_ratio", 3)
+VDALV = (b"vdalv_ml", 2)
+ENGHOFF = (b"enghoff_ratio", 3)
+FOWLER_VDAW = (b"fowler_vdaw_ml", 2)
+FOWLER_S3 = (b"fowler_s3_mmhg_per_l", 2)
 
 
 class Row:
@@ -30,6 +45,7 @@ class Row:
     def __init__(self) -> None:
         self.values: list[tuple[Column, int]] = []
         self.withheld: list[str] = []
+        self.flags: list[str] = []
 
     def put_scaled(self, column: "Column", value: int) -> None:
         """`value` counts the column's last decimal place."""
@@ -41,3 +57,7 @@ class Row:
     def withhold(self, reason: str) -> None:
         if reason not in self.withheld:
             self.withheld.append(reason)
+
+    def flag(self, code: str) -> None:
+        if code not in self.flags:
+            self.flags.append(code)

@@ -1,8 +1,8 @@
 """End-tidal and inspired CO2: the highest and the lowest mean over 80 ms, which noise barely lifts."""
 
-from eupnea import columns, reasons
+from eupnea import columns, flags, reasons
 from eupnea.breath import CO2, UNKNOWN, Breath
-from eupnea.checks import FLAT_CO2
+from eupnea.channels import FLAT_CO2, REBREATHING_CO2
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.ring import Ring
@@ -21,7 +21,7 @@ class EndTidal:
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         co2 = self._co2
-        late = 0 if breath.source == CO2 else breath.co2_delay + breath.co2_lag
+        late = 0 if breath.source == CO2 else breath.co2_delay
         expiration = breath.expiration + late
         stop = max(breath.expired + late, expiration + _WINDOW)
         if not co2.holds(expiration):
@@ -61,5 +61,7 @@ class EndTidal:
             row.withhold(reasons.CO2_SPIKE)
         elif inspired:
             row.put_scaled(columns.FICO2, lowest)
+            if lowest >= REBREATHING_CO2:
+                row.flag(flags.REBREATHING)
         else:
             row.withhold(breath.start_fault or fault or reasons.GAP)

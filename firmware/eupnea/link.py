@@ -32,19 +32,21 @@ class Link:
             out.add_samples(self._keys, frames, count)
             out.end()
 
-    def breath(self, breath: Breath, expiration: int) -> None:
-        self._begin_breath(b" breath id=", breath, expiration)
+    def breath(self, breath: Breath) -> None:
+        self._begin_breath(b" breath id=", breath)
         self._out.end()
 
-    def row(self, breath: Breath, expiration: int, row: Row) -> None:
-        self._begin_breath(b" row id=", breath, expiration)
+    def row(self, breath: Breath, row: Row) -> None:
+        self._begin_breath(b" row id=", breath)
         for column, value in row.values:
             self._out.add_number(b" " + column[0] + b"=", value, column[1])
+        if row.flags:
+            self._out.add((" flags=" + ";".join(row.flags)).encode())
         self._out.add((" withheld=" + ";".join(row.withheld)).encode())
         self._out.end()
 
-    def overloaded_row(self, breath: Breath, expiration: int) -> None:
-        self._begin_breath(b" row id=", breath, expiration)
+    def overloaded_row(self, breath: Breath) -> None:
+        self._begin_breath(b" row id=", breath)
         self._out.add(_OVERLOAD)
         self._out.end()
 
@@ -74,9 +76,10 @@ class Link:
                 self._out.add(bytes((byte,)) if plain else f"%{byte:02X}".encode())
         self._out.end()
 
-    def _begin_breath(self, opening: bytes, breath: Breath, expiration: int) -> None:
+    def _begin_breath(self, opening: bytes, breath: Breath) -> None:
         out = self._out
         out.begin()
         out.add_number(opening, breath.id)
         out.add(b" source=flow" if breath.source == FLOW else b" source=co2")
+        expiration = breath.expiration - (0 if breath.source == FLOW else breath.co2_delay)
         out.add_number(_EXPIRATION_KEY, expiration, EXPIRATION[1])

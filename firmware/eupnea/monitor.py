@@ -84,7 +84,8 @@ class Monitor:
         if self._fusion.accepts(breath):
             self.breaths += 1
             breath.id = self.breaths
-            self._link.breath(breath, self.rows.expiration_of(breath))
+            breath.co2_delay = self.rows.co2_delay()
+            self._link.breath(breath)
 
     def breath_ended(self, breath: Breath) -> None:
         self._fusion.ended(breath)

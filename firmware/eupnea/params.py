@@ -18,7 +18,7 @@ PATIENTS = ("auto", "adult", "infant")
 DEFAULTS: "Params" = {
     "patient": "auto",
     "co2_delay_ms": None,
-    "leak_limit_percent": 35,
+    "leak_limit_percent": None,
     "fit_limit_percent": 5,
 }
 RANGES = {"co2_delay_ms": (0, 3000), "leak_limit_percent": (5, 100), "fit_limit_percent": (0.1, 100)}

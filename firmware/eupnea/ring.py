@@ -1,10 +1,10 @@
-"""The last 20 s of one channel, addressed by sample index. Nothing here allocates after construction."""
+"""The last 20 s of one channel, addressed by sample index. Only `samples` allocates after construction."""
 
 from array import array
 
 from eupnea.compat import ptr32
 from eupnea.kernels import scan
-from eupnea.kernels.scan import MASK, SIZE, store
+from eupnea.kernels.scan import MASK, OFFSET, SIZE, store
 
 
 class Ring:
@@ -34,6 +34,10 @@ class Ring:
     def count_invalid(self, first: int, stop: int) -> int:
         return scan.count_invalid(self.words, first & MASK, _length(first, stop))
 
+    def samples(self, first: int, stop: int) -> "list[int]":
+        words = self.words
+        return [words[index & MASK] - OFFSET for index in range(first, stop)]
+
     def total(self, first: int, stop: int) -> int:
         return scan.total(self.words, first & MASK, _length(first, stop))
 
@@ -43,6 +47,9 @@ class Ring:
 
     def lowest(self, first: int, stop: int, window: int, sign: int = 1) -> int:
         return -self.highest(first, stop, window, -sign)
+
+    def count_rebounds(self, first: int, stop: int, depth: int) -> int:
+        return scan.count_rebounds(self.words, first & MASK, _length(first, stop), depth)
 
     def above_until(self, first: int, stop: int, level: int, sign: int = 1) -> int:
         """The first index at which sample times `sign` is no longer above `level`, or `stop`."""

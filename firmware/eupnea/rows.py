@@ -2,7 +2,6 @@
 
 from eupnea import reasons
 from eupnea.breath import CO2, FLOW, Breath
-from eupnea.checks import LAG_WINDOW, BreathChecks
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.link import Link
@@ -13,6 +12,8 @@ from eupnea.ventilation import Ventilation
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from eupnea.capnogram.analysis import Capnogram
+    from eupnea.delay import Co2Delay
     from eupnea.interfaces import Analysis
     from eupnea.params import Params
 
@@ -29,8 +30,10 @@ class RowMaker:
         self._queue = [Breath(FLOW) for _ in range(QUEUE_BREATHS)]
         self._head = self.waiting = 0
         self._job: Iterator[bool] | None = None
-        self._checks = BreathChecks(rings.get("flow"), self._co2, params)
-        self._analyses: list[Analysis] = [self._checks, Ventilation()]
+        self._set_delay: int = round((params["co2_delay_ms"] or 0) / 10)
+        self._delay: Co2Delay | None = None
+        self.capnogram: Capnogram | None = None
+        self._analyses: list[Analysis] = [Ventilation()]
         self._lacking = ""
         if self._co2 is None:
             self._lacking = reasons.NO_CO2
@@ -38,20 +41,29 @@ class RowMaker:
         from eupnea.end_tidal import EndTidal
 
         self._analyses.append(EndTidal(self._co2))
-        if "flow" in rings and np is None:
+        if "flow" in rings:
+            self._pair(rings["flow"], self._co2, params)
+
+    def _pair(self, flow: Ring, co2: Ring, params: "Params") -> None:
+        from eupnea import checks, delay
+
+        self._delay = delay.Co2Delay(flow, co2, params)
+        self._analyses = [checks.BreathChecks(flow, params), self._delay] + self._analyses
+        if np is None:
             self._lacking = reasons.NEEDS_ULAB
-        elif "flow" in rings:
-            from eupnea.capnogram.analysis import Capnogram
+            return
+        from eupnea.capnogram import analysis
 
-            self._analyses.append(Capnogram(rings["flow"], self._co2, params))
+        self.capnogram = analysis.Capnogram(flow, co2, params)
+        self._analyses.append(self.capnogram)
 
-    def expiration_of(self, breath: Breath) -> int:
-        """Its expiration in the recording's time."""
-        return breath.expiration - (self._checks.co2_delay if breath.source == CO2 else 0)
+    def co2_delay(self) -> int:
+        """In samples, as far as it is known. Allocates nothing."""
+        return self._delay.samples if self._delay else self._set_delay
 
     def add(self, breath: Breath) -> None:
         if self.waiting == QUEUE_BREATHS:
-            self._link.overloaded_row(breath, self.expiration_of(breath))
+            self._link.overloaded_row(breath)
             return
         self._queue[(self._head + self.waiting) % QUEUE_BREATHS].copy_from(breath)
         self.waiting += 1
@@ -70,9 +82,9 @@ class RowMaker:
 
     def _is_ready(self, breath: Breath) -> bool:
         """Whether the breath's CO2, which comes late, has all arrived."""
-        if self.ended or self._co2 is None or breath.source == CO2:
+        if self.ended or self._co2 is None or self._delay is None or breath.source == CO2:
             return True
-        return self._co2.stop >= max(breath.end, breath.expired) + self._checks.co2_delay + LAG_WINDOW
+        return self._co2.stop >= self._delay.needs_until(breath)
 
     def _make_row(self, breath: Breath) -> "Iterator[bool]":
         """Yields whether it has finished."""
@@ -89,5 +101,5 @@ class RowMaker:
         yield False
         if self._lacking:
             row.withhold(self._lacking)
-        self._link.row(breath, self.expiration_of(breath), row)
+        self._link.row(breath, row)
         yield True

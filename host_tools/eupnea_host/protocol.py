@@ -67,7 +67,7 @@ class Decoder:
 def _value(kind: str, key: str, text: str) -> Value:
     if kind == "samples" and key != "index":
         return [int(cell) if cell else None for cell in text.split(",")]
-    if key in ("withheld", "channels"):
+    if key in ("withheld", "flags", "channels"):
         return [word for word in re.split("[;,]", text) if word]
     if key != "text" and _NUMBER.fullmatch(text):
         return float(text) if "." in text else int(text)

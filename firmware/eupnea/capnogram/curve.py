@@ -7,8 +7,8 @@ from array import array
 
 from eupnea import reasons
 from eupnea.breath import Breath
-from eupnea.channels import VOLUME_PER_ML
-from eupnea.checks import FLAT_CO2
+from eupnea.channels import FLAT_CO2, VOLUME_PER_ML
+
 from eupnea.compat import const
 from eupnea.kernels.curve import STEPS, mean_by_volume, weighted_moments
 from eupnea.kernels.lookup import tabulate
@@ -33,20 +33,22 @@ class Curve:
 
     def read(self, flow: Ring, co2: Ring, breath: Breath) -> str:
         first = breath.expiration
-        co2_first = first + breath.co2_delay
+        co2_first = first + (breath.co2_delay_q8 >> 8)
+        fraction = breath.co2_delay_q8 & 255
         count = breath.expired - first
         volume = breath.expired_volume()
         if not flow.holds(first):
             return reasons.TOO_LONG
-        if co2_first + count > co2.stop:
+        co2_stop = co2_first + count + (fraction > 0)
+        if co2_stop > co2.stop:
             return reasons.CUT_SHORT
-        if co2.count_invalid(co2_first, co2_first + count):
+        if co2.count_invalid(co2_first, co2_stop):
             return reasons.GAP
         if volume < STEPS:
             return reasons.NO_PLATEAU
         self.step_ml = volume / (VOLUME_PER_ML * STEPS)
         zero = breath.flow_zero
-        mean_by_volume(self.words, flow.words, first & MASK, co2.words, co2_first & MASK, count, zero, volume)
+        mean_by_volume(self.words, flow.words, first & MASK, co2.words, (co2_first & MASK) << 8 | fraction, count, zero, volume)
         return ""
 
     def scale(self) -> str:

@@ -10,7 +10,7 @@ _END = const(16384)  # volume is counted in 256ths of a step
 
 @micropython.viper
 def mean_by_volume(
-    means: ptr16, flow: ptr16, first: int, co2: ptr16, co2_first: int, count: int, zero: int, volume: int
+    means: ptr16, flow: ptr16, first: int, co2: ptr16, co2_first_q8: int, count: int, zero: int, volume: int
 ) -> object:
     """Mean CO2 word in each of 64 equal steps of `volume`, with CO2 linear in volume between samples.
 
@@ -24,7 +24,10 @@ def mean_by_volume(
     moved = 0  # twice the volume, so that half a sample is an integer
     last_flow = 0
     reached = 0
+    co2_first = co2_first_q8 >> 8
+    fraction = co2_first_q8 & 255
     level = co2[co2_first & _MASK]
+    level += ((co2[(co2_first + 1) & _MASK] - level) * fraction + 128) >> 8
     area = 0
     for i in range(count + 1):
         place = _END
@@ -34,6 +37,7 @@ def mean_by_volume(
             moved += last_flow + outward
             last_flow = outward
             word = co2[(co2_first + i) & _MASK]
+            word += ((co2[(co2_first + i + 1) & _MASK] - word) * fraction + 128) >> 8
             if moved <= 0:
                 place = 0
             elif (moved >> shift) < whole:

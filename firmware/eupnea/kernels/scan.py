@@ -88,3 +88,21 @@ def highest_mean(ring: ptr16, first: int, count: int, sign: int, window: int) ->
         if held >= window and running > best:
             best = running
     return (best + (window >> 1)) // window
+
+
+@micropython.viper
+def count_rebounds(ring: ptr16, first: int, count: int, depth: int) -> int:
+    """How often the mean of four samples rises by `depth` and then falls by as much. All must be valid."""
+    rebounds = 0
+    sign = 1  # of the swing that is awaited
+    farthest = 1 << 20
+    for i in range(first, first + count - 3):
+        level = sign * (ring[i & MASK] + ring[(i + 1) & MASK] + ring[(i + 2) & MASK] + ring[(i + 3) & MASK])
+        if level < farthest:
+            farthest = level
+        elif level - farthest >= 4 * depth:
+            if sign < 0:
+                rebounds += 1
+            sign = 0 - sign
+            farthest = 0 - level
+    return rebounds

@@ -1,0 +1,4 @@
+"""What to know about values that are given. The codes are public and stable."""
+
+REBREATHING = "rebreathing"
+DELAY_UNSURE = "delay_unsure"
