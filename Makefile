@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: help setup demo test lint tables monitor bench
+.PHONY: help setup demo test lint tables train monitor bench
 
 help:
 	@echo "make demo      live readings from a simulated patient"
@@ -9,6 +9,7 @@ help:
 	@echo "make test      run the tests (ARGS go to pytest)"
 	@echo "make lint      ruff and mypy"
 	@echo "make tables    write the lookup tables again"
+	@echo "make train     train the default parameters again, on the simulator"
 	@echo "make monitor   read a board (PORT=/dev/...)"
 	@echo "make bench     measure cost and heap (RUNTIME=native, or a Cortex-M image)"
 
@@ -40,6 +41,9 @@ lint: .venv/installed-dev
 
 tables:
 	$(PYTHON) fixed_tables/generate.py
+
+train: .venv/installed
+	$(BIN)/python -m eupnea_host.capnogram.defaults
 
 monitor: .venv/installed
 	@$(BIN)/eupnea monitor $(if $(PORT),--port "$(PORT)")

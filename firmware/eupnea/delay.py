@@ -45,9 +45,9 @@ class Estimate:
         self.steady = count >= _ENOUGH_BREATHS and strays[max(2, count // 2)] <= _LARGEST_SPREAD
         # A mean is steadier than a median, once the strays are out.
         near = [pair for pair in weighted if abs(pair[0] - median) <= min(3.0, 2 * self.spread)]
-        self.lag = sum([lag * weight for lag, weight in near]) / sum([weight for _, weight in near])
+        self.lag: float = sum([lag * weight for lag, weight in near]) / sum([weight for _, weight in near])
         # About two standard errors. Until they show, a zero error can make a lag as large as the doubt.
-        self.error = 2 * self.spread / count**0.5 if count >= _ENOUGH_BREATHS else self.doubt
+        self.error: float = 2 * self.spread / count**0.5 if count >= _ENOUGH_BREATHS else self.doubt
 
 
 class Co2Delay:
@@ -130,7 +130,9 @@ class Co2Delay:
         """Whether the last two breaths agree on another delay, as after a change of sensor."""
         before, last = estimate.lags[-2:]
         doubt = max(self._history[-2][1], self._history[-1][1])
-        return last >= -_LARGEST_LEAD and abs(last - estimate.lag) > _TOLERANCE + doubt / 2 + 3 * abs(last - before)
+        return last >= -_LARGEST_LEAD and abs(last - estimate.lag) > _TOLERANCE + doubt / 2 + 3 * abs(
+            last - before
+        )
 
     def _trust(self, estimate: "Estimate | None", row: Row) -> "float | None":
         """The delay to remove, if there are grounds for one."""

@@ -2,3 +2,4 @@
 
 REBREATHING = "rebreathing"
 DELAY_UNSURE = "delay_unsure"
+SHORT_PLATEAU = "short_plateau"

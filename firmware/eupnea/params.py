@@ -20,8 +20,26 @@ DEFAULTS: "Params" = {
     "co2_delay_ms": None,
     "leak_limit_percent": None,
     "fit_limit_percent": 5,
+    "capnogram_model": "m3",
+    "barometric_mmhg": 760,
+    "flow_conditions": "unknown",
+    "arterial_co2_mmhg": None,
+    "m3_prior": None,
 }
-RANGES = {"co2_delay_ms": (0, 3000), "leak_limit_percent": (5, 100), "fit_limit_percent": (0.1, 100)}
+CHOICES = {
+    "patient": PATIENTS,
+    "capnogram_model": ("m3", "fowler"),
+    "flow_conditions": ("unknown", "btps", "standard"),
+}
+RANGES = {
+    "co2_delay_ms": (0, 3000),
+    "leak_limit_percent": (5, 100),
+    "fit_limit_percent": (0.1, 100),
+    "barometric_mmhg": (300, 900),
+    "arterial_co2_mmhg": (15, 200),
+}
+_PRIOR_SIZES = {"start": 14, "stiffness": 105}
+_LARGEST_WEIGHT = const(100)
 
 
 class ParamsError(ValueError):
@@ -34,13 +52,32 @@ def check(settings: "Params") -> None:
             raise ParamsError(
                 f"there is no setting {name!r}; this release has " + ", ".join(sorted(DEFAULTS))
             )
-        if name == "patient":
-            if value not in PATIENTS:
-                raise ParamsError("patient must be one of " + ", ".join(PATIENTS))
-        elif value is not None or DEFAULTS[name] is not None:
-            low, high = RANGES[name]
-            if type(value) not in (int, float) or not low <= value <= high:
-                raise ParamsError(f"{name} must be a number from {low} to {high}")
+        if name in CHOICES:
+            if value not in CHOICES[name]:
+                raise ParamsError(f"{name} must be one of " + ", ".join(CHOICES[name]))
+        elif value is None and DEFAULTS[name] is None:
+            continue
+        elif name == "m3_prior":
+            if not _is_prior(value):
+                raise ParamsError("m3_prior must be null, or as `eupnea train capnogram` wrote it")
+        elif not _is_within(value, *RANGES[name]):
+            raise ParamsError(f"{name} must be a number from {RANGES[name][0]} to {RANGES[name][1]}")
+
+
+def _is_within(value: "Any", low: float, high: float) -> bool:
+    return type(value) in (int, float) and low <= value <= high
+
+
+def _is_prior(value: "Any") -> bool:
+    if not isinstance(value, dict) or len(value) != len(_PRIOR_SIZES):
+        return False
+    for key, size in _PRIOR_SIZES.items():
+        numbers = value.get(key)
+        if not isinstance(numbers, list) or len(numbers) != size:
+            return False
+        if not all(_is_within(number, -_LARGEST_WEIGHT, _LARGEST_WEIGHT) for number in numbers):
+            return False
+    return True
 
 
 def with_defaults(settings: "Params") -> "Params":

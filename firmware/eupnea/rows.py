@@ -5,7 +5,6 @@ from eupnea.breath import CO2, FLOW, Breath
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.link import Link
-from eupnea.numeric import np
 from eupnea.ring import Ring
 from eupnea.ventilation import Ventilation
 
@@ -46,16 +45,14 @@ class RowMaker:
 
     def _pair(self, flow: Ring, co2: Ring, params: "Params") -> None:
         from eupnea import checks, delay
-
-        self._delay = delay.Co2Delay(flow, co2, params)
-        self._analyses = [checks.BreathChecks(flow, params), self._delay] + self._analyses
-        if np is None:
-            self._lacking = reasons.NEEDS_ULAB
-            return
         from eupnea.capnogram import analysis
 
+        self._delay = delay.Co2Delay(flow, co2, params)
         self.capnogram = analysis.Capnogram(flow, co2, params)
-        self._analyses.append(self.capnogram)
+        first: list[Analysis] = [checks.BreathChecks(flow, params), self._delay]
+        self._analyses = first + self._analyses + [self.capnogram]
+        if self.capnogram.model is None:
+            self._lacking = reasons.NEEDS_ULAB
 
     def co2_delay(self) -> int:
         """In samples, as far as it is known. Allocates nothing."""

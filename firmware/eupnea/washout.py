@@ -24,7 +24,7 @@ _SHORTEST_WASHOUT = 3.0
 
 
 class Washout:
-    """`find_lags` sets `lags`, and `doubt`: the longest washout, which is long if inspiration starts slowly."""
+    """`find_lags` sets `lags`, and `doubt`: the longest washout, which a slow start makes long."""
 
     def __init__(self, flow: Ring, co2: Ring) -> None:
         self.lags: list[float] = []
@@ -34,7 +34,7 @@ class Washout:
         self._volumes: list[int] = []  # inspired, at each boundary between samples from the reversal on
 
     def find_lags(self, breath: Breath, stop: int) -> "Iterator[None]":
-        """How late CO2 would be if each fall before `stop` were that of the inspiration that ends `breath`."""
+        """How late CO2 would be if each fall before `stop` were that of the next inspiration."""
         self.lags = []
         co2 = self._co2
         first = breath.expiration

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from eupnea import __version__
-from eupnea.params import PATIENTS, RANGES
+from eupnea.params import CHOICES, PATIENTS, RANGES
 from eupnea_host.simulator.scenarios import SCENARIOS
 from eupnea_host.terminal import printable
 
@@ -35,7 +35,7 @@ def build_parser() -> ArgumentParser:
     simulate = _command(commands, "simulate", "write a simulated recording, with its truth beside it")
     simulate.formatter_class = RawDescriptionHelpFormatter
     simulate.epilog = "scenarios:\n" + "\n".join(
-        f"  {name:12}{s.description}" for name, s in SCENARIOS.items()
+        f"  {name:13}{s.description}" for name, s in SCENARIOS.items()
     )
     simulate.add_argument("scenario", choices=SCENARIOS, metavar="SCENARIO", help="one of those below")
     simulate.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".csv or .csv.gz")
@@ -44,6 +44,9 @@ def build_parser() -> ArgumentParser:
         "--seed", type=_within(0, 2**32 - 1, int), default=1, metavar="N", help="default: 1"
     )
     _add_rate(simulate)
+    simulate.add_argument("--identical", action="store_true", help="no heartbeat, and every breath the same")
+    simulate.add_argument("--co2-noise-mmhg", type=_within(0, 5), metavar="N", help="default: 0.2")
+    simulate.add_argument("--co2-delay-ms", type=_within(0, 3000), metavar="MS", help="make the sensor late")
 
     analyze = _command(commands, "analyze", "run the firmware over recordings")
     _add_recordings(analyze)
@@ -52,14 +55,34 @@ def build_parser() -> ArgumentParser:
     )
     analyze.add_argument("--json", action="store_true", help="print each breath as JSON, not a summary")
     _add_firmware(analyze, "cpython")
+    _add_capnogram(analyze, (*CHOICES["capnogram_model"], "m2", "m1", "lma"))
 
-    evaluate = commands.add_parser("evaluate", help="score the firmware against known answers")
+    train = commands.add_parser("train", help="learn a model's parameters from recordings")
+    models = train.add_subparsers(title="what to train", metavar="WHAT", required=True)
+    prior = _command(models, "capnogram", "learn M3's memberships, and how firmly a fit holds to them")
+    prior.set_defaults(module="train_capnogram")
+    _add_recordings(prior)
+    prior.add_argument("-o", "--output", type=Path, required=True, metavar="PARAMS", help="the file to write")
+    prior.add_argument("--json", action="store_true", help="print the held-out figures as JSON")
+    _add_labels(prior)
+    _add_settings(prior)
+
+    evaluate = commands.add_parser("evaluate", help="score the firmware and its methods")
     subjects = evaluate.add_subparsers(title="what to score", metavar="WHAT", required=True)
     breaths = _command(subjects, "breaths", "false and missed breaths, against the marks in X.truth.json")
     breaths.set_defaults(module="evaluate_breaths")
     _add_recordings(breaths)
     breaths.add_argument("--json", action="store_true", help="print JSON, with the time of each error")
     _add_firmware(breaths, "cpython")
+    fits = _command(subjects, "capnogram", "compare the methods of fitting: time, error and variation")
+    fits.set_defaults(module="evaluate_capnogram")
+    _add_recordings(fits)
+    fits.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="plot the fits and memberships: .png, .svg or .pdf"
+    )
+    fits.add_argument("--json", action="store_true", help="print JSON, not tables")
+    _add_labels(fits)
+    _add_settings(fits)
 
     board = _command(commands, "virtual-board", "run the firmware behind a serial port, and print the port")
     played = board.add_mutually_exclusive_group()
@@ -67,6 +90,7 @@ def build_parser() -> ArgumentParser:
     _add_scenario(played)
     board.add_argument("--speed", type=_within(0.1, 100), default=1, metavar="N", help="times real time")
     _add_firmware(board, "ulab")
+    _add_capnogram(board, CHOICES["capnogram_model"])
 
     monitor = _command(commands, "monitor", "show a board's readings")
     monitor.add_argument("--port", help="default: the only USB serial port")
@@ -123,13 +147,39 @@ def _add_firmware(parser: ArgumentParser, runtime: str) -> None:
         default=runtime,
         help=f"cpython, ulab, native, or the path of a binary or Cortex-M image (default: {runtime})",
     )
-    parser.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params`")
+    _add_settings(parser)
+
+
+def _add_settings(parser: ArgumentParser) -> None:
+    parser.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params` or `train`")
     parser.add_argument("--patient", choices=PATIENTS, help="how small a breath may be (default: auto)")
     parser.add_argument(
         "--co2-delay-ms",
         type=_within(*RANGES["co2_delay_ms"]),
         metavar="MS",
-        help="how late the CO2 sensor is",
+        help="how late the CO2 sensor is (default: estimated from the breaths)",
+    )
+    _add_mmhg(parser, "barometric_mmhg", "for co2_percent and for volumes of CO2 (default: 760)")
+
+
+def _add_capnogram(parser: ArgumentParser, models: tuple[str, ...]) -> None:
+    parser.add_argument("--capnogram-model", choices=models, help="how to read the capnogram (default: m3)")
+    _add_mmhg(parser, "arterial_co2_mmhg", "the arterial PCO2, for Enghoff's dead space")
+    parser.add_argument(
+        "--flow-conditions",
+        choices=CHOICES["flow_conditions"],
+        help="of the flow's litres; if known, volumes of CO2 are given at STPD (default: unknown)",
+    )
+
+
+def _add_mmhg(parser: ArgumentParser, setting: str, purpose: str) -> None:
+    flag = "--" + setting.replace("_", "-")
+    parser.add_argument(flag, type=_within(*RANGES[setting]), metavar="MMHG", help=purpose)
+
+
+def _add_labels(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--labels", type=Path, metavar="TABLE", help="a CSV of file and subject (default: a subject a file)"
     )
 
 

@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from eupnea import columns, reasons
+from eupnea import columns, flags, reasons
 from eupnea_host.errors import UserError
 from eupnea_host.protocol import Value
 from eupnea_host.recording.text import read_lines
@@ -48,7 +48,12 @@ COLUMNS = (
     _number(columns.VTE, "VTe", "mL", "expired volume"),
     _number(columns.ETCO2, "EtCO2", "mmHg", "end-tidal CO2: the expiration's highest mean over 80 ms"),
     _number(columns.FICO2, "FiCO2", "mmHg", "inspired CO2: the breath's lowest mean over 80 ms"),
-    _number(columns.VDAW, "VDaw", "mL", "airway dead space: the volume at the fitted curve's inflection"),
+    _number(
+        columns.VDAW,
+        "VDaw",
+        "mL",
+        "airway dead space: the volume at the fitted curve's inflection, or Fowler's",
+    ),
     _number(columns.S3, "SIII", "mmHg/L", "slope of the middle third of phase III"),
     _number(
         columns.FIT_MSE,
@@ -66,8 +71,33 @@ COLUMNS = (
         columns.CO2_DELAY,
         "CO2 delay",
         "ms",
-        "how late CO2 seems against flow: the median of up to nine breaths",
+        "how late CO2 seems against flow, from up to 15 breaths",
     ),
+    _number(
+        columns.CO2_SHIFT, "CO2 shift", "ms", "the delay that was removed: the setting, or else the estimate"
+    ),
+    _number(columns.POINT_B, "point B", "mL", "the volume at which phase III begins"),
+    _number(columns.S2, "SII", "mmHg/L", "slope of phase II, at the inflection"),
+    _number(columns.SN3, "SnIII", "/L", "SIII over PECO2"),
+    _number(columns.VTALV, "VTalv", "mL", "alveolar tidal volume: the expired volume less VDaw"),
+    _number(columns.VA, "VA", "L/min", "alveolar ventilation: VTalv times the rate"),
+    _number(columns.VTCO2, "VTCO2", "mL", "CO2 breathed out, less that breathed in"),
+    _number(columns.VCO2, "VCO2", "mL/min", "VTCO2 times the rate"),
+    _number(columns.PECO2, "PECO2", "mmHg", "mixed expired CO2: the mean over the expired volume"),
+    _number(columns.PACO2, "PACO2", "mmHg", "alveolar CO2, not arterial: the fit in the middle of phase III"),
+    _number(
+        columns.BOHR, "Bohr VD/VT", "", "Bohr's dead space over the breath: (PACO2 - PECO2) / (PACO2 - PICO2)"
+    ),
+    _number(columns.VDALV, "VDalv", "mL", "alveolar dead space: Bohr's, as a volume, less VDaw"),
+    _number(
+        columns.ENGHOFF,
+        "Enghoff VD/VT",
+        "",
+        "as Bohr's, with the setting `arterial_co2_mmhg` for PACO2; empty until that is set",
+    ),
+    _number(columns.FOWLER_VDAW, "Fowler VDaw", "mL", "airway dead space by equal areas, whatever the model"),
+    _number(columns.FOWLER_S3, "Fowler SIII", "mmHg/L", "slope of Fowler's line, whatever the model"),
+    Column("flags", None, "flags", "", "what to know about the values that are given, joined by `;`"),
 )
 BY_NAME = {column.name: column for column in COLUMNS}
 
@@ -82,13 +112,24 @@ REASONS = {
     reasons.NO_CO2: "there is no CO2 channel",
     reasons.CO2_FLAT: "CO2 changed by less than 2 mmHg; check the sensor and its unit",
     reasons.CO2_SPIKE: "a spike of over 6 mmHg, or CO2 that far below 0, would have set the value",
-    reasons.CO2_DELAY: "CO2 is out of step with flow, or they could not be compared; set `co2_delay_ms`",
-    reasons.LEAK: "the mismatch is over `leak_limit_percent`; check the seal and the flow's zero",
+    reasons.CO2_DELAY: "the delay of CO2 is not yet known, or is not as set; check or set `co2_delay_ms`",
+    reasons.LEAK: "the volumes in and out differ too much; check the seal and the flow's zero",
+    reasons.COMPRESSIONS: "the flow swung as it does under chest compressions",
+    reasons.TOO_SMALL: "the breath was under 1.6 times the dead space",
     reasons.NO_PHASE_1: "CO2 was already high or rising as the expiration began",
     reasons.NO_PLATEAU: "the expiration has no phase III: it was too small, or CO2 fell early",
     reasons.POOR_FIT: "the fit's error is over `fit_limit_percent`, or it has no inflection",
+    reasons.NO_FOWLER: "Fowler's method found no straight phase III, so its own two columns are empty",
+    reasons.NOT_IN_MODEL: "Fowler's method has no point B and no SII",
+    reasons.ARTERIAL_CO2: "`arterial_co2_mmhg` is below the mixed expired CO2; check it and its unit",
     reasons.NEEDS_ULAB: "this MicroPython has no ulab",
     reasons.ANALYSIS_ERROR: "an analysis failed, and an error message gave the cause",
+}
+
+FLAGS = {
+    flags.REBREATHING: "inspired CO2 is 3 mmHg or more",
+    flags.DELAY_UNSURE: "the delay of CO2 is only a guess, so dead space may be off; set `co2_delay_ms`",
+    flags.SHORT_PLATEAU: "phase III is short, so SIII holds some of phase II and is too steep",
 }
 
 
@@ -103,4 +144,9 @@ def is_breath_table(path: Path) -> bool:
 
 def as_object(breath: Breath) -> dict[str, Value]:
     """Every column, with None for a withheld value."""
-    return {"type": "row"} | {column.name: breath.get(column.name) for column in COLUMNS} | dict(breath)
+    return (
+        {"type": "row"}
+        | {column.name: breath.get(column.name) for column in COLUMNS}
+        | {"flags": []}
+        | dict(breath)
+    )

@@ -75,9 +75,8 @@ class PlainReadout:
 
     def _show_row(self, message: Message) -> None:
         if self.rows % _HEADING_EVERY == 0:
-            print(
-                "".join(BY_NAME[name].label.rjust(width) for name, (width, _) in _SHOWN.items()), " withheld"
-            )
+            labels = "".join(BY_NAME[name].label.rjust(width) for name, (width, _) in _SHOWN.items())
+            print(labels, " withheld (flags)")
             print("".join(BY_NAME[name].unit.rjust(width) for name, (width, _) in _SHOWN.items()))
         self.rows += 1
         line = ""
@@ -85,4 +84,6 @@ class PlainReadout:
             value = message.fields.get(name)
             cell = f"{value:z.{decimals}f}" if isinstance(value, int | float) else "-"
             line += " " + cell.rjust(width - 1)
-        print(printable(f"{line}  {BY_NAME['withheld'].cell(message.fields)}".rstrip()), flush=True)
+        withheld, flags = (BY_NAME[name].cell(message.fields) for name in ("withheld", "flags"))
+        remarks = " ".join(filter(None, [withheld, flags and f"({flags})"]))
+        print(printable(f"{line}  {remarks}".rstrip()), flush=True)

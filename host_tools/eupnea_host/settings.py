@@ -1,11 +1,27 @@
 """Parameter files on the host. The format and its checks are the firmware's."""
 
 import json
+from argparse import Namespace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from eupnea import params
 from eupnea_host.errors import UserError
+from eupnea_host.output import holds_data, replacing
+from eupnea_host.terminal import note
+
+_FLAGS = ("patient", "co2_delay_ms", "barometric_mmhg", "arterial_co2_mmhg", "flow_conditions")
+
+
+@dataclass(frozen=True)
+class Settings:
+    values: dict[str, Any]  # with the defaults
+    file: bytes  # to give the firmware
+
+    @property
+    def barometric_mmhg(self) -> float:
+        return float(self.values["barometric_mmhg"])
 
 
 def read(path: Path | None) -> dict[str, Any]:
@@ -28,11 +44,37 @@ def dump(settings: dict[str, Any]) -> bytes:
         params.check(settings)
     except params.ParamsError as error:
         raise UserError(f"{str(error)[0].upper()}{str(error)[1:]}.") from None
-    return params.wrap(json.dumps(settings, indent=2, sort_keys=True).encode() + b"\n")
+    return params.wrap(_to_json(settings).encode() + b"\n")
 
 
-def in_force(path: Path | None, patient: str | None, co2_delay_ms: float | None) -> bytes:
-    """The file to give the firmware: the user's, with the command line's settings over it."""
-    flags = {"patient": patient, "co2_delay_ms": co2_delay_ms}
-    chosen = read(path) | {name: value for name, value in flags.items() if value is not None}
-    return dump(chosen) if chosen or path else b""
+def _to_json(settings: dict[str, Any]) -> str:
+    """A line for each setting, since a board must hold the whole file in one piece of its heap."""
+    compact = {name: json.dumps(value, separators=(",", ":")) for name, value in sorted(settings.items())}
+    lines = ",\n".join(f'  "{name}": {text}' for name, text in compact.items())
+    return f"{{\n{lines}\n}}" if lines else "{}"
+
+
+def in_force(arguments: Namespace, base: dict[str, Any] | None = None) -> Settings:
+    """The user's file, or else `base`, with the command line's settings over it."""
+    flags = {name: getattr(arguments, name, None) for name in _FLAGS}
+    if getattr(arguments, "capnogram_model", None) in params.CHOICES["capnogram_model"]:
+        flags["capnogram_model"] = arguments.capnogram_model
+    stored = read(arguments.params) if base is None else base
+    chosen = stored | {name: value for name, value in flags.items() if value is not None}
+    return Settings(params.with_defaults(chosen), dump(chosen) if chosen or arguments.params else b"")
+
+
+def to_change(base: Path | None, output: Path | None) -> dict[str, Any]:
+    """The settings that a command starts from: those of `base`, or else of the file that it will replace."""
+    if output and output.suffix.lower() == ".gz":
+        raise UserError(f"{output} is no name for a parameter file. Give one like ward.params.")
+    # Reading the file that will be replaced also refuses one of any other kind.
+    saved = read(output) if output and holds_data(output) else {}
+    return read(base) if base else saved
+
+
+def write(path: Path, settings: dict[str, Any]) -> None:
+    data = dump(settings)
+    with replacing(path) as file:
+        file.write(data.decode())
+    note(f"Wrote {path}")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from eupnea import reasons
 from eupnea.channels import RATE_HZ
-from eupnea_host.breath_table import COLUMNS, REASONS, Breath
+from eupnea_host.breath_table import COLUMNS, FLAGS, REASONS, Breath
 from eupnea_host.protocol import Message
 from eupnea_host.recording.frames import Recording
 
@@ -21,6 +21,7 @@ class Summary:
         self.breaths = 0
         self._values: defaultdict[str, Counter[float]] = defaultdict(Counter)
         self._withheld: Counter[str] = Counter()
+        self._flags: Counter[str] = Counter()
         self._status: Breath = {}
         self._last_s = 0.0
         self._longest_pause_s = (0.0, 0.0)  # its length and its start
@@ -36,6 +37,8 @@ class Summary:
             self.breaths += 1
             if isinstance(codes := fields["withheld"], list):
                 self._withheld.update(map(str, codes))
+            if isinstance(codes := fields.get("flags"), list):
+                self._flags.update(map(str, codes))
             for column in _MEASURES:
                 if isinstance(value := fields.get(column.name), int | float):
                     self._values[column.name][value] += 1
@@ -45,16 +48,18 @@ class Summary:
         yield f"{seconds:.1f} s at {recording.rate_hz:.4g} Hz: {', '.join(recording.columns)}"
         yield {0: "No breaths were found.", 1: "1 breath"}.get(self.breaths, f"{self.breaths} breaths")
         if self._values:
-            yield f"{'':20}{'median':>9}  {'middle half':^20} {'breaths':>7}"
+            yield f"{'':22}{'median':>9}  {'middle half':^20} {'breaths':>7}"
         for column in _MEASURES:
             if counts := self._values.get(column.name):
                 low, middle, high = (
                     column.cell({column.name: _quantile(counts, q)}) for q in (0.25, 0.5, 0.75)
                 )
-                name = f"{column.label} ({column.unit})"
-                yield f"{name:20}{middle:>9}  {low:>8} to {high:<8} {counts.total():7}"
+                name = f"{column.label} ({column.unit})" if column.unit else column.label
+                yield f"{name:22}{middle:>9}  {low:>8} to {high:<8} {counts.total():7}"
         for code, count in self._withheld.most_common():
             yield f"Withheld in {count}: {code} ({REASONS.get(code, 'a newer reason').replace('`', '')})"
+        for code, count in self._flags.most_common():
+            yield f"Flagged in {count}: {code} ({FLAGS.get(code, 'a newer flag').replace('`', '')})"
         yield from self.remarks(recording)
 
     def remarks(self, recording: Recording) -> Iterator[str]:

@@ -1,1 +1,1 @@
-"""The volumetric capnogram (Scandurra et al.): CO2 against expired volume. Needs ulab."""
+"""The volumetric capnogram (Scandurra et al.): CO2 against expired volume."""

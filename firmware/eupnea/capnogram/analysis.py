@@ -1,12 +1,15 @@
-"""Airway dead space and the slope of phase III for one breath, or the reason why not."""
+"""One breath's volumetric capnogram: its values, or the reason why not."""
 
-from eupnea import columns, reasons
+from eupnea import columns, flags, reasons
 from eupnea.breath import FLOW, Breath
 from eupnea.capnogram.curve import Curve
-from eupnea.capnogram.derived import Landmarks
-from eupnea.capnogram.m3 import M3
+from eupnea.capnogram.exchange import Exchange
+from eupnea.capnogram.fowler import Fowler
+from eupnea.capnogram.model import Model
+from eupnea.channels import REBREATHING_CO2
 from eupnea.columns import Row
-from eupnea.compat import TYPE_CHECKING, const
+from eupnea.compat import TYPE_CHECKING
+from eupnea.numeric import np
 from eupnea.ring import Ring
 
 if TYPE_CHECKING:
@@ -14,54 +17,95 @@ if TYPE_CHECKING:
 
     from eupnea.params import Params
 
-_SHORTEST_PHASE_3 = const(6)  # steps
+_SMALL_BREATH = 1.6  # dead spaces
 
 
 class Capnogram:
+    """The desktop tools may put another `model` of `curve` in place of the board's."""
+
     def __init__(self, flow: Ring, co2: Ring, params: "Params") -> None:
         self._flow = flow
         self._co2 = co2
-        self._largest_error = (params["fit_limit_percent"] / 100) ** 2
-        self._curve = Curve()
-        self._model = M3(self._curve)
+        self._fit_limit_percent = params["fit_limit_percent"]
+        self.curve = Curve()
+        self._exchange = Exchange(self.curve, flow, co2, params)
+        self._fowler = Fowler(self.curve)
+        self._vdaw_ml = 0.0  # the last one, only to tell why a breath has none
+        self.model: Model | None = None
+        if params["capnogram_model"] == "fowler":
+            self.model = self._fowler
+        elif np is not None:
+            from eupnea.capnogram.m3 import M3
+
+            self.model = M3(self.curve, params["m3_prior"])
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         if breath.source != FLOW:
             return
-        curve = self._curve
+        curve = self.curve
         fault = breath.expiration_fault or curve.read(self._flow, self._co2, breath)
-        yield
-        if not fault:
-            fault = curve.scale()
-            if fault != reasons.CO2_FLAT:
-                fault = breath.pairing_fault or fault  # the likelier cause of an odd shape
-        yield
-        fault = fault or curve.place_phase_2()
         if fault:
             row.withhold(fault)
             return
         yield
-        yield from self._model.fit()
+        fault = curve.scale()
+        if fault != reasons.CO2_FLAT:
+            fault = breath.pairing_fault or fault  # the likelier cause of an odd shape
         yield
-        whole_error, fitted_error = self._model.mean_square_errors()
-        row.put(columns.FIT_MSE, whole_error * curve.height_mmhg**2)
-        if fitted_error > self._largest_error:
+        fault = fault or curve.place_phase_2()
+        yield
+        if fault in ("", reasons.NO_PLATEAU, reasons.POOR_FIT):
+            yield from self._exchange.put_co2_output(breath, row)
+        if fault:
+            self._withhold(fault, row)
+            return
+        if 100 * curve.mmhg(curve.baseline) >= REBREATHING_CO2:
+            row.flag(flags.REBREATHING)
+        yield from self._put_fowler(row)
+        if self.model:
+            yield from self._put_model(self.model, breath, row)
+
+    def _put_fowler(self, row: Row) -> "Iterator[None]":
+        fowler = self._fowler
+        yield from fowler.fit()
+        yield from fowler.derive()
+        if fowler.fault or fowler.fits_poorly(self._fit_limit_percent):
+            row.withhold(reasons.NO_FOWLER)
+        else:
+            row.put(columns.FOWLER_VDAW, self.curve.ml(fowler.interface))
+            row.put(columns.FOWLER_S3, self.curve.mmhg_per_l(fowler.phase_3_slope))
+        yield
+
+    def _put_model(self, model: Model, breath: Breath, row: Row) -> "Iterator[None]":
+        curve = self.curve
+        yield from model.fit()
+        yield
+        row.put(columns.FIT_MSE, model.whole_error * curve.height_mmhg**2)
+        if model.fits_poorly(self._fit_limit_percent):
             row.withhold(reasons.POOR_FIT)
             return
+        yield from model.derive()
+        if model.fault:
+            self._withhold(model.fault, row)
+            return
         yield
-        yield from self._derive(row)
-
-    def _derive(self, row: Row) -> "Iterator[None]":
-        curve = self._curve
-        end = curve.count - 0.5
-        marks = Landmarks(self._model.values)
-        yield from marks.find(curve.centre, curve.width, end)
-        if marks.inflection is None or marks.inflection < 0:
-            row.withhold(reasons.POOR_FIT)
-        elif marks.bend is None or end - marks.bend < _SHORTEST_PHASE_3:
-            row.withhold(reasons.NO_PLATEAU)
+        self._vdaw_ml = curve.ml(model.interface)
+        row.put(columns.VDAW, self._vdaw_ml)
+        row.put(columns.S3, curve.mmhg_per_l(model.phase_3_slope))
+        if model.bend is None:
+            row.withhold(reasons.NOT_IN_MODEL)
         else:
-            yield
-            slope = marks.phase_3_slope(marks.bend, end)
-            row.put(columns.VDAW, (marks.inflection + 0.5) * curve.step_ml)
-            row.put(columns.S3, 1000 * slope * curve.height_mmhg / curve.step_ml)
+            row.put(columns.POINT_B, curve.ml(model.bend))
+            row.put(columns.S2, curve.mmhg_per_l(model.phase_2_slope))
+            if curve.end() - model.bend < 2 * (model.bend - model.interface):
+                row.flag(flags.SHORT_PLATEAU)
+        self._exchange.put_dead_spaces(model, breath, row)
+
+    def _withhold(self, fault: str, row: Row) -> None:
+        row.withhold(fault)
+        curve = self.curve
+        dead_ml = self._vdaw_ml
+        if fault == reasons.NO_PLATEAU and curve.centre:
+            dead_ml = max(dead_ml, curve.ml(curve.centre))
+        if fault in (reasons.NO_PLATEAU, reasons.CO2_FLAT) and curve.volume_ml() < _SMALL_BREATH * dead_ml:
+            row.withhold(reasons.TOO_SMALL)

@@ -8,7 +8,6 @@ from array import array
 from eupnea import reasons
 from eupnea.breath import Breath
 from eupnea.channels import FLAT_CO2, VOLUME_PER_ML
-
 from eupnea.compat import const
 from eupnea.kernels.curve import STEPS, mean_by_volume, weighted_moments
 from eupnea.kernels.lookup import tabulate
@@ -27,29 +26,31 @@ class Curve:
     def __init__(self) -> None:
         self.words = array("H", bytes(2 * STEPS))  # CO2 words, until `scale` makes them Q14 + 32768
         self.count = STEPS  # how many steps are expired gas
-        self.step_ml = self.height_mmhg = self.centre = self.width = 0.0
+        self.step_ml = self.height_mmhg = self.base_mmhg = self.mean_mmhg = 0.0
+        self.centre = self.width = 0.0  # of phase II
+        self.baseline = 0.0  # the mean of phase I, which is steadier than the 0 of the scale
         self._weights_q15 = array("H", bytes(2 * STEPS))
         self._sums = array("i", bytes(4 * 5))
 
+    def ml(self, step: float) -> float:
+        return (step + 0.5) * self.step_ml
+
+    def mmhg(self, level: float) -> float:
+        return self.base_mmhg + level * self.height_mmhg
+
+    def mmhg_per_l(self, slope: float) -> float:
+        return 1000 * slope * self.height_mmhg / self.step_ml
+
+    def volume_ml(self) -> float:
+        return STEPS * self.step_ml
+
+    def end(self) -> float:
+        return self.count - 0.5
+
     def read(self, flow: Ring, co2: Ring, breath: Breath) -> str:
-        first = breath.expiration
-        co2_first = first + (breath.co2_delay_q8 >> 8)
-        fraction = breath.co2_delay_q8 & 255
-        count = breath.expired - first
-        volume = breath.expired_volume()
-        if not flow.holds(first):
-            return reasons.TOO_LONG
-        co2_stop = co2_first + count + (fraction > 0)
-        if co2_stop > co2.stop:
-            return reasons.CUT_SHORT
-        if co2.count_invalid(co2_first, co2_stop):
-            return reasons.GAP
-        if volume < STEPS:
-            return reasons.NO_PLATEAU
-        self.step_ml = volume / (VOLUME_PER_ML * STEPS)
-        zero = breath.flow_zero
-        mean_by_volume(self.words, flow.words, first & MASK, co2.words, (co2_first & MASK) << 8 | fraction, count, zero, volume)
-        return ""
+        self.step_ml = breath.expired_volume() / (VOLUME_PER_ML * STEPS)
+        self.centre = self.baseline = 0.0
+        return read_by_volume(self.words, flow, co2, breath, -1)
 
     def scale(self) -> str:
         words = self.words
@@ -61,6 +62,8 @@ class Curve:
         if height < FLAT_CO2 or base - ordered[1] > height // 8:
             return reasons.NO_PHASE_1
         self.height_mmhg = height / 100
+        self.base_mmhg = (base - OFFSET) / 100
+        self.mean_mmhg = (sum(words) / STEPS - OFFSET) / 100
         for k in range(STEPS):
             words[k] = max(0, min(65535, OFFSET + (words[k] - base) * ONE_Q14 // height))
         # Fresh gas that reaches the sensor as the flow dies away is no part of phase III.
@@ -79,24 +82,52 @@ class Curve:
             origin += self.words[k] < OFFSET + ONE_Q14 // 2
         self.centre = origin - 0.5
         self.width = 2.0
-        sums = self._sums
         for _ in range(3):
             spread = max(0.8, 1.2 * self.width)
             tabulate(self._weights_q15, 0, STEPS, gaussian, -self.centre / spread, 1 / spread)
-            weighted_moments(sums, self._weights_q15, self.words, self.count, origin)
-            if not sums[0]:
+            middle, mean, slope = self.weighted_line(self._weights_q15, origin)
+            if slope * STEPS <= 0.5:
                 return reasons.POOR_FIT
-            mean_step = sums[1] / sums[0]
-            variance = sums[2] / sums[0] - mean_step * mean_step
-            mean = sums[3] / sums[0] / 4  # Q14 over Q12
-            covariance = sums[4] / sums[0] / 4 - mean * mean_step
-            if variance <= 0 or covariance * STEPS <= variance / 2:
-                return reasons.POOR_FIT
-            slope = covariance / variance
-            self.centre = origin + mean_step + (0.5 - mean) / slope
+            self.centre = middle + (0.5 - mean) / slope
             self.width = max(_NARROWEST, 0.2 / slope)  # near a logistic curve's own scale
         third = max(1, min(STEPS - 1, int(self.centre / 3)))
         first_slope = (self.words[third] - self.words[0]) / third / ONE_Q14
         if self.centre < 2 * self.width or first_slope > slope / 2:
             return reasons.NO_PHASE_1
+        flat = max(2, int(self.centre - 5 * self.width))
+        self.baseline = (sum(self.words[:flat]) / flat - OFFSET) / ONE_Q14
         return reasons.NO_PLATEAU if self.centre + 3 * self.width > self.count else ""
+
+    def weighted_line(self, weights_q15: "array[int]", origin: int) -> "tuple[float, float, float]":
+        """By least squares: its middle step, its level there, and its slope. `origin` is a step nearby."""
+        sums = self._sums
+        weighted_moments(sums, weights_q15, self.words, self.count, origin)
+        weight = max(1, sums[0])
+        mean_step = sums[1] / weight
+        variance = sums[2] / weight - mean_step * mean_step
+        mean = sums[3] / weight / 4  # Q14 over Q12
+        covariance = sums[4] / weight / 4 - mean * mean_step
+        return origin + mean_step, mean, covariance / variance if variance > 0 else 0.0
+
+
+def read_by_volume(words: "array[int]", flow: Ring, co2: Ring, breath: Breath, sign: int) -> str:
+    """Fill `words` from the inspiration (`sign` 1) or the expiration (-1), or say why not."""
+    if sign > 0:
+        first, stop, volume = breath.start, breath.expiration, breath.inspired_volume()
+    else:
+        first, stop, volume = breath.expiration, breath.expired, breath.expired_volume()
+    co2_first = first + (breath.co2_delay_q8 >> 8)
+    fraction = breath.co2_delay_q8 & 255
+    co2_stop = co2_first + (stop - first) + (fraction > 0)
+    if not flow.holds(first):
+        return reasons.TOO_LONG
+    if co2_stop > co2.stop:
+        return reasons.CUT_SHORT
+    if co2.count_invalid(co2_first, co2_stop):
+        return reasons.GAP
+    if volume < STEPS:
+        return reasons.NO_PLATEAU
+    at_q8 = (co2_first & MASK) << 8 | fraction
+    zero = breath.flow_zero
+    mean_by_volume(words, flow.words, first & MASK, co2.words, at_q8, stop - first, zero, -sign * volume)
+    return ""

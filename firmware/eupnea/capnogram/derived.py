@@ -1,55 +1,59 @@
-"""Scandurra et al.'s variables, read from a fitted curve. Volume is in steps and the curve's height is 1."""
+"""Scandurra et al.'s variables, read from any smooth function fitted to the curve."""
 
+from eupnea import reasons
+from eupnea.capnogram.model import Model
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.numeric import FLOAT, np
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Iterator
 
     from eupnea.numeric import Vector
 
+POINTS = const(60)
+FIRST_WIDTHS = -3.0
+PITCH_WIDTHS = 0.2  # any finer, and 32-bit rounding shows in the third differences
 _PIECE = const(20)  # points evaluated in one slice
-_PIECES = const(3)
-_FIRST_WIDTHS = -3.0
-_PITCH_WIDTHS = 0.2  # any finer, and 32-bit rounding shows in the third differences
+_SHORTEST_PHASE_3 = const(6)  # steps
 
 
-class Landmarks:
-    """`inflection` is point A, whose volume is VDaw, and `bend` is point B, where phase III begins.
+class SmoothModel(Model):
+    def values(self, steps: "Vector") -> "Vector":
+        """The fitted curve anywhere."""
+        raise NotImplementedError
 
-    Either is None if the curve does not have it.
-    """
-
-    def __init__(self, values: "Callable[[Vector], Vector]") -> None:
-        self._values = values
-        self.inflection: float | None = None
-        self.bend: float | None = None
-
-    def find(self, centre: float, width: float, end: float) -> "Iterator[None]":
+    def derive(self) -> "Iterator[None]":
         """A is the steepest point, and B the maximum of the third derivative to its right."""
-        first = centre + _FIRST_WIDTHS * width
-        pitch = _PITCH_WIDTHS * width
+        curve = self.curve
+        first = curve.centre + FIRST_WIDTHS * curve.width
+        pitch = PITCH_WIDTHS * curve.width
         pieces = []
-        for piece in range(_PIECES):
-            points = np.arange(piece * _PIECE, (piece + 1) * _PIECE, dtype=FLOAT)
-            pieces.append(self._values(points * pitch + first))
+        for at in range(0, POINTS, _PIECE):
+            pieces.append(self.values(np.arange(at, at + _PIECE, dtype=FLOAT) * pitch + first))
             yield
-        curve = np.concatenate(tuple(pieces))[: int((end - first) / pitch) + 1]
-        slopes = curve[1:] - curve[:-1]
+        values = np.concatenate(tuple(pieces))[: int((curve.end() - first) / pitch) + 1]
+        slopes = values[1:] - values[:-1]
         steepest = _peak(slopes, 0)
-        if steepest is None:
+        if steepest is None or first + (steepest + 0.5) * pitch < 0:
+            self.fault = reasons.POOR_FIT
             return
-        self.inflection = first + (steepest + 0.5) * pitch
+        self.interface = first + (steepest + 0.5) * pitch
+        self.phase_2_slope = float(np.max(slopes)) / pitch
         bend = _peak(slopes[2:] - 2 * slopes[1:-1] + slopes[:-2], int(steepest))
-        if bend is not None:
-            self.bend = first + (bend + 1.5) * pitch
+        self.bend = curve.end() if bend is None else first + (bend + 1.5) * pitch
+        self.fault = reasons.NO_PLATEAU if curve.end() - self.bend < _SHORTEST_PHASE_3 else ""
+        if not self.fault:
+            yield
+            self._read_phase_3(self.bend, curve.end())
 
-    def phase_3_slope(self, bend: float, end: float) -> float:
-        """SIII: the mean of the slopes at ten equidistant points in the middle third of phase III."""
+    def _read_phase_3(self, bend: float, end: float) -> None:
+        """SIII is the mean of the slopes at ten equidistant points in the middle third."""
         third = (end - bend) / 3
         points = np.linspace(bend + third, end - third, 10, dtype=FLOAT)
-        values = self._values(np.concatenate((points + 0.25, points - 0.25)))
-        return float(np.mean(values[:10] - values[10:])) * 2
+        middle = np.array([(bend + end) / 2], dtype=FLOAT)
+        values = self.values(np.concatenate((points + 0.25, points - 0.25, middle)))
+        self.phase_3_slope = float(np.mean(values[:10] - values[10:20])) * 2
+        self.alveolar = float(values[20])
 
 
 def _peak(values: "Vector", first: int) -> "float | None":

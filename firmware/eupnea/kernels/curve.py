@@ -14,9 +14,13 @@ def mean_by_volume(
 ) -> object:
     """Mean CO2 word in each of 64 equal steps of `volume`, with CO2 linear in volume between samples.
 
-    Air that goes back in is not counted again as it comes out. For `count` from 1 to 2048,
-    `zero` within 16 signed bits and `volume` from 1 to 2**27.
+    Air that goes back in is not counted again as it comes out. For `count` from 1 to 2048, `zero` within
+    16 signed bits, and `volume` from 1 to 2**27, or as far below 0 for an inspiration.
     """
+    sign = 1
+    if volume < 0:
+        sign = 0 - 1
+        volume = 0 - volume
     shift = 0
     while (volume >> shift) >= 32768:
         shift += 1
@@ -33,7 +37,7 @@ def mean_by_volume(
         place = _END
         word = level
         if i < count:
-            outward = zero + _OFFSET - flow[(first + i) & _MASK]
+            outward = (zero + _OFFSET - flow[(first + i) & _MASK]) * sign
             moved += last_flow + outward
             last_flow = outward
             word = co2[(co2_first + i) & _MASK]
@@ -82,3 +86,17 @@ def weighted_moments(sums: ptr32, weights_q15: ptr16, values: ptr16, count: int,
     sums[2] = second_moment
     sums[3] = value_sum
     sums[4] = cross_sum
+
+
+@micropython.viper
+def square_error(values: ptr16, first: int, stop: int, level_q20: int, slope_q20: int) -> int:
+    """In Q22, of Q14 `values` against a line, with each error held within 2. Limits as in `sugeno`."""
+    result = 0
+    for i in range(first, stop):
+        error = values[i] - _OFFSET - ((level_q20 + i * slope_q20 + 32) >> 6)
+        if error < 0:
+            error = 0 - error
+        if error > _OFFSET:
+            error = _OFFSET
+        result += (error * error + 32) >> 6
+    return result

@@ -4,9 +4,13 @@ import csv
 import json
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+from eupnea.capnogram.curve import Curve
+from eupnea.capnogram.model import Model
+from eupnea.params import CHOICES
 from eupnea_host import settings
 from eupnea_host.breath_table import COLUMNS, as_object, is_breath_table
 from eupnea_host.errors import UserError
@@ -24,12 +28,13 @@ def run(arguments: Namespace) -> int:
     paths = names.expand(arguments.recordings)
     several = len(paths) > 1 or arguments.recordings[0].is_dir()
     tables = _plan_tables(paths, arguments.output, several)
-    params = settings.in_force(arguments.params, arguments.patient, arguments.co2_delay_ms)
+    chosen = settings.in_force(arguments)
+    model = _desktop_model(arguments.capnogram_model, arguments.runtime)
     failed = 0
     with launch(arguments.runtime) as runtime:
         for path in paths:
             try:
-                _analyze(runtime, path, params, tables.get(path), arguments.json)
+                _analyze(runtime, path, chosen, model, tables.get(path), arguments.json)
             except UserError as error:
                 if len(paths) == 1:
                     raise
@@ -38,6 +43,16 @@ def run(arguments: Namespace) -> int:
     if failed:
         raise UserError(f"{failed} of {len(paths)} recordings could not be analysed; the reasons are above.")
     return 0
+
+
+def _desktop_model(name: str | None, runtime: str) -> Callable[[Curve], Model] | None:
+    if name is None or name in CHOICES["capnogram_model"]:
+        return None
+    if runtime != "cpython":
+        raise UserError(f"A board does not run {name}. Leave out --runtime, or choose m3 or fowler.")
+    from eupnea_host.capnogram.models import DESKTOP_MODELS  # slow to import
+
+    return DESKTOP_MODELS[name]
 
 
 def _plan_tables(paths: list[Path], output: str | None, several: bool) -> dict[Path, Path]:
@@ -59,13 +74,20 @@ def _plan_tables(paths: list[Path], output: str | None, several: bool) -> dict[P
     return tables
 
 
-def _analyze(runtime: Runtime, path: Path, params: bytes, table: Path | None, as_json: bool) -> None:
+def _analyze(
+    runtime: Runtime,
+    path: Path,
+    chosen: settings.Settings,
+    model: Callable[[Curve], Model] | None,
+    table: Path | None,
+    as_json: bool,
+) -> None:
     summary = Summary()
-    with open_recording(path) as recording, ExitStack() as stack:
+    with open_recording(path, chosen.barometric_mmhg) as recording, ExitStack() as stack:
         writer = csv.writer(stack.enter_context(replacing(table)), lineterminator="\n") if table else None
         if writer:
             writer.writerow(column.name for column in COLUMNS)
-        for message in replay(runtime, recording, params):
+        for message in replay(runtime, recording, chosen.file, model):
             summary.add(message)
             report_error(message)
             if message.kind == "row" and writer:

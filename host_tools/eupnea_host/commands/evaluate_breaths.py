@@ -20,17 +20,16 @@ def run(arguments: Namespace) -> int:
         with open_recording(path):
             pass
     truths = [read_truth(names.truth_path(path)) for path in paths]
-    params = settings.in_force(arguments.params, arguments.patient, arguments.co2_delay_ms)
+    chosen = settings.in_force(arguments)
     width = max(len("recording"), *(len(printable(names.stem(path))) for path in paths))
     scores = []
     with launch(arguments.runtime) as runtime:
         if not arguments.json:
             print(f"{'recording':{width}}  marked   false  missed    error")
         for path, truth in zip(paths, truths, strict=True):
-            with open_recording(path) as recording:
-                times = [
-                    m.fields["expiration_s"] for m in replay(runtime, recording, params) if m.kind == "breath"
-                ]
+            with open_recording(path, chosen.barometric_mmhg) as recording:
+                messages = replay(runtime, recording, chosen.file)
+                times = [m.fields["expiration_s"] for m in messages if m.kind == "breath"]
             scores.append(result := score((t for t in times if isinstance(t, float)), truth))
             if arguments.json:
                 where = {"false_s": result.false_s, "missed_s": result.missed_s}

@@ -6,14 +6,11 @@ from argparse import Namespace
 from eupnea import params
 from eupnea_host import settings
 from eupnea_host.errors import UserError
-from eupnea_host.output import holds_data, replacing
 from eupnea_host.terminal import note
 
 
 def run(arguments: Namespace) -> int:
-    # Reading the file that will be replaced keeps its settings, and refuses one of any other kind.
-    saved = settings.read(arguments.output) if arguments.output and holds_data(arguments.output) else {}
-    chosen = settings.read(arguments.params) if arguments.params else saved
+    chosen = settings.to_change(arguments.params, arguments.output)
     for assignment in arguments.set:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
@@ -22,15 +19,12 @@ def run(arguments: Namespace) -> int:
             chosen[name] = json.loads(text)
         except (ValueError, RecursionError):
             chosen[name] = text
-    data = settings.dump(chosen)
+    settings.dump(chosen)  # refuses a wrong one
     if arguments.output:
-        if arguments.output.suffix.lower() == ".gz":
-            raise UserError(f"{arguments.output} is no name for a parameter file. Give one like ward.params.")
-        with replacing(arguments.output) as file:
-            file.write(data.decode())
-        note(f"Wrote {arguments.output}")
+        settings.write(arguments.output, chosen)
     elif arguments.set:
         note("Nothing was saved: add -o FILE.")
     for name, value in params.with_defaults(chosen).items():
-        print(f"{name} = {json.dumps(value)}{'' if name in chosen else '  (default)'}")
+        shown = "trained" if isinstance(value, dict) else json.dumps(value)
+        print(f"{name} = {shown}{'' if name in chosen else '  (default)'}")
     return 0

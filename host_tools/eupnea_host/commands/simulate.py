@@ -2,7 +2,7 @@
 
 import json
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,12 @@ def run(arguments: Namespace) -> int:
     if (holds_data(path) or holds_data(truth_path)) and _simulated_name(truth_path) != path.name:
         raise UserError(f"{path} or {truth_path} was not simulated under this name. Give -o another.")
     scenario = SCENARIOS[arguments.scenario].at_rate(arguments.rate_bpm)
+    if arguments.identical:
+        scenario = scenario.identical()
+    if arguments.co2_noise_mmhg is not None:
+        scenario = replace(scenario, co2_noise_mmhg=arguments.co2_noise_mmhg)
+    if arguments.co2_delay_ms is not None:
+        scenario = replace(scenario, co2_delay_s=arguments.co2_delay_ms / 1000)
     simulation = simulate(scenario, arguments.seconds, arguments.seed)
     # With CO2 alone, a breath can be seen only when its gas reaches the sensor.
     late_s = 0 if "flow" in scenario.channels else scenario.co2_delay_s

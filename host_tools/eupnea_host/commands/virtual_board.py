@@ -13,15 +13,16 @@ from eupnea_host.virtual_board import Source, VirtualBoard, pseudo_terminal, sim
 
 
 def run(arguments: Namespace) -> int:
-    params = settings.in_force(arguments.params, arguments.patient, arguments.co2_delay_ms)
+    chosen = settings.in_force(arguments)
     source: Source
     if arguments.recording:
-        source, what = partial(open_recording, arguments.recording), str(arguments.recording)
+        source = partial(open_recording, arguments.recording, chosen.barometric_mmhg)
+        what = str(arguments.recording)
     else:
         source, what = simulated(arguments.scenario), f"the simulated scenario {arguments.scenario}"
     try:
         with pseudo_terminal() as (terminal, port), launch(arguments.runtime) as runtime:
-            board = VirtualBoard(runtime, source, params, terminal)
+            board = VirtualBoard(runtime, source, chosen.file, terminal)
             print(port, flush=True)
             note(f"Playing {what} on the {arguments.runtime} runtime, until Ctrl-C.")
             note(f"Read it with: eupnea monitor --port {port}")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from eupnea.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.errors import UserError
-from eupnea_host.recording.names import COLUMNS, TIME
+from eupnea_host.recording.names import COLUMNS, SEA_LEVEL_MMHG, TIME
 from eupnea_host.recording.resample import estimate_rate_hz, resample
 from eupnea_host.recording.table import Chunk, Table
 
@@ -27,7 +27,12 @@ class Recording:
     """Read once, from start to end. The counts grow as it is read."""
 
     def __init__(
-        self, columns: list[str], rate_hz: float, chunks: Iterable[Chunk], remarks: list[str]
+        self,
+        columns: list[str],
+        rate_hz: float,
+        chunks: Iterable[Chunk],
+        remarks: list[str],
+        barometric_mmhg: float = SEA_LEVEL_MMHG,
     ) -> None:
         self.columns = columns
         self.channels = [COLUMNS[name][0] for name in columns]
@@ -36,7 +41,7 @@ class Recording:
         self.frames = 0
         self.invalid = np.zeros(len(columns), dtype=np.int64)
         self._chunks = chunks
-        self._scales = [COLUMNS[name][1] for name in columns]
+        self._scales = [barometric_mmhg if name == "co2_percent" else COLUMNS[name][1] for name in columns]
 
     def blocks(self, size: int) -> Iterator[Frames]:
         rest = np.empty((0, len(self.columns)), dtype=np.int32)
@@ -69,7 +74,7 @@ def from_signals(signals: Mapping[str, NDArray[np.float64]]) -> Recording:
 
 
 @contextmanager
-def open_recording(path: Path) -> Iterator[Recording]:
+def open_recording(path: Path, barometric_mmhg: float = SEA_LEVEL_MMHG) -> Iterator[Recording]:
     with closing(Table(path)) as table:
         if not {"co2", "flow"} & {COLUMNS[name][0] for name in table.columns}:
             raise UserError(
@@ -86,6 +91,5 @@ def open_recording(path: Path) -> Iterator[Recording]:
                 f"{path} is sampled at {rate_hz:.4g} Hz, and Eupnea reads {SLOWEST_HZ} to {FASTEST_HZ} Hz. "
                 f"Check that {TIME} is in seconds, or export it at a rate in that range."
             )
-        yield Recording(
-            table.columns, rate_hz, resample(itertools.chain([first], chunks), rate_hz), table.remarks
-        )
+        resampled = resample(itertools.chain([first], chunks), rate_hz)
+        yield Recording(table.columns, rate_hz, resampled, table.remarks, barometric_mmhg)

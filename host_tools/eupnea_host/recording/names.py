@@ -8,11 +8,12 @@ from eupnea_host.breath_table import is_breath_table
 from eupnea_host.errors import UserError
 
 TIME = "time_s"
+SEA_LEVEL_MMHG = 760
 # Each column's channel, and the board's counts for one of its units. A belt has no unit.
 COLUMNS: dict[str, tuple[str, float | None]] = {
     "co2_mmhg": ("co2", 100),
     "co2_kpa": ("co2", 750.0617),
-    "co2_percent": ("co2", 760),  # at sea level
+    "co2_percent": ("co2", SEA_LEVEL_MMHG),  # or the barometric pressure that is set
     "flow_l_min": ("flow", 100),
     "pressure_cmh2o": ("pressure", 100),
     "ribcage": ("ribcage", None),

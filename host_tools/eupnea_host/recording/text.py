@@ -22,14 +22,25 @@ _OTHER_FORMATS = {
     b"BZh": "compressed with bzip2",
     b"\xfd7zXZ": "compressed with xz",
 }
+_AS_WINDOWS = "eupnea-cp1252"
 
 
-def read_lines(path: Path) -> Generator[str, None, None]:
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)
+
+
+def read_lines(path: Path, *, exact: bool = False) -> Generator[str, None, None]:
+    """`exact` is for a file with names in it: a byte that is no UTF-8 is then read as Windows wrote it."""
     try:
         with path.open("rb") as raw:
             binary = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            # Only names and numbers in ASCII are used, so any other byte can be passed over.
-            with io.TextIOWrapper(binary, _encoding(path, binary.peek(64)[:64]), errors="replace") as text:
+            # Otherwise only names and numbers in ASCII are used, so any other byte can be passed over.
+            errors = _AS_WINDOWS if exact else "replace"
+            with io.TextIOWrapper(binary, _encoding(path, binary.peek(64)[:64]), errors=errors) as text:
                 while line := text.readline(LONGEST_LINE + 1):
                     if len(line) > LONGEST_LINE:
                         raise UserError(

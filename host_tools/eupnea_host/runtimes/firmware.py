@@ -1,7 +1,10 @@
 """The firmware as the host drives it: frames go in, and the serial port's bytes come out."""
 
-from collections.abc import Iterator, Sequence
+import importlib
+from collections.abc import Callable, Iterator, Sequence
 
+from eupnea.capnogram.curve import Curve
+from eupnea.capnogram.model import Model
 from eupnea.channels import BLOCK_FRAMES
 from eupnea_host.protocol import Decoder, Message
 from eupnea_host.recording.frames import Frames, Recording
@@ -37,9 +40,16 @@ class Firmware:
         return bytes.fromhex(self._runtime.call("bridge", function, *arguments))
 
 
-def replay(runtime: Runtime, recording: Recording, params: bytes = b"") -> Iterator[Message]:
-    """Every message but the samples, as the firmware works through a whole recording."""
+def replay(
+    runtime: Runtime, recording: Recording, params: bytes = b"", model: Callable[[Curve], Model] | None = None
+) -> Iterator[Message]:
+    """Every message but the samples, as the firmware works through a whole recording.
+
+    A `model` takes the place of the firmware's own, which only the `cpython` runtime allows.
+    """
     firmware = Firmware(runtime, recording.channels, params, sends_samples=False)
+    if model and (capnogram := importlib.import_module("bridge").running_loop().monitor.rows.capnogram):
+        capnogram.model = model(capnogram.curve)
     decoder = Decoder()
     for frames in recording.blocks(_FRAMES_A_REQUEST):
         yield from decoder.feed(firmware.feed(frames))

@@ -59,7 +59,12 @@ def mouth_co2_mmhg(scenario: Scenario, time_s: Signal, movement: Movement) -> Si
     # Enough blood to hold the alveoli near their set CO2 at this ventilation.
     fresh_ml = max(scenario.tidal_ml - scenario.airway_ml, 0.1 * scenario.tidal_ml)
     removed = fresh_ml * scenario.rate_bpm / 60 * (scenario.alveolar_co2_mmhg - scenario.inspired_co2_mmhg)
-    exchange_ml = [share * removed / scenario.venous_excess_mmhg / STEP_HZ for share in scenario.perfusion_shares]
+    exchange_ml = [
+        share * removed / scenario.venous_excess_mmhg / STEP_HZ for share in scenario.perfusion_shares
+    ]
+
+    lung_ml = movement.compartments_ml.sum(axis=0)
+    layers_mmhg = scenario.layering_mmhg * (lung_ml.mean() - lung_ml) / scenario.tidal_ml
 
     airway = AirwayTree(scenario)
     widened_at = np.searchsorted(time_s, scenario.added_airway[0])
@@ -77,7 +82,7 @@ def mouth_co2_mmhg(scenario: Scenario, time_s: Signal, movement: Movement) -> Si
             carried += net_ml * airway.move(net_ml, scenario.inspired_co2_mmhg)
         fork_mmhg = carried / max(1e-12, sum(given_ml) + max(0.0, net_ml))
         if net_ml < 0:
-            airway.move(net_ml, fork_mmhg)
+            airway.move(net_ml, fork_mmhg + layers_mmhg[at])
         for k, step in enumerate(steps):
             change = exchange_ml[k] * (venous_mmhg - alveoli_mmhg[k])
             change += max(0.0, step) * (fork_mmhg - alveoli_mmhg[k])

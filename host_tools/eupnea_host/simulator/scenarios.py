@@ -26,8 +26,12 @@ class Scenario:
     # Paths beside that one, each as its share of the flow, the mL expired before it empties, and its segments
     side_paths: tuple[tuple[float, float, int], ...] = ()
     added_airway: tuple[float, float] = (0, 0)  # from this time in s, the airway is so many mL larger
-    perfusion_shares: tuple[float, float] = (0.45, 0.55)  # the slow one is the richer in CO2, and empties last
+    perfusion_shares: tuple[float, float] = (
+        0.45,
+        0.55,
+    )  # the slow one is the richer in CO2, and empties last
     venous_excess_mmhg: float = 8
+    layering_mmhg: float = 0  # how much richer in CO2 the last gas of a breath is, for lying deeper
     alveolar_co2_mmhg: float = 38
     inspired_co2_mmhg: float = 0
     heart_bpm: float = 70
@@ -69,10 +73,8 @@ _TYPICAL = replace(
     airway_ml=156,
     airway_segments=22,
     settling_s=90,
-    time_constants_s=(0.35, 0.8),
-    perfusion_shares=(0.3, 0.7),
-    venous_excess_mmhg=22,
-    alveolar_co2_mmhg=40,
+    time_constants_s=(0.45, 0.6),
+    layering_mmhg=4,
     lung_ml=2400,
     channels=("co2", "flow", "pressure"),
 )
@@ -134,8 +136,8 @@ SCENARIOS = {
         _TYPICAL,
         description="ventilated, with much of the lung not perfused: a low plateau",
         perfusion_shares=(0.1, 0.9),
-        time_constants_s=(0.45, 0.6),
-        alveolar_co2_mmhg=28,
+        layering_mmhg=2.5,
+        alveolar_co2_mmhg=26,
     ),
     "rebreathing": replace(
         _TYPICAL, description="ventilated, with 8 mmHg of CO2 in the inspired gas", inspired_co2_mmhg=8

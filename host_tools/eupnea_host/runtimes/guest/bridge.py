@@ -38,5 +38,9 @@ def finish() -> str:
     return _collect()
 
 
+def running_loop() -> "Loop":
+    return _loop
+
+
 def _collect() -> str:
     return _board.collect().hex()

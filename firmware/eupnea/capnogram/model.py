@@ -1,0 +1,29 @@
+"""What every method of reading a capnogram gives. Volume is in steps, and the curve's height is 1."""
+
+from eupnea.capnogram.curve import Curve
+from eupnea.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+
+class Model:
+    def __init__(self, curve: Curve) -> None:
+        self.curve = curve
+        # Set by `fit`: the mean square error over all 64 steps, and over those that were fitted
+        self.whole_error = self.fitted_error = 0.0
+        # Set by `derive`
+        self.fault = ""  # why the rest is not
+        self.interface = 0.0  # point A, where the airway's gas ends
+        self.bend: float | None = None  # point B, where phase III begins, if the method has one
+        self.phase_2_slope = self.phase_3_slope = 0.0
+        self.alveolar = 0.0  # CO2 in the middle of phase III
+
+    def fit(self) -> "Iterator[None]":
+        raise NotImplementedError
+
+    def derive(self) -> "Iterator[None]":
+        raise NotImplementedError
+
+    def fits_poorly(self, limit_percent: float) -> bool:
+        return not self.fitted_error <= (limit_percent / 100) ** 2

@@ -1,0 +1,49 @@
+"""Trains the prior that ships, on the simulator alone: `make train`."""
+
+import textwrap
+from pathlib import Path
+
+import fixed_tables
+from eupnea.capnogram.curve import Curve
+from eupnea_host import settings
+from eupnea_host.capnogram.expirations import curves_in
+from eupnea_host.capnogram.training import Prior, train
+from eupnea_host.recording.frames import from_signals
+from eupnea_host.simulator.patient import simulate
+from eupnea_host.simulator.population import population
+
+_PATIENTS = 160
+_BREATHS = 5
+_ROUNDS = 400
+
+
+def simulated_curves(patients: int) -> list[Curve]:
+    curves = []
+    for seed, scenario in enumerate(population(patients, seed=1)):
+        signals = simulate(scenario, (_BREATHS + 0.5) * 60 / scenario.rate_bpm, seed).signals
+        size = "adult" if scenario.airway_ml > 50 else "infant"
+        found, _ = curves_in(from_signals(signals), settings.dump({"patient": size, "co2_delay_ms": 0}))
+        curves += [curve for _, curve in found]
+    return curves
+
+
+def render(prior: Prior) -> str:
+    start, stiffness = (
+        textwrap.fill(", ".join(map(str, prior[key])), 108, initial_indent="    ", subsequent_indent="    ")
+        for key in ("start", "stiffness")
+    )
+    return f'''"""The default `m3_prior`. Trained on the simulator by `make train`: do not edit."""
+
+# fmt: off
+START = (
+{start},
+)
+STIFFNESS = (
+{stiffness},
+)
+'''
+
+
+if __name__ == "__main__":
+    target = Path(fixed_tables.__file__).with_name("m3_prior.py")
+    target.write_text(render(train(simulated_curves(_PATIENTS), _ROUNDS)), encoding="ascii", newline="\n")

@@ -1,0 +1,80 @@
+"""eupnea evaluate capnogram"""
+
+import json
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from eupnea_host import settings
+from eupnea_host.capnogram import plot, tables
+from eupnea_host.capnogram.comparison import LABELS, Figures, Outcome, measure, methods, summarise
+from eupnea_host.capnogram.expirations import Expiration, collect
+from eupnea_host.errors import UserError
+from eupnea_host.recording import names
+from eupnea_host.recording.labels import subjects_of
+from eupnea_host.terminal import note
+
+Outcomes = Mapping[str, Sequence[Outcome]]  # by method
+_NOTE_EVERY = 200
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.output:
+        plot.check_target(arguments.output)
+    chosen = settings.in_force(arguments)
+    expirations = collect(subjects_of(names.expand(arguments.recordings), arguments.labels), chosen)
+    if not expirations:
+        raise UserError("No breath can be fitted. `eupnea analyze` gives the reason for each.")
+    limit_percent = chosen.values["fit_limit_percent"]
+    compared = methods(chosen.values["m3_prior"])
+    recordings: dict[Path, dict[str, list[Outcome]]] = {}
+    for done, expiration in enumerate(expirations):
+        if done % _NOTE_EVERY == 0:
+            note(f"Fitting breath {done + 1} of {len(expirations)}")
+        outcomes = recordings.setdefault(expiration.recording, {key: [] for key in compared})
+        for key, method in compared.items():
+            outcomes[key].append(measure(method, expiration, limit_percent))
+    pooled = {key: [o for each in recordings.values() for o in each[key]] for key in compared}
+    (_print_json if arguments.json else _print_tables)(recordings, pooled)
+    if not arguments.output:
+        note("For a plot of the fits and memberships, add -o FILE.png.")
+        return 0
+    shown = [(name, _usual_breath(each)) for name, each in _named(recordings)]
+    if len(shown) > plot.MOST_BREATHS:
+        note(f"The plot shows {plot.MOST_BREATHS} of the {len(shown)} recordings. Name fewer to see others.")
+        shown = [shown[k * len(shown) // plot.MOST_BREATHS] for k in range(plot.MOST_BREATHS)]
+    plot.draw(arguments.output, shown, compared, limit_percent)
+    note(f"Wrote {arguments.output}")
+    return 0
+
+
+def _named(recordings: Mapping[Path, Outcomes]) -> list[tuple[str, Outcomes]]:
+    distinct = len({names.stem(path) for path in recordings}) == len(recordings)
+    return [(names.stem(path) if distinct else str(path), each) for path, each in recordings.items()]
+
+
+def _usual_breath(outcomes: Outcomes) -> Expiration:
+    """The one with M3's median error, so that the plot flatters nothing."""
+    ordered = sorted(outcomes["m3"], key=lambda outcome: outcome.mse)
+    return ordered[len(ordered) // 2].expiration
+
+
+def _columns(outcomes: Outcomes) -> dict[str, Figures]:
+    return {LABELS[key]: summarise(each) for key, each in outcomes.items()}
+
+
+def _print_tables(recordings: Mapping[Path, Outcomes], pooled: Outcomes) -> None:
+    rows = _named(recordings) + [("all", pooled)] * (len(recordings) > 1)
+    print(*tables.by_recording([(name, _columns(each)) for name, each in rows]), sep="\n")
+    print(
+        "Table 4. Error and variation, over all the recordings", *tables.overall(_columns(pooled)), sep="\n"
+    )
+
+
+def _print_json(recordings: Mapping[Path, Outcomes], pooled: Outcomes) -> None:
+    for path, outcomes in recordings.items():
+        for key, each in outcomes.items():
+            print(json.dumps({"type": "fit", "file": str(path), "model": key} | asdict(summarise(each))))
+    for key, each in pooled.items():
+        print(json.dumps({"type": "pooled_fit", "model": key} | asdict(summarise(each))))

@@ -1,0 +1,80 @@
+"""eupnea train capnogram"""
+
+import json
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+
+from eupnea.capnogram.m3 import M3
+from eupnea_host import settings
+from eupnea_host.capnogram import tables
+from eupnea_host.capnogram.comparison import Figures, Outcome, measure, summarise
+from eupnea_host.capnogram.expirations import Expiration, collect
+from eupnea_host.capnogram.training import train
+from eupnea_host.errors import UserError
+from eupnea_host.output import check_writable
+from eupnea_host.recording import names
+from eupnea_host.recording.labels import subjects_of
+from eupnea_host.terminal import note
+
+_FEWEST_BREATHS = 12
+_FEWEST_IN_A_FOLD = 8
+_FOLDS = 3
+_NOTABLY_WORSE = 1.1
+
+
+def run(arguments: Namespace) -> int:
+    check_writable(arguments.output)
+    base = settings.to_change(arguments.params, arguments.output)
+    chosen = settings.in_force(arguments, base)
+    expirations = collect(subjects_of(names.expand(arguments.recordings), arguments.labels), chosen)
+    if len(expirations) < _FEWEST_BREATHS:
+        raise UserError(
+            f"Training needs {_FEWEST_BREATHS} breaths that can be fitted, and there are {len(expirations)}. "
+            "Give more recordings; `eupnea analyze` says why a breath has no fit."
+        )
+    limit_percent = chosen.values["fit_limit_percent"]
+    folds, held_out = _split(expirations)
+    outcomes: list[Outcome] = []
+    for fold in sorted(set(folds)):
+        note(f"Training to test on part {fold + 1} of {len(set(folds))}")
+        prior = train([e.curve for e, part in zip(expirations, folds, strict=True) if part != fold])
+        unseen = (e for e, part in zip(expirations, folds, strict=True) if part == fold)
+        outcomes += [measure(partial(M3, prior=prior), each, limit_percent) for each in unseen]
+    figures = {
+        "default": summarise([measure(M3, each, limit_percent) for each in expirations]),
+        "trained": summarise(outcomes),
+    }
+    note(f"Training on all {len(expirations)} breaths")
+    settings.write(arguments.output, base | {"m3_prior": train([each.curve for each in expirations])})
+    _report(figures, held_out, arguments.json)
+    return 0
+
+
+def _split(expirations: Sequence[Expiration]) -> tuple[list[int], str]:
+    """Each breath's fold, and what the folds keep apart: the most that leaves enough to train on."""
+    units = {
+        "subjects": [each.subject for each in expirations],
+        "recordings": [str(each.recording) for each in expirations],
+    }
+    for unit, keys in units.items():
+        fold_of = {key: number % _FOLDS for number, key in enumerate(dict.fromkeys(keys))}
+        folds = [fold_of[key] for key in keys]
+        if len(folds) - max(map(folds.count, set(folds))) >= _FEWEST_IN_A_FOLD:
+            return folds, "recordings" if keys == units["recordings"] else unit
+    return [_FOLDS * k // len(expirations) for k in range(len(expirations))], "breaths"
+
+
+def _report(figures: dict[str, Figures], held_out: str, as_json: bool) -> None:
+    if as_json:
+        for name, each in figures.items():
+            print(json.dumps({"type": "held_out", "prior": name, "held_out": held_out} | asdict(each)))
+    else:
+        print(f"M3 on {held_out} that it was not trained on", *tables.overall(figures), sep="\n")
+    if held_out == "breaths":
+        note("No whole recording could be held out, so these figures flatter the training. Give more.")
+    for name, key in (("MSE", "mse_median"), ("variation of VDaw", "vdaw_cv_percent")):
+        default, trained = (getattr(each, key) for each in figures.values())
+        if default and trained and trained > _NOTABLY_WORSE * default:
+            note(f"The default prior has the lower {name} here. Prefer it, or train on more subjects.")
