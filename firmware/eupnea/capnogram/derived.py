@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 POINTS = const(60)
 FIRST_WIDTHS = -3.0
 PITCH_WIDTHS = 0.2  # any finer, and 32-bit rounding shows in the third differences
+CREST_SHARE = 0.5
 _PIECE = const(20)  # points evaluated in one slice
 _SHORTEST_PHASE_3 = const(6)  # steps
 
@@ -33,14 +34,16 @@ class SmoothModel(Model):
             yield
         values = np.concatenate(tuple(pieces))[: int((curve.end() - first) / pitch) + 1]
         slopes = values[1:] - values[:-1]
-        steepest = _peak(slopes, 0)
+        steepest = _peak(slopes)
         if steepest is None or first + (steepest + 0.5) * pitch < 0:
             self.fault = reasons.POOR_FIT
             return
         self.interface = first + (steepest + 0.5) * pitch
         self.phase_2_slope = float(np.max(slopes)) / pitch
-        bend = _peak(slopes[2:] - 2 * slopes[1:-1] + slopes[:-2], int(steepest))
-        self.bend = curve.end() if bend is None else first + (bend + 1.5) * pitch
+        yield
+        after = slopes[int(steepest) :]
+        bend = _crest(after[2:] - 2 * after[1:-1] + after[:-2]) if len(after) > 4 else None
+        self.bend = curve.end() if bend is None else first + (int(steepest) + bend + 1.5) * pitch
         self.fault = reasons.NO_PLATEAU if curve.end() - self.bend < _SHORTEST_PHASE_3 else ""
         if not self.fault:
             yield
@@ -56,12 +59,19 @@ class SmoothModel(Model):
         self.alveolar = float(values[20])
 
 
-def _peak(values: "Vector", first: int) -> "float | None":
-    """Where the highest value from `first` on lies, by a parabola through three. None if it is at an end."""
-    if len(values) < first + 3:
+def _crest(values: "Vector") -> "float | None":
+    """The middle of a maximum's upper part: on a flat top, the highest point leaps about with the noise."""
+    top = np.max(values)
+    if top <= 0 or values[-1] == top:
         return None
-    at = first + int(np.argmax(values[first:]))
-    if at == first or at == len(values) - 1:
+    weights = np.maximum(values - CREST_SHARE * top, 0.0)
+    return float(np.dot(weights, np.arange(len(values), dtype=FLOAT)) / np.sum(weights))
+
+
+def _peak(values: "Vector") -> "float | None":
+    """Where the highest value lies, by a parabola through three. None if it is at an end."""
+    at = int(np.argmax(values))
+    if at == 0 or at == len(values) - 1:
         return None
     before, top, after = values[at - 1 : at + 2].tolist()
     return float(at + (after - before) / (2 * (2 * top - before - after)))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from eupnea.capnogram.curve import Curve
-from eupnea.capnogram.derived import FIRST_WIDTHS, PITCH_WIDTHS, POINTS
+from eupnea.capnogram.derived import CREST_SHARE, FIRST_WIDTHS, PITCH_WIDTHS, POINTS
 from eupnea.capnogram.m3 import MOST_STEPS, axes
 from eupnea_host.capnogram.anfis import Array
 from eupnea_host.capnogram.models import STEP_AXIS, levels
@@ -101,7 +101,10 @@ def landmarks(batch: Batch, parameters: Array) -> tuple[Array, Array]:
     slopes = np.diff(evaluate(batch, parameters, steps)[0])
     inside = steps[:, 1:] <= batch.end
     steepest = _peak(slopes, inside)
-    bend = _peak(np.diff(slopes, 2), inside[:, 2:] & (np.arange(POINTS - 3) >= steepest // 1))
+    places = np.arange(POINTS - 3)
+    thirds = np.diff(slopes, 2) * (inside[:, 2:] & (places >= steepest // 1))
+    weights = np.maximum(1e-15, thirds - CREST_SHARE * thirds.max(axis=1, keepdims=True))
+    bend = (weights @ places / weights.sum(axis=1))[:, None]
     return first + (steepest + 0.5) * pitch, first + (bend + 1.5) * pitch
 
 

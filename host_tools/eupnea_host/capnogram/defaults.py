@@ -12,9 +12,9 @@ from eupnea_host.recording.frames import from_signals
 from eupnea_host.simulator.patient import simulate
 from eupnea_host.simulator.population import population
 
-_PATIENTS = 160
-_BREATHS = 5
-_ROUNDS = 400
+_PATIENTS = 240
+_BREATHS = 3
+_ROUNDS = 1000
 
 
 def simulated_curves(patients: int) -> list[Curve]:

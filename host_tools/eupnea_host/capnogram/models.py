@@ -112,7 +112,7 @@ class FreeM3(M2):
 
 
 def _tenths(steps: Array) -> Array:
-    return np.asarray(steps[None], dtype=float) / _UNIT_STEPS
+    return np.asarray(steps[None].astype(float) / _UNIT_STEPS)
 
 
 def _clusters(x: Array, target: Array) -> tuple[Array, float]:

@@ -28,15 +28,15 @@ _RIDGE = 1e-2
 _SPREAD_ROUNDS = 40
 _TYPICAL_HEIGHT_MMHG = 36
 _NOISE_MMHG = 0.4  # in a step, from a sensor with 0.5 mmHg in a sample
-_MINIBATCH = 120
+_MINIBATCH = 200
 _FLOOR = LEAST_STIFFNESS * np.eye(PARAMETERS)
 
 # The sizes of error that cost the same. Two copies get opposite noise: they differ by scatter, and
 # their mean shows bias.
-_VDAW_SCATTER, _VDAW_BIAS = 0.005, 0.025
-_S3_SCATTER, _S3_BIAS = 0.07, 0.015
-_FLATTEST_S3 = 0.02 / STEPS  # an error in a flatter plateau counts as one in this
-_MSE_MMHG2 = 0.1
+_VDAW_SCATTER, _VDAW_BIAS = 0.003, 0.01
+_S3_SCATTER, _S3_BIAS = 0.07, 0.012
+_FLATTEST_S3 = 0.005 / STEPS  # an error in a flatter plateau counts as one in this
+_MSE_MMHG2 = 0.04
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ class Reference:
     s3: Array
 
 
-def train(curves: Sequence[Curve], rounds: int = 200, seed: int = 0) -> Prior:
-    rng = np.random.default_rng(seed)
+def train(curves: Sequence[Curve], rounds: int = 120) -> Prior:
+    rng = np.random.default_rng(0)
     batch = Batch.of([curves[k] for k in np.sort(rng.permutation(len(curves))[:_MOST_CURVES])])
     start, precision, noise = _spread(batch, _shared_memberships(batch))
     reference = _reference(batch, fit(batch, start, precision * noise + _FLOOR / 100)[0])
