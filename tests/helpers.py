@@ -1,11 +1,14 @@
 import os
+from array import array
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
+from eupnea.capnogram.curve import Curve
 from eupnea_host import settings
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.runtimes import install
@@ -72,3 +75,16 @@ def with_capnogram(curve, breaths=6):
     expired = curve((np.arange(100) + 0.5) * 5)
     cycle = np.concatenate([np.full(50, expired[-1]), np.zeros(100), expired, np.full(150, expired[-1])])
     return {"co2": np.tile(cycle, breaths), "flow": square_flow(breaths)}
+
+
+def logistic(ml, middle_ml=150, width_ml=15, mmhg_per_l=10):
+    return (34 + mmhg_per_l * (ml - middle_ml) / 1000) * expit((ml - middle_ml) / width_ml)
+
+
+def curve_of(co2_mmhg, volume_ml=500):
+    """The firmware's curve, from the CO2 in each of 64 steps."""
+    curve = Curve()
+    curve.words = array("H", np.round(32768 + 100 * co2_mmhg).astype(int).tolist())
+    curve.step_ml = volume_ml / 64
+    assert curve.scale() == curve.place_phase_2() == ""
+    return curve

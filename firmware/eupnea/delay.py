@@ -42,7 +42,9 @@ class Estimate:
         count = len(history)
         strays = sorted([abs(lag - median) for lag in self.lags])
         self.spread = strays[2 * count // 3]
-        self.steady = count >= _ENOUGH_BREATHS and strays[max(2, count // 2)] <= _LARGEST_SPREAD
+        # A long lag must be steadier, or a reversed flow's expiratory time would pass for one.
+        limit = _LARGEST_SPREAD if median < _MAINSTREAM else min(_LARGEST_SPREAD, 0.3 * self.doubt)
+        self.steady = count >= _ENOUGH_BREATHS and strays[max(2, count // 2)] <= limit
         # A mean is steadier than a median, once the strays are out.
         near = [pair for pair in weighted if abs(pair[0] - median) <= min(3.0, 2 * self.spread)]
         self.lag: float = sum([lag * weight for lag, weight in near]) / sum([weight for _, weight in near])
@@ -104,6 +106,7 @@ class Co2Delay:
             self._estimate = None
         if not lags:
             return
+        yield
         self._history = self._history[1 - _BREATHS :] + [(lags, self._washout.doubt)]
         yield from self._choose(lags)
         estimate = self._estimate
@@ -118,8 +121,8 @@ class Co2Delay:
         best = None
         self._ambiguous = False
         for guess in guesses:
-            yield
             other = Estimate(self._history, guess)
+            yield
             if best is None or (other.steady and 3 * other.spread + 1 < best.spread):
                 best = other
             elif best.lag < -_LARGEST_LEAD <= other.lag and other.spread <= 3 * best.spread + 1:
@@ -143,7 +146,8 @@ class Co2Delay:
         if not estimate.steady and latest > _MAINSTREAM + min(_TOLERANCE, estimate.doubt / 2):
             return None
         strays = abs(estimate.lags[-1] - lag) > _TOLERANCE + self._history[-1][1]
-        if not estimate.steady or strays or lag < -_LARGEST_LEAD or estimate.error > _LARGEST_ERROR:
+        vague = estimate.error > _LARGEST_ERROR or _LARGEST_ERROR < lag < estimate.doubt  # or only tubing
+        if not estimate.steady or strays or vague or lag < -_LARGEST_LEAD:
             row.flag(flags.DELAY_UNSURE)
         if not _USUAL < lag < 2 * _MAINSTREAM:
             return max(0.0, lag)
@@ -156,7 +160,8 @@ class Co2Delay:
             return True
         # An early fall may be a ventilator's bias flow, so it counts only if the setting can explain it.
         error = max(0.0, estimate.lag) - setting
-        return abs(error) <= _TOLERANCE + (0 if estimate.steady else estimate.doubt)
+        slack = 0 if estimate.steady else estimate.doubt
+        return -_TOLERANCE <= error <= max(_TOLERANCE + slack, estimate.doubt)
 
 
 def _nearest(lags: "list[float]", guess: float) -> float:

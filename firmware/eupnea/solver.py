@@ -9,12 +9,10 @@ if TYPE_CHECKING:
     from eupnea.numeric import Vector
 
 
-def solve_positive(
-    matrix: "Vector", diagonal: "Vector", right: "Vector", result: "Vector"
-) -> "Iterator[None]":
-    """Solve (matrix + diagonal) result = right by Cholesky's method. ValueError unless positive definite."""
+def solve_positive(matrix: "Vector", right: "Vector", result: "Vector") -> "Iterator[None]":
+    """Solve matrix result = right by Cholesky's method. ValueError unless it is positive definite."""
     size = len(right)
-    lower = np.linalg.cholesky(matrix + np.diag(diagonal))
+    lower = np.linalg.cholesky(matrix)
     yield
     between = right * 0
     _substitute(lower, right, between, range(size))

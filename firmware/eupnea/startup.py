@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from eupnea.interfaces import Board
     from eupnea.loop import Loop
 
-_COLLECT_EVERY_BYTES = const(8192)
+_COLLECT_EVERY_BYTES = const(1024)
 
 
 def start(board: "Board", first_index: int = 0) -> "Loop":

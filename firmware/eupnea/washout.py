@@ -62,7 +62,8 @@ class Washout:
             if lag > _SAMPLING_LINE + longest / 2:
                 # A line smears the fall, and delays the upstroke by as much. That is no washout.
                 lag += max(0.0, washing - longest)
-            if first < risen - max(0, lag) < breath.expired:  # else its rise is not this expiration's
+            # Else the rise is not this expiration's. A float cannot hold an index, only a difference.
+            if risen - breath.expired < max(0.0, lag) < risen - first:
                 self.lags.append(lag)
 
     def _read_inspiration(self, start: int) -> int:

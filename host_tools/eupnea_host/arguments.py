@@ -47,6 +47,12 @@ def build_parser() -> ArgumentParser:
     simulate.add_argument("--identical", action="store_true", help="no heartbeat, and every breath the same")
     simulate.add_argument("--co2-noise-mmhg", type=_within(0, 5), metavar="N", help="default: 0.2")
     simulate.add_argument("--co2-delay-ms", type=_within(0, 3000), metavar="MS", help="make the sensor late")
+    simulate.add_argument(
+        "--co2-response-ms",
+        type=_within(0, 500),
+        metavar="MS",
+        help="the sensor's time constant (usually 10)",
+    )
 
     analyze = _command(commands, "analyze", "run the firmware over recordings")
     _add_recordings(analyze)
@@ -112,6 +118,7 @@ def build_parser() -> ArgumentParser:
     )
     _add_scenario(bench)
     _add_rate(bench)
+    bench.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params` or `train`")
     bench.add_argument("--channels", metavar="A,B", help="default: all of the scenario's")
     bench.add_argument("--seconds", type=_within(20, 600), default=60, metavar="N", help="default: 60")
     return parser

@@ -211,13 +211,15 @@ def test_whatever_comes_in_each_breath_has_one_row_that_explains_itself(faults, 
         part = signals[channel][first : first + count]
         noise = np.random.default_rng(first).normal(0, 40, len(part))
         part[:] = noise if fault == "noise" else -part if fault == "reverse" else fault
-    messages = messages_of(signals, co2_delay_ms=delay_ms)
+    messages = messages_of(signals, co2_delay_ms=delay_ms, arterial_co2_mmhg=45)
     rows = [message.fields for message in messages if message.kind == "row"]
     assert [message for message in messages if message.kind == "error"] == []
     assert sorted(column(rows, "id")) == [m.fields["id"] for m in messages if m.kind == "breath"]
     for row in rows:
         assert set(row["withheld"]) <= set(REASONS)
-        assert bool(row["withheld"]) == any(each.name not in row for each in COLUMNS)
+        empty = {each.name for each in COLUMNS} - set(row) - {"flags"}
+        assert row["withheld"] or empty <= {"co2_delay_ms"}
+        assert empty or not row["withheld"]
         assert all(row.get(key, 1) > 0 for key in ("ti_s", "te_s", "vti_ml", "vte_ml", "vdaw_ml")), row
         assert row.get("vdaw_ml", 0) < row.get("vte_ml", np.inf)
         assert row.get("etco2_mmhg", np.inf) > row.get("fico2_mmhg", 0)

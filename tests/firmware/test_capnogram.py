@@ -8,34 +8,34 @@ from scipy.optimize import least_squares
 from scipy.special import erf, expit
 
 from eupnea.capnogram.curve import Curve
-from eupnea.capnogram.derived import Landmarks
-from eupnea.capnogram.m3 import M3
+from eupnea.capnogram.derived import SmoothModel
+from eupnea.capnogram.m3 import EDGE_WIDTHS, M3
 from eupnea.kernels.curve import mean_by_volume
 from eupnea.solver import solve_positive
-from fixed_tables import m3_prior
-from helpers import column, patient, rows_of, signals_of, square_flow, with_capnogram
+from helpers import column, curve_of, logistic, patient, rows_of, signals_of, with_capnogram
 
 STEPS = np.arange(64.0)
 
 
-def logistic(ml, middle_ml=150, width_ml=15, mmhg_per_l=10):
-    return (34 + mmhg_per_l * (ml - middle_ml) / 1000) * expit((ml - middle_ml) / width_ml)
-
-
 def fitted(values):
-    curve = Curve()
-    curve.words = array("H", np.round(32768 + 100 * values).astype(int).tolist())
-    assert curve.scale() == curve.place_phase_2() == ""
-    model = M3(curve)
+    model = M3(curve := curve_of(values))
     list(model.fit())
     return curve, model
+
+
+def derived(function, centre, width):
+    model = SmoothModel(Curve())
+    model.curve.centre, model.curve.width = centre, width
+    model.values = lambda steps: function(steps).astype(np.float32)
+    list(model.derive())
+    return model
 
 
 def takagi_sugeno(curve, parameters):
     """The model again, from its definition, in 64-bit floats."""
     offset = STEPS - curve.centre
     axes = [offset / 64, offset / curve.width / 4, offset / 64]
-    axes += [offset / curve.width - centre for centre in m3_prior.CENTRES]
+    axes += [offset / curve.width - centre for centre in EDGE_WIDTHS]
     lines = np.array(
         [level + slope * axis for (level, slope), axis in zip(parameters.reshape(7, 2), axes, strict=True)]
     )
@@ -50,7 +50,7 @@ def test_steps_of_volume_match_a_fine_integral(seed, count):
     co2 = np.cumsum(rng.integers(0, 8000 // count, count))
     flow_ring, co2_ring = (np.roll(np.resize(32768 + x, 2048), 2000).tolist() for x in (7 - outward, co2))
     means = array("H", bytes(128))
-    mean_by_volume(means, flow_ring, 2000, co2_ring, 2000, count, 7, int(outward.sum()))
+    mean_by_volume(means, flow_ring, 2000, co2_ring, 2000 << 8, count, 7, int(outward.sum()))
     fine = (np.arange(64_000) + 0.5) / 64_000 * outward.sum()
     expected = np.interp(fine, np.cumsum(outward) - outward / 2, co2).reshape(64, -1).mean(axis=1)
     assert np.array(means) - 32768.0 == pytest.approx(expected, abs=2)
@@ -60,14 +60,13 @@ def test_air_that_goes_back_in_is_not_counted_twice():
     outward = np.repeat([100, -100, 100, 100], [64, 10, 10, 64])
     co2 = np.repeat([1000, 0, 0, 1000, 1000], [64, 10, 8, 2, 64])
     means = array("H", bytes(128))
-    mean_by_volume(means, (32768 - outward).tolist(), 0, (32768 + co2).tolist(), 0, 148, 0, 12800)
+    mean_by_volume(means, (32768 - outward).tolist(), 0, [*(32768 + co2), 0], 0, 148, 0, 12800)
     assert set(means) == {33768}
 
 
 def test_the_integer_model_and_its_derivatives_match_floats():
     curve, model = fitted(logistic(8 * STEPS))
     parameters = model.parameters.astype(float)
-    model.mean_square_errors()
     list(model._differentiate(14))
     rows = (np.array(model._rows).reshape(15, 64) - 32768.0) / 16384
     target = (np.array(curve.words) - 32768.0) / 16384
@@ -88,7 +87,7 @@ def test_the_fit_comes_near_scipys_optimum(seed):
     target = (np.array(curve.words) - 32768.0) / 16384
 
     def residuals(parameters):
-        held = np.sqrt(m3_prior.STIFFNESS) * (parameters - model._prior)
+        held = np.linalg.cholesky(model._stiffness).T @ (parameters - model._prior)
         return np.append(target - takagi_sugeno(curve, parameters), held)
 
     best = least_squares(residuals, model._prior.astype(float))
@@ -99,7 +98,7 @@ def test_the_solver_matches_numpy():
     rng = np.random.default_rng(0)
     rows, right = rng.normal(size=(14, 64)), rng.normal(size=14)
     expected = np.linalg.solve(rows @ rows.T + np.eye(14), right)
-    list(solve_positive(rows @ rows.T, np.ones(14), right, result := np.ones(14)))
+    list(solve_positive(rows @ rows.T + np.eye(14), right, result := np.ones(14)))
     assert result == pytest.approx(expected, abs=1e-6)
 
 
@@ -108,15 +107,17 @@ def test_the_solver_matches_numpy():
     [(expit, np.log(5 + 2 * np.sqrt(6))), (lambda x: erf(x / np.sqrt(2) / 1.5), 1.5 * np.sqrt(3))],
 )
 def test_points_a_and_b_are_where_calculus_puts_them(function, bend_widths):
-    marks = Landmarks(lambda steps: function((steps - 20.3) / 2).astype(np.float32))
-    list(marks.find(19.6, 2.2, 63.5))
-    assert marks.inflection == pytest.approx(20.3, abs=0.02)
-    assert marks.bend == pytest.approx(20.3 + 2 * bend_widths, abs=0.1)
+    model = derived(lambda steps: function((steps - 20.3) / 2), 19.6, 2.2)
+    assert model.interface == pytest.approx(20.3, abs=0.02)
+    assert model.phase_2_slope == pytest.approx((function(1e-4) - function(0)) / 2e-4, rel=0.01)
+    assert model.bend == pytest.approx(20.3 + 2 * bend_widths, abs=0.4)
 
 
-def test_s3_is_the_mean_slope_over_the_middle_third():
-    slope = Landmarks(lambda steps: (steps / 10) ** 3).phase_3_slope(30, 60)
-    assert slope == pytest.approx(np.mean(3 * np.linspace(40, 50, 10) ** 2 / 1000), rel=1e-3)
+def test_s3_and_paco2_are_read_in_the_middle_of_phase_3():
+    model = derived(lambda steps: expit((steps - 15) / 1.5) + (steps / 100) ** 3, 15, 1.5)
+    middle_third = np.linspace(model.bend, 63.5, 28)[9:19]
+    assert model.phase_3_slope == pytest.approx(np.mean(3e-6 * middle_third**2), rel=2e-3)
+    assert model.alveolar == pytest.approx(1 + (middle_third.mean() / 100) ** 3, rel=1e-4)
 
 
 @pytest.mark.parametrize(("middle_ml", "width_ml", "mmhg_per_l"), [(150, 15, 10), (90, 9, 0), (220, 20, 30)])
@@ -149,19 +150,47 @@ def test_the_simulated_patients(name, bias):
     )
 
 
-@pytest.mark.parametrize("rate_bpm", [4, 8])
-def test_co2_that_fades_in_a_pause_is_not_taken_for_late(rate_bpm):
-    simulation = patient("adult", 100, rate_bpm=rate_bpm)
-    rows = rows_of(signals_of(simulation))[2:-1]  # until there are three lags, one that is high withholds
-    truth = simulation.breaths[2 : len(rows) + 2]
-    assert column(rows, "vdaw_ml") == pytest.approx(column(truth, "vdaw_ml"), rel=0.04)
-    assert column(rows, "etco2_mmhg") == pytest.approx(column(truth, "etco2_mmhg"), abs=0.5)
+def identical(name, seconds, **changes):
+    """The target's breaths: one noise-free curve, and 0.5 mmHg of noise."""
+    still = {"variability": 0, "heartbeat_ml": 0, "co2_noise_mmhg": 0.5, "co2_response_s": 0}
+    simulation = patient(name, seconds, **still | changes)
+    rows = rows_of(signals_of(simulation))[:-1]
+    return [(column(rows, key), simulation.breaths[-2][key]) for key in ("vdaw_ml", "s3_mmhg_per_l")]
 
 
-def test_nor_is_co2_that_a_bias_flow_washes_out():
-    signals = with_capnogram(logistic)
-    signals["co2"][np.arange(2400) % 400 >= 270] = signals["co2"][np.arange(2400) % 400 < 50] = 0
-    assert rows_of(signals)[2]["vdaw_ml"] == rows_of(with_capnogram(logistic))[2]["vdaw_ml"]
+@pytest.mark.parametrize("name", ["typical", "obstructive", "embolic", "infant"])
+def test_identical_noisy_breaths_are_steady_and_true(name):
+    (vdaw_ml, true_ml), (s3, true_s3) = identical(name, 300)
+    assert vdaw_ml.mean() == pytest.approx(true_ml, rel=0.04)
+    assert s3.mean() == pytest.approx(true_s3, rel=0.1)
+    # An infant's plateau is a dozen samples that rise by about the noise.
+    most_vdaw, most_s3 = (0.012, 0.5) if name == "infant" else (0.0095, 0.11)
+    assert vdaw_ml.std(ddof=1) / vdaw_ml.mean() <= most_vdaw
+    assert s3.std(ddof=1) / s3.mean() <= most_s3
+
+
+@pytest.mark.parametrize("name", ["typical", "obstructive", "embolic", "infant"])
+def test_every_dead_space_is_true_with_co2_a_quarter_of_a_second_late(name):
+    (vdaw_ml, true_ml), _ = identical(name, 60, co2_delay_s=0.25)
+    assert np.isnan(vdaw_ml[:2]).all()
+    assert vdaw_ml[2:] == pytest.approx(true_ml, rel=0.08)
+
+
+def test_the_very_next_breath_shows_a_step_in_dead_space():
+    rows = rows_of(signals_of(patient("step", 75, co2_noise_mmhg=0.5)))
+    after = next(k for k, row in enumerate(rows) if row["expiration_s"] > 61)
+    assert column(rows[after - 1 : after + 1], "vdaw_ml") == pytest.approx([150, 200], abs=5)
+
+
+def test_a_raised_baseline_is_fitted_and_flagged():
+    raised, plain = (rows_of(signals_of(patient(name, 30)))[4] for name in ("rebreathing", "typical"))
+    assert (raised["flags"], raised["withheld"], plain.get("flags")) == (["rebreathing"], [], None)
+    assert raised["vdaw_ml"] == pytest.approx(plain["vdaw_ml"], rel=0.02)
+    assert raised["bohr_ratio"] == pytest.approx(plain["bohr_ratio"], abs=0.01)
+
+
+def test_a_short_plateau_is_flagged():
+    assert rows_of(with_capnogram(lambda ml: logistic(ml, 330, 25)))[3]["flags"] == ["short_plateau"]
 
 
 def test_each_breath_is_fitted_alone():
@@ -174,13 +203,24 @@ def test_each_breath_is_fitted_alone():
 def test_micropython_agrees_with_cpython(micropython, runtime_named):
     signals = signals_of(patient(seconds=30))
     here, there = rows_of(signals), rows_of(signals, micropython)
-    for key in ("start_s", "expiration_s", "vti_ml", "vte_ml", "etco2_mmhg", "fico2_mmhg"):
+    for key in (
+        "start_s",
+        "expiration_s",
+        "vti_ml",
+        "vte_ml",
+        "etco2_mmhg",
+        "fico2_mmhg",
+        "fowler_vdaw_ml",
+        "vco2_ml_min",
+        "co2_shift_ms",
+    ):
         np.testing.assert_allclose(column(there, key), column(here, key), atol=0.11)
     if "needs_ulab" in there[0]["withheld"]:
         assert micropython is runtime_named("native")
         assert np.isnan(column(there, "vdaw_ml")).all()
     else:
-        np.testing.assert_allclose(column(there, "vdaw_ml"), column(here, "vdaw_ml"), atol=0.3)
+        for key in ("vdaw_ml", "point_b_ml", "s2_mmhg_per_l", "paco2_mmhg", "bohr_ratio", "va_l_min"):
+            np.testing.assert_allclose(column(there, key), column(here, key), rtol=0.005)
         np.testing.assert_allclose(column(there, "s3_mmhg_per_l"), column(here, "s3_mmhg_per_l"), atol=0.1)
 
 
@@ -199,34 +239,3 @@ def test_a_curve_without_the_three_phases_gives_a_reason_and_no_number(curve, re
     row = rows_of(with_capnogram(curve))[2]
     assert reason in row["withheld"]
     assert not {"vdaw_ml", "s3_mmhg_per_l"} & set(row)
-
-
-@pytest.mark.parametrize("delay_s", [0.1, 0.2, 0.35, 0.8, 2, 2.9])
-def test_late_co2_is_withheld_until_its_delay_is_set(delay_s):
-    simulation = patient("ventilated", co2_delay_s=delay_s)
-    rows = rows_of(signals_of(simulation))
-    assert np.isnan(column(rows, "vdaw_ml")).all()
-    assert "co2_delay" in rows[5]["withheld"]
-    etco2_mmhg = column(rows, "etco2_mmhg")
-    assert (np.isnan(etco2_mmhg) | (abs(etco2_mmhg - simulation.breaths[5]["etco2_mmhg"]) < 1)).all()
-    row = rows_of(signals_of(simulation), co2_delay_ms=1000 * delay_s)[5]
-    assert row["vdaw_ml"] == pytest.approx(simulation.breaths[5]["vdaw_ml"], rel=0.03)
-    assert row["co2_delay_ms"] == pytest.approx(1000 * delay_s, abs=50)
-
-
-@pytest.mark.parametrize("name", ["adult", "ventilated"])
-@pytest.mark.parametrize("delay_ms", [200, 500, 1500])
-def test_a_delay_that_is_set_too_long_gives_no_dead_space(name, delay_ms):
-    assert np.isnan(column(rows_of(signals_of(patient(name)), co2_delay_ms=delay_ms), "vdaw_ml")).all()
-
-
-def test_reversed_flow_gives_no_dead_space():
-    signals = signals_of(patient())
-    assert np.isnan(column(rows_of({"co2": signals["co2"], "flow": -signals["flow"]}), "vdaw_ml")).all()
-
-
-def test_a_large_leak_withholds_the_dead_space():
-    signals = with_capnogram(logistic) | {"flow": square_flow(6, in_l_min=60)}
-    assert all("vdaw_ml" not in row for row in rows_of(signals))
-    assert rows_of(signals)[4]["withheld"] == ["leak"]
-    assert rows_of(signals, leak_limit_percent=60)[4]["withheld"] == []

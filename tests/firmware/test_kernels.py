@@ -54,8 +54,8 @@ def scan(d):
 
 
 def by_volume(d):
-    volume = d.random.choice([d.int(1, 2**27), d.int(1, 2**19)])
-    rings = [d.words(), d.int(0, 2047), d.words(), d.int(0, 2047)]
+    volume = d.random.choice([d.int(1, 2**27), d.int(1, 2**19)]) * d.sign()
+    rings = [d.words(), d.int(0, 2047), d.words(), d.int(0, 2048 * 256 - 1)]
     return [d.words(64), *rings, d.int(1, 2048), d.int(-32768, 32767), volume]
 
 
@@ -72,6 +72,8 @@ CASES = {
     "scan.run_length": scan,
     "scan.best_run": scan,
     "scan.highest_mean": lambda d: [d.words(), *d.span(), d.sign(), d.int(1, 2048)],
+    "scan.count_rebounds": lambda d: [d.words(), *d.span(), d.int(1, 32767)],
+    "curve.square_error": lambda d: [d.words(64), d.int(0, 64), d.int(0, 64), *d.line()],
     "lookup.lookup_ramp": lookup,
     "curve.mean_by_volume": by_volume,
     "curve.weighted_moments": lambda d: [

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from eupnea import params
 from eupnea_host.protocol import Decoder
 from eupnea_host.runtimes.firmware import Firmware
-from helpers import SAMPLES
+from helpers import SAMPLES, patient, rows_of, signals_of
 
 SAMPLE = (SAMPLES / "version-1.params").read_bytes()
 STORED = {"patient": "infant", "co2_delay_ms": 120, "leak_limit_percent": 25, "fit_limit_percent": 2.5}
@@ -20,6 +20,25 @@ def test_version_1_opens_whole(any_runtime, data):
     assert params.parse(data) == STORED
     status = start(any_runtime, data)[0].fields
     assert (status["params"], status["patient"]) == ("loaded", "small")
+
+
+def test_a_trained_file_opens_whole_and_means_the_same(runtime_named):
+    settings = params.parse((SAMPLES / "trained-1.params").read_bytes())
+    assert {name: len(value) for name, value in settings.pop("m3_prior").items()} == {
+        "start": 14,
+        "stiffness": 105,
+    }
+    assert settings == {
+        "arterial_co2_mmhg": 41,
+        "barometric_mmhg": 700,
+        "capnogram_model": "m3",
+        "flow_conditions": "btps",
+    }
+    simulation = patient("typical", 20, co2_response_s=0)
+    stored = params.parse((SAMPLES / "trained-1.params").read_bytes())
+    row = rows_of(signals_of(simulation), runtime_named("ulab"), **stored)[2]
+    assert row["vdaw_ml"] == pytest.approx(simulation.breaths[2]["vdaw_ml"], rel=0.02)
+    assert row["fit_mse"] < 0.05
 
 
 @given(st.integers(0, len(SAMPLE) - 1), st.integers(0, 255), st.booleans())
@@ -42,7 +61,9 @@ def test_damage_never_changes_a_setting(at, byte, truncate):
         (params.wrap(b'{"gain": 2}'), "no setting 'gain'"),
         (params.wrap(b'{"patient": "horse"}'), "one of auto, adult, infant"),
         (params.wrap(b'{"co2_delay_ms": true}'), "from 0 to 3000"),
-        (params.wrap(b'{"leak_limit_percent": null}'), "from 5 to 100"),
+        (params.wrap(b'{"fit_limit_percent": null}'), "from 0.1 to 100"),
+        (params.wrap(b'{"capnogram_model": "lma"}'), "one of m3, fowler"),
+        (params.wrap(b'{"m3_prior": {"start": [1], "stiffness": 2}}'), "eupnea train capnogram"),
     ],
 )
 def test_a_bad_file_is_refused_aloud_and_the_board_runs_on(any_runtime, data, cause):

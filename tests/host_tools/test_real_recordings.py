@@ -6,6 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from eupnea import params
+from eupnea.capnogram.m3 import M3
+from eupnea_host.capnogram.comparison import measure, summarise
+from eupnea_host.capnogram.expirations import collect
+from eupnea_host.capnogram.models import Lma
+from eupnea_host.recording.names import expand
+from eupnea_host.settings import Settings
 from helpers import real_recordings, require
 
 HARD_CASES = ("0029", "0031", "0032")
@@ -48,9 +55,22 @@ def test_breaths_from_co2_alone(eupnea):
     )
 
 
-def test_a_real_late_sensor_gives_no_dead_space(eupnea):
-    rows = [
-        json.loads(line) for line in eupnea("analyze", real_recordings("artefacts"), "--json")[1].splitlines()
-    ]
-    assert len(rows) > 30
-    assert not any(row["vdaw_ml"] for row in rows)
+def test_m3_fits_closely_and_better_than_fa_lma():
+    chosen = Settings(params.with_defaults({}), b"")
+    expirations = collect({path: path.name for path in expand([real_recordings("volumetric")])}, chosen)
+    m3, lma = (summarise([measure(model, each, 5) for each in expirations]).mse_median for model in (M3, Lma))
+    assert m3 <= 0.1
+    assert m3 < lma
+
+
+def test_compressions_give_no_dead_space_and_the_breaths_between_them_do(eupnea):
+    lines = eupnea("analyze", real_recordings("artefacts"), "--json")[1].splitlines()
+    rows = [json.loads(line) for line in lines]
+    compressed = [row for row in rows if 9 < row["expiration_s"] < 97 or 141 < row["expiration_s"] < 197]
+    assert len(compressed) > 20
+    assert all("compressions" in row["withheld"] and row["etco2_mmhg"] for row in compressed)
+    assert not any(row["vdaw_ml"] or row["vtco2_ml"] or row["fowler_vdaw_ml"] for row in compressed)
+    clean = [row for row in rows if 198 < row["expiration_s"] < 230]
+    assert len(clean) == 5
+    assert np.ptp([row["vdaw_ml"] for row in clean]) < 0.1 * clean[0]["vdaw_ml"]
+    assert all(300 <= row["co2_delay_ms"] <= 400 for row in clean)

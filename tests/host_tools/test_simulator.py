@@ -32,7 +32,7 @@ def test_the_truth_of_a_known_curve():
     vdaw_ml, s3_mmhg_per_l = truth["vdaw_ml"], truth["s3_mmhg_per_l"]
     assert truth["point_b_ml"] == pytest.approx(140 + 15 * np.log(5 + 2 * np.sqrt(6)), abs=3)
     assert truth["s2_mmhg_per_l"] == pytest.approx(1000 * 30 / 15 / 4 + 10, rel=0.01)
-    assert truth["peco2_mmhg"] == pytest.approx(30 * (500 - 140) / 500 + 2.5, rel=0.01)
+    assert truth["peco2_mmhg"] == pytest.approx(30 * (600 - 140) / 600 + 3, rel=0.01)
     assert (vdaw_ml, s3_mmhg_per_l) == pytest.approx((140, 10), abs=0.5)
 
 

@@ -3,9 +3,9 @@
 import argparse
 import re
 
-from eupnea import columns, params, reasons
+from eupnea import columns, flags, params, reasons
 from eupnea_host.arguments import build_parser
-from eupnea_host.breath_table import COLUMNS, REASONS
+from eupnea_host.breath_table import COLUMNS, FLAGS, REASONS
 from eupnea_host.protocol import Decoder
 from eupnea_host.simulator.scenarios import SCENARIOS
 from helpers import ROOT
@@ -22,9 +22,10 @@ def constants(module):
 def test_every_column_and_reason_is_explained_once():
     assert {(c.name.encode(), c.decimals) for c in COLUMNS if c.decimals is not None} == constants(columns)
     assert set(REASONS) == constants(reasons)
+    assert set(FLAGS) == constants(flags)
     for column in COLUMNS:
         assert f"| `{column.name}` | {column.unit} | {column.meaning} |" in page("breath-table")
-    for code, meaning in REASONS.items():
+    for code, meaning in (REASONS | FLAGS).items():
         assert f"| `{code}` | {meaning} |" in page("breath-table")
 
 

@@ -1,4 +1,4 @@
-"""M3: three Takagi-Sugeno rules, one for each phase, fitted by damped Gauss-Newton steps.
+"""M3: three Takagi-Sugeno rules, one for each phase, fitted by Gauss-Newton steps.
 
     f = (m1 L1 + m2 L2 + m3 L3) / (m1 + m2 + m3)
 
@@ -32,7 +32,8 @@ EDGE_WIDTHS = (-1.2, -1.2, 1.2, 1.2)
 LEAST_STIFFNESS = 1e-4  # keeps the equations solvable in 32-bit floats
 _RULES = const(3)
 _PARAMETERS = const(14)
-MOST_STEPS = const(6)
+MOST_STEPS = const(7)
+RETREAT = 0.35  # of a step that made things worse
 _SMALLEST_GAIN = 0.01  # of the cost; a step that gains less is the last
 _Q20 = 1048576.0
 _PER_Q22 = 1 / 4194304
@@ -59,7 +60,6 @@ class M3(SmoothModel):
         super().__init__(curve)
         self._prior = np.array(prior["start"] if prior else m3_prior.START, dtype=FLOAT)
         self._stiffness = stiffness_of(prior["stiffness"] if prior else m3_prior.STIFFNESS)
-        self._diagonal = np.diag(self._stiffness)
         self.parameters = self._prior
         self._axes: list[tuple[float, float]] = []
         self._rows = array("H", bytes(2 * ROWS * STEPS))
@@ -79,30 +79,28 @@ class M3(SmoothModel):
         self._axes = axes(self.curve.centre, self.curve.width)
         self.parameters = self._prior
         cost = self._cost(self._prior)
-        damping = 0.0
         moved = True
         for step in range(1 + MOST_STEPS):
-            size = _PARAMETERS if step else 2 * _RULES
             yield
             if moved:
+                size = _PARAMETERS if step else 2 * _RULES
                 yield from self._differentiate(size)
                 normal, gradient = self._normal_equations(size)
                 yield
-            change = np.zeros(size, dtype=FLOAT)
-            yield from solve_positive(normal, self._diagonal[:size] * damping, gradient, change)
-            yield
-            if step and np.dot(change, gradient) < _SMALLEST_GAIN * cost:
-                return  # that is the most that the step could gain
+                change = np.zeros(size, dtype=FLOAT)
+                yield from solve_positive(normal, gradient, change)
+                yield
+                if step and np.dot(change, gradient) < _SMALLEST_GAIN * cost:
+                    return  # that is the most that the step could gain
             trial = self.parameters.copy()
             trial[:size] += change
             gain = cost - self._cost(trial)
             moved = gain > 0 or not step
             if not moved:
-                damping = 4 * damping + 3
+                change *= RETREAT
                 continue
             self.parameters = trial
             cost -= gain
-            damping /= 4
             if step and gain < _SMALLEST_GAIN * cost:
                 return
 

@@ -63,13 +63,13 @@ def blend(rows: ptr16, edges_q15: ptr16, lines: ptr16, target: ptr16) -> object:
 
 @micropython.viper
 def times_ramp(rows: ptr16, row: int, value_q20: int, step_q20: int) -> object:
-    """Fill the row after `row` with it times a line, which is held within ±16."""
+    """Fill the row after `row` with it times a line, which is held within ±32."""
     for i in range(64 * row, 64 * row + 64):
         factor_q11 = (value_q20 + 256) >> 9
-        if factor_q11 > 32768:
-            factor_q11 = 32768
-        elif factor_q11 + 32768 < 0:
-            factor_q11 = 0 - 32768
+        if factor_q11 > 65535:
+            factor_q11 = 65535
+        elif factor_q11 + 65535 < 0:
+            factor_q11 = 0 - 65535
         word = (((rows[i] - _OFFSET) * factor_q11 + 1024) >> 11) + _OFFSET
         if word < 0:
             word = 0

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.derived import CREST_SHARE, FIRST_WIDTHS, PITCH_WIDTHS, POINTS
-from eupnea.capnogram.m3 import MOST_STEPS, axes
+from eupnea.capnogram.m3 import MOST_STEPS, RETREAT, axes
 from eupnea_host.capnogram.anfis import Array
 from eupnea_host.capnogram.models import STEP_AXIS, levels
 
@@ -79,17 +79,16 @@ def fit(batch: Batch, start: Array, stiffness: Array) -> tuple[Array, Array]:
 
     parameters = np.tile(start, (len(batch), 1))
     cost, normal, gradient = weigh(parameters)
-    damping = np.zeros(len(batch))
+    share = np.ones((len(batch), 1))
     for step in range(1 + MOST_STEPS):
         size = PARAMETERS if step else 6
-        damped = normal + damping[:, None, None] * np.diag(np.diag(stiffness))
         trial = parameters.copy()
-        trial[:, :size] += np.linalg.solve(damped[:, :size, :size], gradient[:, :size])[..., 0]
+        trial[:, :size] += share * np.linalg.solve(normal[:, :size, :size], gradient[:, :size])[..., 0]
         outcome = weigh(trial)
         better = outcome[0] < cost
         for kept, new in zip((parameters, cost, normal, gradient), (trial, *outcome), strict=True):
             kept[better] = new[better]
-        damping = np.where(better, damping / 4, 4 * damping + 3)
+        share = np.where(better[:, None], 1, RETREAT * share)
     return parameters, normal
 
 

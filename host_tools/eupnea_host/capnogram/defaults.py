@@ -46,4 +46,4 @@ STIFFNESS = (
 
 if __name__ == "__main__":
     target = Path(fixed_tables.__file__).with_name("m3_prior.py")
-    target.write_text(render(train(simulated_curves(_PATIENTS), _ROUNDS)), encoding="ascii", newline="\n")
+    target.write_text(render(train(simulated_curves(_PATIENTS), None, _ROUNDS)), encoding="ascii", newline="\n")

@@ -12,7 +12,7 @@ import numpy as np
 
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.derived import PITCH_WIDTHS
-from eupnea.capnogram.m3 import EDGE_WIDTHS, LEAST_STIFFNESS
+from eupnea.capnogram.m3 import EDGE_WIDTHS, LEAST_STIFFNESS, stiffness_of
 from eupnea.kernels.curve import STEPS
 from eupnea_host.capnogram import anfis
 from eupnea_host.capnogram.anfis import Array
@@ -28,6 +28,7 @@ _RIDGE = 1e-2
 _SPREAD_ROUNDS = 40
 _TYPICAL_HEIGHT_MMHG = 36
 _NOISE_MMHG = 0.4  # in a step, from a sensor with 0.5 mmHg in a sample
+_PACE = 1
 _MINIBATCH = 200
 _FLOOR = LEAST_STIFFNESS * np.eye(PARAMETERS)
 
@@ -47,12 +48,15 @@ class Reference:
     s3: Array
 
 
-def train(curves: Sequence[Curve], rounds: int = 120) -> Prior:
+def train(curves: Sequence[Curve], base: Prior | None, rounds: int = 120) -> Prior:
+    """Step 3 goes on from `base` if there is one: a few subjects cannot teach the whole range of shapes."""
     rng = np.random.default_rng(0)
     batch = Batch.of([curves[k] for k in np.sort(rng.permutation(len(curves))[:_MOST_CURVES])])
     start, precision, noise = _spread(batch, _shared_memberships(batch))
     reference = _reference(batch, fit(batch, start, precision * noise + _FLOOR / 100)[0])
     factor = np.linalg.cholesky(precision).astype(float) * _NOISE_MMHG / _TYPICAL_HEIGHT_MMHG
+    if base:
+        start, factor = np.array(base["start"]), np.linalg.cholesky(stiffness_of(base["stiffness"]).astype(float))
     start, factor = _tune(batch, reference, start, factor, rounds, rng)
     numbers = {"start": start, "stiffness": factor[np.tril_indices(PARAMETERS)]}
     return {name: (np.clip(values, -100, 100).round(4) + 0.0).tolist() for name, values in numbers.items()}
@@ -123,7 +127,7 @@ def _tune(
         mean += 0.2 * (gradient - mean)
         square += 0.02 * (gradient**2 - square)
         step = mean / (1 - 0.8 ** (done + 1)) / (np.sqrt(square / (1 - 0.98 ** (done + 1))) + 1e-12)
-        weights -= rates * step * (1 - done / rounds)
+        weights -= _PACE * rates * step * (1 - done / rounds)
     return weights[0], first_factor @ (np.exp(weights[1])[:, None] * weights[2:])
 
 

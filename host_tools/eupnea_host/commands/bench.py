@@ -7,6 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from eupnea.channels import BLOCK_FRAMES
+from eupnea_host import settings
 from eupnea_host.errors import UserError
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.runtimes import sources
@@ -25,10 +26,11 @@ def run(arguments: Namespace) -> int:
     channels = list(dict.fromkeys(arguments.channels.split(","))) if arguments.channels else scenario.channels
     if not set(channels) <= set(scenario.channels):
         raise UserError(f"--channels must be some of {','.join(scenario.channels)}.")
+    params = settings.in_force(arguments).file
     signals = simulate(scenario, arguments.seconds, seed=1).signals
     recording = from_signals({name: signals[name] for name in channels})
     with launch(arguments.runtime) as runtime:
-        runtime.call("probe", "start", ",".join(channels))
+        runtime.call("probe", "start", ",".join(channels), params.hex())
         for frames in recording.blocks(BLOCK_FRAMES):
             runtime.call("probe", "feed", encode(frames))
         totals, breaths_us = ast.literal_eval(runtime.call("probe", "report"))

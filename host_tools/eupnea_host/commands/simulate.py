@@ -36,6 +36,8 @@ def run(arguments: Namespace) -> int:
         scenario = replace(scenario, co2_noise_mmhg=arguments.co2_noise_mmhg)
     if arguments.co2_delay_ms is not None:
         scenario = replace(scenario, co2_delay_s=arguments.co2_delay_ms / 1000)
+    if arguments.co2_response_ms is not None:
+        scenario = replace(scenario, co2_response_s=arguments.co2_response_ms / 1000)
     simulation = simulate(scenario, arguments.seconds, arguments.seed)
     # With CO2 alone, a breath can be seen only when its gas reaches the sensor.
     late_s = 0 if "flow" in scenario.channels else scenario.co2_delay_s

@@ -15,6 +15,7 @@ _loop: "Loop"
 
 def start(channels: str, params: str, sends_samples: str) -> str:
     global _board, _loop
+    globals().pop("_loop", None)  # a small heap cannot hold two
     _board = Board(tuple(channels.split(",")), bytes.fromhex(params) if params else None)
     _loop = startup.start(_board)
     _loop.link.sends_samples = bool(sends_samples)

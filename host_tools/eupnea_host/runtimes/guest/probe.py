@@ -18,7 +18,7 @@ _totals = dict.fromkeys(
 _breaths_us: "list[int]" = []
 
 
-def start(channels: str) -> str:
+def start(channels: str, params: str) -> str:
     gc.collect()
     _state["empty"] = _gc.mem_alloc()
     from board import Board
@@ -29,7 +29,7 @@ def start(channels: str) -> str:
         def write(self, data: bytearray, first: int, count: int) -> int:
             return count
 
-    _state["board"] = board = Counted(tuple(channels.split(",")))
+    _state["board"] = board = Counted(tuple(channels.split(",")), bytes.fromhex(params) if params else None)
     _state["loop"] = startup.start(board)
     return ""
 
