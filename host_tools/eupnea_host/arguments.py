@@ -70,6 +70,9 @@ def build_parser() -> ArgumentParser:
     _add_recordings(prior)
     prior.add_argument("-o", "--output", type=Path, required=True, metavar="PARAMS", help="the file to write")
     prior.add_argument("--json", action="store_true", help="print the held-out figures as JSON")
+    prior.add_argument(
+        "--from-scratch", action="store_true", help="start from a grid, not the default; needs many subjects"
+    )
     _add_labels(prior)
     _add_settings(prior)
 

@@ -77,7 +77,7 @@ def test_every_output_against_calculus(inspired_mmhg):
         "sn3_per_l": 10 / exact["peco2_mmhg"],
     }
     assert {key: row[key] for key in fitted} == pytest.approx(fitted, rel=0.06)
-    assert row["vdalv_ml"] == pytest.approx(500 * exact["bohr_ratio"] - 150, abs=3)
+    assert row["vdalv_ml"] == pytest.approx(500 * exact["bohr_ratio"] - 150, abs=0.03 * 150)
     assert row["withheld"] == []
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit
 
 from eupnea.capnogram.m3 import M3, stiffness_of
-from eupnea_host.capnogram import anfis, batch, defaults, training
+from eupnea_host.capnogram import anfis, batch, defaults, training, tuning
 from eupnea_host.capnogram.clustering import subtractive_centres
 from eupnea_host.capnogram.models import M1, M2, STEP_AXIS, FreeM3, Lma
 from fixed_tables import m3_prior
@@ -116,26 +116,26 @@ def test_the_priors_gradient_points_where_the_numeric_one_does():
     clean = batch.Batch.of([curve_of(logistic(ML, 150 + k, 18, 15)) for k in (0, 5, 0, 5)])
     noise = np.random.default_rng(0).normal(0, 0.002, (2, 64))
     noisy = clean.levels + np.vstack([noise, -noise])
-    wanted = training.Reference(np.array([20.0, 20.5] * 2), np.full(4, 0.004))
+    wanted = tuning.Reference(np.array([20.0, 20.5] * 2), np.full(4, 0.004))
     factor = np.linalg.cholesky(STIFFNESS + 0.01 * np.eye(14))
 
     def loss(start, lower):
         parameters = batch.fit(replace(clean, levels=noisy), start, lower @ lower.T + 1e-4 * np.eye(14))[0]
-        return training.loss_and_gradient(clean, wanted, parameters)[0]
+        return tuning.loss_and_gradient(clean, wanted, parameters, training.AFRESH)[0]
 
     numeric = (
         slopes(lambda start: loss(start, factor), START),
         slopes(lambda lower: loss(START, lower), factor),
     )
     for ours, theirs in zip(
-        training.prior_gradient(clean, noisy, wanted, START, factor), numeric, strict=True
+        tuning.prior_gradient(clean, noisy, wanted, START, factor, training.AFRESH), numeric, strict=True
     ):
         assert np.linalg.norm(ours - theirs) < 0.2 * np.linalg.norm(theirs)
 
 
 def test_training_is_repeatable_and_steadies_breaths_that_it_never_saw():
-    prior = training.train(simulated(), rounds=40)
-    assert prior == training.train(simulated(), rounds=40)
+    prior = training.train(simulated(), replace(training.AFRESH, rounds=40))
+    assert prior == training.train(simulated(), replace(training.AFRESH, rounds=40))
     rng = np.random.default_rng(1)
     copies = [curve_of(logistic(ML, 150, 20, 15) + rng.normal(0, 0.4, 64)) for _ in range(40)]
     loose = prior | {"stiffness": [value / 30 for value in prior["stiffness"]]}

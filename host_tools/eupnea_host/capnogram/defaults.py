@@ -1,13 +1,14 @@
 """Trains the prior that ships, on the simulator alone: `make train`."""
 
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 
 import fixed_tables
 from eupnea.capnogram.curve import Curve
 from eupnea_host import settings
 from eupnea_host.capnogram.expirations import curves_in
-from eupnea_host.capnogram.training import Prior, train
+from eupnea_host.capnogram.training import AFRESH, Prior, train
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.simulator.patient import simulate
 from eupnea_host.simulator.population import population
@@ -46,4 +47,8 @@ STIFFNESS = (
 
 if __name__ == "__main__":
     target = Path(fixed_tables.__file__).with_name("m3_prior.py")
-    target.write_text(render(train(simulated_curves(_PATIENTS), None, _ROUNDS)), encoding="ascii", newline="\n")
+    target.write_text(
+        render(train(simulated_curves(_PATIENTS), replace(AFRESH, rounds=_ROUNDS))),
+        encoding="ascii",
+        newline="\n",
+    )

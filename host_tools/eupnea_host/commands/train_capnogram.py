@@ -11,12 +11,13 @@ from eupnea_host import settings
 from eupnea_host.capnogram import tables
 from eupnea_host.capnogram.comparison import Figures, Outcome, measure, summarise
 from eupnea_host.capnogram.expirations import Expiration, collect
-from eupnea_host.capnogram.training import train
+from eupnea_host.capnogram.training import ADAPT, AFRESH, train
 from eupnea_host.errors import UserError
 from eupnea_host.output import check_writable
 from eupnea_host.recording import names
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.terminal import note
+from fixed_tables import m3_prior
 
 _FEWEST_BREATHS = 12
 _FEWEST_IN_A_FOLD = 8
@@ -35,11 +36,16 @@ def run(arguments: Namespace) -> int:
             "Give more recordings; `eupnea analyze` says why a breath has no fit."
         )
     limit_percent = chosen.values["fit_limit_percent"]
+    # Never the prior of the user's file: it may have seen the recordings that are held out.
+    default = {"start": list(m3_prior.START), "stiffness": list(m3_prior.STIFFNESS)}
+    learn = (
+        partial(train, plan=AFRESH) if arguments.from_scratch else partial(train, plan=ADAPT, base=default)
+    )
     folds, held_out = _split(expirations)
     outcomes: list[Outcome] = []
     for fold in sorted(set(folds)):
         note(f"Training to test on part {fold + 1} of {len(set(folds))}")
-        prior = train([e.curve for e, part in zip(expirations, folds, strict=True) if part != fold])
+        prior = learn([e.curve for e, part in zip(expirations, folds, strict=True) if part != fold])
         unseen = (e for e, part in zip(expirations, folds, strict=True) if part == fold)
         outcomes += [measure(partial(M3, prior=prior), each, limit_percent) for each in unseen]
     figures = {
@@ -47,7 +53,7 @@ def run(arguments: Namespace) -> int:
         "trained": summarise(outcomes),
     }
     note(f"Training on all {len(expirations)} breaths")
-    settings.write(arguments.output, base | {"m3_prior": train([each.curve for each in expirations])})
+    settings.write(arguments.output, base | {"m3_prior": learn([each.curve for each in expirations])})
     _report(figures, held_out, arguments.json)
     return 0
 
@@ -77,4 +83,6 @@ def _report(figures: dict[str, Figures], held_out: str, as_json: bool) -> None:
     for name, key in (("MSE", "mse_median"), ("variation of VDaw", "vdaw_cv_percent")):
         default, trained = (getattr(each, key) for each in figures.values())
         if default and trained and trained > _NOTABLY_WORSE * default:
-            note(f"The default prior has the lower {name} here. Prefer it, or train on more subjects.")
+            note(
+                f"On {held_out} not trained on, the default prior has the lower {name}. Prefer it for others."
+            )
