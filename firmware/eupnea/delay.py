@@ -24,6 +24,7 @@ _MAINSTREAM = const(10)  # a lag this small needs no other breath to bear it out
 _LARGEST_LEAD = const(10)  # an earlier fall is not the inspiration's: a bias flow, or the heartbeat
 _LARGEST_SPREAD = const(5)
 _LARGEST_ERROR = const(3)
+_LARGEST_SMEAR = 0.05  # of the expiration; so slow a sensor has no one delay
 _TOLERANCE = const(7)
 
 
@@ -84,6 +85,8 @@ class Co2Delay:
         estimate = self._estimate
         if self._setting is None:
             delay = self._trust(estimate, row)
+            if delay and self._washout.smear > _LARGEST_SMEAR * (breath.expired - breath.expiration):
+                row.flag(flags.DELAY_UNSURE)
         else:
             delay = self._setting if self._bears_out(estimate, self._setting) else None
         if estimate and (estimate.steady or delay is not None) and estimate.lag >= -_LARGEST_LEAD:
@@ -116,7 +119,9 @@ class Co2Delay:
 
     def _choose(self, guesses: "list[float]") -> "Iterator[None]":
         """The shortest delay, unless another is far steadier: only the right one is, if breaths differ."""
-        if self._setting is not None:
+        if self._settled and self._estimate and len(self._history) == _BREATHS:
+            guesses = [self._estimate.lag]  # the others have lost, and each costs as much to weigh
+        elif self._setting is not None:
             guesses = [self._setting] + guesses
         best = None
         self._ambiguous = False

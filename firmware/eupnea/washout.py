@@ -24,11 +24,10 @@ _SHORTEST_WASHOUT = 3.0
 
 
 class Washout:
-    """`find_lags` sets `lags`, and `doubt`: the longest washout, which a slow start makes long."""
-
     def __init__(self, flow: Ring, co2: Ring) -> None:
         self.lags: list[float] = []
-        self.doubt = 0.0
+        self.doubt = 0.0  # the longest washout, which a slow start makes long
+        self.smear = 0.0  # how much longer than that the last fall took
         self._flow = flow
         self._co2 = co2
         self._volumes: list[int] = []  # inspired, at each boundary between samples from the reversal on
@@ -59,12 +58,14 @@ class Washout:
                 return
             half, washing = self._time_fall(risen, fallen, low, 2 * longest)
             lag = fallen - onset + half - washing
+            smear = 0.0
             if lag > _SAMPLING_LINE + longest / 2:
                 # A line smears the fall, and delays the upstroke by as much. That is no washout.
-                lag += max(0.0, washing - longest)
+                smear = max(0.0, washing - longest)
             # Else the rise is not this expiration's. A float cannot hold an index, only a difference.
-            if risen - breath.expired < max(0.0, lag) < risen - first:
-                self.lags.append(lag)
+            if risen - breath.expired < max(0.0, lag + smear) < risen - first:
+                self.lags.append(lag + smear)
+                self.smear = smear
 
     def _read_inspiration(self, start: int) -> int:
         """The sample with which flow reversed."""

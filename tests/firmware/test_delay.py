@@ -91,3 +91,10 @@ def test_a_bias_flow_hides_the_delay_and_the_row_says_so():
 def test_reversed_flow_gives_no_dead_space(name):
     signals = signals_of(patient(name))
     assert np.isnan(column(rows_of({"co2": signals["co2"], "flow": -signals["flow"]}), "vdaw_ml")).all()
+
+
+def test_a_sensor_too_slow_for_the_breath_is_flagged():
+    slow = {"co2_delay_s": 2, "co2_response_s": 0.1}
+    infant, adult = (rows_of(signals_of(patient(name, **slow)))[4:] for name in ("infant", "typical"))
+    assert all("delay_unsure" in row["flags"] for row in infant if "vdaw_ml" in row)
+    assert {"flags" in row for row in adult if "vdaw_ml" in row} == {False}
