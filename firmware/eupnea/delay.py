@@ -17,15 +17,15 @@ if TYPE_CHECKING:
 
 _BREATHS = const(15)
 _ENOUGH_BREATHS = const(3)
-_LONGEST = const(310)
+_LONGEST = const(310)  # delay
 _FALL_SAMPLES = const(100)  # how long after a known delay a fall is waited for
-_USUAL = const(1)
+_USUAL = const(1)  # a mainstream sensor's lag
 _MAINSTREAM = const(10)  # a lag this small needs no other breath to bear it out
 _LARGEST_LEAD = const(10)  # an earlier fall is not the inspiration's: a bias flow, or the heartbeat
 _LARGEST_SPREAD = const(5)
 _LARGEST_ERROR = const(3)
 _LARGEST_SMEAR = 0.05  # of the expiration; so slow a sensor has no one delay
-_TOLERANCE = const(7)
+_TOLERANCE = const(7)  # within which two lags agree
 
 
 class Estimate:
@@ -138,9 +138,8 @@ class Co2Delay:
         """Whether the last two breaths agree on another delay, as after a change of sensor."""
         before, last = estimate.lags[-2:]
         doubt = max(self._history[-2][1], self._history[-1][1])
-        return last >= -_LARGEST_LEAD and abs(last - estimate.lag) > _TOLERANCE + doubt / 2 + 3 * abs(
-            last - before
-        )
+        limit = _TOLERANCE + doubt / 2 + 3 * abs(last - before)
+        return last >= -_LARGEST_LEAD and abs(last - estimate.lag) > limit
 
     def _trust(self, estimate: "Estimate | None", row: Row) -> "float | None":
         """The delay to remove, if there are grounds for one."""

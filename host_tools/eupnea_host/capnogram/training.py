@@ -29,7 +29,7 @@ _FLOOR = LEAST_STIFFNESS / 100 * np.eye(PARAMETERS)
 
 AFRESH = Plan(150, 200, 1, vdaw_scatter=0.003, vdaw_bias=0.01, s3_scatter=0.07, s3_bias=0.012, mse_mmhg2=0.04)
 # Gentle, since a few subjects show few shapes, and a real breath's own values are themselves noisy.
-ADAPT = Plan(150, 60, 0.1, vdaw_scatter=0.005, vdaw_bias=0.03, s3_scatter=0.07, s3_bias=0.03, mse_mmhg2=0.01)
+ADAPT = Plan(150, 60, 0.1, vdaw_scatter=0.006, vdaw_bias=0.1, s3_scatter=0.15, s3_bias=0.1, mse_mmhg2=0.01)
 
 
 def train(curves: Sequence[Curve], plan: Plan, base: Prior | None = None) -> Prior:
