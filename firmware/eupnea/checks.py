@@ -25,13 +25,15 @@ class BreathChecks:
     def __init__(self, flow: Ring, params: "Params") -> None:
         self._flow = flow
         self._leak_limit_percent = params["leak_limit_percent"]
+        self._compressed = False
         self._mismatches: list[float] = []
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         breath.pairing_fault = ""
         if breath.source == CO2:
             return
-        if not breath.expiration_fault and self._is_compressed(breath):
+        self._compressed = not breath.expiration_fault and self._is_compressed(breath)
+        if self._compressed:
             breath.pairing_fault = reasons.COMPRESSIONS
             return
         yield
@@ -46,6 +48,8 @@ class BreathChecks:
         if not self._flow.holds(first) or self._flow.count_invalid(first, stop):
             return False
         depth = max(_SMALLEST_REBOUND, -self._flow.lowest(first, stop, 4) * _REBOUND_PERCENT // 100)
+        if self._compressed:  # or borderline compressions would let every few breaths through
+            depth = depth * 2 // 3
         return self._flow.count_rebounds(first, stop, depth) >= _FEWEST_REBOUNDS
 
     def _is_leaking(self, mismatches: "list[float]") -> bool:

@@ -3,3 +3,4 @@
 REBREATHING = "rebreathing"
 DELAY_UNSURE = "delay_unsure"
 SHORT_PLATEAU = "short_plateau"
+SLOW_CO2 = "slow_co2"

@@ -58,13 +58,12 @@ class Washout:
                 return
             half, washing = self._time_fall(risen, fallen, low, 2 * longest)
             lag = fallen - onset + half - washing
-            smear = 0.0
+            smear = max(0.0, washing - longest)
             if lag > _SAMPLING_LINE + longest / 2:
-                # A line smears the fall, and delays the upstroke by as much. That is no washout.
-                smear = max(0.0, washing - longest)
+                lag += smear  # a line smears the fall, and delays the upstroke by as much
             # Else the rise is not this expiration's. A float cannot hold an index, only a difference.
-            if risen - breath.expired < max(0.0, lag + smear) < risen - first:
-                self.lags.append(lag + smear)
+            if risen - breath.expired < max(0.0, lag) < risen - first:
+                self.lags.append(lag)
                 self.smear = smear
 
     def _read_inspiration(self, start: int) -> int:

@@ -113,6 +113,7 @@ REASONS = {
     reasons.CO2_FLAT: "CO2 changed by less than 2 mmHg; check the sensor and its unit",
     reasons.CO2_SPIKE: "a spike of over 6 mmHg, or CO2 that far below 0, would have set the value",
     reasons.CO2_DELAY: "the delay of CO2 is not yet known, or is not as set; check or set `co2_delay_ms`",
+    reasons.CO2_TOO_SLOW: "the CO2 sensor responds too slowly for so short an expiration",
     reasons.LEAK: "the volumes in and out differ too much; check the seal and the flow's zero",
     reasons.COMPRESSIONS: "the flow swung as it does under chest compressions",
     reasons.TOO_SMALL: "the breath was under 1.6 times the dead space",
@@ -129,6 +130,7 @@ REASONS = {
 FLAGS = {
     flags.REBREATHING: "inspired CO2 is 3 mmHg or more",
     flags.DELAY_UNSURE: "the delay of CO2 is only a guess, so dead space may be off; set `co2_delay_ms`",
+    flags.SLOW_CO2: "CO2 responds slowly, so VDaw may be a fifth off and SIII far too steep",
     flags.SHORT_PLATEAU: "phase III is short, so SIII holds some of phase II and is too steep",
 }
 

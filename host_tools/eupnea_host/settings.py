@@ -43,7 +43,7 @@ def dump(settings: dict[str, Any]) -> bytes:
     try:
         params.check(settings)
     except params.ParamsError as error:
-        raise UserError(f"{str(error)[0].upper()}{str(error)[1:]}.") from None
+        raise UserError(f"Cannot use these settings: {error}.") from None
     return params.wrap(_to_json(settings).encode() + b"\n")
 
 

@@ -152,5 +152,5 @@ def test_flow_comes_back_although_co2_is_late(delay_s):
 @pytest.mark.parametrize("rate_bpm", [4, 8])
 def test_tubing_that_washes_out_slowly_is_flagged_and_does_not_overrule_a_set_delay(rate_bpm):
     signals, _ = breathe((6, rate_bpm, 500, 38, 0))
-    assert all("delay_unsure" in row["flags"] for row in rows_of(signals) if "vdaw_ml" in row)
+    assert {"delay_unsure" in row["flags"] for row in rows_of(signals) if "vdaw_ml" in row} == {True}
     assert column(rows_of(signals, co2_delay_ms=0), "vdaw_ml") == pytest.approx(150, rel=0.04)

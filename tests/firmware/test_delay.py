@@ -22,8 +22,7 @@ def test_any_delay_is_found_and_removed(name, delay_ms):
     rows = rows_of(signals_of(simulation))
     assert column(rows[4:], "co2_shift_ms") == pytest.approx(delay_ms, abs=6)
     assert column(rows[4:], "co2_delay_ms") == pytest.approx(delay_ms, abs=6)
-    sure = [row if "delay_unsure" not in row.get("flags", []) else {} for row in rows]
-    assert len(ratios := given_values(simulation, sure)) >= 2
+    assert len(ratios := given_values(simulation, [{}] * 4 + rows[4:])) >= 2
     assert ratios == pytest.approx(1, abs=0.06)
 
 
@@ -59,14 +58,15 @@ def test_a_sampling_lines_smear_counts_as_delay():
     assert given_values(simulation, rows_of(signals)).mean() == pytest.approx(1, abs=0.08)
 
 
-def test_a_change_of_sensor_gives_no_unflagged_wrong_number():
-    before, after = patient("typical", 100), patient("typical", 100, co2_delay_s=0.6)
+@pytest.mark.parametrize("delay_s", [0.05, 0.6])
+def test_a_change_of_sensor_gives_no_unflagged_wrong_number(delay_s):
+    before, after = patient("typical", 100), patient("typical", 100, co2_delay_s=delay_s)
     signals = signals_of(before)
     signals["co2"][4100:] = after.signals["co2"][4100:]
     rows = rows_of(signals)
     sure = [row if "delay_unsure" not in row.get("flags", []) else {} for row in rows]
     assert given_values(before, sure) == pytest.approx(1, abs=0.05)
-    assert rows[13]["co2_shift_ms"] == pytest.approx(600, abs=10)
+    assert rows[13]["co2_shift_ms"] == pytest.approx(1000 * delay_s, abs=10)
 
 
 @pytest.mark.parametrize("rate_bpm", [4, 8])
@@ -93,8 +93,36 @@ def test_reversed_flow_gives_no_dead_space(name):
     assert np.isnan(column(rows_of({"co2": signals["co2"], "flow": -signals["flow"]}), "vdaw_ml")).all()
 
 
-def test_a_sensor_too_slow_for_the_breath_is_flagged():
-    slow = {"co2_delay_s": 2, "co2_response_s": 0.1}
-    infant, adult = (rows_of(signals_of(patient(name, **slow)))[4:] for name in ("infant", "typical"))
-    assert all("delay_unsure" in row["flags"] for row in infant if "vdaw_ml" in row)
-    assert {"flags" in row for row in adult if "vdaw_ml" in row} == {False}
+@pytest.mark.parametrize("name", ["typical", "ventilated"])
+@pytest.mark.parametrize("delay_ms", [None, 2070])
+def test_a_slow_sensor_is_flagged_and_a_quick_one_is_not(name, delay_ms):
+    for response_s, set_ms, flagged in ((0.1, delay_ms, True), (0.01, delay_ms and 2000, False)):
+        rows = rows_of(
+            signals_of(patient(name, co2_delay_s=2, co2_response_s=response_s)), co2_delay_ms=set_ms
+        )
+        assert {"slow_co2" in row.get("flags", []) for row in rows if "vdaw_ml" in row} == {flagged}
+
+
+@pytest.mark.parametrize("early_s", [0.03, 0.06, 0.09])
+def test_a_delay_just_short_of_a_whole_breath_is_not_taken_for_none(early_s):
+    simulation = patient("typical", rate_bpm=25, co2_delay_s=2.4 - early_s, co2_response_s=0)
+    rows = rows_of(signals_of(simulation))[2:-1]
+    assert len(rows) > 15
+    assert all("co2_delay" in row["withheld"] or "delay_unsure" in row["flags"] for row in rows)
+
+
+def test_a_set_delay_holds_although_tubing_keeps_the_fall_back():
+    signals = with_capnogram(logistic)
+    signals["co2"] += np.tile(np.repeat([0, logistic(497.5), 0], [50, 10, 340]), 6)  # 50 mL of it
+    assert rows_of(signals, co2_delay_ms=0)[3]["vdaw_ml"] == rows_of(with_capnogram(logistic))[3]["vdaw_ml"]
+
+
+def test_a_slow_sensor_gives_an_infant_no_dead_space():
+    rows = rows_of(signals_of(patient("infant", co2_delay_s=2, co2_response_s=0.1)))
+    assert np.isnan(column(rows, "vdaw_ml")).all()
+    assert rows[10]["withheld"] == ["co2_too_slow"]
+
+
+def test_a_sampling_line_is_flagged_if_inspiration_is_too_gentle_to_show_its_response():
+    rows = rows_of(signals_of(patient("adult", co2_delay_s=2, co2_response_s=0.05)))
+    assert {"delay_unsure" in row["flags"] for row in rows if "vdaw_ml" in row} == {True}

@@ -178,3 +178,10 @@ def test_the_widest_row_fits_a_line():
         len("$E1 65535 row id=99999999*FFFF\r\n") + numbers + len(";".join(FLAGS)) + sum(reasons)
         < LONGEST_LINE
     )
+
+
+def test_compressions_that_weaken_are_still_compressions():
+    signals = signals_of(patient("typical"))
+    beats = np.sin(2 * np.pi * 110 / 6000 * np.arange(6000))
+    signals["flow"] += np.interp(np.arange(6000), [1000, 1100, 4800, 4801], [15, 8, 8, 0]) * beats
+    assert ["compressions" in row["withheld"] for row in rows_of(signals)[:14]] == [True] * 12 + [False] * 2

@@ -30,12 +30,15 @@ def run(arguments: Namespace) -> int:
     base = settings.to_change(arguments.params, arguments.output)
     chosen = settings.in_force(arguments, base)
     expirations = collect(subjects_of(names.expand(arguments.recordings), arguments.labels), chosen)
+    limit_percent = chosen.values["fit_limit_percent"]
+    # A breath with no plateau has no values to learn from.
+    by_default = [done for each in expirations if (done := measure(M3, each, limit_percent)).values]
+    expirations = [outcome.expiration for outcome in by_default]
     if len(expirations) < _FEWEST_BREATHS:
         raise UserError(
-            f"Training needs {_FEWEST_BREATHS} breaths that can be fitted, and there are {len(expirations)}. "
-            "Give more recordings; `eupnea analyze` says why a breath has no fit."
+            f"Training needs {_FEWEST_BREATHS} breaths with a dead space, and there are {len(expirations)}. "
+            "Give more recordings; `eupnea analyze` says why a breath has none."
         )
-    limit_percent = chosen.values["fit_limit_percent"]
     # Never the prior of the user's file: it may have seen the recordings that are held out.
     default = {"start": list(m3_prior.START), "stiffness": list(m3_prior.STIFFNESS)}
     learn = (
@@ -49,7 +52,7 @@ def run(arguments: Namespace) -> int:
         unseen = (e for e, part in zip(expirations, folds, strict=True) if part == fold)
         outcomes += [measure(partial(M3, prior=prior), each, limit_percent) for each in unseen]
     figures = {
-        "default": summarise([measure(M3, each, limit_percent) for each in expirations]),
+        "default": summarise(by_default),
         "trained": summarise(outcomes),
     }
     note(f"Training on all {len(expirations)} breaths")
