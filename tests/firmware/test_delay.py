@@ -20,8 +20,9 @@ def given_values(simulation, rows, key="vdaw_ml"):
 def test_any_delay_is_found_and_removed(name, delay_ms):
     simulation = patient(name, 40, co2_delay_s=delay_ms / 1000, co2_response_s=0)
     rows = rows_of(signals_of(simulation))
-    assert column(rows[4:], "co2_shift_ms") == pytest.approx(delay_ms, abs=6)
-    assert column(rows[4:], "co2_delay_ms") == pytest.approx(delay_ms, abs=6)
+    whole = [row for row in rows[4:] if row["expiration_s"] < 33]  # a later one's CO2 may not have come
+    assert column(whole, "co2_shift_ms") == pytest.approx(delay_ms, abs=6)
+    assert column(whole, "co2_delay_ms") == pytest.approx(delay_ms, abs=6)
     assert len(ratios := given_values(simulation, [{}] * 4 + rows[4:])) >= 2
     assert ratios == pytest.approx(1, abs=0.06)
 

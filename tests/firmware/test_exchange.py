@@ -83,11 +83,11 @@ def test_every_output_against_calculus(inspired_mmhg):
 
 def test_co2_that_comes_back_from_the_tubing_is_not_counted():
     signals = with_capnogram(logistic)
-    signals["co2"] += np.tile(np.repeat([0, 19, 0], [50, 10, 340]), 6)  # in the first 50 mL
+    signals["co2"] += np.tile(np.repeat([0, 12, 0], [50, 10, 340]), 6)  # in the first 50 mL
     less_ml = np.diff(
         [rows_of(s, co2_delay_ms=0)[2]["vtco2_ml"] for s in (signals, with_capnogram(logistic))]
     )
-    assert less_ml == pytest.approx(50 * 19 / 760, rel=0.02)
+    assert less_ml == pytest.approx(50 * 12 / 760, rel=0.02)
 
 
 @pytest.mark.parametrize(
