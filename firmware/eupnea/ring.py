@@ -36,7 +36,8 @@ class Ring:
 
     def samples(self, first: int, stop: int) -> "list[int]":
         words = self.words
-        return [words[index & MASK] - OFFSET for index in range(first, stop)]
+        at = first & MASK  # a range cannot hold an index beyond a machine word
+        return [words[k & MASK] - OFFSET for k in range(at, at + _length(first, stop))]
 
     def total(self, first: int, stop: int) -> int:
         return scan.total(self.words, first & MASK, _length(first, stop))

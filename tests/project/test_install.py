@@ -59,7 +59,7 @@ def test_the_readmes_first_screen(checkout, tmp_path):
     }
     said = {command: run(command, checkout, **bare) for command in commands}
     assert "runs on CPython" in said["make demo"]
-    assert len(re.findall(r"(?m)^( +-?\d+\.\d){8}$", said["make demo"])) == 5
+    assert len(re.findall(r"(?m)^( +-?\d+\.\d){8}(  \(delay_unsure\))?$", said["make demo"])) == 5
     assert "1 passed" in said["make test"]
     assert "Not run on real MicroPython. The ulab runtime needs Node.js" in said["make test"]
     assert "vdaw_ml" in (checkout / "breaths.csv").read_text()
