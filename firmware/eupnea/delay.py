@@ -75,7 +75,8 @@ class Co2Delay:
         else:
             row.put(columns.CO2_SHIFT, 10 * delay)
             self.samples = round(delay)
-            if self._smear > max(_LARGEST_SMEAR, _USELESS_SMEAR * (breath.expired - breath.expiration)):
+            useless = max(_LARGEST_SMEAR, _USELESS_SMEAR * (breath.expired - breath.expiration))
+            if delay > MAINSTREAM and self._smear > useless:  # with no line, the airway may be what is slow
                 breath.pairing_fault = breath.pairing_fault or reasons.CO2_TOO_SLOW
             elif self._smear > _LARGEST_SMEAR:
                 row.flag(flags.SLOW_CO2)

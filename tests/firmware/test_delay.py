@@ -127,3 +127,9 @@ def test_a_slow_sensor_gives_an_infant_no_dead_space():
 def test_a_sampling_line_is_flagged_if_inspiration_is_too_gentle_to_show_its_response():
     rows = rows_of(signals_of(patient("adult", co2_delay_s=2, co2_response_s=0.05)))
     assert {"delay_unsure" in row["flags"] for row in rows if "vdaw_ml" in row} == {True}
+
+
+def test_an_airway_that_washes_out_slowly_keeps_its_dead_space():
+    simulation = patient("infant", co2_response_s=0, side_paths=((0.45, 14, 2),))
+    rows = rows_of(signals_of(simulation), co2_delay_ms=0)[3:-2]
+    assert all("slow_co2" in row["flags"] and "vdaw_ml" in row for row in rows)
