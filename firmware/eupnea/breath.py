@@ -1,5 +1,6 @@
 """What a finder knows about one breath, and all that an analysis is told."""
 
+from eupnea.channels import RATE_HZ
 from eupnea.compat import TYPE_CHECKING, const
 
 UNKNOWN = const(-1)
@@ -49,6 +50,10 @@ class Breath:
         self.volume_out = other.volume_out
         self.flow_zero = other.flow_zero
         self.co2_delay = other.co2_delay
+
+    def rate_bpm(self) -> float:
+        """0 unless both this inspiration's start and the next one's are known."""
+        return 0.0 if UNKNOWN in (self.start, self.end) else 60 * RATE_HZ / (self.end - self.start)
 
     def inspired_volume(self) -> int:
         return self.volume_in - self.flow_zero * (self.expiration - self.start)

@@ -2,7 +2,7 @@
 
 from eupnea import columns, reasons
 from eupnea.breath import CO2, UNKNOWN, Breath
-from eupnea.channels import RATE_HZ, VOLUME_PER_ML
+from eupnea.channels import VOLUME_PER_ML
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING
 
@@ -31,7 +31,7 @@ def _put_times(breath: Breath, row: Row) -> None:
         return
     row.put_scaled(columns.TE, breath.end - breath.expiration)
     if breath.start != UNKNOWN:
-        row.put(columns.RATE, 60 * RATE_HZ / (breath.end - breath.start))
+        row.put(columns.RATE, breath.rate_bpm())
 
 
 def _put_volumes(breath: Breath, row: Row) -> None:

@@ -135,6 +135,11 @@ FLAGS = {
 }
 
 
+def explain(code: str) -> str:
+    """A reason's or a flag's meaning, for a terminal."""
+    return (REASONS | FLAGS).get(code, "from a newer release").replace("`", "")
+
+
 def is_breath_table(path: Path) -> bool:
     if not path.is_file():
         return False

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from eupnea import reasons
 from eupnea.channels import RATE_HZ
-from eupnea_host.breath_table import COLUMNS, FLAGS, REASONS, Breath
+from eupnea_host.breath_table import COLUMNS, Breath, explain
 from eupnea_host.protocol import Message
 from eupnea_host.recording.frames import Recording
 
@@ -57,9 +57,9 @@ class Summary:
                 name = f"{column.label} ({column.unit})" if column.unit else column.label
                 yield f"{name:22}{middle:>9}  {low:>8} to {high:<8} {counts.total():7}"
         for code, count in self._withheld.most_common():
-            yield f"Withheld in {count}: {code} ({REASONS.get(code, 'a newer reason').replace('`', '')})"
+            yield f"Withheld in {count}: {code} ({explain(code)})"
         for code, count in self._flags.most_common():
-            yield f"Flagged in {count}: {code} ({FLAGS.get(code, 'a newer flag').replace('`', '')})"
+            yield f"Flagged in {count}: {code} ({explain(code)})"
         yield from self.remarks(recording)
 
     def remarks(self, recording: Recording) -> Iterator[str]:

@@ -68,7 +68,6 @@ class Capnogram:
     def _put_fowler(self, row: Row) -> "Iterator[None]":
         fowler = self._fowler
         yield from fowler.fit()
-        yield from fowler.derive()
         if fowler.fault or fowler.fits_poorly(self._fit_limit_percent):
             row.withhold(reasons.NO_FOWLER)
         else:
@@ -78,9 +77,10 @@ class Capnogram:
 
     def _put_model(self, model: Model, breath: Breath, row: Row) -> "Iterator[None]":
         curve = self.curve
-        yield from model.fit()
+        if model is not self._fowler:  # which has been fitted already
+            yield from model.fit()
         yield
-        row.put(columns.FIT_MSE, model.whole_error * curve.height_mmhg**2)
+        row.put(columns.FIT_MSE, model.mse_mmhg2())
         if model.fits_poorly(self._fit_limit_percent):
             row.withhold(reasons.POOR_FIT)
             return

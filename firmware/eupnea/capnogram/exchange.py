@@ -3,10 +3,9 @@
 from array import array
 
 from eupnea import columns, reasons
-from eupnea.breath import UNKNOWN, Breath
+from eupnea.breath import Breath
 from eupnea.capnogram.curve import Curve, read_by_volume
 from eupnea.capnogram.model import Model
-from eupnea.channels import RATE_HZ
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING
 from eupnea.kernels.curve import STEPS
@@ -46,16 +45,16 @@ class Exchange:
         # Both as shares of the expired volume, since a breath's two volumes differ by chance.
         co2_ml = (curve.mean_mmhg - inspired_mmhg) * self._co2_per_mmhg * curve.volume_ml()
         row.put(columns.VTCO2, co2_ml)
-        if _rate_bpm(breath):
-            row.put(columns.VCO2, co2_ml * _rate_bpm(breath))
+        if rate_bpm := breath.rate_bpm():
+            row.put(columns.VCO2, co2_ml * rate_bpm)
 
     def put_dead_spaces(self, model: Model, breath: Breath, row: Row) -> None:
         curve = self._curve
         vdaw_ml = curve.ml(model.interface)
         alveolar_ml = curve.volume_ml() - vdaw_ml
         row.put(columns.VTALV, alveolar_ml)
-        if _rate_bpm(breath):
-            row.put(columns.VA, alveolar_ml * _rate_bpm(breath) / 1000)
+        if rate_bpm := breath.rate_bpm():
+            row.put(columns.VA, alveolar_ml * rate_bpm / 1000)
         alveolar_mmhg = curve.mmhg(model.alveolar)
         if not 0 < curve.mean_mmhg < alveolar_mmhg > self._inspired_mmhg():
             row.withhold(reasons.NO_PLATEAU)
@@ -80,8 +79,3 @@ def _co2_per_mmhg(flow_conditions: str, barometric_mmhg: float) -> float:
     if flow_conditions == "btps":
         return 273.15 / 310.15 / 760  # the barometric pressure and the water vapour cancel
     return (273.15 / 293.15 if flow_conditions == "standard" else 1) / barometric_mmhg
-
-
-def _rate_bpm(breath: Breath) -> float:
-    """0 if it is not known, for which the row has a reason already."""
-    return 0.0 if UNKNOWN in (breath.start, breath.end) else 60 * RATE_HZ / (breath.end - breath.start)

@@ -38,11 +38,8 @@ class Fowler(Model):
         # The paper's span is fixed. In a small breath that would put the line through phase II.
         first = max(_FIRST, round(curve.centre + _PHASE_2_WIDTHS * curve.width))
         stop = min(curve.count, first + _STOP - _FIRST)
-        self.fault = reasons.NO_PLATEAU
-        if stop - first < _FEWEST_STEPS:
-            first = stop - _FEWEST_STEPS
-        else:
-            self.fault = ""
+        self.fault = reasons.NO_PLATEAU if stop - first < _FEWEST_STEPS else ""
+        first = min(first, stop - _FEWEST_STEPS)
         window = self._window_q15
         for k in range(STEPS):
             window[k] = 32768 if first <= k < stop else 0

@@ -12,7 +12,7 @@ class Model:
         self.curve = curve
         # Set by `fit`: the mean square error over all 64 steps, and over those that were fitted
         self.whole_error = self.fitted_error = 0.0
-        # Set by `derive`
+        # Set by `derive`, or already by `fit` where the method gives them directly
         self.fault = ""  # why the rest is not
         self.interface = 0.0  # point A, where the airway's gas ends
         self.bend: float | None = None  # point B, where phase III begins, if the method has one
@@ -24,6 +24,9 @@ class Model:
 
     def derive(self) -> "Iterator[None]":
         raise NotImplementedError
+
+    def mse_mmhg2(self) -> float:
+        return self.whole_error * self.curve.height_mmhg**2
 
     def fits_poorly(self, limit_percent: float) -> bool:
         return not self.fitted_error <= (limit_percent / 100) ** 2

@@ -57,7 +57,7 @@ def measure(method: Method, expiration: Expiration, fit_limit_percent: float) ->
     curve = expiration.curve
     model = method(curve)
     fit_ms = _time_ms(model.fit())
-    mse = model.whole_error * curve.height_mmhg**2
+    mse = model.mse_mmhg2()
     if model.fits_poorly(fit_limit_percent):
         return Outcome(expiration, mse, fit_ms)
     derived_ms = _time_ms(model.derive())

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.model import Model
-from eupnea_host.breath_table import REASONS
+from eupnea_host.breath_table import explain
 from eupnea_host.errors import UserError
 from eupnea_host.readout import report_error
 from eupnea_host.recording import names
@@ -82,7 +82,7 @@ def _why_none(withheld: Sequence[str]) -> str:
     if not withheld:
         return "No breaths were found."
     code = max(sorted(set(withheld)), key=withheld.count)
-    return f"Most have the reason {code}: {REASONS[code].replace('`', '')}."
+    return f"Most have the reason {code}: {explain(code)}."
 
 
 def _simulated_breaths(path: Path) -> list[tuple[float, ...]]:

@@ -77,7 +77,7 @@ def _draw_fit(axes: Axes, model: Model, label: str, limit_percent: float) -> Non
     axes.set_ylim(measured_mmhg.min() - 3, measured_mmhg.max() + 3)
     axes.set_title(label, fontsize="medium")
     list(model.derive())
-    lines = [f"MSE {model.whole_error * curve.height_mmhg**2:.3f} mmHg²"]
+    lines = [f"MSE {model.mse_mmhg2():.3f} mmHg²"]
     if withheld := "poor_fit" if model.fits_poorly(limit_percent) else model.fault:
         lines.append(f"withheld: {withheld}")
     else:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 
+SEPARATORS = ",;\t|"
 _NO_VALUE = re.compile(r"|na|n/a|null|none|-|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 # Only with a decimal mark as well is it sure which is which.
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?P<group>[,. '])\d{3}((?P=group)\d{3})*(?!(?P=group))[.,]\d+")

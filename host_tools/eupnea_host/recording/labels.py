@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eupnea_host.errors import UserError
 from eupnea_host.recording import names
-from eupnea_host.recording.cells import plain_name
+from eupnea_host.recording.cells import SEPARATORS, plain_name
 from eupnea_host.recording.text import read_lines
 
 _MOST_ROWS = 100_000
@@ -43,7 +43,7 @@ def _read(table: Path) -> list[tuple[Path, str]]:
         lines = list(itertools.islice(source, _MOST_ROWS + 1))
     if len(lines) > _MOST_ROWS:
         raise UserError(f"{table} has over {_MOST_ROWS:,} rows. Give --labels a table of files and subjects.")
-    for separator in ",;\t|":
+    for separator in SEPARATORS:
         try:
             rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
         except csv.Error:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea_host.errors import UserError
-from eupnea_host.recording.cells import are_units, is_comment, plain_name, to_number
+from eupnea_host.recording.cells import SEPARATORS, are_units, is_comment, plain_name, to_number
 from eupnea_host.recording.names import COLUMNS, TIME
 from eupnea_host.recording.text import read_lines
 
@@ -48,7 +48,7 @@ class Table:
         first = ""
         for number, line in enumerate(itertools.islice(self._lines, _MOST_TITLE_ROWS + 1), 1):
             first = first or line.strip()
-            for separator in ",;\t|":
+            for separator in SEPARATORS:
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
                 names = [plain_name(cell) for cell in cells]
                 if TIME in names:
