@@ -6,6 +6,8 @@ from eupnea.compat import TYPE_CHECKING, const
 UNKNOWN = const(-1)
 FLOW = "flow"
 CO2 = "co2"
+BELTS = "belts"
+BY_IMPEDANCE = "impedance"
 
 # A breath that nothing follows is closed this long after its expiration began: after the slowest
 # next breath (4 a minute) has shown itself, and while the rings still hold the expiration.
@@ -32,6 +34,9 @@ class Breath:
         self.volume_out = 0
         self.flow_zero = 0
         self.co2_delay = 0  # samples by which its CO2 is late
+        self.belts = 0  # the bits of the belts that found it
+        self.whole_belts = 0  # of those with no gap in it
+        self.reversed = 0  # of those that are taken to be backwards
         # Set by `BreathChecks` and `Co2Delay`, before the other analyses see the breath
         self.co2_delay_q8 = 0  # the same with its fraction
         self.co2_fault = ""  # why the expiration's CO2 cannot be found
@@ -50,6 +55,16 @@ class Breath:
         self.volume_out = other.volume_out
         self.flow_zero = other.flow_zero
         self.co2_delay = other.co2_delay
+        self.belts = other.belts
+        self.whole_belts = other.whole_belts
+        self.reversed = other.reversed
+
+    def is_from_chest(self) -> bool:
+        return self.source != FLOW and self.source != CO2
+
+    def late(self) -> int:
+        """The samples by which its own times are late."""
+        return self.co2_delay if self.source == CO2 else 0
 
     def rate_bpm(self) -> float:
         """0 unless both this inspiration's start and the next one's are known."""

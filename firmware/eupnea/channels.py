@@ -8,6 +8,14 @@ The belts and impedance are in the sensor's own counts.
 from eupnea.compat import const
 
 NAMES = ("co2", "flow", "pressure", "ribcage", "abdomen", "impedance")
+BELT_NAMES = NAMES[3:]
+# A set of those three is a sum of these.
+RIBCAGE = const(1)
+ABDOMEN = const(2)
+IMPEDANCE = const(4)
+BOTH_BELTS = const(3)
+# What the network may be told of a candidate from them
+FEATURES = ("l_match", "l_z", "l_l", "synchrony", "depth", "period", "clarity", "balance", "follows")
 
 RATE_HZ = const(100)
 PERIOD_US = const(10_000)
@@ -23,3 +31,15 @@ VOLUME_PER_ML = const(600)
 FLAT_CO2 = const(200)
 # A baseline this high is CO2 breathed in again, and not a sensor's drift.
 REBREATHING_CO2 = const(300)
+
+
+def subset_name(bits: int) -> str:
+    return "+".join(name for k, name in enumerate(BELT_NAMES) if bits >> k & 1)
+
+
+def has_feature(bits: int, feature: str) -> bool:
+    if feature == "l_z":
+        return bits > IMPEDANCE
+    if feature == "l_l":
+        return bits & BOTH_BELTS == BOTH_BELTS
+    return feature in FEATURES and (feature != "synchrony" or bits & (bits - 1) != 0)

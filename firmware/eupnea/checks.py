@@ -1,7 +1,7 @@
 """Whether a breath's flow is fit to set CO2 against: is air being lost, or the chest being compressed?"""
 
 from eupnea import reasons
-from eupnea.breath import CO2, Breath
+from eupnea.breath import FLOW, Breath
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.ring import Ring
@@ -30,7 +30,7 @@ class BreathChecks:
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         breath.pairing_fault = ""
-        if breath.source == CO2:
+        if breath.source != FLOW:
             return
         self._compressed = not breath.expiration_fault and self._is_compressed(breath)
         if self._compressed:

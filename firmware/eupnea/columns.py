@@ -37,6 +37,7 @@ VDALV = (b"vdalv_ml", 2)
 ENGHOFF = (b"enghoff_ratio", 3)
 FOWLER_VDAW = (b"fowler_vdaw_ml", 2)
 FOWLER_S3 = (b"fowler_s3_mmhg_per_l", 2)
+PHASE = (b"phase_deg", 0)
 
 
 class Row:

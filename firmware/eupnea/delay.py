@@ -4,7 +4,7 @@ Times are in samples, with fractions.
 """
 
 from eupnea import columns, flags, reasons
-from eupnea.breath import CO2, LATEST_CO2_SAMPLES, UNKNOWN, Breath
+from eupnea.breath import FLOW, LATEST_CO2_SAMPLES, UNKNOWN, Breath
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.lag_estimate import ENOUGH_BREATHS, MAINSTREAM, Estimate
@@ -54,7 +54,7 @@ class Co2Delay:
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         breath.co2_fault = ""
-        if breath.source == CO2:
+        if breath.source != FLOW:
             return
         # Compressions blur both flow and CO2, but a rough lag still finds the end-tidal value.
         if breath.end != UNKNOWN and not (self._history and breath.pairing_fault == reasons.COMPRESSIONS):

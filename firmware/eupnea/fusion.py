@@ -1,4 +1,8 @@
-"""Makes one list of the two finders' breaths: flow counts them, and CO2 adds those that flow misses."""
+"""Makes one list of the finders' breaths.
+
+Flow counts them, and CO2 adds those that flow misses. The belts count only while neither has valid samples:
+a chest that moves no air is obstructed, or has lost its mask.
+"""
 
 from eupnea.breath import CO2, FLOW, LATEST_CO2_SAMPLES, UNKNOWN, Breath
 from eupnea.compat import TYPE_CHECKING, const
@@ -9,20 +13,28 @@ if TYPE_CHECKING:
     from eupnea.flow_finder import FlowFinder
 
 _BLIND_SAMPLES = const(100)
+_SAME_BREATH = const(60)  # between the belts' time for a breath and flow's
 
 
 class Fusion:
     """Allocates nothing."""
 
-    def __init__(self, flow: "Ring | None", finder: "FlowFinder | None", size: PatientSize) -> None:
-        self._flow = flow
+    def __init__(self, rings: "dict[str, Ring]", finder: "FlowFinder | None", size: PatientSize) -> None:
+        self._flow = rings.get("flow")
+        self._airflow = tuple(rings.values())
         self._finder = finder
         self._size = size
-        self._last_by_flow = self._last_by_co2 = UNKNOWN
+        self._last_by_flow = self._last_by_co2 = self._last_by_chest = UNKNOWN
         self._awaits_co2 = False  # the last flow breath's own upstroke, which is slow to come if it is slow
         self._co2_is_out = False  # in an expiration that CO2 counted
 
     def accepts(self, breath: Breath) -> bool:
+        if breath.is_from_chest():
+            return self._chest_counts(breath.expiration)
+        if self._last_by_chest != UNKNOWN:
+            reach = _SAME_BREATH + (breath.co2_delay + _SAME_BREATH if breath.source == CO2 else 0)
+            if breath.expiration - self._last_by_chest <= reach:
+                return False
         if breath.source == FLOW:
             if breath.expiration <= self._last_by_co2 or (self._co2_is_out and breath.start == UNKNOWN):
                 return False
@@ -39,6 +51,23 @@ class Fusion:
     def ended(self, breath: Breath) -> None:
         if breath.source == CO2:
             self._co2_is_out = False
+
+    def is_blind(self, first: int, stop: int) -> bool:
+        """Whether flow and CO2 are both absent, or mostly invalid."""
+        for ring in self._airflow:
+            last = min(stop, ring.stop)
+            if not ring.holds(first) or 2 * ring.count_invalid(first, last) <= last - first:
+                return False
+        return True
+
+    def _chest_counts(self, expiration: int) -> bool:
+        last = max(self._last_by_flow, self._last_by_co2)
+        if last != UNKNOWN and expiration - last <= _SAME_BREATH:
+            return False
+        if not self.is_blind(expiration, expiration + _SAME_BREATH):
+            return False
+        self._last_by_chest = expiration
+        return True
 
     def _take_over(self, flow: Ring, finder: "FlowFinder", expiration: int) -> bool:
         awaited = self._awaits_co2

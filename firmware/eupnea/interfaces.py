@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Protocol
 
-from eupnea.breath import Breath
+from eupnea.belts.candidate import Candidate
+from eupnea.breath import Breath, Listener
 from eupnea.columns import Row
 from eupnea.compat import ptr32
 
@@ -23,6 +24,11 @@ class Board(Port, Protocol):
 
     def read_frame(self, frames: ptr32, at: int, periods_late: int) -> bool:
         """Write the next frame from `frames[at]` on. False if that period's samples are lost."""
+
+
+class BeltListener(Listener, Protocol):
+    def candidate_judged(self, candidate: Candidate, verdict: bytes) -> None:
+        """The candidate stays the finder's own."""
 
 
 class Analysis(Protocol):

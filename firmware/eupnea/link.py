@@ -1,16 +1,19 @@
 """The serial protocol's messages (docs/protocol.md). Those sent from the sample path allocate nothing."""
 
 from eupnea import __version__, reasons
-from eupnea.breath import FLOW, Breath
+from eupnea.breath import BELTS, BY_IMPEDANCE, CO2, FLOW, UNKNOWN, Breath
 from eupnea.columns import EXPIRATION, Row
 from eupnea.compat import TYPE_CHECKING, const, ptr32
 from eupnea.outbox import Outbox
 
 if TYPE_CHECKING:
+    from array import array
+
     from eupnea.interfaces import Port
 
 _LONGEST_TEXT = const(200)
 _EXPIRATION_KEY = b" " + EXPIRATION[0] + b"="
+_SOURCES = {source: b" source=" + source.encode() for source in (FLOW, CO2, BELTS, BY_IMPEDANCE)}
 _OVERLOAD = (" withheld=" + reasons.OVERLOAD).encode()
 
 
@@ -50,6 +53,30 @@ class Link:
         self._out.add(_OVERLOAD)
         self._out.end()
 
+    def apnea(self, start: int, samples: int, finding: bytes, phase_deg: int, ended: bool) -> None:
+        out = self._out
+        out.begin()
+        out.add_number(b" apnea start_s=", start, 2)
+        out.add_number(b" length_s=", samples, 2)
+        out.add(b" kind=")
+        out.add(finding)
+        if phase_deg != UNKNOWN:
+            out.add_number(b" phase_deg=", phase_deg)
+        out.add(b" ended=yes" if ended else b" ended=no")
+        out.end()
+
+    def candidate(self, index: int, verdict: bytes, keys: "tuple[bytes, ...]", values_q12: "array[int]") -> None:
+        """A value with an empty key is left out."""
+        out = self._out
+        out.begin()
+        out.add_number(b" candidate expiration_s=", index, 2)
+        out.add(b" verdict=")
+        out.add(verdict)
+        for k in range(len(keys)):
+            if keys[k]:
+                out.add_number(keys[k], (1000 * values_q12[k] + 2048) >> 12, 3)
+        out.end()
+
     def status(self, index: int, breaths: int, co2_breaths: int, patient: bytes, lost: int) -> None:
         out = self._out
         out.begin()
@@ -80,6 +107,5 @@ class Link:
         out = self._out
         out.begin()
         out.add_number(opening, breath.id)
-        out.add(b" source=flow" if breath.source == FLOW else b" source=co2")
-        expiration = breath.expiration - (0 if breath.source == FLOW else breath.co2_delay)
-        out.add_number(_EXPIRATION_KEY, expiration, EXPIRATION[1])
+        out.add(_SOURCES[breath.source])
+        out.add_number(_EXPIRATION_KEY, breath.expiration - breath.late(), EXPIRATION[1])

@@ -47,6 +47,8 @@ class Loop:
         # The last block's work is spread over this one's periods, so that no step is long.
         if self.monitor.unscanned:
             self.monitor.scan((filled - first) * _SCAN_PER_PERIOD)
+        elif self.monitor.steps:
+            self.monitor.step()
         if filled == BLOCK_FRAMES:
             self._take_block()
         return True

@@ -3,8 +3,10 @@
 Nothing here allocates after construction.
 """
 
+from eupnea.apnea import ApneaWatch
 from eupnea.breath import Breath
-from eupnea.compat import TYPE_CHECKING, ptr32
+from eupnea.channels import BELT_NAMES
+from eupnea.compat import TYPE_CHECKING, const, ptr32
 from eupnea.flow_size import PatientSize
 from eupnea.fusion import Fusion
 from eupnea.link import Link
@@ -12,15 +14,19 @@ from eupnea.ring import Ring
 from eupnea.rows import RowMaker
 
 if TYPE_CHECKING:
+    from eupnea.belts.watch import BeltWatch
     from eupnea.co2_finder import Co2Finder
     from eupnea.flow_finder import FlowFinder
     from eupnea.params import Params
+
+_STEPS = const(7)  # a block has ten periods, and its scan takes three
 
 
 class Monitor:
     def __init__(self, channels: "tuple[str, ...]", params: "Params", link: Link, first_index: int) -> None:
         self.index = first_index  # of the next sample
         self.unscanned = 0
+        self.steps = 0  # that this block may still take, once it has been scanned
         self.breaths = 0
         self.size = PatientSize(params["patient"], "co2" in channels)
         self._link = link
@@ -31,7 +37,13 @@ class Monitor:
         }
         self._co2 = rings.get("co2")
         self._flow = rings.get("flow")
-        self.rows = RowMaker(rings, params, link)
+        self._belts: BeltWatch | None = None
+        if any(name in channels for name in BELT_NAMES):
+            from eupnea.belts import watch
+
+            self._belts = watch.BeltWatch(channels, first_index, params, link, self)
+        belts = self._belts
+        self.rows = RowMaker(rings, params, link, belts.analysis if belts else None)
         self._flow_finder: FlowFinder | None = None
         self._co2_finder: Co2Finder | None = None
         if "flow" in rings:
@@ -42,18 +54,23 @@ class Monitor:
             from eupnea import co2_finder
 
             self._co2_finder = co2_finder.Co2Finder(rings["co2"], self)
-        self._fusion = Fusion(self._flow, self._flow_finder, self.size)
+        self._fusion = Fusion(rings, self._flow_finder, self.size)
+        effort = belts.effort if belts else None
+        self._apnea = ApneaWatch(first_index, params["apnea_s"], self._fusion, effort, link)
 
     def take(self, frames: ptr32, count: int) -> None:
-        """Send and keep a block. `scan` then looks through it."""
-        self.scan(self.unscanned)
+        """Send and keep a block. `scan` then looks through it, and `step` does the rest."""
+        self._catch_up()
         self._link.samples(self.index, frames, count)
         if self._co2:
             self._co2.append(frames, count)
         if self._flow:
             self._flow.append(frames, count)
+        if self._belts:
+            self._belts.append(frames, count)
         self.index += count
         self.unscanned = count
+        self.steps = _STEPS
 
     def scan(self, count: int) -> None:
         """Pass up to `count` more samples through the finders."""
@@ -70,24 +87,46 @@ class Monitor:
             count -= 1
         self.unscanned = left
 
+    def step(self) -> None:
+        """Do one piece of the work that looks back over seconds."""
+        worked = (self._belts and self._belts.step()) or self._apnea.step(self.index)
+        self.steps = self.steps - 1 if worked else 0
+
+    def _catch_up(self) -> None:
+        self.scan(self.unscanned)
+        while self.steps:
+            self.step()
+
     def finish(self) -> None:
         """The samples have ended."""
-        self.scan(self.unscanned)
+        self._catch_up()
         if self._co2_finder:
             self._co2_finder.finish()
         if self._flow_finder:
             self._flow_finder.finish()
+        if self._belts:
+            self._belts.finish()
+        self._apnea.finish(self.index)
         self.rows.ended = True
 
     def breath_found(self, breath: Breath) -> None:
         breath.id = 0
-        if self._fusion.accepts(breath):
+        breath.co2_delay = self.rows.co2_delay()
+        accepted = self._fusion.accepts(breath)
+        if accepted:
             self.breaths += 1
             breath.id = self.breaths
-            breath.co2_delay = self.rows.co2_delay()
             self._link.breath(breath)
+            self._apnea.breath_found(breath)
+        if self._belts and breath.is_from_chest():
+            self._belts.may_learn(accepted or not self._apnea.is_on(self.index))
+        elif self._belts and accepted:
+            self._belts.air_moved(breath, self._apnea.cycle)
 
     def breath_ended(self, breath: Breath) -> None:
         self._fusion.ended(breath)
         if breath.id:
+            self._apnea.breath_ended(breath)
+            if self._belts:
+                self._belts.describe(breath)
             self.rows.add(breath)

@@ -25,11 +25,17 @@ DEFAULTS: "Params" = {
     "flow_conditions": "unknown",
     "arterial_co2_mmhg": None,
     "m3_prior": None,
+    "apnea_s": 10,
+    "breath_rules": "trained",
+    "breath_networks": None,
+    "candidates": "off",
 }
 CHOICES = {
     "patient": PATIENTS,
     "capnogram_model": ("m3", "fowler"),
     "flow_conditions": ("unknown", "btps", "standard"),
+    "breath_rules": ("trained", "paper", "expert"),
+    "candidates": ("off", "on"),
 }
 RANGES = {
     "co2_delay_ms": (0, 3000),
@@ -37,6 +43,7 @@ RANGES = {
     "fit_limit_percent": (0.1, 100),
     "barometric_mmhg": (300, 900),
     "arterial_co2_mmhg": (15, 200),
+    "apnea_s": (3, 120),
 }
 _PRIOR_SIZES = {"start": 14, "stiffness": 105}
 _LARGEST_WEIGHT = const(100)
@@ -60,11 +67,16 @@ def check(settings: "Params") -> None:
         elif name == "m3_prior":
             if not _is_prior(value):
                 raise ParamsError("m3_prior must be null, or as `eupnea train capnogram` wrote it")
-        elif not _is_within(value, *RANGES[name]):
+        elif name == "breath_networks":
+            from eupnea.belts.stored import are_networks
+
+            if not are_networks(value):
+                raise ParamsError("breath_networks must be null, or as `eupnea train breaths` wrote it")
+        elif not is_within(value, *RANGES[name]):
             raise ParamsError(f"{name} must be a number from {RANGES[name][0]} to {RANGES[name][1]}")
 
 
-def _is_within(value: "Any", low: float, high: float) -> bool:
+def is_within(value: "Any", low: float, high: float) -> bool:
     return type(value) in (int, float) and low <= value <= high
 
 
@@ -75,7 +87,7 @@ def _is_prior(value: "Any") -> bool:
         numbers = value.get(key)
         if not isinstance(numbers, list) or len(numbers) != size:
             return False
-        if not all(_is_within(number, -_LARGEST_WEIGHT, _LARGEST_WEIGHT) for number in numbers):
+        if not all(is_within(number, -_LARGEST_WEIGHT, _LARGEST_WEIGHT) for number in numbers):
             return False
     return True
 

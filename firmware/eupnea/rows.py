@@ -1,7 +1,7 @@
 """The queue of ended breaths, and the running of the analyses on each, a slice at a time."""
 
 from eupnea import reasons
-from eupnea.breath import CO2, FLOW, Breath
+from eupnea.breath import FLOW, Breath
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.link import Link
@@ -22,7 +22,7 @@ QUEUE_BREATHS = const(24)  # all that 16 s at 80 a minute can hold: the size sur
 class RowMaker:
     """`add` is called from the sample path and allocates nothing. `work` allocates."""
 
-    def __init__(self, rings: "dict[str, Ring]", params: "Params", link: Link) -> None:
+    def __init__(self, rings: "dict[str, Ring]", params: "Params", link: Link, belts: "Analysis | None") -> None:
         self.ended = False
         self._link = link
         self._co2 = rings.get("co2")
@@ -33,6 +33,8 @@ class RowMaker:
         self._delay: Co2Delay | None = None
         self.capnogram: Capnogram | None = None
         self._analyses: list[Analysis] = [Ventilation()]
+        if belts:
+            self._analyses.append(belts)
         self._lacking = ""
         if self._co2 is None:
             self._lacking = reasons.NO_CO2
@@ -79,7 +81,7 @@ class RowMaker:
 
     def _is_ready(self, breath: Breath) -> bool:
         """Whether the breath's CO2, which comes late, has all arrived."""
-        if self.ended or self._co2 is None or self._delay is None or breath.source == CO2:
+        if self.ended or self._co2 is None or self._delay is None or breath.source != FLOW:
             return True
         return self._co2.stop >= self._delay.needs_until(breath)
 

@@ -1,7 +1,7 @@
 """A breath's rate, times and volumes."""
 
 from eupnea import columns, reasons
-from eupnea.breath import CO2, UNKNOWN, Breath
+from eupnea.breath import CO2, FLOW, UNKNOWN, Breath
 from eupnea.channels import VOLUME_PER_ML
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING
@@ -15,7 +15,7 @@ class Ventilation:
         _put_times(breath, row)
         if breath.source == CO2:
             row.withhold(reasons.NO_FLOW)
-        else:
+        elif breath.source == FLOW:
             _put_volumes(breath, row)
         yield
 
@@ -24,7 +24,7 @@ def _put_times(breath: Breath, row: Row) -> None:
     if breath.start == UNKNOWN:
         row.withhold(reasons.NO_START)
     else:
-        row.put_scaled(columns.START, breath.start - (breath.co2_delay if breath.source == CO2 else 0))
+        row.put_scaled(columns.START, breath.start - breath.late())
         row.put_scaled(columns.TI, breath.expiration - breath.start)
     if breath.end == UNKNOWN:
         row.withhold(reasons.NO_NEXT_BREATH)

@@ -21,6 +21,14 @@ class Truth:
     tolerance_s: float
     ignore_s: list[tuple[float, float]]
 
+    def ignores(self, time_s: float) -> bool:
+        return any(a - _IGNORE_MARGIN_S <= time_s <= b + _IGNORE_MARGIN_S for a, b in self.ignore_s)
+
+    def covers(self, time_s: float) -> bool:
+        """Whether a breath at this time would have been marked."""
+        marks_s, reach_s = self.expiration_s, self.tolerance_s
+        return bool(marks_s) and marks_s[0] - reach_s <= time_s <= marks_s[-1] + reach_s and not self.ignores(time_s)
+
 
 @dataclass(frozen=True)
 class Score:
@@ -56,15 +64,12 @@ def read_truth(path: Path) -> Truth:
 
 
 def score(found_s: Iterable[float], truth: Truth) -> Score:
-    def counts(time_s: float) -> bool:
-        return not any(a - _IGNORE_MARGIN_S <= time_s <= b + _IGNORE_MARGIN_S for a, b in truth.ignore_s)
-
     # The first and last breaths may be cut short.
-    marks = [time_s for time_s in truth.expiration_s[1:-1] if counts(time_s)]
+    marks = [time_s for time_s in truth.expiration_s[1:-1] if not truth.ignores(time_s)]
     if not marks:
         return Score(0, [], [])
     reach_s = truth.tolerance_s + _ROUNDING_S
-    found = sorted(t for t in found_s if counts(t) and marks[0] - reach_s <= t <= marks[-1] + reach_s)
+    found = sorted(t for t in found_s if not truth.ignores(t) and marks[0] - reach_s <= t <= marks[-1] + reach_s)
     false_s, missed_s = [], []
     at = 0
     for mark_s in marks:

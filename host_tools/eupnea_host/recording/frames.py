@@ -76,10 +76,10 @@ def from_signals(signals: Mapping[str, NDArray[np.float64]]) -> Recording:
 @contextmanager
 def open_recording(path: Path, barometric_mmhg: float = SEA_LEVEL_MMHG) -> Iterator[Recording]:
     with closing(Table(path)) as table:
-        if not {"co2", "flow"} & {COLUMNS[name][0] for name in table.columns}:
+        if table.columns == ["pressure_cmh2o"]:
             raise UserError(
-                f"{path} has only {', '.join(table.columns)}, and breaths are found from flow or CO2. "
-                "Use a recording with flow_l_min or a CO2 column."
+                f"{path} has only pressure_cmh2o, and breaths are found from flow, CO2, belts or impedance. "
+                "Use a recording with one of those."
             )
         chunks = table.chunks()
         first = next(chunks, None)

@@ -1,24 +1,19 @@
 """A scenario as its sensors record it."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.signal import lfilter
 
 from eupnea.channels import RATE_HZ
 from eupnea_host.simulator.gas import mouth_co2_mmhg
 from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal, move_air
 from eupnea_host.simulator.scenarios import Scenario
-from eupnea_host.simulator.truth import TrueBreath, true_breaths
-
-
-@dataclass(frozen=True)
-class Simulation:
-    signals: dict[str, Signal]  # at 100 Hz, in mmHg, L/min, cmH2O, and arbitrary units for the belts
-    breaths: list[TrueBreath]
+from eupnea_host.simulator.scripted import simulate_script
+from eupnea_host.simulator.sensors import sense_co2, sense_flow
+from eupnea_host.simulator.truth import Simulation, true_breaths
 
 
 def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
+    if scenario.script:
+        return simulate_script(scenario, seconds, seed)
     patient_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
     # Run on past the end, so that the last breath's truth is whole.
     steps = np.arange(-scenario.settling_s * STEP_HZ, round((seconds + 90 / scenario.rate_bpm) * STEP_HZ))
@@ -46,15 +41,12 @@ def _sense(
 ) -> dict[str, tuple[Signal, float]]:
     """Each sensor's noise-free output, and the noise to add to it."""
     lung_ml = movement.compartments_ml.sum(axis=0)
-    flow_l_min = np.gradient(lung_ml + movement.heartbeat_ml) * STEP_HZ * 0.06
-    flow_l_min = np.where(flow_l_min > 0, flow_l_min / (1 - scenario.leak_share), flow_l_min)
-    kept = np.exp(-1 / (STEP_HZ * scenario.co2_response_s)) if scenario.co2_response_s else 0
-    late_mmhg = np.interp(time_s - scenario.co2_delay_s, time_s, lfilter([1 - kept], [1, -kept], co2_mmhg))
+    flow_l_min = sense_flow(scenario, lung_ml + movement.heartbeat_ml)
     fast, slow = movement.compartments_ml / scenario.tidal_ml
     beat = movement.heartbeat_ml / scenario.tidal_ml
     drift = np.sin(2 * np.pi * time_s / 97)
     return {
-        "co2": (late_mmhg, scenario.co2_noise_mmhg),
+        "co2": (sense_co2(scenario, time_s, co2_mmhg), scenario.co2_noise_mmhg),
         "flow": (flow_l_min + scenario.flow_zero_l_min, scenario.flow_noise_l_min),
         "pressure": (movement.pressure_cmh2o - 0.01 * flow_l_min, 0.05),  # the mouthpiece's resistance
         "ribcage": (5000 + 1200 * fast + 400 * beat + 60 * drift, 4),

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from eupnea_host.simulator import subjects
 from eupnea_host.simulator.scenarios import SCENARIOS, Scenario
 
 
@@ -15,9 +17,7 @@ def population(count: int, seed: int) -> Iterator[Scenario]:
 
 
 def _patient(base: Scenario, rng: np.random.Generator) -> Scenario:
-    def between(low: float, high: float) -> float:
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
+    between = partial(subjects.between, rng)
     airway_ml = base.airway_ml * between(0.7, 1.3)
     side_paths = []
     if rng.random() < 0.6:  # slow paths, which round the knee and curve phase III

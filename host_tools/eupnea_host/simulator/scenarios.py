@@ -8,6 +8,8 @@ ALL_CHANNELS = ("co2", "flow", "pressure", "ribcage", "abdomen", "impedance")
 @dataclass(frozen=True)
 class Scenario:
     description: str
+    script: str = ""  # what a random subject does, in place of breathing as below
+    seconds: float = 120  # its usual length
     # Breathing
     rate_bpm: float = 14
     tidal_ml: float = 500
@@ -49,6 +51,9 @@ class Scenario:
     def at_rate(self, rate_bpm: float | None) -> "Scenario":
         return replace(self, rate_bpm=rate_bpm or self.rate_bpm)
 
+    def possible_channels(self) -> tuple[str, ...]:
+        return tuple(name for name in ALL_CHANNELS if not (self.script and name == "pressure"))
+
     def identical(self) -> "Scenario":
         """Every breath the same, but for the sensors' noise."""
         return replace(self, variability=0, heartbeat_ml=0)
@@ -78,12 +83,7 @@ _TYPICAL = replace(
     lung_ml=2400,
     channels=("co2", "flow", "pressure"),
 )
-_CURVED = replace(_TYPICAL, side_paths=((0.22, 260, 4),))
-
-SCENARIOS = {
-    "adult": _ADULT,
-    "ventilated": _VENTILATED,
-    "infant": replace(
+_INFANT = replace(
         _ADULT,
         description="a term infant breathing 20 mL at 50 a minute",
         rate_bpm=50,
@@ -96,7 +96,20 @@ SCENARIOS = {
         heart_bpm=140,
         heartbeat_ml=0.3,
         flow_noise_l_min=0.03,
-    ),
+    )
+_PROTOCOL = Scenario(
+    "Cohen et al.'s 15 minutes: depths of breath, moving limbs, obstruction, yawns, coughs, snores",
+    script="protocol",
+    seconds=900,
+    rate_bpm=0,  # the subject's own
+    channels=("flow", "ribcage", "abdomen", "impedance"),
+)
+_CURVED = replace(_TYPICAL, side_paths=((0.22, 260, 4),))
+
+SCENARIOS = {
+    "adult": _ADULT,
+    "ventilated": _VENTILATED,
+    "infant": _INFANT,
     "apnea": replace(
         _ADULT,
         description="an adult with a strong heartbeat who stops breathing from 40 to 85 s",
@@ -146,5 +159,28 @@ SCENARIOS = {
         _TYPICAL,
         description="ventilated, with a dead space that steps from 150 to 200 mL at 61 s",
         added_airway=(61, 52),
+    ),
+    "protocol": _PROTOCOL,
+    "paced": replace(
+        _PROTOCOL,
+        description="15 minutes of sweeps from 6 to 36 a minute, uneven breaths and two holds",
+        script="paced",
+    ),
+    "restless_infant": replace(
+        _INFANT,
+        description="an infant at 28 to 75 a minute who pauses, kicks and is twice obstructed",
+        script="restless",
+        seconds=360,
+        rate_bpm=0,
+        channels=_PROTOCOL.channels,
+    ),
+    "central_apnea": replace(
+        _PROTOCOL, description="no effort for 20 to 120 s, from about 60 s", script="hold", seconds=240
+    ),
+    "obstructive_apnea": replace(
+        _PROTOCOL,
+        description="efforts against a shut airway for 20 to 120 s, from about 60 s",
+        script="obstruction",
+        seconds=240,
     ),
 }

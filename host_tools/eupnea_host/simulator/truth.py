@@ -1,6 +1,8 @@
 """Each breath's values, read from the signals before any sensor has touched them."""
 
+from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -11,6 +13,13 @@ from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal
 _GRID_POINTS = 800
 _CAPNOGRAM = ("vdaw_ml", "point_b_ml", "s2_mmhg_per_l", "s3_mmhg_per_l", "peco2_mmhg", "paco2_mmhg")
 TrueBreath = dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    signals: dict[str, Signal]  # at 100 Hz, in mmHg, L/min, cmH2O, and arbitrary units for the belts
+    breaths: list[TrueBreath]
+    script: dict[str, Any] = field(default_factory=dict)  # a scripted subject, its activities and its apneas
 
 
 def true_breaths(time_s: Signal, movement: Movement, co2_mmhg: Signal, seconds: float) -> list[TrueBreath]:

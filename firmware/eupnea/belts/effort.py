@@ -1,0 +1,45 @@
+"""Whether the chest was trying to breathe, in a window with no breath."""
+
+from eupnea import apnea
+from eupnea.belts.belt import scaled
+from eupnea.belts.chest import PARADOX_Q12, Chest
+from eupnea.belts.template import Template
+from eupnea.belts.wave import USUAL, angle_deg
+from eupnea.breath import UNKNOWN
+from eupnea.channels import BOTH_BELTS, IMPEDANCE
+from eupnea.compat import const
+
+_FLOOR = const(130)  # of USUAL
+_IMPEDANCE_FLOOR = const(250)
+_SMOOTH = const(9)  # times the ripple: limbs shake, and efforts do not
+_SHORTEST = const(30)
+
+
+class Effort:
+    def __init__(self, chest: Chest, template: Template) -> None:
+        self.phase_deg = UNKNOWN  # in the last window
+        self._chest = chest
+        self._template = template
+
+    def read(self, first_index: int, stop_index: int) -> int:
+        chest, width = self._chest, self._template.width
+        first = max(chest.oldest(), chest.point_of(first_index))
+        stop = min(chest.stop - width + 1, chest.point_of(stop_index))
+        if stop - first < _SHORTEST:
+            return apnea.BLIND
+        chest.look(first, stop, width, BOTH_BELTS if chest.usable(first) & BOTH_BELTS else IMPEDANCE)
+        if not chest.seen:
+            return apnea.BLIND
+        moving = rough = 0
+        for belt in chest.belts:
+            floor = _IMPEDANCE_FLOOR if belt.bit == IMPEDANCE else _FLOOR
+            large = scaled(belt.size, min(USUAL, belt.swing)) >= scaled(belt.least, floor)
+            if belt.bit & chest.seen and large and 16 * belt.swing >= 2 * belt.ripple_q4:
+                moving += 1
+                rough += 16 * belt.swing < _SMOOTH * belt.ripple_q4
+        if not moving:
+            return apnea.STILL
+        self.phase_deg = angle_deg(chest.l_l_q12) if moving == 2 else UNKNOWN
+        if rough:
+            return apnea.RESTLESS
+        return apnea.PARADOX if moving == 2 and chest.l_l_q12 < PARADOX_Q12 else apnea.EFFORT

@@ -1,0 +1,200 @@
+"""Looks for a steady rhythm to make the template from: at the start, and while no breath fits the old one.
+
+A rhythm that is as fast as a heart must show that it is not one. Once breaths are known, a new rhythm
+must be of their size, with the belts in agreement, so that no apnea can supply it.
+"""
+
+from eupnea.belts.belt import SMALLEST_SIZE, Belt, scaled
+from eupnea.belts.chest import LONGEST_SPAN, PARADOX_Q12, Chest
+from eupnea.belts.polarity import Polarity, lean
+from eupnea.belts.template import FAST_PERIOD, Template
+from eupnea.belts.wave import USUAL, Wave, correlation_q12
+from eupnea.channels import BOTH_BELTS, IMPEDANCE
+from eupnea.compat import const
+
+TRIALS = const(18)  # each of up to three sensors at three scales
+_SLOW_WIDTH = const(21)
+_FAST_WIDTH = const(5)
+_FAST_SPAN = const(220)
+_MIDDLE_SPAN = const(420)
+_SHORTEST_SPAN = const(100)
+_LONE_CYCLE = const(250)  # two longer ones may not fit the span
+_SHORTEST_CYCLE = const(18)
+_TRUSTED_BREATHS = const(4)
+_AGREED_Q12 = const(2500)
+
+
+class Survey:
+    def __init__(self, chest: Chest, template: Template, polarity: Polarity, patient: str) -> None:
+        self.expects_fast = patient == "infant"
+        self.first = 0  # where the rhythm's sensor was first whole
+        self._adult = patient == "adult"
+        self._chest = chest
+        self._template = template
+        self._polarity = polarity
+        self._trial = 0
+        # The last trial's rhythm
+        self._cycles = self._period = self._lean = 0
+        self._shallowest = self._deepest = self._swing = 0
+        self._even = self._known = False
+        self._lead = chest.belts[0]
+        self._size = self._from = self._to = 0
+        self._lowest = self._highest = 0  # of its cycles' middles
+
+    def is_doubtful(self) -> bool:
+        """Whether the template may be a heartbeat's."""
+        return self._template.period < FAST_PERIOD and not (self.expects_fast or self._polarity.is_settled())
+
+    def finds_rhythm(self, since: int, breathing: bool) -> bool:
+        """Try one sensor at one scale, from `since` on. `adopt` then takes up what it found."""
+        chest = self._chest
+        self._trial = trial = (self._trial + 1) % TRIALS
+        belt = chest.belts[trial // 3 % len(chest.belts)]
+        fast = trial % 3 == 0
+        if (belt.bit == IMPEDANCE and self._a_belt_moves()) or (fast and breathing):
+            return False
+        width = _FAST_WIDTH if fast else _SLOW_WIDTH
+        stop = chest.stop - width
+        self.first = max(chest.stop - belt.valid_points(), stop - LONGEST_SPAN)
+        span = _FAST_SPAN if fast else _MIDDLE_SPAN if trial % 3 == 1 else LONGEST_SPAN
+        first = max(self.first + width, since, stop - span)
+        if stop - first < _SHORTEST_SPAN:
+            return False
+        scale = max(SMALLEST_SIZE, belt.reach(first, stop) // 4)
+        wave = chest.view(belt, scale, first, stop, width, 0)
+        if not self._is_steady(wave, 3 if fast else 2, fast):
+            return False
+        size = scaled(scale, self._swing)
+        if size < 2 * SMALLEST_SIZE or not self._is_breathing(belt, size, breathing):
+            return False
+        self._lead, self._size, self._known = belt, size, self._is_known(belt) and not breathing
+        self._from, self._to = max(first, stop - max(_FAST_SPAN, min(_MIDDLE_SPAN, 2 * self._period))), stop
+        return True
+
+    def _a_belt_moves(self) -> bool:
+        """Impedance has more heartbeat in it, so it leads only if no belt can."""
+        for belt in self._chest.belts:
+            if belt.bit & BOTH_BELTS and belt.valid_points() > belt.frozen_points() < _SHORTEST_SPAN:
+                # A belt that has shown nothing for a whole span may be dead.
+                return bool(belt.size and not belt.idle) or self._chest.stop < LONGEST_SPAN
+        return False
+
+    def _is_steady(self, wave: Wave, fewest: int, fast: bool) -> bool:
+        """Whether it is all cycles of much the same length."""
+        depth = max(1, wave.height() // 4)
+        up, down = wave.next_turn(wave.first, 1, depth), wave.next_turn(wave.first, -1, depth)
+        sign = 1 if up > down or down == wave.stop else -1  # the earlier of the two is only the edge
+        turn = max(up, down)
+        before = earlier = -1
+        self._cycles = self._lean = self._deepest = self._highest = self._swing = 0
+        shortest = self._shallowest = self._lowest = 1 << 20
+        longest = total = 0
+        while turn < wave.stop:
+            if earlier >= 0:
+                cycle = turn - earlier
+                shortest, longest, total = min(shortest, cycle), max(longest, cycle), total + cycle
+                if shortest < _SHORTEST_CYCLE or 3 * longest > 5 * shortest:
+                    return False
+                self._count(wave, earlier, before, turn)
+            earlier, before, sign = before, turn, -sign
+            turn = wave.next_turn(turn, sign, depth)
+        if not self._cycles:
+            return False
+        self._period = total // self._cycles
+        self._even = 4 * longest <= 5 * shortest + 4 and self._cycles >= 7
+        self._swing //= self._cycles
+        if fast != (self._period < FAST_PERIOD) or wave.stop - before > 2 * self._period:
+            return False
+        clarity = 16 * self._swing // wave.ripple_q4(self._chest.raw, wave.first, wave.stop)
+        # The cycles overlap by half.
+        return (self._cycles >= 2 * fewest - 1 and clarity >= 4) or (self._period > _LONE_CYCLE and clarity >= 30)
+
+    def _count(self, wave: Wave, first: int, turn: int, last: int) -> None:
+        swing = abs(wave.at(first) + wave.at(last) - 2 * wave.at(turn)) // 2
+        self._cycles += 1
+        self._swing += swing
+        middle = (wave.at(first) + wave.at(last) + 2 * wave.at(turn)) // 4
+        self._lowest = min(self._lowest, middle)
+        self._highest = max(self._highest, middle)
+        self._shallowest = min(self._shallowest, swing)
+        self._deepest = max(self._deepest, swing)
+        self._lean += lean(wave, first, turn, last) // 2
+
+    def _is_breathing(self, belt: Belt, size: int, breathing: bool) -> bool:
+        fast = self._period < FAST_PERIOD
+        if breathing:  # so what has been counted was the heartbeat, if this is large
+            return size >= (belt.size // 2 if belt.bit == IMPEDANCE else 2 * belt.size)
+        if self._is_known(belt):
+            if 3 * self._period < 2 * self._template.period and not (self.expects_fast or self._even):
+                return False  # limbs swing quickly too, but less evenly
+            if not fast:
+                return scaled(size, self._template.discounted(USUAL, 3 * self._period // 4)) >= belt.least // 3
+            if belt.bit != IMPEDANCE:
+                return size >= belt.least // 4 and self._is_no_heart(belt)
+            # Shallow breaths under a large heartbeat look just like a leap in rate.
+            may_leap = self.expects_fast or self._template.period < FAST_PERIOD
+            return may_leap and size >= belt.size // 2 and self._is_no_heart(belt)
+        return not fast or self.expects_fast or (not self._adult and self._is_no_heart(belt))
+
+    def _is_known(self, belt: Belt) -> bool:
+        return bool(belt.size) and self._template.breaths >= _TRUSTED_BREATHS
+
+    def _is_no_heart(self, belt: Belt) -> bool:
+        """Beats barely show in a belt, and are all of one size unless they ride on breaths."""
+        if self.expects_fast:
+            return True
+        raw, wave = self._chest.raw, self._chest.wave
+        wave.smooth(raw, 2)
+        clarity = 16 * self._swing // wave.ripple_q4(raw, wave.first, wave.stop)
+        uneven = 6 * self._deepest >= 7 * self._shallowest and 3 * (self._highest - self._lowest) < self._swing
+        return clarity >= 70 and (uneven or belt.bit != IMPEDANCE)
+
+    def adopt(self) -> bool:
+        """Begin the template again, unless another sensor goes against the rhythm."""
+        chest, lead, size, known = self._chest, self._lead, self._size, self._known
+        first, stop = self._from, self._to
+        width = min(_SLOW_WIDTH, self._period // 4, chest.stop - stop + 1)
+        chest.measure(lead, size, first, stop, width)
+        for belt in chest.belts:
+            if belt is not lead:
+                self._compare(belt, lead, first, stop, width)
+                opposed = belt.size and belt.height > 0 > correlation_q12(belt.shape, lead.shape)
+                if opposed and (known or belt.sign == lead.sign):
+                    return False
+        for belt in chest.belts:
+            if belt is not lead and belt.height > 0:
+                self._join(belt, lead, first, stop)
+            elif not known:
+                belt.size = 0
+        lead.set_size(size)
+        self._template.begin(self._period)
+        if not known:
+            self._template.breaths = 0
+            self._polarity.begin(self._lean)
+        return True
+
+    def _compare(self, belt: Belt, lead: Belt, first: int, stop: int, width: int) -> None:
+        """Measure it, and leave its height 0 unless it shows the rhythm too."""
+        belt.height = 0
+        if belt.valid_points() >= self._chest.stop - first and belt.reach(first, stop) >= 2 * SMALLEST_SIZE:
+            self._chest.measure(belt, belt.reach(first, stop), first, stop, width)
+            alike = abs(correlation_q12(belt.shape, lead.shape)) >= _AGREED_Q12
+            if not (alike or 16 * belt.swing >= 5 * belt.ripple_q4):
+                belt.height = 0
+
+    def _join(self, belt: Belt, lead: Belt, first: int, stop: int) -> None:
+        if correlation_q12(belt.shape, lead.shape) < PARADOX_Q12:
+            belt.sign = -belt.sign
+        belt.set_size(scaled(belt.reach(first, stop), belt.height * USUAL // max(USUAL, lead.height)))
+
+    def recruit(self, first: int, stop: int, width: int) -> None:
+        """A breath has been found here. Take in any sensor that had shown none, if it shows this one."""
+        chest = self._chest
+        lead = chest.named(chest.seen & -chest.seen)
+        for belt in chest.belts:
+            if not belt.size:
+                self._compare(belt, lead, first, stop, width)
+                clear = 16 * belt.swing >= 5 * belt.ripple_q4 and 2 * belt.swing >= belt.height > 0
+                if clear and abs(correlation_q12(belt.shape, lead.shape)) >= _AGREED_Q12:
+                    self._join(belt, lead, first, stop)
+                    self._polarity.doubt()

@@ -1,0 +1,80 @@
+"""All that the monitor does with belts and impedance."""
+
+from eupnea.belts.analysis import BeltAnalysis
+from eupnea.belts.candidate import Candidate
+from eupnea.belts.chest import Chest
+from eupnea.belts.effort import Effort
+from eupnea.belts.finder import BeltFinder
+from eupnea.belts.template import FAST_PERIOD
+from eupnea.breath import FLOW, UNKNOWN, Breath
+from eupnea.channels import FEATURES, has_feature
+from eupnea.compat import TYPE_CHECKING, ptr32
+
+if TYPE_CHECKING:
+    from eupnea.breath import Listener
+    from eupnea.link import Link
+    from eupnea.params import Params
+
+
+class BeltWatch:
+    def __init__(
+        self, channels: "tuple[str, ...]", first_index: int, params: "Params", link: "Link", listener: "Listener"
+    ) -> None:
+        self._chest = chest = Chest(channels, first_index)
+        self._finder = BeltFinder(chest, params, self)
+        self.effort = Effort(chest, self._finder.template)
+        self.analysis = BeltAnalysis(chest, "flow" in channels)
+        self._link = link
+        self._listener = listener
+        self._infant = params["patient"] == "infant"
+        self._inhaled_from = self._inhaled_to = 0  # points, by flow, until the polarity has seen them
+        self._keys: tuple[tuple[bytes, ...], ...] = ()
+        if params["candidates"] == "on":
+            keys = [f" {name}=".encode() for name in FEATURES]
+            self._keys = tuple(
+                tuple(key if has_feature(bits, name) else b"" for name, key in zip(FEATURES, keys))
+                + (b" output=" if bits else b"",)
+                for bits in range(8)
+            )
+
+    def append(self, frames: ptr32, count: int) -> None:
+        self._chest.append(frames, count)
+        self._finder.new_block()
+
+    def step(self) -> bool:
+        """One piece of work. False if there was none."""
+        if self._inhaled_to:
+            self._finder.polarity.inhaled(self._inhaled_from, min(self._inhaled_to, self._chest.stop - 2))
+            self._inhaled_to = 0
+            return True
+        return self._finder.step()
+
+    def finish(self) -> None:
+        self._finder.finish()
+
+    def may_learn(self, allowed: bool) -> None:
+        self._finder.learns = allowed
+
+    def air_moved(self, breath: Breath, cycle: int) -> None:
+        """Flow or CO2 has shown a breath, which says how fast the belts may go, and which way."""
+        self._finder.survey.expects_fast = self._infant or cycle < 3 * FAST_PERIOD
+        if breath.source == FLOW and breath.start != UNKNOWN:
+            self._inhaled_from = self._chest.point_of(breath.start)
+            self._inhaled_to = self._chest.point_of(breath.expiration)
+
+    def describe(self, breath: Breath) -> None:
+        """Note in a breath that has ended what its row will need to know."""
+        chest = self._chest
+        breath.whole_belts = chest.whole(chest.point_of(breath.start - breath.late()))
+        breath.reversed = chest.reversed() & breath.whole_belts
+
+    def breath_found(self, breath: Breath) -> None:
+        self._listener.breath_found(breath)
+
+    def breath_ended(self, breath: Breath) -> None:
+        self._listener.breath_ended(breath)
+
+    def candidate_judged(self, candidate: Candidate, verdict: bytes) -> None:
+        if self._keys:
+            index = self._chest.index_of(candidate.expiration)
+            self._link.candidate(index, verdict, self._keys[candidate.weighed_bits], candidate.features_q12)

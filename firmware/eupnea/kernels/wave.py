@@ -1,0 +1,130 @@
+"""Kernels over waves: up to 1024 words of value + 32768. Spans hold at least one word."""
+
+from eupnea.compat import const, micropython, ptr16, ptr32
+
+_OFFSET = const(32768)
+
+
+@micropython.viper
+def clear(out: ptr16, count: int) -> object:
+    for i in range(count):
+        out[i] = _OFFSET
+
+
+@micropython.viper
+def running_mean(out: ptr16, words: ptr16, count: int, width: int) -> object:
+    """The first `count` means of `width` words, for a width up to 64. `out` may be `words`."""
+    share_q15 = 32768 // width
+    total = 0
+    for i in range(width - 1):
+        total += words[i] - _OFFSET
+    width -= 1
+    for i in range(count):
+        total += words[i + width] - _OFFSET
+        leaving = words[i] - _OFFSET
+        out[i] = ((total * share_q15) >> 15) + _OFFSET
+        total -= leaving
+
+
+@micropython.viper
+def highest_at(words: ptr16, first: int, stop: int, sign: int) -> int:
+    """Where word times `sign` is first at its highest."""
+    best = words[first] * sign
+    for i in range(first, stop):
+        if words[i] * sign > best:
+            best = words[i] * sign
+            first = i
+    return first
+
+
+@micropython.viper
+def crossing(words: ptr16, at: int, stop: int, level: int, sign: int) -> int:
+    """From `at` towards `stop`, either way, the first place where word times `sign` is over `level`."""
+    step = 1 if stop > at else 0 - 1
+    while at != stop and words[at] * sign <= level:
+        at += step
+    return at
+
+
+@micropython.viper
+def next_turn(words: ptr16, at: int, stop: int, sign: int, depth: int) -> int:
+    """The peak of word times `sign` before it first falls by `depth`, or `stop` if it does not."""
+    best = words[at] * sign
+    for i in range(at, stop):
+        if words[i] * sign > best:
+            best = words[i] * sign
+            at = i
+        elif best - words[i] * sign >= depth:
+            return at
+    return stop
+
+
+@micropython.viper
+def mean(words: ptr16, first: int, count: int) -> int:
+    total = 0
+    for i in range(first, first + count):
+        total += words[i]
+    return total // count
+
+
+@micropython.viper
+def distance_q4(a: ptr16, a_first: int, b: ptr16, b_first: int, count: int) -> int:
+    """The mean of |a - b|."""
+    total = 0
+    b_first -= a_first
+    for i in range(a_first, a_first + count):
+        apart = a[i] - b[i + b_first]
+        total += apart if apart > 0 else 0 - apart
+    return (total << 4) // count
+
+
+@micropython.viper
+def pick(out: ptr16, count: int, words: ptr16, place_q8: int, step_q8: int) -> object:
+    """Up to 256 evenly spaced words, as differences from their mean, scaled to reach 256 to 1023."""
+    total = 0
+    for i in range(count):
+        out[i] = words[(place_q8 + i * step_q8) >> 8]
+        total += out[i]
+    total = (total << 4) // count
+    bits = 0
+    for i in range(count):
+        apart = (out[i] << 4) - total
+        bits |= apart if apart > 0 else 0 - apart
+    shift = 0
+    while bits >> shift > 1023:
+        shift += 1
+    for i in range(count):
+        out[i] = (((out[i] << 4) - total) >> shift) + _OFFSET
+
+
+@micropython.viper
+def sum_products(sums: ptr32, a: ptr16, b: ptr16, count: int) -> int:
+    """Of up to 256 values within ±1024: the sum of a * b, with those of a * a and b * b in `sums`."""
+    both = 0
+    sums[0] = 0
+    sums[1] = 0
+    for i in range(count):
+        x = a[i] - _OFFSET
+        y = b[i] - _OFFSET
+        both += x * y
+        sums[0] = sums[0] + x * x
+        sums[1] = sums[1] + y * y
+    return both
+
+
+@micropython.viper
+def draw_towards(words: ptr16, target: ptr16, count: int, shift: int) -> object:
+    for i in range(count):
+        words[i] = words[i] + ((target[i] - words[i]) >> shift)
+
+
+@micropython.viper
+def root(value: int) -> int:
+    """The whole part of the square root of 0 to 2**30 - 1."""
+    result = 0
+    bit = 1 << 14
+    while bit:
+        if (result + bit) * (result + bit) <= value:
+            result += bit
+        bit >>= 1
+    return result

@@ -1,0 +1,1 @@
+"""Training and judging the network that finds breaths in the belts."""

@@ -1,0 +1,103 @@
+"""The firmware's candidates in a recording's belts, and which of them are breaths by its marks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eupnea import verdicts
+from eupnea.belts.candidate import Candidate
+from eupnea.belts.chest import Chest
+from eupnea.belts.finder import BeltFinder
+from eupnea.belts.wave import ONE_Q12
+from eupnea.breath import Breath
+from eupnea.channels import BELT_NAMES, BLOCK_FRAMES, FEATURES, RATE_HZ
+from eupnea_host.breaths.fuzzy import Array
+from eupnea_host.recording.frames import Frames
+from eupnea_host.scoring import Score, Truth, score
+
+_WEIGHED = (verdicts.BREATH, verdicts.NETWORK, verdicts.PARADOX)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A subject's belts, as the board's counts, with the breaths that they should show."""
+
+    subject: str
+    channels: tuple[str, ...]
+    frames: Frames
+    truth: Truth
+
+    @property
+    def bits(self) -> int:
+        return sum(1 << BELT_NAMES.index(name) for name in self.channels)
+
+    def only(self, bits: int) -> "Trace":
+        slots = [k for k, name in enumerate(self.channels) if bits >> BELT_NAMES.index(name) & 1]
+        channels = tuple(self.channels[k] for k in slots)
+        return Trace(self.subject, channels, self.frames[:, slots], self.truth)
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Candidates that reached the network."""
+
+    rows: Array  # every one of FEATURES for each, from 0 to 1
+    wanted: Array  # 1 for a breath
+    bits: NDArray[np.int64]  # the sensors that each was seen with
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Examples":
+        return Examples(self.rows[chosen], self.wanted[chosen], self.bits[chosen])
+
+
+def joined(parts: Sequence[Examples]) -> Examples:
+    return Examples(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("rows", "wanted", "bits")))
+
+
+class Findings:
+    """What the belt finder makes of a trace. It sees no airflow, so every judgement is the belts' own."""
+
+    def __init__(self, trace: Trace, params: dict[str, Any]) -> None:
+        self.breaths_s: list[float] = []
+        self.judged: list[tuple[float, bytes, int, list[int]]] = []
+        self._truth = trace.truth
+        self._chest = chest = Chest(trace.channels, 0)
+        finder = BeltFinder(chest, params, self)
+        for first in range(0, len(trace.frames), BLOCK_FRAMES):
+            block = trace.frames[first : first + BLOCK_FRAMES]
+            chest.append(block.ravel().tolist(), len(block))  # type: ignore[arg-type]
+            finder.new_block()
+            while finder.step():
+                pass
+        finder.finish()
+
+    def breath_found(self, breath: Breath) -> None:
+        self.breaths_s.append(breath.expiration / RATE_HZ)
+
+    def breath_ended(self, breath: Breath) -> None:
+        """Only the times matter here."""
+
+    def candidate_judged(self, candidate: Candidate, verdict: bytes) -> None:
+        time_s = self._chest.index_of(candidate.expiration) / RATE_HZ
+        self.judged.append((time_s, verdict, candidate.weighed_bits, list(candidate.features_q12[:-1])))
+
+    def score(self) -> Score:
+        return score(self.breaths_s, self._truth)
+
+    def examples(self) -> Examples:
+        """A mark's nearest candidate is its breath. One that only just misses a mark is left out."""
+        truth = self._truth
+        weighed = [each for each in self.judged if each[1] in _WEIGHED and truth.covers(each[0])]
+        times_s = np.array([each[0] for each in weighed])
+        wanted = np.zeros(len(weighed))
+        for mark_s in truth.expiration_s if weighed else ():
+            apart_s = abs(times_s - mark_s)
+            if apart_s.min() <= 2 * truth.tolerance_s:
+                nearest = apart_s.argmin()
+                found = apart_s[nearest] <= truth.tolerance_s or wanted[nearest] == 1
+                wanted[nearest] = 1 if found else np.nan
+        rows = np.array([each[3] for each in weighed]).reshape(-1, len(FEATURES)) / ONE_Q12
+        bits = np.array([each[2] for each in weighed], dtype=np.int64)
+        return Examples(rows, wanted, bits).where(~np.isnan(wanted))
