@@ -26,7 +26,6 @@ DEFAULTS: "Params" = {
     "arterial_co2_mmhg": None,
     "m3_prior": None,
     "apnea_s": 10,
-    "breath_rules": "trained",
     "breath_networks": None,
     "candidates": "off",
 }
@@ -34,7 +33,6 @@ CHOICES = {
     "patient": PATIENTS,
     "capnogram_model": ("m3", "fowler"),
     "flow_conditions": ("unknown", "btps", "standard"),
-    "breath_rules": ("trained", "paper", "expert"),
     "candidates": ("off", "on"),
 }
 RANGES = {

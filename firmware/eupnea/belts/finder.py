@@ -45,7 +45,7 @@ class BeltFinder:
         self.survey = Survey(chest, self.template, self.polarity, params["patient"])
         self._chest = chest
         self._listener = listener
-        self._networks = Networks(chest.bits, params)
+        self._networks = Networks(params)
         self._candidate = Candidate()
         self._breath = Breath(BELTS)
         self._open = self._disturbed = self._may_survey = False

@@ -4,30 +4,31 @@ The weighted average of such product rules (eq. 6 and 7) is the same as an avera
 after another, with each feature's memberships scaled to add up to 1. That form cannot underflow.
 """
 
-from eupnea.compat import const, micropython, ptr8, ptr16, ptr32
+from eupnea.compat import const, micropython, ptr8, ptr16
 
 _MIDDLE = const(160)  # of the Gaussian table, which has 32 steps a unit
 _FARTHEST_Q24 = const(209_000_000)  # just under 12.5, where the table ends
 
 
 @micropython.viper
-def memberships(shares_q15: ptr16, sets: ptr32, first: int, count: int, x_q12: int, table: ptr16) -> object:
-    """Eq. 1 and 2 for up to 9 sets from `first`, as shares of their sum. `x_q12` is from 0 to 4096.
+def memberships(shares_q15: ptr16, sets: ptr8, at: int, count: int, x_q12: int, table: ptr16) -> object:
+    """Eq. 1 and 2 for 1 to 9 sets, as shares of their sum. `x_q12` is from 0 to 4096.
 
-    `sets` holds sigma and -mu in Q12 for each, with 0 <= -mu <= sigma <= 16, and then a word to work in.
+    From `at`, each set is sigma and then -mu, as two bytes in Q12 with the high one first.
     """
-    nearest = 1 << 20
-    for i in range(first, first + count):
-        away = ((x_q12 * sets[3 * i] + 2048) >> 12) - sets[3 * i + 1]
+    nearest = 65535
+    for i in range(count):
+        away = ((x_q12 * (256 * sets[at] + sets[at + 1]) + 2048) >> 12) - 256 * sets[at + 2] - sets[at + 3]
+        at += 4
         if away < 0:
             away = 0 - away
-        sets[3 * i + 2] = away
+        shares_q15[i] = away
         if away < nearest:
             nearest = away
     total = 0
-    for i in range(first, first + count):
+    for i in range(count):
         # Over the nearest set's membership, it is the Gaussian of the root of the difference of the squares.
-        away = sets[3 * i + 2]
+        away = shares_q15[i]
         share = 0
         if away - nearest < 14500 and (away - nearest) * (away + nearest) < _FARTHEST_Q24:
             square = 2 * (away - nearest) * (away + nearest)
@@ -39,26 +40,26 @@ def memberships(shares_q15: ptr16, sets: ptr32, first: int, count: int, x_q12: i
                 bit >>= 1
             share = table[_MIDDLE + (away >> 7)]
             share += ((table[_MIDDLE + 1 + (away >> 7)] - share) * (away & 127)) >> 7
-        sets[3 * i + 2] = share
+        shares_q15[i] = share
         total += share
-    for i in range(first, first + count):
-        shares_q15[i] = (sets[3 * i + 2] << 15) // total
+    for i in range(count):
+        shares_q15[i] = (shares_q15[i] << 15) // total
 
 
 @micropython.viper
-def widen(rules: ptr16, weights: ptr8, count: int) -> object:
+def widen(rules: ptr16, weights: ptr8, at: int, count: int) -> object:
     """Weights of 0 to 255 as 0 to 65535."""
     for i in range(count):
-        rules[i] = 257 * weights[i]
+        rules[i] = 257 * weights[at + i]
 
 
 @micropython.viper
-def average(rules: ptr16, count: int, shares_q15: ptr16, first: int, sets: int) -> object:
+def average(rules: ptr16, count: int, shares_q15: ptr16, sets: int) -> object:
     """Replace each of `count` runs of `sets` rules by its average. The shares add up to at most 1."""
     at = 0
     for i in range(count):
         total = 0
-        for k in range(first, first + sets):
+        for k in range(sets):
             total += rules[at] * shares_q15[k]
             at += 1
         rules[i] = total >> 15

@@ -3,17 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.belts.stored import LARGEST_SIGMA
+from eupnea.belts.wave import ONE_Q12
 from eupnea.channels import FEATURES
 
 Array = NDArray[np.float64]
 
 _SMALLEST_SIGMA = 1.5
+_LARGEST_SIGMA = 15.9
 _CLOSEST_MEANS = 0.05
 # How much a value of each added feature speaks for a breath, as the paper's own do by being high
 _EXPERT_VIEW = {
@@ -39,24 +40,29 @@ class FuzzyNetwork:
     def expert(cls, sets: Mapping[str, int]) -> Self:
         """Section 3.2: even sets, and a rule that is as sure as the least sure of its sets."""
         means = [np.linspace(0, 1, count) for count in sets.values()]
-        sigma = tuple(np.full(len(each), min(LARGEST_SIGMA, 2.5 * (len(each) - 1))) for each in means)
+        sigma = tuple(np.full(len(each), min(_LARGEST_SIGMA, 2.5 * (len(each) - 1))) for each in means)
         views = [np.interp(m, *_EXPERT_VIEW.get(name, ((0, 1), (0, 1)))) for name, m in zip(sets, means, strict=True)]
         mu = tuple(0.0 - s * m for s, m in zip(sigma, means, strict=True))
         return cls(tuple(sets), sigma, mu, reduce(np.minimum.outer, views))
 
     @classmethod
-    def load(cls, stored: Mapping[str, Any]) -> Self:
-        sigma, mu = (tuple(np.array(each, dtype=float) for each in stored[key]) for key in ("sigma", "mu"))
-        weights = np.frombuffer(bytes.fromhex(stored["weights"]), np.uint8) / 255
-        return cls(tuple(stored["features"]), sigma, mu, weights.reshape([len(each) for each in sigma]))
+    def load(cls, network: bytes) -> Self:
+        features, sets = [], []
+        at = 1
+        for _ in range(network[0]):
+            features.append(FEATURES[network[at]])
+            sets.append(np.frombuffer(network, ">u2", 2 * network[at + 1], at + 2) / ONE_Q12)
+            at += 2 + 4 * network[at + 1]
+        weights = np.frombuffer(network[at:], np.uint8).reshape([len(each) // 2 for each in sets], order="F")
+        return cls(tuple(features), tuple(s[::2] for s in sets), tuple(0.0 - s[1::2] for s in sets), weights / 255)
 
-    def stored(self) -> dict[str, Any]:
-        return {
-            "features": list(self.features),
-            "sigma": [each.round(3).tolist() for each in self.sigma],
-            "mu": [(each.round(3) + 0.0).tolist() for each in self.mu],
-            "weights": np.round(255 * self.weights).astype(np.uint8).tobytes().hex(),
-        }
+    def quantised(self) -> bytes:
+        """As the board runs it (docs/parameters.md)."""
+        network = bytes([len(self.features)])
+        for name, sigma, mu in zip(self.features, self.sigma, self.mu, strict=True):
+            network += bytes([FEATURES.index(name), len(sigma)])
+            network += np.round(ONE_Q12 * np.column_stack([sigma, -mu])).astype(">u2").tobytes()
+        return network + np.round(255 * self.weights).astype(np.uint8).tobytes(order="F")
 
     def means(self) -> list[Array]:
         return [0.0 - mu / sigma for sigma, mu in zip(self.sigma, self.mu, strict=True)]
@@ -92,7 +98,7 @@ class FuzzyNetwork:
         sigmas, mus = [], []
         for sigma, mu in zip(self.sigma, self.mu, strict=True):
             room = _CLOSEST_MEANS * np.arange(len(sigma))
-            sigmas.append(np.clip(sigma, _SMALLEST_SIGMA, LARGEST_SIGMA))
+            sigmas.append(np.clip(sigma, _SMALLEST_SIGMA, _LARGEST_SIGMA))
             means = room + np.maximum.accumulate(np.clip(-mu / sigmas[-1] - room, 0, 1 - room[-1]) * (room > 0))
             means[-1] = 1
             mus.append(0.0 - means * sigmas[-1])
