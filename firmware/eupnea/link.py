@@ -65,7 +65,9 @@ class Link:
         out.add(b" ended=yes" if ended else b" ended=no")
         out.end()
 
-    def candidate(self, index: int, verdict: bytes, keys: "tuple[bytes, ...]", values_q12: "array[int]") -> None:
+    def candidate(
+        self, index: int, verdict: bytes, keys: "tuple[bytes, ...]", values_q12: "array[int]"
+    ) -> None:
         """A value with an empty key is left out."""
         out = self._out
         out.begin()

@@ -22,7 +22,9 @@ QUEUE_BREATHS = const(24)  # all that 16 s at 80 a minute can hold: the size sur
 class RowMaker:
     """`add` is called from the sample path and allocates nothing. `work` allocates."""
 
-    def __init__(self, rings: "dict[str, Ring]", params: "Params", link: Link, belts: "Analysis | None") -> None:
+    def __init__(
+        self, rings: "dict[str, Ring]", params: "Params", link: Link, belts: "Analysis | None"
+    ) -> None:
         self.ended = False
         self._link = link
         self._co2 = rings.get("co2")

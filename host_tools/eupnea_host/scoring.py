@@ -27,7 +27,11 @@ class Truth:
     def covers(self, time_s: float) -> bool:
         """Whether a breath at this time would have been marked."""
         marks_s, reach_s = self.expiration_s, self.tolerance_s
-        return bool(marks_s) and marks_s[0] - reach_s <= time_s <= marks_s[-1] + reach_s and not self.ignores(time_s)
+        return (
+            bool(marks_s)
+            and marks_s[0] - reach_s <= time_s <= marks_s[-1] + reach_s
+            and not self.ignores(time_s)
+        )
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,9 @@ def score(found_s: Iterable[float], truth: Truth) -> Score:
     if not marks:
         return Score(0, [], [])
     reach_s = truth.tolerance_s + _ROUNDING_S
-    found = sorted(t for t in found_s if not truth.ignores(t) and marks[0] - reach_s <= t <= marks[-1] + reach_s)
+    found = sorted(
+        t for t in found_s if not truth.ignores(t) and marks[0] - reach_s <= t <= marks[-1] + reach_s
+    )
     false_s, missed_s = [], []
     at = 0
     for mark_s in marks:

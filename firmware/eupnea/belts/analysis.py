@@ -33,7 +33,8 @@ class BeltAnalysis:
         rises: dict[int, int] = {}
         falls: dict[int, int] = {}
         first, turn, last = (
-            chest.point_of(index - breath.late()) for index in (breath.start, breath.expiration, breath.expired)
+            chest.point_of(index - breath.late())
+            for index in (breath.start, breath.expiration, breath.expired)
         )
         fault = ""
         if breath.start == UNKNOWN:

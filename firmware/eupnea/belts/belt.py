@@ -50,7 +50,9 @@ class Belt:
             shift += 1
         gain_q8 = self.sign * (USUAL * 256 // max(SMALLEST_SIZE, size >> shift))
         first = wave.first
-        band.add_points(wave.words, self._ring, first & (POINTS - 1), wave.stop - first, shift, gain_q8, level)
+        band.add_points(
+            wave.words, self._ring, first & (POINTS - 1), wave.stop - first, shift, gain_q8, level
+        )
 
     def set_size(self, size: int) -> None:
         self.least = _LARGEST_SIZE

@@ -49,7 +49,9 @@ class Candidate:
         if self.bits & BOTH_BELTS:  # impedance has shoulders of its own
             # A held breath has a flat top, so the turn is carried back from the fall, as a parabola's.
             near = wave.crossing(peak, half_down, top - self.fall // 32, -1)
-            self.expiration = max(peak, 2 * near - wave.crossing(near, half_down, top - self.fall // 8, -1) - 1)
+            self.expiration = max(
+                peak, 2 * near - wave.crossing(near, half_down, top - self.fall // 8, -1) - 1
+            )
 
     def describe(self, match_q12: int, cycle: int, period: int, last_rise: int) -> None:
         """The features that the sum alone gives. Each runs from 0 to 1."""

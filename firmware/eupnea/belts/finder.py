@@ -50,7 +50,9 @@ class BeltFinder:
         self._breath = Breath(BELTS)
         self._open = self._disturbed = self._may_survey = False
         self._task = _MATCH
-        self._cycle = self._leaning = 0  # of the candidate: the time since the last breath, and how upright it is
+        self._cycle = self._leaning = (
+            0  # of the candidate: the time since the last breath, and how upright it is
+        )
         self._last_peak = -LONGEST_SPAN  # of a breath
         self._blocks = self._surveyed = 0
         self._last_rise = USUAL
@@ -173,7 +175,9 @@ class BeltFinder:
         if verdict == verdicts.BREATH:
             self._accept()
         else:
-            self._disturbed = self._disturbed or (2 * candidate.depth >= USUAL and verdict != verdicts.HEARTBEAT)
+            self._disturbed = self._disturbed or (
+                2 * candidate.depth >= USUAL and verdict != verdicts.HEARTBEAT
+            )
             if 2 * candidate.fall >= candidate.rise:  # or else it may be the shoulder of the next
                 self._spent = candidate.peak
         self._listener.candidate_judged(candidate, verdict)

@@ -107,7 +107,9 @@ class Survey:
             return False
         clarity = 16 * self._swing // wave.ripple_q4(self._chest.raw, wave.first, wave.stop)
         # The cycles overlap by half.
-        return (self._cycles >= 2 * fewest - 1 and clarity >= 4) or (self._period > _LONE_CYCLE and clarity >= 30)
+        return (self._cycles >= 2 * fewest - 1 and clarity >= 4) or (
+            self._period > _LONE_CYCLE and clarity >= 30
+        )
 
     def _count(self, wave: Wave, first: int, turn: int, last: int) -> None:
         swing = abs(wave.at(first) + wave.at(last) - 2 * wave.at(turn)) // 2
@@ -128,7 +130,9 @@ class Survey:
             if 3 * self._period < 2 * self._template.period and not (self.expects_fast or self._even):
                 return False  # limbs swing quickly too, but less evenly
             if not fast:
-                return scaled(size, self._template.discounted(USUAL, 3 * self._period // 4)) >= belt.least // 3
+                return (
+                    scaled(size, self._template.discounted(USUAL, 3 * self._period // 4)) >= belt.least // 3
+                )
             if belt.bit != IMPEDANCE:
                 return size >= belt.least // 4 and self._is_no_heart(belt)
             # Shallow breaths under a large heartbeat look just like a leap in rate.
@@ -146,7 +150,9 @@ class Survey:
         raw, wave = self._chest.raw, self._chest.wave
         wave.smooth(raw, 2)
         clarity = 16 * self._swing // wave.ripple_q4(raw, wave.first, wave.stop)
-        uneven = 6 * self._deepest >= 7 * self._shallowest and 3 * (self._highest - self._lowest) < self._swing
+        uneven = (
+            6 * self._deepest >= 7 * self._shallowest and 3 * (self._highest - self._lowest) < self._swing
+        )
         return clarity >= 70 and (uneven or belt.bit != IMPEDANCE)
 
     def adopt(self) -> bool:

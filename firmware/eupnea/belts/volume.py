@@ -29,7 +29,9 @@ class Calibration:
         volumes = self._volumes_ml[-count:]
         gains = {bit: sum(volumes) / sum(self._rises[bit][-count:]) for bit in chosen}
         # What each says alone; with one sensor these are the same.
-        a, b = ([gains[bit] * rise for rise in self._rises[bit][-count:]] for bit in (min(chosen), max(chosen)))
+        a, b = (
+            [gains[bit] * rise for rise in self._rises[bit][-count:]] for bit in (min(chosen), max(chosen))
+        )
         share = 1.0
         total = sum(v * v for v in volumes)
         if len(chosen) == 2:

@@ -18,7 +18,12 @@ if TYPE_CHECKING:
 
 class BeltWatch:
     def __init__(
-        self, channels: "tuple[str, ...]", first_index: int, params: "Params", link: "Link", listener: "Listener"
+        self,
+        channels: "tuple[str, ...]",
+        first_index: int,
+        params: "Params",
+        link: "Link",
+        listener: "Listener",
     ) -> None:
         self._chest = chest = Chest(channels, first_index)
         self._finder = BeltFinder(chest, params, self)

@@ -55,7 +55,9 @@ class Wave:
 
     def ripple_q4(self, raw: "Wave", first: int, stop: int) -> int:
         """The mean size of what smoothing took from `raw`, and at least 1."""
-        return 1 + kernel.distance_q4(self.words, first - self.first, raw.words, first - raw.first, stop - first)
+        return 1 + kernel.distance_q4(
+            self.words, first - self.first, raw.words, first - raw.first, stop - first
+        )
 
     def pick(self, out: "array[int]", first: int, stop: int) -> None:
         """The span's shape, whatever its length, level and height."""

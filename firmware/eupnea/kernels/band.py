@@ -27,7 +27,9 @@ STATE_WORDS = const(9)
 
 
 @micropython.viper
-def band_pass(ring: ptr32, at: int, state: ptr32, frames: ptr32, slot: int, stride: int, count: int) -> object:
+def band_pass(
+    ring: ptr32, at: int, state: ptr32, frames: ptr32, slot: int, stride: int, count: int
+) -> object:
     """0.03 to 10 Hz with a pole at each end. `at` is the place in the ring in samples, under 3072."""
     high = state[HIGH] - ZERO
     low = state[LOW] - ZERO
@@ -86,7 +88,9 @@ def reach(ring: ptr32, first: int, count: int) -> int:
 
 
 @micropython.viper
-def add_points(out: ptr16, ring: ptr32, first: int, count: int, shift: int, gain_q8: int, level: int) -> object:
+def add_points(
+    out: ptr16, ring: ptr32, first: int, count: int, shift: int, gain_q8: int, level: int
+) -> object:
     """Add points, less the first, shifted and times a gain within ±2**14, to a wave of up to 1024 words.
 
     With `level` 1 the high-pass is undone, so that a step stays a step and a peak keeps its time.

@@ -53,7 +53,9 @@ class Examples:
 
 
 def joined(parts: Sequence[Examples]) -> Examples:
-    return Examples(*(np.concatenate([getattr(p, name) for p in parts]) for name in ("rows", "wanted", "bits")))
+    return Examples(
+        *(np.concatenate([getattr(p, name) for p in parts]) for name in ("rows", "wanted", "bits"))
+    )
 
 
 class Findings:

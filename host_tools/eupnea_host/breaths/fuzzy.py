@@ -41,7 +41,10 @@ class FuzzyNetwork:
         """Section 3.2: even sets, and a rule that is as sure as the least sure of its sets."""
         means = [np.linspace(0, 1, count) for count in sets.values()]
         sigma = tuple(np.full(len(each), min(_LARGEST_SIGMA, 2.5 * (len(each) - 1))) for each in means)
-        views = [np.interp(m, *_EXPERT_VIEW.get(name, ((0, 1), (0, 1)))) for name, m in zip(sets, means, strict=True)]
+        views = [
+            np.interp(m, *_EXPERT_VIEW.get(name, ((0, 1), (0, 1))))
+            for name, m in zip(sets, means, strict=True)
+        ]
         mu = tuple(0.0 - s * m for s, m in zip(sigma, means, strict=True))
         return cls(tuple(sets), sigma, mu, reduce(np.minimum.outer, views))
 
@@ -54,7 +57,9 @@ class FuzzyNetwork:
             sets.append(np.frombuffer(network, ">u2", 2 * network[at + 1], at + 2) / ONE_Q12)
             at += 2 + 4 * network[at + 1]
         weights = np.frombuffer(network[at:], np.uint8).reshape([len(each) // 2 for each in sets], order="F")
-        return cls(tuple(features), tuple(s[::2] for s in sets), tuple(0.0 - s[1::2] for s in sets), weights / 255)
+        return cls(
+            tuple(features), tuple(s[::2] for s in sets), tuple(0.0 - s[1::2] for s in sets), weights / 255
+        )
 
     def quantised(self) -> bytes:
         """As the board runs it (docs/parameters.md)."""
@@ -91,7 +96,9 @@ class FuzzyNetwork:
             by_argument = -2 * argument * (through_set - output[:, None] * share)  # eq. 13 to 17
             sigma.append((error * x) @ by_argument)
             mu.append(error @ by_argument)
-        return replace(self, sigma=tuple(sigma), mu=tuple(mu), weights=(error @ firing).reshape(self.weights.shape))
+        return replace(
+            self, sigma=tuple(sigma), mu=tuple(mu), weights=(error @ firing).reshape(self.weights.shape)
+        )
 
     def constrained(self) -> Self:
         """The outer means at 0 and 1, as in the paper; the rest in order, and all that the board can hold."""
@@ -99,7 +106,9 @@ class FuzzyNetwork:
         for sigma, mu in zip(self.sigma, self.mu, strict=True):
             room = _CLOSEST_MEANS * np.arange(len(sigma))
             sigmas.append(np.clip(sigma, _SMALLEST_SIGMA, _LARGEST_SIGMA))
-            means = room + np.maximum.accumulate(np.clip(-mu / sigmas[-1] - room, 0, 1 - room[-1]) * (room > 0))
+            means = room + np.maximum.accumulate(
+                np.clip(-mu / sigmas[-1] - room, 0, 1 - room[-1]) * (room > 0)
+            )
             means[-1] = 1
             mus.append(0.0 - means * sigmas[-1])
         return replace(self, sigma=tuple(sigmas), mu=tuple(mus), weights=np.clip(self.weights, 0, 1))
@@ -112,4 +121,6 @@ class FuzzyNetwork:
 
 
 def _product(shares: Sequence[Array]) -> Array:
-    return reduce(lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1]), shares)
+    return reduce(
+        lambda a, b: (a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1]), shares
+    )

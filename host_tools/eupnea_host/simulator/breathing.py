@@ -65,14 +65,18 @@ def _next_cycle(
     usual = Cycle(60 / subject.rate_bpm * length, depth, subject.inspiratory_fraction * rng.uniform(0.9, 1.1))
     name = activity.name
     if name == "shallow":
-        return replace(usual, period_s=usual.period_s * rng.uniform(0.7, 0.9), depth=depth * (0.22 + manner / 4))
+        return replace(
+            usual, period_s=usual.period_s * rng.uniform(0.7, 0.9), depth=depth * (0.22 + manner / 4)
+        )
     if name == "deep":
         return replace(usual, period_s=min(12, usual.period_s * 1.5), depth=depth * (2 + 2 * manner))
     if name == "uneven":
         return replace(usual, period_s=usual.period_s * between(rng, 0.65, 1.6), depth=between(rng, 0.3, 2.5))
     if name in ("faster", "slower"):
         done = np.clip((now_s - activity.start_s) / (activity.end_s - activity.start_s), 0, 1)
-        rate_bpm = np.interp(done if name == "faster" else 1 - done, (0, 1), (_SLOWEST_PACE_BPM, _FASTEST_PACE_BPM))
+        rate_bpm = np.interp(
+            done if name == "faster" else 1 - done, (0, 1), (_SLOWEST_PACE_BPM, _FASTEST_PACE_BPM)
+        )
         return Cycle(60 / rate_bpm, depth * (0.6 + manner) * (20 / rate_bpm) ** 0.7, rng.uniform(0.42, 0.52))
     if name == "yawns" and rng.random() < 0.4:
         return Cycle(rng.uniform(6, 9), rng.uniform(2.5, 5), 0.55, hold_s=rng.uniform(0.4, 1.2))
@@ -98,4 +102,8 @@ def _draw(cycle: Cycle, level: float, emptying: float, rng: np.random.Generator)
         bursts = np.arange(steps - turn)[:, None] / STEP_HZ - 0.45 * np.arange(cycle.coughs)
         done = 0.2 * done + 0.8 * np.clip(bursts / 0.2, 0, 1).mean(axis=1)
     left = np.cos(np.pi / 2 * done ** rng.uniform(0.6, 0.95)) ** 2
-    return np.concatenate([level + cycle.depth * filling, np.full(hold, top), rest + (top - rest) * left]), turn, turn + emptied
+    return (
+        np.concatenate([level + cycle.depth * filling, np.full(hold, top), rest + (top - rest) * left]),
+        turn,
+        turn + emptied,
+    )

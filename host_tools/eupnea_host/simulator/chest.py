@@ -61,7 +61,9 @@ def chest_signals(
     impedance = np.sign(filled) * abs(filled) ** subject.impedance_bend
     impedance += subject.impedance_hump * _humps(breathing, rng) + subject.impedance_heartbeat * beat
     impedance += subject.impedance_wander * band_noise(steps, 0.01, 0.1, rng)
-    signals = np.array([ribcage + subject.belt_heartbeat * beat, abdomen - subject.belt_heartbeat * beat, impedance])
+    signals = np.array(
+        [ribcage + subject.belt_heartbeat * beat, abdomen - subject.belt_heartbeat * beat, impedance]
+    )
     signals += rattle + _movement(activities, time_s, rng)
     signals += [0.15 * band_noise(steps, 0.002, 0.015, rng) for _ in signals]  # drift
     return dict(zip(("ribcage", "abdomen", "impedance"), signals, strict=True))
@@ -69,7 +71,11 @@ def chest_signals(
 
 def _efforts(subject: Subject, steps: int, rng: np.random.Generator) -> tuple[Signal, Signal]:
     """Ribcage and abdomen against a shut airway: 120 to 180 degrees apart, at 0.3 to 2 usual efforts."""
-    pace = subject.rate_bpm * rng.uniform(0.9, 1.3) * (1 + subject.variability * band_noise(steps, 0.05, 0.2, rng))
+    pace = (
+        subject.rate_bpm
+        * rng.uniform(0.9, 1.3)
+        * (1 + subject.variability * band_noise(steps, 0.05, 0.2, rng))
+    )
     cycles = np.cumsum(pace) / 60 / STEP_HZ
     cycles *= max(1, round(cycles[-1])) / cycles[-1]
     effort = np.sin(np.pi * (cycles % 1) ** 0.85) ** 2

@@ -84,19 +84,19 @@ _TYPICAL = replace(
     channels=("co2", "flow", "pressure"),
 )
 _INFANT = replace(
-        _ADULT,
-        description="a term infant breathing 20 mL at 50 a minute",
-        rate_bpm=50,
-        tidal_ml=20,
-        inspiratory_fraction=0.4,
-        compliance_ml_per_cmh2o=4,
-        time_constants_s=(0.12, 0.18),
-        lung_ml=110,
-        airway_ml=7,
-        heart_bpm=140,
-        heartbeat_ml=0.3,
-        flow_noise_l_min=0.03,
-    )
+    _ADULT,
+    description="a term infant breathing 20 mL at 50 a minute",
+    rate_bpm=50,
+    tidal_ml=20,
+    inspiratory_fraction=0.4,
+    compliance_ml_per_cmh2o=4,
+    time_constants_s=(0.12, 0.18),
+    lung_ml=110,
+    airway_ml=7,
+    heart_bpm=140,
+    heartbeat_ml=0.3,
+    flow_noise_l_min=0.03,
+)
 _PROTOCOL = Scenario(
     "Cohen et al.'s 15 minutes: depths of breath, moving limbs, obstruction, yawns, coughs, snores",
     script="protocol",

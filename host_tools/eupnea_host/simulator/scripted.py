@@ -37,14 +37,18 @@ def simulate_script(scenario: Scenario, seconds: float, seed: int) -> Simulation
     if "co2" in scenario.channels:
         person = replace(scenario, rate_bpm=subject.rate_bpm, tidal_ml=subject.tidal_ml)
         movement = Movement(np.outer(COMPLIANCE_SHARES, lung_ml), beat_ml, np.zeros(len(time_s)), [])
-        clean["co2"] = (sense_co2(person, time_s, mouth_co2_mmhg(person, time_s, movement)), scenario.co2_noise_mmhg)
+        clean["co2"] = (
+            sense_co2(person, time_s, mouth_co2_mmhg(person, time_s, movement)),
+            scenario.co2_noise_mmhg,
+        )
     for name, values in chest_signals(subject, breathing, activities, time_s, beat, chest_rng).items():
         gain = between(chest_rng, 300, 10_000)
         clean[name] = (gain * (values + chest_rng.uniform(-20, 50)), gain * subject.noise)
     sampled_s = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
     noises = dict(zip(("co2", "flow", "ribcage", "abdomen", "impedance"), sensor_rng.spawn(5), strict=True))
     signals = {
-        name: np.interp(sampled_s, time_s, clean[name][0]) + noises[name].normal(0, clean[name][1], len(sampled_s))
+        name: np.interp(sampled_s, time_s, clean[name][0])
+        + noises[name].normal(0, clean[name][1], len(sampled_s))
         for name in scenario.channels
     }
     apneas = [

@@ -15,4 +15,6 @@ def sense_flow(scenario: Scenario, moved_ml: Signal) -> Signal:
 
 def sense_co2(scenario: Scenario, time_s: Signal, co2_mmhg: Signal) -> Signal:
     kept = np.exp(-1 / (STEP_HZ * scenario.co2_response_s)) if scenario.co2_response_s else 0
-    return np.asarray(np.interp(time_s - scenario.co2_delay_s, time_s, lfilter([1 - kept], [1, -kept], co2_mmhg)))
+    return np.asarray(
+        np.interp(time_s - scenario.co2_delay_s, time_s, lfilter([1 - kept], [1, -kept], co2_mmhg))
+    )
