@@ -44,6 +44,7 @@ tables:
 
 train: .venv/installed
 	$(BIN)/python -m eupnea_host.capnogram.defaults
+	$(BIN)/python -m eupnea_host.breaths.defaults
 
 monitor: .venv/installed
 	@$(BIN)/eupnea monitor $(if $(PORT),--port "$(PORT)")

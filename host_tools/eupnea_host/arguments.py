@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from eupnea import __version__
+from eupnea.channels import FEATURES, NAMES
 from eupnea.params import CHOICES, PATIENTS, RANGES
 from eupnea_host.simulator.scenarios import SCENARIOS
 from eupnea_host.terminal import printable
@@ -35,11 +36,14 @@ def build_parser() -> ArgumentParser:
     simulate = _command(commands, "simulate", "write a simulated recording, with its truth beside it")
     simulate.formatter_class = RawDescriptionHelpFormatter
     simulate.epilog = "scenarios:\n" + "\n".join(
-        f"  {name:13}{s.description}" for name, s in SCENARIOS.items()
+        f"  {name:19}{s.description}" for name, s in SCENARIOS.items()
     )
     simulate.add_argument("scenario", choices=SCENARIOS, metavar="SCENARIO", help="one of those below")
     simulate.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".csv or .csv.gz")
-    simulate.add_argument("--seconds", type=_within(1, 7200), default=120, metavar="N", help="default: 120")
+    simulate.add_argument(
+        "--seconds", type=_within(1, 7200), metavar="N", help="default: 120, or the script's length"
+    )
+    _add_channels(simulate, "default: the scenario's")
     simulate.add_argument(
         "--seed", type=_within(0, 2**32 - 1, int), default=1, metavar="N", help="default: 1"
     )
@@ -60,7 +64,11 @@ def build_parser() -> ArgumentParser:
         "-o", "--output", metavar="OUT", help="write the breath table (a folder for several)"
     )
     analyze.add_argument("--json", action="store_true", help="print each breath as JSON, not a summary")
+    analyze.add_argument("--all", action="store_true", help="print apneas and other messages as JSON too")
+    analyze.add_argument("--events", type=Path, metavar="FILE", help="write the apneas as a CSV table")
+    _add_channels(analyze, "use only these")
     _add_firmware(analyze, "cpython")
+    _add_apnea(analyze)
     _add_capnogram(analyze, (*CHOICES["capnogram_model"], "m2", "m1", "lma"))
 
     train = commands.add_parser("train", help="learn a model's parameters from recordings")
@@ -75,13 +83,33 @@ def build_parser() -> ArgumentParser:
     )
     _add_labels(prior)
     _add_settings(prior)
+    rules = _command(models, "breaths", "learn the fuzzy rules that find breaths in belts and impedance")
+    rules.set_defaults(module="train_breaths")
+    _add_recordings(rules)
+    rules.add_argument("-o", "--output", type=Path, required=True, metavar="PARAMS", help="the file to write")
+    rules.add_argument("--json", action="store_true", help="print the figures and every rule as JSON")
+    rules.add_argument(
+        "--from-scratch", action="store_true", help="begin at the expert start, not the default"
+    )
+    rules.add_argument(
+        "--features", type=_features, metavar="A,B", help=f"paper, or some of {', '.join(FEATURES)}"
+    )
+    rules.add_argument("--sets", type=_within(2, 9, int), metavar="N", help="Gaussian sets for each feature")
+    _add_channels(rules, "learn from only these belts")
+    _add_labels(rules)
+    _add_settings(rules)
 
     evaluate = commands.add_parser("evaluate", help="score the firmware and its methods")
     subjects = evaluate.add_subparsers(title="what to score", metavar="WHAT", required=True)
-    breaths = _command(subjects, "breaths", "false and missed breaths, against the marks in X.truth.json")
+    breaths = _command(subjects, "breaths", "false and missed breaths, against marks; for belts, Table I too")
     breaths.set_defaults(module="evaluate_breaths")
     _add_recordings(breaths)
     breaths.add_argument("--json", action="store_true", help="print JSON, with the time of each error")
+    breaths.add_argument(
+        "--rejected", action="store_true", help="list the belts' rejected candidates, and why"
+    )
+    _add_channels(breaths, "score only these")
+    _add_labels(breaths)
     _add_firmware(breaths, "cpython")
     fits = _command(subjects, "capnogram", "compare the methods of fitting: time, error and variation")
     fits.set_defaults(module="evaluate_capnogram")
@@ -99,6 +127,7 @@ def build_parser() -> ArgumentParser:
     _add_scenario(played)
     board.add_argument("--speed", type=_within(0.1, 100), default=1, metavar="N", help="times real time")
     _add_firmware(board, "ulab")
+    _add_apnea(board)
     _add_capnogram(board, CHOICES["capnogram_model"])
 
     monitor = _command(commands, "monitor", "show a board's readings")
@@ -111,6 +140,7 @@ def build_parser() -> ArgumentParser:
     params.add_argument("--params", type=Path, metavar="FILE", help="the file to start from")
     params.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="may be repeated")
     params.add_argument("-o", "--output", type=Path, metavar="FILE", help="where to save the result")
+    _add_rules(params)
 
     doctor = _command(commands, "doctor", "check which runtimes can run the firmware")
     doctor.add_argument("--install", action="store_true", help="install those that are missing")
@@ -122,7 +152,7 @@ def build_parser() -> ArgumentParser:
     _add_scenario(bench)
     _add_rate(bench)
     bench.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params` or `train`")
-    bench.add_argument("--channels", metavar="A,B", help="default: all of the scenario's")
+    _add_channels(bench, "default: the scenario's")
     bench.add_argument("--seconds", type=_within(20, 600), default=60, metavar="N", help="default: 60")
     return parser
 
@@ -158,11 +188,34 @@ def _add_firmware(parser: ArgumentParser, runtime: str) -> None:
         help=f"cpython, ulab, native, or the path of a binary or Cortex-M image (default: {runtime})",
     )
     _add_settings(parser)
+    _add_rules(parser)
+
+
+def _add_rules(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--breath-rules",
+        choices=("default", "expert", "paper", "paper_expert"),
+        help="for the belts: Eupnea's features or the paper's three, trained or at the expert start",
+    )
+
+
+def _add_apnea(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--apnea-s", type=_within(*RANGES["apnea_s"]), metavar="S", help="the shortest apnea (default: 10)"
+    )
+
+
+def _add_channels(parser: ArgumentParser, purpose: str) -> None:
+    parser.add_argument(
+        "--channels", type=_some_of(NAMES), metavar="A,B", help=f"such as ribcage,abdomen; {purpose}"
+    )
 
 
 def _add_settings(parser: ArgumentParser) -> None:
     parser.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params` or `train`")
-    parser.add_argument("--patient", choices=PATIENTS, help="how small a breath may be (default: auto)")
+    parser.add_argument(
+        "--patient", choices=PATIENTS, help="how small and quick a breath may be (default: auto)"
+    )
     parser.add_argument(
         "--co2-delay-ms",
         type=_within(*RANGES["co2_delay_ms"]),
@@ -189,8 +242,22 @@ def _add_mmhg(parser: ArgumentParser, setting: str, purpose: str) -> None:
 
 def _add_labels(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--labels", type=Path, metavar="TABLE", help="a CSV of file and subject (default: a subject a file)"
+        "--labels", type=Path, metavar="TABLE", help="a CSV of file, subject and, for breaths, marks"
     )
+
+
+def _some_of(names: tuple[str, ...]) -> Callable[[str], tuple[str, ...]]:
+    def convert(text: str) -> tuple[str, ...]:
+        chosen = tuple(dict.fromkeys(word.strip().lower() for word in text.split(",")))
+        if not set(chosen) <= set(names):
+            raise ArgumentTypeError(f'give some of {",".join(names)}, not "{text}"')
+        return chosen
+
+    return convert
+
+
+def _features(text: str) -> tuple[str, ...]:
+    return FEATURES[:3] if text == "paper" else _some_of(FEATURES)(text)
 
 
 def _within(low: float, high: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:

@@ -37,9 +37,18 @@ def _number(column: tuple[bytes, int], label: str, unit: str, meaning: str) -> C
 COLUMNS = (
     _number(columns.START, "start", "s", "inspiration begins"),
     _number(
-        columns.EXPIRATION, "time", "s", "expiration begins: flow reverses, else the foot of the CO2 upstroke"
+        columns.EXPIRATION,
+        "time",
+        "s",
+        "expiration begins: flow reverses, the CO2 upstroke begins, or the belts peak",
     ),
-    Column("source", None, "source", "", "the signal that found the breath: `flow` or `co2`"),
+    Column(
+        "source",
+        None,
+        "source",
+        "",
+        "the signal that found the breath: `flow`, `co2`, `belts` or `impedance`",
+    ),
     Column("withheld", None, "withheld", "", "the reasons for any empty value, joined by `;`"),
     _number(columns.RATE, "rate", "/min", "60 over the time from this inspiration to the next"),
     _number(columns.TI, "Ti", "s", "inspiratory time"),
@@ -98,6 +107,7 @@ COLUMNS = (
     _number(columns.FOWLER_VDAW, "Fowler VDaw", "mL", "airway dead space by equal areas, whatever the model"),
     _number(columns.FOWLER_S3, "Fowler SIII", "mmHg/L", "slope of Fowler's line, whatever the model"),
     Column("flags", None, "flags", "", "what to know about the values that are given, joined by `;`"),
+    _number(columns.PHASE, "phase", "deg", "the angle between ribcage and abdomen: 0 together, 180 opposed"),
 )
 BY_NAME = {column.name: column for column in COLUMNS}
 
@@ -108,7 +118,7 @@ REASONS = {
     reasons.GAP: "samples were invalid or missing",
     reasons.TOO_LONG: "the breath outlasted the 20 s of samples that are kept",
     reasons.OVERLOAD: "breaths came faster than the board could analyse them",
-    reasons.NO_FLOW: "there is no flow channel, or it did not show this breath",
+    reasons.NO_FLOW: "flow is absent or did not show this breath, and no belt is calibrated against it",
     reasons.NO_CO2: "there is no CO2 channel",
     reasons.CO2_FLAT: "CO2 changed by less than 2 mmHg; check the sensor and its unit",
     reasons.CO2_SPIKE: "a spike of over 6 mmHg, or CO2 that far below 0, would have set the value",
@@ -123,6 +133,7 @@ REASONS = {
     reasons.NO_FOWLER: "Fowler's method found no straight phase III, so its own two columns are empty",
     reasons.NOT_IN_MODEL: "Fowler's method has no point B and no SII",
     reasons.ARTERIAL_CO2: "`arterial_co2_mmhg` is below the mixed expired CO2; check it and its unit",
+    reasons.BELT_FLAT: "a belt did not show this breath, or had a gap in it, so there is no phase angle",
     reasons.NEEDS_ULAB: "this MicroPython has no ulab",
     reasons.ANALYSIS_ERROR: "an analysis failed, and an error message gave the cause",
 }
@@ -132,6 +143,9 @@ FLAGS = {
     flags.DELAY_UNSURE: "the delay of CO2 is only a guess, so dead space may be off; set `co2_delay_ms`",
     flags.SLOW_CO2: "CO2 responds slowly, so VDaw may be a fifth off and SIII far too steep",
     flags.SHORT_PLATEAU: "phase III is short, so SIII holds some of phase II and is too steep",
+    flags.OBSTRUCTION_UNSEEN: "without both belts or airflow, an obstructed effort can pass for a breath",
+    flags.BELT_REVERSED: "a belt or the impedance is taken to be backwards, and was turned over",
+    flags.VOLUME_ESTIMATED: "the volumes are estimates from the belts, calibrated against earlier flow",
 }
 
 

@@ -3,6 +3,7 @@
 import json
 
 from eupnea.channels import RATE_HZ
+from eupnea_host.apneas import describe
 from eupnea_host.breath_table import BY_NAME, as_object
 from eupnea_host.protocol import Message
 from eupnea_host.terminal import note, printable
@@ -16,6 +17,11 @@ _SHOWN = {  # each column's width and decimals
     "fico2_mmhg": (6, 1),
     "vdaw_ml": (7, 1),
     "s3_mmhg_per_l": (7, 1),
+}
+_SHOWN_WITHOUT_CO2 = {name: _SHOWN[name] for name in list(_SHOWN)[:4]} | {
+    "ti_s": (6, 2),
+    "te_s": (6, 2),
+    "phase_deg": (6, 0),
 }
 _HEADING_EVERY = 20
 _QUIET_S = 20
@@ -41,6 +47,7 @@ class JsonReadout:
 class PlainReadout:
     def __init__(self) -> None:
         self.rows = 0
+        self._shown = _SHOWN
         self._introduced = False
         self._breaths: object = None
         self._quiet_since_s = 0.0
@@ -52,6 +59,8 @@ class PlainReadout:
             self._show_status(message)
         elif message.kind == "row":
             self._show_row(message)
+        elif message.kind == "apnea":
+            print(printable(describe(message.fields)), flush=True)
 
     def _show_status(self, message: Message) -> None:
         fields = message.fields
@@ -59,6 +68,8 @@ class PlainReadout:
             self._introduced = True
             channels = fields.get("channels")
             names = ", ".join(map(str, channels)) if isinstance(channels, list) else "no channels"
+            if isinstance(channels, list) and "co2" not in channels and not self.rows:
+                self._shown = _SHOWN_WITHOUT_CO2
             note(f"Firmware {fields.get('firmware')}: {names}")
             note("Each breath's row comes when the next breath has begun.")
             if fields.get("params") == "refused":
@@ -75,12 +86,12 @@ class PlainReadout:
 
     def _show_row(self, message: Message) -> None:
         if self.rows % _HEADING_EVERY == 0:
-            labels = "".join(BY_NAME[name].label.rjust(width) for name, (width, _) in _SHOWN.items())
+            labels = "".join(BY_NAME[name].label.rjust(width) for name, (width, _) in self._shown.items())
             print(labels, " withheld (flags)")
-            print("".join(BY_NAME[name].unit.rjust(width) for name, (width, _) in _SHOWN.items()))
+            print("".join(BY_NAME[name].unit.rjust(width) for name, (width, _) in self._shown.items()))
         self.rows += 1
         line = ""
-        for name, (width, decimals) in _SHOWN.items():
+        for name, (width, decimals) in self._shown.items():
             value = message.fields.get(name)
             cell = f"{value:z.{decimals}f}" if isinstance(value, int | float) else "-"
             line += " " + cell.rjust(width - 1)

@@ -1,7 +1,7 @@
 """Scores found breaths against marked ones (docs/accuracy.md)."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 from eupnea_host.errors import UserError
 
 TRUTH_VERSION = 1
+HEADING = "  marked   false  missed    error"
 _IGNORE_MARGIN_S = 1
 _LARGEST_TRUTH_BYTES = 50_000_000
 _ROUNDING_S = 1e-9
@@ -23,6 +24,11 @@ class Truth:
 
     def ignores(self, time_s: float) -> bool:
         return any(a - _IGNORE_MARGIN_S <= time_s <= b + _IGNORE_MARGIN_S for a, b in self.ignore_s)
+
+    def between(self, first_s: float, stop_s: float) -> "Truth":
+        """For that part of the recording alone."""
+        marks_s = [time_s - first_s for time_s in self.expiration_s if first_s <= time_s < stop_s]
+        return Truth(marks_s, self.tolerance_s, [(a - first_s, b - first_s) for a, b in self.ignore_s])
 
     def covers(self, time_s: float) -> bool:
         """Whether a breath at this time would have been marked."""
@@ -43,6 +49,30 @@ class Score:
     @property
     def error_percent(self) -> float | None:
         return 100 * (len(self.false_s) + len(self.missed_s)) / self.marked if self.marked else None
+
+    def counts(self) -> dict[str, object]:
+        return {
+            "marked": self.marked,
+            "false": len(self.false_s),
+            "missed": len(self.missed_s),
+            "error_percent": self.error_percent,
+        }
+
+    def times(self) -> dict[str, object]:
+        return {"false_s": self.false_s, "missed_s": self.missed_s}
+
+    def line(self) -> str:
+        """To go under HEADING."""
+        error = "too few marks" if self.error_percent is None else f"{self.error_percent:5.2f} %"
+        return f"{self.marked:8}{len(self.false_s):8}{len(self.missed_s):8}  {error}"
+
+
+def pooled(scores: Sequence[Score]) -> Score:
+    return Score(
+        sum(each.marked for each in scores),
+        [time_s for each in scores for time_s in each.false_s],
+        [time_s for each in scores for time_s in each.missed_s],
+    )
 
 
 def read_truth(path: Path) -> Truth:

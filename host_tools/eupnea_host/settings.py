@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from eupnea import params
+from eupnea_host.breaths import layouts
 from eupnea_host.errors import UserError
 from eupnea_host.output import holds_data, replacing
 from eupnea_host.terminal import note
 
-_FLAGS = ("patient", "co2_delay_ms", "barometric_mmhg", "arterial_co2_mmhg", "flow_conditions")
+_FLAGS = ("patient", "co2_delay_ms", "barometric_mmhg", "arterial_co2_mmhg", "flow_conditions", "apnea_s")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,12 @@ def dump(settings: dict[str, Any]) -> bytes:
         params.check(settings)
     except params.ParamsError as error:
         raise UserError(f"Cannot use these settings: {error}.") from None
-    return params.wrap(_to_json(settings).encode() + b"\n")
+    data = params.wrap(_to_json(settings).encode() + b"\n")
+    if len(data) > params.LARGEST_FILE_BYTES:
+        raise UserError(
+            "These settings are over the 16 KB that a board reads. Train with fewer --sets or --features."
+        )
+    return data
 
 
 def _to_json(settings: dict[str, Any]) -> str:
@@ -61,7 +67,20 @@ def in_force(arguments: Namespace, base: dict[str, Any] | None = None) -> Settin
         flags["capnogram_model"] = arguments.capnogram_model
     stored = read(arguments.params) if base is None else base
     chosen = stored | {name: value for name, value in flags.items() if value is not None}
+    chosen = with_rules(chosen, getattr(arguments, "breath_rules", None))
     return Settings(params.with_defaults(chosen), dump(chosen) if chosen or arguments.params else b"")
+
+
+def with_rules(settings: dict[str, Any], rules: str | None) -> dict[str, Any]:
+    """With the networks that `--breath-rules` names, in place of their own."""
+    if rules is None:
+        return settings
+    others = {name: value for name, value in settings.items() if name != "breath_networks"}
+    return (
+        others
+        if rules == "default"
+        else others | {"breath_networks": layouts.as_setting(layouts.named(rules))}
+    )
 
 
 def to_change(base: Path | None, output: Path | None) -> dict[str, Any]:

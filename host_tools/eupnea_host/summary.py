@@ -1,11 +1,12 @@
-"""What `analyze` says of one recording. It keeps counts of values, not rows, so its size is bounded."""
+"""What `analyze` says of one recording. It keeps counts of values, not rows."""
 
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from eupnea import reasons
-from eupnea.channels import RATE_HZ
+from eupnea.channels import BELT_NAMES, RATE_HZ
+from eupnea_host.apneas import Apnea, describe
 from eupnea_host.breath_table import COLUMNS, Breath, explain
 from eupnea_host.protocol import Message
 from eupnea_host.recording.frames import Recording
@@ -13,12 +14,16 @@ from eupnea_host.recording.frames import Recording
 _MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in ("start_s", "expiration_s")]
 _USUAL_MISMATCH_PERCENT = 15
 _LONG_PAUSE_S = 20
+_APNEAS_SHOWN = 10
 _LOWEST_USUAL_ETCO2_MMHG = 10
 
 
 class Summary:
-    def __init__(self) -> None:
+    def __init__(self, patient: str) -> None:
         self.breaths = 0
+        self.apneas: list[Apnea] = []
+        self._patient = patient
+        self._sources: Counter[str] = Counter()
         self._values: defaultdict[str, Counter[float]] = defaultdict(Counter)
         self._withheld: Counter[str] = Counter()
         self._flags: Counter[str] = Counter()
@@ -33,8 +38,11 @@ class Summary:
         elif message.kind == "breath" and isinstance(time_s := fields["expiration_s"], float):
             self._longest_pause_s = max(self._longest_pause_s, (time_s - self._last_s, self._last_s))
             self._last_s = time_s
+        elif message.kind == "apnea":
+            self.apneas.append(fields)
         elif message.kind == "row":
             self.breaths += 1
+            self._sources[str(fields["source"])] += 1
             if isinstance(codes := fields["withheld"], list):
                 self._withheld.update(map(str, codes))
             if isinstance(codes := fields.get("flags"), list):
@@ -75,12 +83,20 @@ class Summary:
         length_s, start_s = max(self._longest_pause_s, last_pause_s)
         if self.breaths and length_s >= _LONG_PAUSE_S:
             yield f"The longest time with no breath found is {length_s:.0f} s, from {start_s:.0f} s."
+        yield from self._apnea_lines()
         if counts := self._values.get("mismatch_percent"):
             mismatch = _quantile(counts, 0.5)
             if abs(mismatch) > _USUAL_MISMATCH_PERCENT:
                 yield f"In and out differ by {mismatch:.0f} %: look for a leak, or zero the flow sensor."
-        if "flow" in recording.channels and (by_co2 := self._withheld[reasons.NO_FLOW]):
+        if "flow" in recording.channels and (by_co2 := self._sources["co2"]):
             yield f"Only CO2 showed {by_co2} of the breaths: flow was too small, off, or not in L/min."
+        has_airflow = bool({"flow", "co2"} & set(recording.channels))
+        if has_airflow and (by_chest := self._sources["belts"] + self._sources["impedance"]):
+            yield f"Only the chest showed {by_chest} of the breaths, while flow and CO2 had no valid samples."
+        if not (has_airflow or self.breaths or self._patient == "infant") and set(BELT_NAMES) & set(
+            recording.channels
+        ):
+            yield "The chest showed no steady rhythm slower than a heart. For an infant, set --patient infant."
         if self._withheld[reasons.NO_PHASE_1] + self._withheld[reasons.CO2_DELAY] > max(2, self.breaths / 2):
             yield "CO2 is out of step with flow. Check its delay, and that flow is positive into the patient."
         if self._status.get("patient") == "small":
@@ -92,6 +108,13 @@ class Summary:
             and recording.frames >= _LONG_PAUSE_S * RATE_HZ
         ):
             yield "Flow moved too little to tell from a heartbeat. For a small infant, set --patient infant."
+
+    def _apnea_lines(self) -> Iterator[str]:
+        yield from map(describe, self.apneas[:_APNEAS_SHOWN])
+        if len(self.apneas) > _APNEAS_SHOWN:
+            kinds = Counter(str(apnea["kind"]) for apnea in self.apneas)
+            counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
+            yield f"{len(self.apneas)} apneas in all: {counts}. --events FILE lists them."
 
 
 def _quantile(counts: Counter[float], share: float) -> float:

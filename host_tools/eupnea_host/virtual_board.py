@@ -19,14 +19,13 @@ from eupnea_host.runtimes.launch import Runtime
 Source = Callable[[], AbstractContextManager[Recording]]
 
 _SEAM_BLOCKS = 5  # invalid, so that no breath is made of a recording's end and its start
-_SIMULATED_S = 120
 
 
 def simulated(scenario: str) -> Source:
     from eupnea_host.simulator.patient import simulate
     from eupnea_host.simulator.scenarios import SCENARIOS
 
-    signals = simulate(SCENARIOS[scenario], _SIMULATED_S, seed=1).signals
+    signals = simulate(SCENARIOS[scenario], SCENARIOS[scenario].seconds, seed=1).signals
     return lambda: nullcontext(from_signals(signals))
 
 

@@ -1,13 +1,12 @@
 """The firmware's candidates in a recording's belts, and which of them are breaths by its marks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea import verdicts
 from eupnea.belts.candidate import Candidate
 from eupnea.belts.chest import Chest
 from eupnea.belts.finder import BeltFinder
@@ -17,8 +16,6 @@ from eupnea.channels import BELT_NAMES, BLOCK_FRAMES, FEATURES, RATE_HZ
 from eupnea_host.breaths.fuzzy import Array
 from eupnea_host.recording.frames import Frames
 from eupnea_host.scoring import Score, Truth, score
-
-_WEIGHED = (verdicts.BREATH, verdicts.NETWORK, verdicts.PARADOX)
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,21 @@ class Trace:
         channels = tuple(self.channels[k] for k in slots)
         return Trace(self.subject, channels, self.frames[:, slots], self.truth)
 
+    def halves(self) -> "list[Trace]":
+        middle = len(self.frames) // 2
+        return [
+            replace(self, frames=self.frames[a:b], truth=self.truth.between(a / RATE_HZ, b / RATE_HZ))
+            for a, b in ((0, middle), (middle, len(self.frames)))
+        ]
+
+
+@dataclass(frozen=True)
+class Judged:
+    time_s: float
+    verdict: bytes
+    bits: int  # of the sensors that the network saw; 0 if it was not asked
+    values_q12: list[int]  # FEATURES, and then the output
+
 
 @dataclass(frozen=True)
 class Examples:
@@ -47,15 +59,15 @@ class Examples:
     rows: Array  # every one of FEATURES for each, from 0 to 1
     wanted: Array  # 1 for a breath
     bits: NDArray[np.int64]  # the sensors that each was seen with
+    times_s: Array
 
     def where(self, chosen: NDArray[np.bool_]) -> "Examples":
-        return Examples(self.rows[chosen], self.wanted[chosen], self.bits[chosen])
+        return Examples(self.rows[chosen], self.wanted[chosen], self.bits[chosen], self.times_s[chosen])
 
 
 def joined(parts: Sequence[Examples]) -> Examples:
-    return Examples(
-        *(np.concatenate([getattr(p, name) for p in parts]) for name in ("rows", "wanted", "bits"))
-    )
+    none = Examples(np.empty((0, len(FEATURES))), np.empty(0), np.empty(0, dtype=np.int64), np.empty(0))
+    return Examples(*(np.concatenate([vars(p)[name] for p in (none, *parts)]) for name in vars(none)))
 
 
 class Findings:
@@ -63,8 +75,8 @@ class Findings:
 
     def __init__(self, trace: Trace, params: dict[str, Any]) -> None:
         self.breaths_s: list[float] = []
-        self.judged: list[tuple[float, bytes, int, list[int]]] = []
-        self._truth = trace.truth
+        self.judged: list[Judged] = []
+        self.truth = trace.truth
         self._chest = chest = Chest(trace.channels, 0)
         finder = BeltFinder(chest, params, self)
         for first in range(0, len(trace.frames), BLOCK_FRAMES):
@@ -74,6 +86,7 @@ class Findings:
             while finder.step():
                 pass
         finder.finish()
+        self._score = score(self.breaths_s, self.truth)
 
     def breath_found(self, breath: Breath) -> None:
         self.breaths_s.append(breath.expiration / RATE_HZ)
@@ -83,16 +96,16 @@ class Findings:
 
     def candidate_judged(self, candidate: Candidate, verdict: bytes) -> None:
         time_s = self._chest.index_of(candidate.expiration) / RATE_HZ
-        self.judged.append((time_s, verdict, candidate.weighed_bits, list(candidate.features_q12[:-1])))
+        self.judged.append(Judged(time_s, verdict, candidate.weighed_bits, list(candidate.features_q12)))
 
     def score(self) -> Score:
-        return score(self.breaths_s, self._truth)
+        return self._score
 
     def examples(self) -> Examples:
         """A mark's nearest candidate is its breath. One that only just misses a mark is left out."""
-        truth = self._truth
-        weighed = [each for each in self.judged if each[1] in _WEIGHED and truth.covers(each[0])]
-        times_s = np.array([each[0] for each in weighed])
+        truth = self.truth
+        weighed = [each for each in self.judged if each.bits and truth.covers(each.time_s)]
+        times_s = np.array([each.time_s for each in weighed])
         wanted = np.zeros(len(weighed))
         for mark_s in truth.expiration_s if weighed else ():
             apart_s = abs(times_s - mark_s)
@@ -100,6 +113,6 @@ class Findings:
                 nearest = apart_s.argmin()
                 found = apart_s[nearest] <= truth.tolerance_s or wanted[nearest] == 1
                 wanted[nearest] = 1 if found else np.nan
-        rows = np.array([each[3] for each in weighed]).reshape(-1, len(FEATURES)) / ONE_Q12
-        bits = np.array([each[2] for each in weighed], dtype=np.int64)
-        return Examples(rows, wanted, bits).where(~np.isnan(wanted))
+        rows = np.array([each.values_q12[:-1] for each in weighed]).reshape(-1, len(FEATURES)) / ONE_Q12
+        bits = np.array([each.bits for each in weighed], dtype=np.int64)
+        return Examples(rows, wanted, bits, times_s).where(~np.isnan(wanted))

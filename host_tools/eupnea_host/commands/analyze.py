@@ -4,17 +4,19 @@ import csv
 import json
 import os
 from argparse import Namespace
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.model import Model
 from eupnea.params import CHOICES
 from eupnea_host import settings
+from eupnea_host.apneas import EVENT_COLUMNS, event_row, is_events_table
 from eupnea_host.breath_table import COLUMNS, as_object, is_breath_table
 from eupnea_host.errors import UserError
-from eupnea_host.output import holds_data, replacing
+from eupnea_host.output import check_writable, holds_data, replacing
+from eupnea_host.protocol import Value
 from eupnea_host.readout import report_error
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import open_recording
@@ -31,10 +33,10 @@ def run(arguments: Namespace) -> int:
     chosen = settings.in_force(arguments)
     model = _desktop_model(arguments.capnogram_model, arguments.runtime)
     failed = 0
-    with launch(arguments.runtime) as runtime:
+    with _events_table(arguments.events, tables) as events, launch(arguments.runtime) as runtime:
         for path in paths:
             try:
-                _analyze(runtime, path, chosen, model, tables.get(path), arguments.json)
+                events += _analyze(runtime, path, chosen, model, tables.get(path), arguments)
             except UserError as error:
                 if len(paths) == 1:
                     raise
@@ -43,6 +45,25 @@ def run(arguments: Namespace) -> int:
     if failed:
         raise UserError(f"{failed} of {len(paths)} recordings could not be analysed; the reasons are above.")
     return 0
+
+
+@contextmanager
+def _events_table(path: Path | None, tables: dict[Path, Path]) -> Iterator[list[list[Value]]]:
+    """Rows to add to, which are written at the end."""
+    if path:
+        check_writable(path)
+        if (holds_data(path) and not is_events_table(path)) or path.resolve() in map(
+            Path.resolve, tables.values()
+        ):
+            raise UserError(
+                f"This would replace {path}, which is no table of events. Give --events another place."
+            )
+    rows: list[list[Value]] = []
+    yield rows
+    if path:
+        with replacing(path) as file:
+            csv.writer(file, lineterminator="\n").writerows([EVENT_COLUMNS, *rows])
+        note(f"Wrote {path}")
 
 
 def _desktop_model(name: str | None, runtime: str) -> Callable[[Curve], Model] | None:
@@ -80,10 +101,12 @@ def _analyze(
     chosen: settings.Settings,
     model: Callable[[Curve], Model] | None,
     table: Path | None,
-    as_json: bool,
-) -> None:
-    summary = Summary()
-    with open_recording(path, chosen.barometric_mmhg) as recording, ExitStack() as stack:
+    arguments: Namespace,
+) -> list[list[Value]]:
+    """Gives its rows of events."""
+    summary = Summary(chosen.values["patient"])
+    as_json = arguments.json or arguments.all
+    with open_recording(path, chosen.barometric_mmhg, arguments.channels) as recording, ExitStack() as stack:
         writer = csv.writer(stack.enter_context(replacing(table)), lineterminator="\n") if table else None
         if writer:
             writer.writerow(column.name for column in COLUMNS)
@@ -94,6 +117,8 @@ def _analyze(
                 writer.writerow(column.cell(message.fields) for column in COLUMNS)
             if message.kind == "row" and as_json:
                 print(json.dumps(as_object(message.fields) | {"file": str(path)}))
+            elif arguments.all:
+                print(json.dumps({"type": message.kind} | message.fields | {"file": str(path)}))
     if as_json:
         for remark in summary.remarks(recording):
             note(f"{path}: {remark}")
@@ -103,3 +128,4 @@ def _analyze(
             print(" ", printable(line), flush=True)
     if table:
         note(f"Wrote {table}")
+    return [event_row(apnea, path) for apnea in summary.apneas]

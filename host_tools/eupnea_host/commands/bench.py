@@ -23,11 +23,9 @@ def run(arguments: Namespace) -> int:
             f"{arguments.runtime} has no viper and no fixed heap. Use native, or an image's path."
         )
     scenario = SCENARIOS[arguments.scenario].at_rate(arguments.rate_bpm)
-    channels = list(dict.fromkeys(arguments.channels.split(","))) if arguments.channels else scenario.channels
-    if not set(channels) <= set(scenario.channels):
-        raise UserError(f"--channels must be some of {','.join(scenario.channels)}.")
+    channels = arguments.channels or scenario.channels
     params = settings.in_force(arguments).file
-    signals = simulate(scenario, arguments.seconds, seed=1).signals
+    signals = simulate(scenario.with_channels(channels), arguments.seconds, seed=1).signals
     recording = from_signals({name: signals[name] for name in channels})
     with launch(arguments.runtime) as runtime:
         runtime.call("probe", "start", ",".join(channels), params.hex())

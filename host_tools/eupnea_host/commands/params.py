@@ -10,7 +10,9 @@ from eupnea_host.terminal import note
 
 
 def run(arguments: Namespace) -> int:
-    chosen = settings.to_change(arguments.params, arguments.output)
+    chosen = settings.with_rules(
+        settings.to_change(arguments.params, arguments.output), arguments.breath_rules
+    )
     for assignment in arguments.set:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
@@ -22,9 +24,11 @@ def run(arguments: Namespace) -> int:
     settings.dump(chosen)  # refuses a wrong one
     if arguments.output:
         settings.write(arguments.output, chosen)
-    elif arguments.set:
+    elif arguments.set or arguments.breath_rules:
         note("Nothing was saved: add -o FILE.")
     for name, value in params.with_defaults(chosen).items():
         shown = "trained" if isinstance(value, dict) else json.dumps(value)
+        if name == "breath_networks" and value:
+            shown = "its own for " + ", ".join(value)
         print(f"{name} = {shown}{'' if name in chosen else '  (default)'}")
     return 0

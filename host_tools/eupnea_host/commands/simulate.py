@@ -17,8 +17,6 @@ from eupnea_host.simulator.patient import simulate
 from eupnea_host.simulator.scenarios import SCENARIOS
 from eupnea_host.terminal import note
 
-_TOLERANCE_S = 0.6
-
 
 def run(arguments: Namespace) -> int:
     path: Path = arguments.output
@@ -30,7 +28,12 @@ def run(arguments: Namespace) -> int:
     if (holds_data(path) or holds_data(truth_path)) and _simulated_name(truth_path) != path.name:
         raise UserError(f"{path} or {truth_path} was not simulated under this name. Give -o another.")
     scenario = SCENARIOS[arguments.scenario].at_rate(arguments.rate_bpm)
+    seconds = arguments.seconds or scenario.seconds
+    if arguments.channels:
+        scenario = scenario.with_channels(arguments.channels)
     if arguments.identical:
+        if scenario.script:
+            raise UserError(f"The breaths of {arguments.scenario} follow a script. Leave out --identical.")
         scenario = scenario.identical()
     if arguments.co2_noise_mmhg is not None:
         scenario = replace(scenario, co2_noise_mmhg=arguments.co2_noise_mmhg)
@@ -38,20 +41,20 @@ def run(arguments: Namespace) -> int:
         scenario = replace(scenario, co2_delay_s=arguments.co2_delay_ms / 1000)
     if arguments.co2_response_ms is not None:
         scenario = replace(scenario, co2_response_s=arguments.co2_response_ms / 1000)
-    simulation = simulate(scenario, arguments.seconds, arguments.seed)
+    simulation = simulate(scenario, seconds, arguments.seed)
     # With CO2 alone, a breath can be seen only when its gas reaches the sensor.
-    late_s = 0 if "flow" in scenario.channels else scenario.co2_delay_s
+    late_s = scenario.co2_delay_s if "co2" in scenario.channels and "flow" not in scenario.channels else 0
     marks_s = [round((breath["expiration_s"] or 0) + late_s, 3) for breath in simulation.breaths]
     truth = {
         "version": TRUTH_VERSION,
         "simulated": True,
         "recording": path.name,
         "scenario": {"name": arguments.scenario, "seed": arguments.seed} | asdict(scenario),
-        "expiration_s": [mark_s for mark_s in marks_s if mark_s < arguments.seconds],
-        "tolerance_s": min(_TOLERANCE_S, round(24 / scenario.rate_bpm, 2)),
+        "expiration_s": [mark_s for mark_s in marks_s if mark_s < seconds],
+        "tolerance_s": simulation.tolerance_s(),
         "ignore_s": [],
         "breaths": simulation.breaths,
-    }
+    } | simulation.script
     signals = list(simulation.signals.values())
     header = ",".join([names.TIME, *from_signals(simulation.signals).columns])
     with replacing(truth_path) as marks, replacing(path) as table:

@@ -1,8 +1,7 @@
 """A recording as the board's integer frames at 100 Hz."""
 
 import itertools
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from eupnea.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.errors import UserError
+from eupnea_host.recording.belt_scale import BeltScale
 from eupnea_host.recording.names import COLUMNS, SEA_LEVEL_MMHG, TIME
 from eupnea_host.recording.resample import estimate_rate_hz, resample
 from eupnea_host.recording.table import Chunk, Table
@@ -20,7 +20,6 @@ Frames = NDArray[np.int32]  # one row a frame
 SLOWEST_HZ = 25
 FASTEST_HZ = 2000
 _LARGEST_COUNT = 32767  # of a channel with a unit
-_BELT_COUNTS = 1e6  # a belt's first samples are scaled up to this at most, which leaves 500 times the room
 
 
 class Recording:
@@ -42,6 +41,7 @@ class Recording:
         self.invalid = np.zeros(len(columns), dtype=np.int64)
         self._chunks = chunks
         self._scales = [barometric_mmhg if name == "co2_percent" else COLUMNS[name][1] for name in columns]
+        self._belts = [BeltScale() for _ in columns]
 
     def blocks(self, size: int) -> Iterator[Frames]:
         rest = np.empty((0, len(self.columns)), dtype=np.int32)
@@ -57,10 +57,10 @@ class Recording:
     def _to_counts(self, chunk: Chunk) -> Frames:
         frames = np.empty(chunk.shape, dtype=np.int32)
         for slot, values in enumerate(chunk.T):
-            if self._scales[slot] is None and (peak := np.nanmax(abs(values), initial=0)) > 1e-30:
-                self._scales[slot] = 10.0 ** math.floor(math.log10(_BELT_COUNTS / peak))
-            counts = np.round(values * (self._scales[slot] or 1))
-            valid = abs(counts) <= (_LARGEST_COUNT if COLUMNS[self.columns[slot]][1] else -NO_SAMPLE - 1)
+            scale = self._scales[slot]
+            with np.errstate(over="ignore", invalid="ignore"):
+                counts = np.round(values * scale if scale else self._belts[slot].counts(values))
+            valid = abs(counts) <= (_LARGEST_COUNT if scale else -NO_SAMPLE - 1)
             frames[:, slot] = np.where(valid, counts, NO_SAMPLE)
             self.invalid[slot] += np.count_nonzero(~valid)
         self.frames += len(frames)
@@ -74,11 +74,14 @@ def from_signals(signals: Mapping[str, NDArray[np.float64]]) -> Recording:
 
 
 @contextmanager
-def open_recording(path: Path, barometric_mmhg: float = SEA_LEVEL_MMHG) -> Iterator[Recording]:
-    with closing(Table(path)) as table:
+def open_recording(
+    path: Path, barometric_mmhg: float = SEA_LEVEL_MMHG, channels: Sequence[str] | None = None
+) -> Iterator[Recording]:
+    """With `channels`, only those are read."""
+    with closing(Table(path, channels)) as table:
         if table.columns == ["pressure_cmh2o"]:
             raise UserError(
-                f"{path} has only pressure_cmh2o, and breaths are found from flow, CO2, belts or impedance. "
+                f"{path} gives only pressure, and breaths are found from flow, CO2, belts or impedance. "
                 "Use a recording with one of those."
             )
         chunks = table.chunks()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from eupnea_host.apneas import is_events_table
 from eupnea_host.breath_table import is_breath_table
 from eupnea_host.errors import UserError
 
@@ -32,14 +33,14 @@ def truth_path(recording: Path) -> Path:
 
 
 def expand(paths: Iterable[Path]) -> list[Path]:
-    """A folder stands for the CSV files in it, breath tables aside."""
+    """A folder stands for the CSV files in it, tables of breaths and events aside."""
     found = []
     for path in paths:
         if not path.is_dir():
             found.append(path)
             continue
         inside = [p for p in sorted(path.glob("[!.]*")) if p.name.lower().endswith((".csv", ".csv.gz"))]
-        inside = [p for p in inside if not is_breath_table(p)]
+        inside = [p for p in inside if not (is_breath_table(p) or is_events_table(p))]
         if not inside:
             raise UserError(
                 f"The folder {path} has no .csv or .csv.gz recordings. Name the files themselves."

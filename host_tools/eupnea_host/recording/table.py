@@ -3,7 +3,7 @@
 import csv
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ _MOST_TITLE_ROWS = 50
 
 
 class Table:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, channels: Sequence[str] | None = None) -> None:
         self.path = path
         self.remarks: list[str] = []
         self._lines = read_lines(path)
@@ -30,6 +30,8 @@ class Table:
         try:
             self._header_line, self._separator, header = self._find_header()
             self.columns = self._choose_columns(header)
+            if channels:
+                self.columns = self._narrow(channels)
         except UserError:
             self.close()
             raise
@@ -82,6 +84,12 @@ class Table:
         if others:
             self.remarks.append(f"Columns not used: {others}.")
         return chosen
+
+    def _narrow(self, channels: Sequence[str]) -> list[str]:
+        present = [COLUMNS[name][0] for name in self.columns]
+        if absent := [channel for channel in channels if channel not in present]:
+            raise UserError(f"{self.path} has no {absent[0]}. Give --channels some of {','.join(present)}.")
+        return [name for name in self.columns if COLUMNS[name][0] in channels]
 
     def _remembered_lines(self) -> Iterator[str]:
         for line in self._lines:

@@ -82,7 +82,8 @@ def _efforts(subject: Subject, steps: int, rng: np.random.Generator) -> tuple[Si
     apart = np.radians(rng.uniform(120, 180))
     turned = np.cos(apart) * effort + np.sin(apart) * hilbert(effort - effort.mean()).imag
     edges = np.minimum(1, np.minimum(np.arange(steps), np.arange(steps)[::-1]) / (0.5 * STEP_HZ))
-    strength = np.linspace(*sorted(between(rng, 0.3, 2) for _ in range(2)), steps)  # it grows as it goes on
+    weakest, strongest = sorted(between(rng, 0.3, 2) for _ in range(2))
+    strength = np.linspace(weakest, strongest, steps)
     return strength * edges * turned, strength * effort
 
 

@@ -28,7 +28,7 @@ def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
         noisy = sampled + sensor_rng.normal(0, spread, len(sampled_s))
         if channel in scenario.channels:
             signals[channel] = noisy
-    return Simulation(signals, true_breaths(time_s, movement, co2_mmhg, seconds))
+    return Simulation(signals, true_breaths(time_s, movement, co2_mmhg, seconds), scenario.rate_bpm)
 
 
 def _eddies_mmhg(scenario: Scenario, co2_mmhg: Signal) -> Signal:

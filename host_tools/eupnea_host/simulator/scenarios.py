@@ -1,6 +1,9 @@
 """The simulated patients and their sensors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+
+from eupnea_host.errors import UserError
 
 ALL_CHANNELS = ("co2", "flow", "pressure", "ribcage", "abdomen", "impedance")
 
@@ -51,8 +54,12 @@ class Scenario:
     def at_rate(self, rate_bpm: float | None) -> "Scenario":
         return replace(self, rate_bpm=rate_bpm or self.rate_bpm)
 
-    def possible_channels(self) -> tuple[str, ...]:
-        return tuple(name for name in ALL_CHANNELS if not (self.script and name == "pressure"))
+    def with_channels(self, channels: Sequence[str]) -> "Scenario":
+        if self.script and "pressure" in channels:
+            raise UserError(
+                "A subject who follows a script has no pressure sensor. Leave it out of --channels."
+            )
+        return replace(self, channels=tuple(name for name in ALL_CHANNELS if name in channels))
 
     def identical(self) -> "Scenario":
         """Every breath the same, but for the sensors' noise."""

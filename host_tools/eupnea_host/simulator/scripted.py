@@ -65,7 +65,7 @@ def simulate_script(scenario: Scenario, seconds: float, seed: int) -> Simulation
         "activities": [asdict(each) for each in activities if each.start_s < seconds],
         "apneas": apneas,
     }
-    return Simulation(signals, _true_breaths(breathing, lung_ml, time_s, seconds), told)
+    return Simulation(signals, _true_breaths(breathing, lung_ml, time_s, seconds), subject.rate_bpm, told)
 
 
 def _true_breaths(breathing: Breathing, lung_ml: Signal, time_s: Signal, seconds: float) -> list[TrueBreath]:

@@ -11,6 +11,7 @@ from scipy.signal import savgol_filter
 from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal
 
 _GRID_POINTS = 800
+_TOLERANCE_S = 0.6
 _CAPNOGRAM = ("vdaw_ml", "point_b_ml", "s2_mmhg_per_l", "s3_mmhg_per_l", "peco2_mmhg", "paco2_mmhg")
 TrueBreath = dict[str, float | None]
 
@@ -19,7 +20,12 @@ TrueBreath = dict[str, float | None]
 class Simulation:
     signals: dict[str, Signal]  # at 100 Hz, in mmHg, L/min, cmH2O, and arbitrary units for the belts
     breaths: list[TrueBreath]
+    rate_bpm: float
     script: dict[str, Any] = field(default_factory=dict)  # a scripted subject, its activities and its apneas
+
+    def tolerance_s(self) -> float:
+        """How near a mark a breath must be found."""
+        return min(_TOLERANCE_S, round(24 / self.rate_bpm, 2))
 
 
 def true_breaths(time_s: Signal, movement: Movement, co2_mmhg: Signal, seconds: float) -> list[TrueBreath]:
