@@ -14,6 +14,7 @@ from eupnea_host.recording.frames import from_signals
 from eupnea_host.runtimes import install
 from eupnea_host.runtimes.firmware import replay
 from eupnea_host.runtimes.launch import launch
+from eupnea_host.scoring import Truth, score
 from eupnea_host.simulator.patient import simulate
 from eupnea_host.simulator.scenarios import SCENARIOS
 
@@ -88,3 +89,29 @@ def curve_of(co2_mmhg, volume_ml=500):
     curve.step_ml = volume_ml / 64
     assert curve.scale() == curve.place_phase_2() == ""
     return curve
+
+
+def sine_belts(rate_bpm=15, seconds=90, phase_deg=0, channels=("ribcage", "abdomen")):
+    """From 0 up to 1 and back, with the ribcage late by `phase_deg`, and a little noise."""
+    angle = 2 * np.pi * rate_bpm / 60 * np.arange(round(100 * seconds)) / 100
+    lags = {"ribcage": np.radians(phase_deg) / 2, "abdomen": -np.radians(phase_deg) / 2, "impedance": 0}
+    rng = np.random.default_rng(0)
+    return {
+        name: (1 - np.cos(angle - lags[name])) / 2 + rng.normal(0, 0.003, len(angle)) for name in channels
+    }
+
+
+def fields_of(messages, kind):
+    return [message.fields for message in messages if message.kind == kind]
+
+
+def breath_times(messages):
+    return column(fields_of(messages, "breath"), "expiration_s")
+
+
+def errors_in(messages, simulation):
+    """The times of the false and of the missed breaths."""
+    marks_s = column(simulation.breaths, "expiration_s").tolist()
+    result = score(breath_times(messages), Truth(marks_s, simulation.tolerance_s(), []))
+    assert result.marked > 5
+    return result.false_s, result.missed_s

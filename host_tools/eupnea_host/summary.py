@@ -96,7 +96,7 @@ class Summary:
         if not (has_airflow or self.breaths or self._patient == "infant") and set(BELT_NAMES) & set(
             recording.channels
         ):
-            yield "The chest showed no steady rhythm slower than a heart. For an infant, set --patient infant."
+            yield "The chest showed no steady rhythm slower than a heart. For infants, set --patient infant."
         if self._withheld[reasons.NO_PHASE_1] + self._withheld[reasons.CO2_DELAY] > max(2, self.breaths / 2):
             yield "CO2 is out of step with flow. Check its delay, and that flow is positive into the patient."
         if self._status.get("patient") == "small":

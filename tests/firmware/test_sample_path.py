@@ -35,6 +35,8 @@ def board_class(runtime_named):
         ("infant", ("co2", "flow"), 70),
         ("apnea", ("co2",), 11),
         ("adult", ("flow",), 17),
+        ("obstructive_apnea", ("ribcage", "abdomen", "impedance"), 10),
+        ("apnea", ("impedance",), 10),
     ],
 )
 def test_the_sample_path_allocates_nothing(micropython, scenario, channels, at_least):

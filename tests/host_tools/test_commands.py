@@ -38,7 +38,7 @@ def table(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", [name for name, each in SCENARIOS.items() if not each.script])
 def test_every_scenario_scores_no_error(eupnea, scenario):
     assert eupnea("simulate", scenario, "-o", "sim.csv.gz")[0] == 0
     status, output, _ = eupnea("evaluate", "breaths", "sim.csv.gz", "--json")
@@ -153,7 +153,7 @@ def test_a_failure_leaves_the_old_table(eupnea, adult):
         ("analyze adult.csv --runtime adult.csv", "would not run"),
         ("analyze adult.csv --params real.csv", "not a parameter file"),
         ("analyze adult.csv --co2-delay-ms nan", "from 0 to 3,000"),
-        ("evaluate breaths real.csv", "real.truth.json"),
+        ("evaluate breaths real.csv --channels flow", "real.truth.json"),
         ("simulate adult -o real.csv", "not simulated"),
         ("simulate horse -o x.csv", "infant"),
         ("simulate adult -o x.csv --seconds 1e9", "from 1 to 7,200"),

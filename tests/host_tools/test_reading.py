@@ -8,7 +8,7 @@ import pytest
 from eupnea.channels import NO_SAMPLE
 from eupnea_host.errors import UserError
 from eupnea_host.recording.frames import open_recording
-from helpers import SAMPLES
+from helpers import SAMPLES, frames_of
 
 PLAIN = "time_s,co2_mmhg,flow_l_min\n0,1.5,-2.25\n0.01,,30\n0.02,38.01,0\n"
 FRAMES = [[150, -225], [NO_SAMPLE, 3000], [3801, 0]]
@@ -95,7 +95,7 @@ REFUSED = {
     "no time_s column": "t,flow\n0,1\n",
     "no channel that Eupnea knows .it has flow": "time_s,flow\n0,1\n",
     "more than one co2": "time_s,co2_kpa,co2_mmhg\n0,1,1\n",
-    "found from flow or CO2": "time_s,ribcage\n0,1\n0.01,2\n",
+    "found from flow, CO2, belts or impedance": "time_s,pressure_cmh2o\n0,1\n0.01,2\n",
     "fewer than two samples": "time_s,co2_mmhg\n",
     'line 5: flow_l_min is "high"': PLAIN + "0.03,1,high\n",
     "line 5: time_s is missing": PLAIN + ",1,1\n",
@@ -124,3 +124,17 @@ def test_random_bytes_are_refused(saved):
     for seed in range(20):
         with pytest.raises(UserError):
             read(saved(np.random.default_rng(seed).bytes(5000)))
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-9, 0), (1e9, 0), (1, 2e8), (1e-3, -1e6)])
+@pytest.mark.parametrize("start", ["moving", "spike", "unplugged"])
+def test_a_belt_keeps_its_detail_at_any_scale_and_offset(scale, offset, start):
+    wave = np.sin(np.arange(4000) / 60)
+    values = scale * wave + offset
+    if start == "spike":
+        values[7] = 1e30
+    elif start == "unplugged":
+        values[:900] = 0
+    counts = frames_of({"ribcage": values})[1000:, 0]
+    assert np.ptp(counts) >= 3000
+    assert np.corrcoef(counts, wave[1000:])[0, 1] > 0.999999

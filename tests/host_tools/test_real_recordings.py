@@ -74,3 +74,30 @@ def test_compressions_give_no_dead_space_and_the_breaths_between_them_do(eupnea)
     assert len(clean) == 5
     assert np.ptp([row["vdaw_ml"] for row in clean]) < 0.1 * clean[0]["vdaw_ml"]
     assert all(300 <= row["co2_delay_ms"] <= 400 for row in clean)
+
+
+def test_breaths_from_impedance_alone(eupnea):
+    status, output, _ = eupnea("evaluate", "breaths", real_recordings("impedance"), "--json")
+    *scores, pooled = map(json.loads, output.splitlines())
+    assert (status, pooled["marked"]) == (0, 3398)
+    assert pooled["error_percent"] <= 3.5
+    rest = [each for each in scores if "0048" not in Path(each["file"]).name]
+    assert sum(each["false"] + each["missed"] for each in rest) <= 0.026 * sum(
+        each["marked"] for each in rest
+    )
+
+
+def test_an_infants_pauses_hold_almost_no_breaths(eupnea):
+    folder = real_recordings("belts")
+    output = eupnea("analyze", folder / "infant.csv.gz", "--patient", "infant", "--json")[1]
+    times_s = np.array([json.loads(line)["expiration_s"] for line in output.splitlines()])
+    patterns = json.loads((folder / "infant.truth.json").read_text())["patterns"]
+
+    def rate_bpm(pattern):
+        spans = [(first, last) for first, last, name in patterns if name == pattern]
+        return (
+            60 * sum(np.sum((a < times_s) & (times_s < b)) for a, b in spans) / sum(b - a for a, b in spans)
+        )
+
+    assert rate_bpm("pause") < 3
+    assert rate_bpm("synchronous") > 25

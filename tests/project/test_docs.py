@@ -3,9 +3,12 @@
 import argparse
 import re
 
-from eupnea import columns, flags, params, reasons
+from eupnea import columns, flags, params, reasons, verdicts
+from eupnea.channels import FEATURES
+from eupnea_host.apneas import EVENT_COLUMNS, EVIDENCE
 from eupnea_host.arguments import build_parser
 from eupnea_host.breath_table import COLUMNS, FLAGS, REASONS
+from eupnea_host.breaths.rejected import VERDICTS
 from eupnea_host.protocol import Decoder
 from eupnea_host.simulator.scenarios import SCENARIOS
 from helpers import ROOT
@@ -27,6 +30,14 @@ def test_every_column_and_reason_is_explained_once():
         assert f"| `{column.name}` | {column.unit} | {column.meaning} |" in page("breath-table")
     for code, meaning in (REASONS | FLAGS).items():
         assert f"| `{code}` | {meaning} |" in page("breath-table")
+
+
+def test_every_verdict_feature_and_kind_of_evidence_is_explained():
+    assert set(VERDICTS) == constants(verdicts)
+    assert all(f"| `{code.decode()}` | {meaning} |" in page("belts") for code, meaning in VERDICTS.items())
+    assert re.findall(r"(?m)^\| `(\w+)`", page("belts").split("### ")[1]) == list(FEATURES)
+    assert all(f"| `{code}` | {meaning} |" in page("apneas") for code, meaning in EVIDENCE.items())
+    assert ",".join(EVENT_COLUMNS) in page("apneas")
 
 
 def test_every_setting_scenario_command_and_flag_is_named():

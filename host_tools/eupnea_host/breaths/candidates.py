@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea import verdicts
 from eupnea.belts.candidate import Candidate
 from eupnea.belts.chest import Chest
 from eupnea.belts.finder import BeltFinder
@@ -16,6 +17,8 @@ from eupnea.channels import BELT_NAMES, BLOCK_FRAMES, FEATURES, RATE_HZ
 from eupnea_host.breaths.fuzzy import Array
 from eupnea_host.recording.frames import Frames
 from eupnea_host.scoring import Score, Truth, score
+
+_SAME_HUMP_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,13 @@ class Findings:
 
     def candidate_judged(self, candidate: Candidate, verdict: bytes) -> None:
         time_s = self._chest.index_of(candidate.expiration) / RATE_HZ
+        while self.judged and self.judged[-1].time_s > time_s - _SAME_HUMP_S and self._may_be_redone():
+            self.judged.pop()
         self.judged.append(Judged(time_s, verdict, candidate.weighed_bits, list(candidate.features_q12)))
+
+    def _may_be_redone(self) -> bool:
+        """A new template takes the finder back over what it had rejected."""
+        return self.judged[-1].verdict != verdicts.BREATH
 
     def score(self) -> Score:
         return self._score

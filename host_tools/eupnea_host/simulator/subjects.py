@@ -57,7 +57,7 @@ def random_infant(rng: np.random.Generator) -> Subject:
         rate_bpm=between(rng, 28, 75),
         tidal_ml=between(rng, 15, 30),
         ribcage_share=rng.uniform(0.2, 0.5),
-        asynchrony_deg=rng.uniform(0, 80),
+        asynchrony_deg=rng.uniform(0, 95),
         heart_bpm=between(rng, 115, 170),
         impedance_heartbeat=between(rng, 0.04, 0.3),
         impedance_hump=0,

@@ -1,0 +1,145 @@
+"""No breath inside an apnea, its event, and one list of breaths from belts and airflow."""
+
+import numpy as np
+import pytest
+
+from eupnea.channels import BELT_NAMES
+from helpers import (
+    breath_times,
+    column,
+    errors_in,
+    fields_of,
+    messages_of,
+    patient,
+    rows_of,
+    signals_of,
+    sine_belts,
+)
+
+BOTH = ("ribcage", "abdomen")
+WITH_CO2 = ("co2", "flow", *BELT_NAMES)
+
+
+def episode(kind, seed):
+    simulation = patient(f"{kind}_apnea", 240, seed, channels=WITH_CO2)
+    return simulation, simulation.script["apneas"][0]
+
+
+def inside(messages, apnea):
+    return [t for t in breath_times(messages) if 0 < t - apnea["start_s"] < apnea["length_s"]]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("truth", "channels", "kind", "evidence"),
+    [
+        ("central", BOTH, "central", "still"),
+        ("central", ("ribcage",), "central", "still"),
+        ("central", ("impedance",), "central", "still"),
+        ("central", ("flow", *BELT_NAMES), "central", "still"),
+        ("central", ("flow",), "unknown", "no_belts"),
+        ("central", ("co2",), "unknown", "no_belts"),
+        ("obstructive", BOTH, "obstructive", "paradox"),
+        ("obstructive", BELT_NAMES, "obstructive", "paradox"),
+        ("obstructive", ("flow", *BOTH), "obstructive", "paradox"),
+        ("obstructive", ("co2", "abdomen"), "obstructive", "no_airflow"),
+        ("obstructive", ("flow",), "unknown", "no_belts"),
+    ],
+    ids=lambda value: "+".join(value) if isinstance(value, tuple) else value,
+)
+def test_an_apnea_holds_no_breath_and_is_reported(truth, channels, kind, evidence, seed):
+    simulation, apnea = episode(truth, seed)
+    messages = messages_of(signals_of(simulation, *channels))
+    assert not inside(messages, apnea)
+    (event,) = fields_of(messages, "apnea")
+    assert (event["kind"], event["evidence"], event["ended"]) == (kind, evidence, "yes")
+    assert event["start_s"] == pytest.approx(apnea["start_s"], abs=2)
+    assert event["length_s"] == pytest.approx(apnea["length_s"], abs=3)
+    assert (110 <= event.get("phase_deg", 0) <= 180) == (evidence == "paradox")
+
+
+def test_a_held_breath_with_moving_limbs_is_not_called_obstructive():
+    events = fields_of(messages_of(signals_of(patient("protocol", 540, 1), "flow", *BELT_NAMES)), "apnea")
+    assert [(each["kind"], each["evidence"]) for each in events] == [("unknown", "movement")] * 2
+
+
+def test_sensors_that_fail_do_not_pass_for_a_still_chest():
+    for fault in (np.nan, 0.5):
+        signals = sine_belts(seconds=150)
+        for values in signals.values():
+            values[6100:10100] = fault
+        (event,) = fields_of(messages_of(signals), "apnea")
+        assert (event["kind"], event["evidence"]) == ("unknown", "no_signal")
+
+
+@pytest.mark.parametrize(("apnea_s", "lengths_s"), [(5, [8, 24]), (10, [24]), (30, [])])
+def test_the_shortest_apnea_is_a_setting(apnea_s, lengths_s):
+    signals = sine_belts(seconds=160)
+    for values in signals.values():
+        values[6000:6800] *= 0.01
+        values[10000:12400] *= 0.01
+    events = fields_of(messages_of(signals, apnea_s=apnea_s), "apnea")
+    assert column(events, "length_s") == pytest.approx(lengths_s, abs=1)
+
+
+def test_an_apnea_that_outlasts_the_recording_is_reported():
+    simulation, apnea = episode("central", 1)
+    stop = round(100 * (apnea["start_s"] + 18))
+    (event,) = fields_of(
+        messages_of({k: v[:stop] for k, v in signals_of(simulation, *BOTH).items()}), "apnea"
+    )
+    assert (event["kind"], event["ended"]) == ("central", "no")
+    assert event["length_s"] == pytest.approx(18, abs=1.5)
+
+
+@pytest.mark.parametrize("airflow", ["flow", "co2"])
+def test_belts_that_move_while_airflow_is_flat_give_no_breath(airflow):
+    signals = signals_of(patient(seconds=150), airflow, *BOTH)
+    signals[airflow][6000:11000] = np.random.default_rng(0).normal(0, 0.2, 5000)  # the mask is off
+    messages = messages_of(signals)
+    assert not [time_s for time_s in breath_times(messages) if 61 < time_s < 109]
+    assert [each["evidence"] for each in fields_of(messages, "apnea")] == ["no_airflow"]
+
+
+@pytest.mark.parametrize("airflow", ["flow", "co2"])
+@pytest.mark.parametrize("first", range(6000, 6400, 50))
+def test_the_belts_take_over_from_invalid_airflow_with_no_breath_counted_twice(airflow, first):
+    simulation = patient(seconds=150)
+    signals = signals_of(simulation, airflow, *BOTH)
+    signals[airflow][first : first + 4000] = np.nan
+    messages = messages_of(signals)
+    false_s, missed_s = errors_in(messages, simulation)
+    assert (false_s, missed_s[1:]) == ([], [])
+    assert {row["source"] for row in fields_of(messages, "row") if 66 < row["expiration_s"] < 98} == {"belts"}
+    assert not fields_of(messages, "apnea")
+
+
+def test_belts_change_nothing_that_flow_and_co2_give():
+    alone, with_belts = (rows_of(signals_of(patient(), "co2", "flow", *more)) for more in ((), BELT_NAMES))
+    assert [{k: v for k, v in row.items() if k != "phase_deg"} for row in with_belts] == alone
+
+
+@pytest.mark.parametrize("channels", [BOTH, ("abdomen",)], ids="+".join)
+def test_belts_calibrated_against_flow_estimate_volumes(channels):
+    simulation = patient("protocol", 250, 3)  # normal, then shallow and deep
+    signals = signals_of(simulation, "flow", *channels)
+    signals["flow"][8000:] = np.nan
+    rows = [row for row in rows_of(signals)[:-1] if row["source"] == "belts"]
+    true_s = column(simulation.breaths, "expiration_s")
+    true_ml = column(simulation.breaths, "vti_ml")[
+        [abs(true_s - row["expiration_s"]).argmin() for row in rows]
+    ]
+    assert true_ml.max() > 5 * true_ml.min()
+    assert np.nanmedian(abs(column(rows, "vti_ml") / true_ml - 1)) < 0.1
+    assert np.isfinite(column(rows, "vti_ml")).mean() > 0.9
+    assert all(("vti_ml" in row) == ("volume_estimated" in row.get("flags", [])) for row in rows)
+
+
+def test_belts_that_do_not_follow_the_flow_give_no_volumes():
+    signals = sine_belts(seconds=160)
+    depths = np.repeat(np.tile([1, 0.4], 20), 400)
+    signals["flow"] = 25 * depths * np.sin(2 * np.pi * np.arange(16_000) / 400)
+    signals["flow"][10_000:] = np.nan
+    rows = [row for row in rows_of(signals) if row["source"] == "belts"]
+    assert len(rows) > 10
+    assert not any("vti_ml" in row for row in rows)
