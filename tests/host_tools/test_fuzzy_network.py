@@ -1,4 +1,4 @@
-"""The breath network: against the paper's equations written out, numerical gradients, and the board's integers."""
+"""The breath network, against the paper's equations, numerical gradients and the board's integers."""
 
 import itertools
 from dataclasses import replace

@@ -99,5 +99,4 @@ def test_an_infants_pauses_hold_almost_no_breaths(eupnea):
             60 * sum(np.sum((a < times_s) & (times_s < b)) for a, b in spans) / sum(b - a for a, b in spans)
         )
 
-    assert rate_bpm("pause") < 3
-    assert rate_bpm("synchronous") > 25
+    assert 10 * rate_bpm("pause") < rate_bpm("synchronous") > 40

@@ -76,7 +76,7 @@ def main() -> None:
     for target, text in {
         Path(fixed_tables.__file__).with_name("breath_networks.py"): render(networks, "The default networks"),
         Path(__file__).with_name("paper_networks.py"): render(
-            train(experts(PAPER), examples, _STEPS), "The networks with the paper's features"
+            train(experts(PAPER), examples, _STEPS), "The paper's networks"
         ),
     }.items():
         target.write_text(text, encoding="ascii", newline="\n")

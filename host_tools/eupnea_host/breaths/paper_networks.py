@@ -1,4 +1,4 @@
-"""The networks with the paper's features, by the sensors' bits less 1. Written by `make train`: do not edit."""
+"""The paper's networks, by the sensors' bits less 1. Written by `make train`: do not edit."""
 
 # fmt: off
 NETWORKS = (
