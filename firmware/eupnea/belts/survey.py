@@ -157,7 +157,8 @@ class Survey:
 
     def adopt(self) -> bool:
         """Begin the template again, unless another sensor goes against the rhythm."""
-        chest, lead, size, known = self._chest, self._lead, self._size, self._known
+        chest, lead = self._chest, self._lead  # four at once would make a tuple
+        size, known = self._size, self._known
         first, stop = self._from, self._to
         width = min(_SLOW_WIDTH, self._period // 4, chest.stop - stop + 1)
         chest.measure(lead, size, first, stop, width)
