@@ -1,14 +1,16 @@
 """The files that a board or a runtime is given, from a checkout or from an installed wheel."""
 
+import functools
 import re
-import shutil
 import subprocess
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 import eupnea
 import fixed_tables
 from eupnea_host.errors import UserError
+from eupnea_host.runtimes.shrink import shrink
 
 GUEST = Path(__file__).with_name("guest")
 _BUNDLED = Path(__file__).parents[1] / "bundled"
@@ -26,24 +28,40 @@ def board_files() -> dict[str, Path]:
     return {name: path for name, path in files.items() if name not in _HOST_ONLY}
 
 
+def _module_name(name: str) -> str:
+    return name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+@functools.cache
+def _shrunk_firmware() -> dict[str, str]:
+    files = {name: path for name, path in board_files().items() if name.startswith("eupnea/")}
+    return shrink({_module_name(name): path.read_text("utf-8") for name, path in files.items()})
+
+
+def _text_for_a_board(source: Path, name: str) -> str:
+    return _shrunk_firmware().get(_module_name(name)) or source.read_text("utf-8")
+
+
 def stage(folder: Path, extra: Iterable[Path], *, viper: bool) -> None:
     """Lay out everything that a runtime imports. Without a viper emitter, kernels run as bytecode."""
     beside = [VIRTUAL_BOARD / "board.py", *GUEST.glob("[!_]*.py"), *extra]
     for name, path in (board_files() | {path.name: path for path in beside}).items():
         target = folder / name
         target.parent.mkdir(parents=True, exist_ok=True)
-        if viper:
-            shutil.copyfile(path, target)
-        else:
-            target.write_bytes(re.sub(rb"(?m)^@micropython\.viper", b"", path.read_bytes()))
+        text = _text_for_a_board(path, name)
+        target.write_text(text if viper else re.sub(r"(?m)^@micropython\.viper", "", text), "utf-8")
 
 
 def compile_mpy(source: Path, name: str, target: Path, architecture: str) -> bytes:
     import mpy_cross
 
-    arguments = (f"-march={architecture}", "-O3", "-s", name, "-o", str(target), str(source))
-    compiler = mpy_cross.run(*arguments, stderr=subprocess.PIPE, text=True)
-    _, complaint = compiler.communicate()
+    # Tracebacks name the module and not its file, which would be one more name to keep.
+    options = (f"-march={architecture}", "-O3", "-s", _module_name(name), "-o", str(target))
+    with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch:
+        shrunk = Path(scratch, "module.py")
+        shrunk.write_text(_text_for_a_board(source, name), "utf-8")
+        compiler = mpy_cross.run(*options, str(shrunk), stderr=subprocess.PIPE, text=True)
+        _, complaint = compiler.communicate()
     if compiler.returncode:
         raise UserError(f"mpy-cross could not compile {name}: {complaint.strip()}. Reinstall Eupnea.")
     return target.read_bytes()
