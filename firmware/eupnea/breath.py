@@ -17,6 +17,26 @@ LONGEST_BRIDGED_GAP = const(20)
 # A sidestream sensor's upstroke may come this long after the expiration that it belongs to.
 LATEST_CO2_SAMPLES = const(350)
 
+# All that is known of a breath before its analyses run
+_SAVED = (
+    "id",
+    "source",
+    "start",
+    "expiration",
+    "end",
+    "expired",
+    "start_fault",
+    "expiration_fault",
+    "volume_in",
+    "volume_out",
+    "flow_zero",
+    "co2_delay",
+    "belts",
+    "whole_belts",
+    "reversed",
+)
+SAVED_FIELDS = len(_SAVED)
+
 
 class Breath:
     """Times are sample indices and volumes are sums of flow samples. Breaths are reused, never made live."""
@@ -42,22 +62,16 @@ class Breath:
         self.co2_fault = ""  # why the expiration's CO2 cannot be found
         self.pairing_fault = ""  # why CO2 cannot be set against volume
 
-    def copy_from(self, other: "Breath") -> None:
-        self.id = other.id
-        self.source = other.source
-        self.start = other.start
-        self.expiration = other.expiration
-        self.end = other.end
-        self.expired = other.expired
-        self.start_fault = other.start_fault
-        self.expiration_fault = other.expiration_fault
-        self.volume_in = other.volume_in
-        self.volume_out = other.volume_out
-        self.flow_zero = other.flow_zero
-        self.co2_delay = other.co2_delay
-        self.belts = other.belts
-        self.whole_belts = other.whole_belts
-        self.reversed = other.reversed
+    def save(self, fields: "list[object]", at: int) -> None:
+        """Into SAVED_FIELDS places from `at`, which take a third of a Breath's heap."""
+        for name in _SAVED:
+            fields[at] = getattr(self, name)
+            at += 1
+
+    def load(self, fields: "list[object]", at: int) -> None:
+        for name in _SAVED:
+            setattr(self, name, fields[at])
+            at += 1
 
     def is_from_chest(self) -> bool:
         return self.source != FLOW and self.source != CO2

@@ -2,7 +2,6 @@
 
 from array import array
 
-from eupnea import params
 from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
 from eupnea.clock import SampleClock
 from eupnea.compat import TYPE_CHECKING, const
@@ -11,6 +10,7 @@ from eupnea.monitor import Monitor
 
 if TYPE_CHECKING:
     from eupnea.interfaces import Board
+    from eupnea.params import Params
 
 _SCAN_PER_PERIOD = const(4)
 
@@ -82,7 +82,9 @@ class Loop:
         size = monitor.size
         self.link.status(monitor.index, monitor.breaths, size.co2_breaths, size.name(), self._lost)
 
-    def _load_params(self) -> "params.Params":
+    def _load_params(self) -> "Params":
+        from eupnea import params  # here, so that `startup` can unload it
+
         data = self._board.read_params()
         if data is not None:
             try:

@@ -1,7 +1,7 @@
 """The queue of ended breaths, and the running of the analyses on each, a slice at a time."""
 
 from eupnea import reasons
-from eupnea.breath import FLOW, Breath
+from eupnea.breath import FLOW, SAVED_FIELDS, Breath
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.link import Link
@@ -28,7 +28,8 @@ class RowMaker:
         self.ended = False
         self._link = link
         self._co2 = rings.get("co2")
-        self._queue = [Breath(FLOW) for _ in range(QUEUE_BREATHS)]
+        self._queue: list[object] = [0] * (QUEUE_BREATHS * SAVED_FIELDS)
+        self._breath = Breath(FLOW)  # the head of the queue; its id is 0 until that is loaded
         self._head = self.waiting = 0
         self._job: Iterator[bool] | None = None
         self._set_delay: int = round((params["co2_delay_ms"] or 0) / 10)
@@ -66,17 +67,22 @@ class RowMaker:
         if self.waiting == QUEUE_BREATHS:
             self._link.overloaded_row(breath)
             return
-        self._queue[(self._head + self.waiting) % QUEUE_BREATHS].copy_from(breath)
+        breath.save(self._queue, (self._head + self.waiting) % QUEUE_BREATHS * SAVED_FIELDS)
         self.waiting += 1
 
     def work(self) -> bool:
         """Run one slice. False if there was nothing to do, and then nothing was allocated."""
         if self._job is None:
-            if not (self.waiting and self._is_ready(self._queue[self._head])):
+            if not self.waiting:
                 return False
-            self._job = self._make_row(self._queue[self._head])
+            if not self._breath.id:
+                self._breath.load(self._queue, self._head * SAVED_FIELDS)
+            if not self._is_ready(self._breath):
+                return False
+            self._job = self._make_row(self._breath)
         if next(self._job):
             self._job = None
+            self._breath.id = 0
             self._head = (self._head + 1) % QUEUE_BREATHS
             self.waiting -= 1
         return True

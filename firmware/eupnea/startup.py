@@ -1,6 +1,7 @@
 """Loads the firmware so that its heap stays in large pieces."""
 
 import gc
+import sys
 
 from eupnea.compat import TYPE_CHECKING, const
 
@@ -9,6 +10,8 @@ if TYPE_CHECKING:
     from eupnea.loop import Loop
 
 _COLLECT_EVERY_BYTES = const(1024)
+# Read while the loop is made, and imported only inside functions, so that nothing holds on to them.
+_NEEDED_ONCE = ("eupnea.params", "eupnea.belts.stored", "fixed_tables.m3_prior")
 
 
 def start(board: "Board", first_index: int = 0) -> "Loop":
@@ -21,3 +24,12 @@ def start(board: "Board", first_index: int = 0) -> "Loop":
         return loop.Loop(board, first_index)
     finally:
         threshold(-1)
+        if sys.implementation.name == "micropython":
+            for name in _NEEDED_ONCE:
+                _unload(name)
+
+
+def _unload(name: str) -> None:
+    if sys.modules.pop(name, None):
+        package, module = name.rsplit(".", 1)
+        delattr(sys.modules[package], module)

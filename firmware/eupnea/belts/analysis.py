@@ -3,7 +3,6 @@
 from eupnea import columns, flags, reasons
 from eupnea.belts.belt import SMALLEST_SIZE, Belt, scaled
 from eupnea.belts.chest import LONGEST_SPAN, Chest
-from eupnea.belts.volume import Calibration
 from eupnea.belts.wave import angle_deg, correlation_q12, new_shape
 from eupnea.breath import FLOW, UNKNOWN, Breath
 from eupnea.channels import BOTH_BELTS, IMPEDANCE, RIBCAGE, VOLUME_PER_ML
@@ -13,6 +12,8 @@ from eupnea.compat import TYPE_CHECKING, const
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from eupnea.belts.volume import Calibration
+
 _SHORTEST = const(12)
 _CLEAR = const(6)  # times its ripple, for a belt to be showing the breath
 
@@ -20,7 +21,11 @@ _CLEAR = const(6)  # times its ripple, for a belt to be showing the breath
 class BeltAnalysis:
     def __init__(self, chest: Chest, has_flow: bool) -> None:
         self._chest = chest
-        self._calibration = Calibration() if has_flow else None
+        self._calibration: Calibration | None = None
+        if has_flow:
+            from eupnea.belts import volume
+
+            self._calibration = volume.Calibration()
         self._shapes = (new_shape(), new_shape())
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":

@@ -20,7 +20,7 @@ from eupnea.kernels.lookup import bounded, tabulate
 from eupnea.kernels.sugeno import LINE_LIMIT_Q20, RESIDUAL_ROW, ROWS, SLOPE_LIMIT_Q20
 from eupnea.numeric import FLOAT, np
 from eupnea.solver import solve_positive
-from fixed_tables import m3_prior, sigmoid
+from fixed_tables import sigmoid
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -57,6 +57,8 @@ def stiffness_of(factor: "Sequence[float]") -> "Vector":
 
 class M3(SmoothModel):
     def __init__(self, curve: Curve, prior: "dict[str, list[float]] | None" = None) -> None:
+        from fixed_tables import m3_prior  # here, so that `startup` can unload it
+
         super().__init__(curve)
         self._prior = np.array(prior["start"] if prior else m3_prior.START, dtype=FLOAT)
         self._stiffness = stiffness_of(prior["stiffness"] if prior else m3_prior.STIFFNESS)
