@@ -26,7 +26,7 @@ def shrink(sources: Mapping[str, str]) -> dict[str, str]:
         if name not in _FOR_BOARDS:
             _shorten_parameters(tree, keywords)
         _shorten_private_names(tree, inherited)
-    return {name: ast.unparse(_filled(tree)) + "\n" for name, tree in trees.items()}
+    return {name: _written(tree) for name, tree in trees.items()}
 
 
 class _Untyped(ast.NodeTransformer):
@@ -146,9 +146,11 @@ def _rename(node: ast.AST, short: Mapping[str, str], fields: tuple[str, ...]) ->
             setattr(node, field, short[getattr(node, field)])
 
 
-def _filled(tree: ast.Module) -> ast.Module:
-    """With `pass` in any block that has been emptied."""
+def _written(tree: ast.Module) -> str:
     for node in ast.walk(tree):
         if getattr(node, "body", None) == []:
             node.body = [ast.Pass()]  # type: ignore[attr-defined]
-    return tree
+        elif isinstance(node, ast.Assign) and type(node.targets[0]) is type(node.value) is ast.Tuple:
+            # `unparse` would add brackets, and with them MicroPython allocates a tuple for `a, b = c, d`.
+            node.value = ast.Name(", ".join(map(ast.unparse, node.value.elts)))
+    return ast.unparse(tree) + "\n"
