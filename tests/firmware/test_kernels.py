@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fixed_tables import gaussian
 from helpers import ROOT
 
 KERNELS = ROOT / "firmware" / "eupnea" / "kernels"
@@ -35,6 +36,13 @@ class Dice:
 
     def span(self):
         return [self.int(0, 2047), self.int(0, 2048)]
+
+    def points(self):
+        return self.buffer("i", 1024, 2**29 - 3 * 2**27 - 3, 2**29 + 3 * 2**27 + 3)
+
+    def ends(self):
+        first = self.int(0, 1023)
+        return [first, self.int(first + 1, 1024)]
 
     def sign(self):
         return self.random.choice([-1, 1])
@@ -65,7 +73,77 @@ def lookup(d):
     return [d.words(128), d.int(0, 64), d.int(0, 64), d.words(385), 384, place, step]
 
 
+def band_pass(d):
+    filtered = [2**29 + d.int(-(2**27), 2**27) for _ in range(2)]
+    at = d.int(0, 3071)
+    summed = at % 3 * d.int(0, 2**28 + 2)
+    runs = [d.random.choice([0, d.int(0, 21), 2**26]), d.int(0, 2**20), d.int(32, 2**26), d.int(0, 2**20)]
+    state = [d.int(1, 2**30 - 1), *filtered, d.int(0, 511), summed, *runs]
+    return [d.points(), at, ["i", state], *d.block()]
+
+
+def add_points(d):
+    gain_q8 = d.int(-(2**14), 2**14)
+    return [d.words(1024), d.points(), d.int(0, 1023), d.int(0, 1024), d.int(0, 21), gain_q8, d.int(0, 1)]
+
+
+def running_mean(d):
+    width = d.int(1, 64)
+    return [d.words(1024), d.words(1024), d.int(1, 1025 - width), width]
+
+
+def distance(d):
+    count = d.int(1, 1024)
+    return [d.words(1024), d.int(0, 1024 - count), d.words(1024), d.int(0, 1024 - count), count]
+
+
+def mean(d):
+    first, stop = d.ends()
+    return [d.words(1024), first, stop - first]
+
+
+def crossing(d):
+    return [d.words(1024), d.int(0, 1023), d.int(0, 1023), d.int(-65535, 65535), d.sign()]
+
+
+def pick(d):
+    (first, stop), count = d.ends(), d.int(1, 256)
+    step_q8 = ((stop - first) << 8) // count
+    return [d.words(256), count, d.words(1024), (first << 8) + step_q8 // 2, step_q8]
+
+
+def sum_products(d):
+    return [["i", [0, 0]], *(d.buffer("H", 256, 32768 - 1024, 32768 + 1024) for _ in "ab"), d.int(1, 256)]
+
+
+def memberships(d):
+    sets = d.buffer("B", 99, 0, d.random.choice([15, 255]))
+    return [d.words(9), sets, d.int(0, 63), d.int(1, 9), d.int(0, 4096), ["H", list(gaussian.VALUES_Q15)]]
+
+
+def average(d):
+    sets = d.int(1, 9)
+    return [d.words(1024), d.int(1, 1024 // sets), d.buffer("H", sets, 0, 32768 // sets), sets]
+
+
 CASES = {
+    "band.band_pass": band_pass,
+    "band.reach": lambda d: [d.points(), d.int(0, 1023), d.int(1, 1024)],
+    "band.add_points": add_points,
+    "wave.clear": lambda d: [d.words(1024), d.int(1, 1024)],
+    "wave.running_mean": running_mean,
+    "wave.highest_at": lambda d: [d.words(1024), *d.ends(), d.sign()],
+    "wave.crossing": crossing,
+    "wave.next_turn": lambda d: [d.words(1024), *d.ends(), d.sign(), d.int(1, 65535)],
+    "wave.mean": mean,
+    "wave.distance_q4": distance,
+    "wave.pick": pick,
+    "wave.sum_products": sum_products,
+    "wave.draw_towards": lambda d: [d.words(256), d.words(256), d.int(1, 256), d.int(0, 15)],
+    "wave.root": lambda d: [d.int(0, 2**30 - 1)],
+    "fuzzy.memberships": memberships,
+    "fuzzy.widen": lambda d: [d.words(1024), d.buffer("B", 1400, 0, 255), d.int(0, 376), d.int(1, 1024)],
+    "fuzzy.average": average,
     "scan.store": lambda d: [d.words(), d.int(0, 2047), *d.block()],
     "scan.count_invalid": lambda d: [d.words(), *d.span()],
     "scan.total": lambda d: [d.words(), *d.span()],
