@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from eupnea.link import Link
 
 # What a window showed
+UNFINISHED = const(-1)  # it is to be read again
 BLIND = const(0)
 STILL = const(1)
 RESTLESS = const(2)
@@ -104,11 +105,13 @@ class ApneaWatch:
             self._report(False)
 
     def _read(self, first: int, stop: int) -> None:
+        effort = self._effort
+        shown = effort.read(first, stop) if effort else BLIND
+        if shown == UNFINISHED:
+            return
         self._read_to = stop
         self._windows += 1
         self._with_airflow += not self._fusion.is_blind(first, stop)
-        effort = self._effort
-        shown = effort.read(first, stop) if effort else BLIND
         self._tally[shown] += 1
         if effort and shown >= EFFORT and effort.phase_deg != UNKNOWN:
             self._phases += 1

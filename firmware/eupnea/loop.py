@@ -31,11 +31,17 @@ class Loop:
         return self.sample() or self.monitor.rows.work()
 
     def sample(self) -> bool:
-        """Read the frames that are due, up to the end of a block. False if none was. Allocates nothing."""
+        """Read the frames that are due, up to the end of a block, or else go on with the last block.
+
+        False if there was nothing to do. Allocates nothing.
+        """
         board = self._board
         due = self._due + self._clock.periods_passed(board.ticks_us())
         if not due:
-            return False
+            if self.monitor.unscanned or not self.monitor.steps:
+                return False
+            self.monitor.step()
+            return True
         first = filled = self._filled
         while due and filled < BLOCK_FRAMES:
             due -= 1

@@ -88,9 +88,15 @@ class Monitor:
         self.unscanned = left
 
     def step(self) -> None:
-        """Do one piece of the work that looks back over seconds."""
-        worked = (self._belts and self._belts.step()) or self._apnea.step(self.index)
-        self.steps = self.steps - 1 if worked else 0
+        """Do one piece of the work that looks back over seconds.
+
+        A step that takes several pieces counts once, so no samples come between them.
+        """
+        belts = self._belts
+        if not ((belts and belts.step()) or self._apnea.step(self.index)):
+            self.steps = 0
+        elif not (belts and belts.chest.pieces):
+            self.steps -= 1
 
     def _catch_up(self) -> None:
         self.scan(self.unscanned)

@@ -15,6 +15,7 @@ class DiscardingBoard(Board):
 
 def start(channels, first_index):
     global board, loop
+    board = loop = None  # a small heap cannot hold two
     board = DiscardingBoard(tuple(channels.split(",")))
     loop = startup.start(board, int(first_index))
 
@@ -27,7 +28,8 @@ def feed(frames, host_is_reading):
     try:
         for _ in range(count):
             board.pass_time(1)
-            loop.sample()
+            while loop.sample():
+                pass
     finally:
         micropython.heap_unlock()
     return gc.mem_alloc() - before

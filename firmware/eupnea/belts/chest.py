@@ -13,7 +13,7 @@ _CLEAR_HEIGHT = const(400)
 
 
 class Chest:
-    """Whoever calls `mix` or `look` overwrites `raw` and `wave`, so neither outlasts a step of the loop."""
+    """Whoever calls `mix` or `look` overwrites `raw` and `wave`, so neither outlasts a `Monitor` step."""
 
     def __init__(self, channels: "tuple[str, ...]", first_index: int) -> None:
         self.belts = tuple(
@@ -21,6 +21,7 @@ class Chest:
         )
         self.bits = sum(belt.bit for belt in self.belts)
         self.stop = 0
+        self.pieces = 0  # done so far, of a step that is too long for one; 0 between steps
         self.raw = Wave(LONGEST_SPAN)
         self.wave = Wave(LONGEST_SPAN)
         # From the last look
@@ -99,15 +100,22 @@ class Chest:
         after = wave.at(wave.peak(late, stop, sign)) - wave.at(late)
         belt.swing = max(sign * before, sign * after)
 
-    def look(self, first: int, stop: int, width: int, bits: int) -> None:
-        """Measure some sensors over a span, set aside any that has died, and correlate the rest."""
-        clearest = 0
-        for belt in self.belts:
+    def look(self, first: int, stop: int, width: int, bits: int) -> bool:
+        """Measure some sensors over a span, set aside any that has died, and correlate the rest.
+
+        It measures one in a piece, and is to be called again until it returns True.
+        """
+        while self.pieces < len(self.belts):
+            belt = self.belts[self.pieces]
+            self.pieces += 1
             belt.height = -1
             if belt.bit & bits and belt.size and belt.valid_points() >= self.stop - first:
                 self.measure(belt, belt.size, first, stop, width)
-                if 16 * belt.height >= 6 * belt.ripple_q4 and 2 * belt.swing >= belt.height:
-                    clearest = max(clearest, belt.height)
+                return False
+        self.pieces = clearest = 0
+        for belt in self.belts:
+            if 16 * belt.height >= 6 * belt.ripple_q4 and 2 * belt.swing >= belt.height:
+                clearest = max(clearest, belt.height)
         for belt in self.belts:
             if belt.height >= 0:
                 self._judge(belt, clearest, self.stop - first)
@@ -115,6 +123,7 @@ class Chest:
         self.l_l_q12 = self._correlate(RIBCAGE, ABDOMEN)
         self.l_z_q12 = self._correlate(IMPEDANCE, RIBCAGE if seen & RIBCAGE else ABDOMEN)
         self.pair_q12 = self.l_l_q12 if seen & BOTH_BELTS == BOTH_BELTS else self.l_z_q12
+        return True
 
     def _judge(self, belt: Belt, clearest: int, points: int) -> None:
         """A still belt proves nothing until another shows breathing."""

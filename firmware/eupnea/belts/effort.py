@@ -27,7 +27,8 @@ class Effort:
         stop = min(chest.stop - width + 1, chest.point_of(stop_index))
         if stop - first < _SHORTEST:
             return apnea.BLIND
-        chest.look(first, stop, width, BOTH_BELTS if chest.usable(first) & BOTH_BELTS else IMPEDANCE)
+        if not chest.look(first, stop, width, BOTH_BELTS if chest.usable(first) & BOTH_BELTS else IMPEDANCE):
+            return apnea.UNFINISHED
         if not chest.seen:
             return apnea.BLIND
         moving = rough = 0

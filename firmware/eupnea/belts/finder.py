@@ -1,7 +1,8 @@
 """Breaths from the belts, found live in integers.
 
 The template is matched against the weighted sum. Between two upward zero crossings of the match lies one
-candidate, which is judged as soon as its hump has fallen: by rules that no training can lift, then by the network.
+candidate, which is judged as soon as its hump has fallen: by rules that no training can lift, then by
+the network.
 """
 
 from eupnea import reasons, verdicts
@@ -34,7 +35,8 @@ _MATCH = const(0)
 _LOCATE = const(1)
 _WEIGH = const(2)
 _LEARN = const(3)
-_ADOPT = const(4)
+_SURVEY = const(4)
+_ADOPT = const(5)
 
 
 class BeltFinder:
@@ -50,9 +52,8 @@ class BeltFinder:
         self._breath = Breath(BELTS)
         self._open = self._disturbed = self._may_survey = False
         self._task = _MATCH
-        self._cycle = self._leaning = (
-            0  # of the candidate: the time since the last breath, and how upright it is
-        )
+        # Of the candidate: the time since the last breath, and how upright it is
+        self._cycle = self._leaning = 0
         self._last_peak = -LONGEST_SPAN  # of a breath
         self._blocks = self._surveyed = 0
         self._last_rise = USUAL
@@ -74,24 +75,31 @@ class BeltFinder:
             self._locate(True)
             self._centre += template.hop
         elif task == _WEIGH:
-            self._conclude(self._weigh())
+            candidate = self._candidate
+            if chest.look(candidate.start, candidate.emptied + 1, template.width, chest.bits):
+                self._conclude(self._weigh())
         elif task == _LEARN:
             self._learn()
+        elif task == _SURVEY:
+            self._end_survey()
         elif task == _ADOPT:
             self._adopt()
         elif self._open and chest.index_of(chest.stop) - self._breath.expiration >= TIMEOUT_SAMPLES:
             self._close(UNKNOWN, "")
         elif self._may_survey:
             self._may_survey = False
-            self._try_survey()
+            self._begin_survey()
+            task = _SURVEY
         elif template.period and self._centre + template.half + template.width <= chest.stop:
             self._match()
         else:
             return False
+        if chest.pieces:
+            self._task = task
         return True
 
     def finish(self) -> None:
-        """The samples have ended. The humps in the last of them cannot be matched, and need only have fallen."""
+        """The samples have ended. The last humps cannot be matched, and need only have fallen."""
         template = self.template
         for _ in range(TRIALS):
             self._may_survey = not template.period
@@ -110,11 +118,18 @@ class BeltFinder:
         while self.step():
             pass
 
-    def _try_survey(self) -> None:
-        survey = self.survey
-        quiet = self._chest.stop - self._last_peak > _QUIET + self.template.period
+    def _is_quiet(self) -> bool:
+        return self._chest.stop - self._last_peak > _QUIET + self.template.period
+
+    def _begin_survey(self) -> None:
+        quiet = self._is_quiet()
         since = max(self._last_peak, self._surveyed) if quiet else 0
-        if (quiet or survey.is_doubtful()) and survey.finds_rhythm(since, not quiet):
+        if (quiet or self.survey.is_doubtful()) and self.survey.begin_trial(since, not quiet):
+            self._chest.pieces = 1
+
+    def _end_survey(self) -> None:
+        self._chest.pieces = 0
+        if self.survey.finds_rhythm(not self._is_quiet()):
             self._task = _ADOPT
 
     def _adopt(self) -> None:
@@ -199,7 +214,6 @@ class BeltFinder:
 
     def _weigh(self) -> bytes:
         chest, candidate = self._chest, self._candidate
-        chest.look(candidate.start, candidate.emptied + 1, self.template.width, chest.bits)
         if not chest.seen:
             return verdicts.NO_SIGNAL
         candidate.compare(chest)

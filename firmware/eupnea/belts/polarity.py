@@ -19,7 +19,10 @@ _LESSONS = const(3)
 
 
 def lean(wave: Wave, first: int, turn: int, last: int) -> int:
-    """How upright the cycle through three turns is, in 1024ths: lungs rest empty, and fill faster than they empty."""
+    """How upright the cycle through three turns is, in 1024ths.
+
+    Lungs rest empty, and fill faster than they empty.
+    """
     ends, middle = (wave.at(first) + wave.at(last)) // 2, wave.at(turn)
     if ends == middle or not first < turn < last:
         return 0

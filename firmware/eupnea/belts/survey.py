@@ -38,18 +38,18 @@ class Survey:
         self._shallowest = self._deepest = self._swing = 0
         self._even = self._known = False
         self._lead = chest.belts[0]
-        self._size = self._from = self._to = 0
+        self._scale = self._size = self._from = self._to = 0
         self._lowest = self._highest = 0  # of its cycles' middles
 
     def is_doubtful(self) -> bool:
         """Whether the template may be a heartbeat's."""
         return self._template.period < FAST_PERIOD and not (self.expects_fast or self._polarity.is_settled())
 
-    def finds_rhythm(self, since: int, breathing: bool) -> bool:
-        """Try one sensor at one scale, from `since` on. `adopt` then takes up what it found."""
+    def begin_trial(self, since: int, breathing: bool) -> bool:
+        """Put one sensor at one scale into the chest's wave, from `since` on, if that is worth trying."""
         chest = self._chest
         self._trial = trial = (self._trial + 1) % TRIALS
-        belt = chest.belts[trial // 3 % len(chest.belts)]
+        self._lead = belt = chest.belts[trial // 3 % len(chest.belts)]
         fast = trial % 3 == 0
         if (belt.bit == IMPEDANCE and self._a_belt_moves()) or (fast and breathing):
             return False
@@ -60,14 +60,20 @@ class Survey:
         first = max(self.first + width, since, stop - span)
         if stop - first < _SHORTEST_SPAN:
             return False
-        scale = max(SMALLEST_SIZE, belt.reach(first, stop) // 4)
-        wave = chest.view(belt, scale, first, stop, width, 0)
+        self._scale = max(SMALLEST_SIZE, belt.reach(first, stop) // 4)
+        chest.view(belt, self._scale, first, stop, width, 0)
+        return True
+
+    def finds_rhythm(self, breathing: bool) -> bool:
+        """The rest of the trial. `adopt` then takes up what it found."""
+        belt, wave, fast = self._lead, self._chest.wave, self._trial % 3 == 0
+        first, stop = wave.first, wave.stop
         if not self._is_steady(wave, 3 if fast else 2, fast):
             return False
-        size = scaled(scale, self._swing)
+        size = scaled(self._scale, self._swing)
         if size < 2 * SMALLEST_SIZE or not self._is_breathing(belt, size, breathing):
             return False
-        self._lead, self._size, self._known = belt, size, self._is_known(belt) and not breathing
+        self._size, self._known = size, self._is_known(belt) and not breathing
         self._from, self._to = max(first, stop - max(_FAST_SPAN, min(_MIDDLE_SPAN, 2 * self._period))), stop
         return True
 
@@ -156,18 +162,28 @@ class Survey:
         return clarity >= 70 and (uneven or belt.bit != IMPEDANCE)
 
     def adopt(self) -> bool:
-        """Begin the template again, unless another sensor goes against the rhythm."""
+        """Begin the template again, unless another sensor goes against the rhythm.
+
+        It measures one sensor in a piece, and is to be called again while the chest counts any.
+        """
         chest, lead = self._chest, self._lead  # four at once would make a tuple
         size, known = self._size, self._known
         first, stop = self._from, self._to
         width = min(_SLOW_WIDTH, self._period // 4, chest.stop - stop + 1)
-        chest.measure(lead, size, first, stop, width)
-        for belt in chest.belts:
+        piece = chest.pieces
+        chest.pieces += 1
+        if not piece:
+            chest.measure(lead, size, first, stop, width)
+            return False
+        if piece <= len(chest.belts):
+            belt = chest.belts[piece - 1]
             if belt is not lead:
                 self._compare(belt, lead, first, stop, width)
                 opposed = belt.size and belt.height > 0 > correlation_q12(belt.shape, lead.shape)
                 if opposed and (known or belt.sign == lead.sign):
-                    return False
+                    chest.pieces = 0
+            return False
+        chest.pieces = 0
         for belt in chest.belts:
             if belt is not lead and belt.height > 0:
                 self._join(belt, lead, first, stop)
@@ -183,8 +199,9 @@ class Survey:
     def _compare(self, belt: Belt, lead: Belt, first: int, stop: int, width: int) -> None:
         """Measure it, and leave its height 0 unless it shows the rhythm too."""
         belt.height = 0
-        if belt.valid_points() >= self._chest.stop - first and belt.reach(first, stop) >= 2 * SMALLEST_SIZE:
-            self._chest.measure(belt, belt.reach(first, stop), first, stop, width)
+        reach = belt.reach(first, stop) if belt.valid_points() >= self._chest.stop - first else 0
+        if reach >= 2 * SMALLEST_SIZE:
+            self._chest.measure(belt, reach, first, stop, width)
             alike = abs(correlation_q12(belt.shape, lead.shape)) >= _AGREED_Q12
             if not (alike or 16 * belt.swing >= 5 * belt.ripple_q4):
                 belt.height = 0

@@ -25,7 +25,7 @@ class BeltWatch:
         link: "Link",
         listener: "Listener",
     ) -> None:
-        self._chest = chest = Chest(channels, first_index)
+        self.chest = chest = Chest(channels, first_index)
         self._finder = BeltFinder(chest, params, self)
         self.effort = Effort(chest, self._finder.template)
         self.analysis = BeltAnalysis(chest, "flow" in channels)
@@ -43,13 +43,13 @@ class BeltWatch:
             )
 
     def append(self, frames: ptr32, count: int) -> None:
-        self._chest.append(frames, count)
+        self.chest.append(frames, count)
         self._finder.new_block()
 
     def step(self) -> bool:
         """One piece of work. False if there was none."""
         if self._inhaled_to:
-            self._finder.polarity.inhaled(self._inhaled_from, min(self._inhaled_to, self._chest.stop - 2))
+            self._finder.polarity.inhaled(self._inhaled_from, min(self._inhaled_to, self.chest.stop - 2))
             self._inhaled_to = 0
             return True
         return self._finder.step()
@@ -64,12 +64,12 @@ class BeltWatch:
         """Flow or CO2 has shown a breath, which says how fast the belts may go, and which way."""
         self._finder.survey.expects_fast = self._infant or cycle < 3 * FAST_PERIOD
         if breath.source == FLOW and breath.start != UNKNOWN:
-            self._inhaled_from = self._chest.point_of(breath.start)
-            self._inhaled_to = self._chest.point_of(breath.expiration)
+            self._inhaled_from = self.chest.point_of(breath.start)
+            self._inhaled_to = self.chest.point_of(breath.expiration)
 
     def describe(self, breath: Breath) -> None:
         """Note in a breath that has ended what its row will need to know."""
-        chest = self._chest
+        chest = self.chest
         breath.whole_belts = chest.whole(chest.point_of(breath.start - breath.late()))
         breath.reversed = chest.reversed() & breath.whole_belts
 
@@ -81,5 +81,5 @@ class BeltWatch:
 
     def candidate_judged(self, candidate: Candidate, verdict: bytes) -> None:
         if self._keys:
-            index = self._chest.index_of(candidate.expiration)
+            index = self.chest.index_of(candidate.expiration)
             self._link.candidate(index, verdict, self._keys[candidate.weighed_bits], candidate.features_q12)

@@ -12,7 +12,7 @@ PICKS = const(32)
 
 
 class Wave:
-    """Spans run from `first` up to but not including `stop`. They must lie inside the wave and not be empty."""
+    """Spans run from `first` up to but not including `stop`. They lie inside the wave and are not empty."""
 
     def __init__(self, longest: int) -> None:
         """`longest` is the most points that it holds once smoothed."""

@@ -37,13 +37,17 @@ def start(channels: str, params: str) -> str:
 def feed(frames: str) -> str:
     board, loop = _state["board"], _state["loop"]
     sample = loop.sample  # binding a method allocates
-    for _ in range(board.load(bytes.fromhex(frames))):
+    count = board.load(bytes.fromhex(frames))
+    before = _gc.mem_alloc()
+    for _ in range(count):
         board.pass_time(1)
-        before = _gc.mem_alloc()
-        taken_us = _time_us(sample)
-        _totals["sample_bytes"] += abs(_gc.mem_alloc() - before)
-        _totals["sample_us"] += taken_us
-        _totals["longest_sample_us"] = max(_totals["longest_sample_us"], taken_us)
+        while True:  # as `Loop.step` does, until only the analyses are left
+            taken_us = _time_us(sample)
+            if not _state["worked"]:
+                break
+            _totals["sample_us"] += taken_us
+            _totals["longest_sample_us"] = max(_totals["longest_sample_us"], taken_us)
+    _totals["sample_bytes"] += abs(_gc.mem_alloc() - before)
     rows = loop.monitor.rows
     while True:
         # A board collects when its heap is full. Doing so just before keeps that out of the slice.
