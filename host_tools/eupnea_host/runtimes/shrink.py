@@ -1,14 +1,24 @@
 """Rewrites the firmware's source for MicroPython, which keeps every name and every import in its heap.
 
 Types go, small constants are written where they are used, and private names and parameters are shortened.
-So outside the firmware, only the modules in `_FOR_BOARDS` offer constants or take arguments by keyword.
+Then modules are joined. So other code can import only `_FOR_BOARDS` and the kernels' functions.
 """
 
 import ast
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-_FOR_BOARDS = ("eupnea", "eupnea.channels", "eupnea.clock", "eupnea.compat", "eupnea.console_port")
+from eupnea_host.runtimes.bundle import bound_names, bundle
+
+_FOR_BOARDS = (
+    "eupnea",
+    "eupnea.channels",
+    "eupnea.clock",
+    "eupnea.compat",
+    "eupnea.console_port",
+    "eupnea.startup",
+)
 _LONGEST_CONSTANT = 32  # as text; each module that uses one has its own copy
 _LITERAL = (ast.Constant, ast.Tuple, ast.Load, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
 
@@ -19,13 +29,16 @@ def shrink(sources: Mapping[str, str]) -> dict[str, str]:
     constants = {name: _take_constants(tree, keep=name in _FOR_BOARDS) for name, tree in trees.items()}
     nodes = [node for tree in trees.values() for node in ast.walk(tree)]
     keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
-    inherited = _inherited_names([node for node in nodes if isinstance(node, ast.ClassDef)])
+    unused = _short_names()
+    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
+    inherited = {name: next(unused) for name in sorted(_inherited_names(classes))}
     for name, tree in trees.items():
         _Folded(constants[name] | dict(_imported_constants(tree, constants))).visit(tree)
         _Pruned(tree).visit(tree)
         if name not in _FOR_BOARDS:
             _shorten_parameters(tree, keywords)
-        _shorten_private_names(tree, inherited)
+        _shorten_private_names(tree, inherited, unused)
+    bundle(trees, {name for name in trees if name in _FOR_BOARDS or name.startswith("eupnea.kernels.")})
     return {name: _written(tree) for name, tree in trees.items()}
 
 
@@ -118,6 +131,10 @@ def _shorten_parameters(tree: ast.Module, keywords: set[str | None]) -> None:
             _rename(node, short, ("id", "arg"))
 
 
+def _short_names() -> Iterator[str]:
+    return (f"_{k}" for k in itertools.count())
+
+
 def _inherited_names(classes: list[ast.ClassDef]) -> set[str]:
     """A class and its base may be in two modules, which must then agree on their names."""
     bases = {ast.unparse(base).split(".")[-1] for each in classes for base in each.bases}
@@ -129,11 +146,16 @@ def _private_names(tree: ast.AST) -> list[str]:
     return [name for name in dict.fromkeys(names) if name and name[0] == "_" and name[1:2].isalpha()]
 
 
-def _shorten_private_names(tree: ast.Module, kept: set[str]) -> None:
-    """Every module draws on the same few short names, so that each is stored once."""
-    short = {
-        name: f"_{k}" for k, name in enumerate(name for name in _private_names(tree) if name not in kept)
-    }
+def _shorten_private_names(tree: ast.Module, inherited: Mapping[str, str], unused: Iterator[str]) -> None:
+    """Every module draws on the same few short names, so that each is stored once.
+
+    Only a global takes one that is `unused`, since its module may be joined to another.
+    """
+    names = _private_names(tree)
+    own = {name for node in tree.body for name in bound_names(node)}
+    short = {name: inherited.get(name) or next(unused) for name in names if name in inherited or name in own}
+    free = (name for name in _short_names() if name not in short.values())
+    short |= {name: next(free) for name in names if name not in short}
     for node in ast.walk(tree):
         _rename(node, short, ("id", "attr", "name", "arg"))
         if isinstance(node, ast.Global):
@@ -150,7 +172,7 @@ def _written(tree: ast.Module) -> str:
     for node in ast.walk(tree):
         if getattr(node, "body", None) == []:
             node.body = [ast.Pass()]  # type: ignore[attr-defined]
-        elif isinstance(node, ast.Assign) and type(node.targets[0]) is type(node.value) is ast.Tuple:
+        elif isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and node.value.elts[1:]:
             # `unparse` would add brackets, and with them MicroPython allocates a tuple for `a, b = c, d`.
             node.value = ast.Name(", ".join(map(ast.unparse, node.value.elts)))
     return ast.unparse(tree) + "\n"

@@ -6,7 +6,10 @@ import sys
 
 def answer(request: str) -> str:
     """`=` and the function's result, or `!` and what it raised."""
-    words = request.rstrip("\r\n").split(" ")
+    return _call(request.rstrip("\r\n").split(" "))
+
+
+def _call(words: "list[str]") -> str:
     try:
         return "=" + str(getattr(__import__(words[0]), words[1])(*words[2:]))
     except Exception as error:
@@ -18,7 +21,9 @@ def answer(request: str) -> str:
 def serve() -> None:
     print("=ready")
     while True:
-        request = sys.stdin.readline()
-        if not request:
+        # The line itself is not kept, as a board's heap may have no room for two copies.
+        words = sys.stdin.readline().rstrip("\r\n").split(" ")
+        if not words[0]:
             return
-        print(answer(request))
+        print(_call(words))
+        del words
