@@ -6,6 +6,7 @@ from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
 from eupnea.clock import SampleClock
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.link import Link
+from eupnea.modules import unload
 from eupnea.monitor import Monitor
 
 if TYPE_CHECKING:
@@ -22,7 +23,11 @@ class Loop:
         self._stride = len(board.channels)
         self._frames = array("i", bytes(4 * BLOCK_FRAMES * self._stride))
         self._filled = self._due = self._lost = self._since_status = 0
-        self.monitor = Monitor(board.channels, self._load_params(), self.link, first_index)
+        params = self._load_params()
+        # Now, so that the code still to come fills the holes that they leave.
+        unload("eupnea.params")
+        unload("eupnea.belts.stored")
+        self.monitor = Monitor(board.channels, params, self.link, first_index)
         self._clock = SampleClock(board.ticks_us())
         self._send_status()
 
@@ -89,7 +94,7 @@ class Loop:
         self.link.status(monitor.index, monitor.breaths, size.co2_breaths, size.name(), self._lost)
 
     def _load_params(self) -> "Params":
-        from eupnea import params  # here, so that `startup` can unload it
+        from eupnea import params
 
         data = self._board.read_params()
         if data is not None:

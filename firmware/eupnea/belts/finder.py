@@ -73,7 +73,8 @@ class BeltFinder:
         self._task = _MATCH
         if task == _LOCATE:
             self._locate(True)
-            self._centre += template.hop
+            if not chest.pieces:
+                self._centre += template.hop
         elif task == _WEIGH:
             candidate = self._candidate
             if chest.look(candidate.start, candidate.emptied + 1, template.width, chest.bits):
@@ -110,6 +111,8 @@ class BeltFinder:
                 self._match_q12 = self._candidate.features_q12[0]
             self._centre = self._chest.stop - template.width - 1
             self._locate(False)
+            if self._chest.pieces:
+                self._locate(False)
             self._work_off()
         if self._open:
             self._close(UNKNOWN, reasons.CUT_SHORT)
@@ -160,6 +163,7 @@ class BeltFinder:
             self._centre += template.hop
 
     def _locate(self, may_wait: bool) -> None:
+        """In two pieces, of which the first makes the wave."""
         chest, template, candidate = self._chest, self.template, self._candidate
         stop = min(self._centre + template.half, chest.stop - template.width + 1)
         first = max(self._spent, stop - _LOOK_BACK, chest.oldest())
@@ -167,7 +171,12 @@ class BeltFinder:
         if not candidate.bits or first >= self._centre:
             self._match_q12 = 0
             return
-        wave = chest.mix(candidate.bits, first, stop, template.width)
+        if not chest.pieces:
+            chest.mix(candidate.bits, first, stop, template.width)
+            chest.pieces = 1
+            return
+        chest.pieces = 0
+        wave = chest.wave
         candidate.locate(wave, self._matched, self._centre)
         peak = candidate.peak
         falling = candidate.bottom == stop - 1 and 3 * candidate.fall < 2 * candidate.rise

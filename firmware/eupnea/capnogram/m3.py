@@ -18,6 +18,7 @@ from eupnea.kernels import sugeno
 from eupnea.kernels.curve import STEPS
 from eupnea.kernels.lookup import bounded, tabulate
 from eupnea.kernels.sugeno import LINE_LIMIT_Q20, RESIDUAL_ROW, ROWS, SLOPE_LIMIT_Q20
+from eupnea.modules import unload
 from eupnea.numeric import FLOAT, np
 from eupnea.solver import solve_positive
 from fixed_tables import sigmoid
@@ -57,11 +58,12 @@ def stiffness_of(factor: "Sequence[float]") -> "Vector":
 
 class M3(SmoothModel):
     def __init__(self, curve: Curve, prior: "dict[str, list[float]] | None" = None) -> None:
-        from fixed_tables import m3_prior  # here, so that `startup` can unload it
+        from fixed_tables import m3_prior
 
         super().__init__(curve)
         self._prior = np.array(prior["start"] if prior else m3_prior.START, dtype=FLOAT)
         self._stiffness = stiffness_of(prior["stiffness"] if prior else m3_prior.STIFFNESS)
+        unload("fixed_tables.m3_prior")
         self.parameters = self._prior
         self._axes: list[tuple[float, float]] = []
         self._rows = array("H", bytes(2 * ROWS * STEPS))

@@ -1,0 +1,10 @@
+"""Gives a board back the heap of a module that is read only at the start."""
+
+import sys
+
+
+def unload(name: str) -> None:
+    """It must have been imported inside a function, or its importer still holds it."""
+    if sys.implementation.name == "micropython" and sys.modules.pop(name, None):
+        package, module = name.rsplit(".", 1)
+        delattr(sys.modules[package], module)
