@@ -82,7 +82,7 @@ class BeltFinder:
         elif task == _LEARN:
             self._learn()
         elif task == _SURVEY:
-            self._end_survey()
+            self._continue_survey()
         elif task == _ADOPT:
             self._adopt()
         elif self._open and chest.index_of(chest.stop) - self._breath.expiration >= TIMEOUT_SAMPLES:
@@ -130,9 +130,13 @@ class BeltFinder:
         if (quiet or self.survey.is_doubtful()) and self.survey.begin_trial(since, not quiet):
             self._chest.pieces = 1
 
-    def _end_survey(self) -> None:
-        self._chest.pieces = 0
-        if self.survey.finds_rhythm(not self._is_quiet()):
+    def _continue_survey(self) -> None:
+        chest, survey = self._chest, self.survey
+        if chest.pieces == 1 or survey.has_turns():
+            chest.pieces = chest.pieces + 1 if survey.walk() else 0
+            return
+        chest.pieces = 0
+        if survey.finds_rhythm(not self._is_quiet()):
             self._task = _ADOPT
 
     def _adopt(self) -> None:

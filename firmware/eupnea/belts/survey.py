@@ -20,6 +20,7 @@ _MIDDLE_SPAN = const(420)
 _SHORTEST_SPAN = const(100)
 _LONE_CYCLE = const(250)  # two longer ones may not fit the span
 _SHORTEST_CYCLE = const(18)
+_TURNS_A_PIECE = const(4)
 _TRUSTED_BREATHS = const(4)
 _AGREED_Q12 = const(2500)
 
@@ -33,6 +34,9 @@ class Survey:
         self._template = template
         self._polarity = polarity
         self._trial = 0
+        # The walk along its wave: the last three turns, and the lengths of the cycles
+        self._earlier = self._before = self._turn = self._sign = self._depth = 0
+        self._shortest = self._longest = self._total = 0
         # The last trial's rhythm
         self._cycles = self._period = self._lean = 0
         self._shallowest = self._deepest = self._swing = 0
@@ -64,8 +68,24 @@ class Survey:
         chest.view(belt, self._scale, first, stop, width, 0)
         return True
 
+    def walk(self) -> bool:
+        """A piece of the trial: a few of the wave's turns. False if its cycles differ too much in length."""
+        wave = self._chest.wave
+        if self._chest.pieces == 1:
+            self._begin_walk(wave)
+            return True
+        turns = _TURNS_A_PIECE
+        while turns and self.has_turns():
+            if not self._pass_turn(wave):
+                return False
+            turns -= 1
+        return True
+
+    def has_turns(self) -> bool:
+        return self._turn < self._chest.wave.stop
+
     def finds_rhythm(self, breathing: bool) -> bool:
-        """The rest of the trial. `adopt` then takes up what it found."""
+        """The end of the trial, once its turns have been walked. `adopt` then takes up what it found."""
         belt, wave, fast = self._lead, self._chest.wave, self._trial % 3 == 0
         first, stop = wave.first, wave.stop
         if not self._is_steady(wave, 3 if fast else 2, fast):
@@ -85,31 +105,41 @@ class Survey:
                 return bool(belt.size and not belt.idle) or self._chest.stop < LONGEST_SPAN
         return False
 
-    def _is_steady(self, wave: Wave, fewest: int, fast: bool) -> bool:
-        """Whether it is all cycles of much the same length."""
-        depth = max(1, wave.height() // 4)
+    def _begin_walk(self, wave: Wave) -> None:
+        self._depth = depth = max(1, wave.height() // 4)
         up, down = wave.next_turn(wave.first, 1, depth), wave.next_turn(wave.first, -1, depth)
-        sign = 1 if up > down or down == wave.stop else -1  # the earlier of the two is only the edge
-        turn = max(up, down)
-        before = earlier = -1
+        self._sign = 1 if up > down or down == wave.stop else -1  # the earlier of the two is only the edge
+        self._turn = max(up, down)
+        self._before = self._earlier = -1
         self._cycles = self._lean = self._deepest = self._highest = self._swing = 0
-        shortest = self._shallowest = self._lowest = 1 << 20
-        longest = total = 0
-        while turn < wave.stop:
-            if earlier >= 0:
-                cycle = turn - earlier
-                shortest, longest, total = min(shortest, cycle), max(longest, cycle), total + cycle
-                if shortest < _SHORTEST_CYCLE or 3 * longest > 5 * shortest:
-                    return False
-                self._count(wave, earlier, before, turn)
-            earlier, before, sign = before, turn, -sign
-            turn = wave.next_turn(turn, sign, depth)
+        self._shortest = self._shallowest = self._lowest = 1 << 20
+        self._longest = self._total = 0
+
+    def _pass_turn(self, wave: Wave) -> bool:
+        """Count the cycle that ends at it, and go on to the next. False if that was of another length."""
+        turn = self._turn
+        if self._earlier >= 0:
+            cycle = turn - self._earlier
+            self._shortest = min(self._shortest, cycle)
+            self._longest = max(self._longest, cycle)
+            self._total += cycle
+            if self._shortest < _SHORTEST_CYCLE or 3 * self._longest > 5 * self._shortest:
+                return False
+            self._count(wave)
+        self._earlier = self._before
+        self._before = turn
+        self._sign = -self._sign
+        self._turn = wave.next_turn(turn, self._sign, self._depth)
+        return True
+
+    def _is_steady(self, wave: Wave, fewest: int, fast: bool) -> bool:
+        """Whether the cycles that were counted are enough, and clear."""
         if not self._cycles:
             return False
-        self._period = total // self._cycles
-        self._even = 4 * longest <= 5 * shortest + 4 and self._cycles >= 7
+        self._period = self._total // self._cycles
+        self._even = 4 * self._longest <= 5 * self._shortest + 4 and self._cycles >= 7
         self._swing //= self._cycles
-        if fast != (self._period < FAST_PERIOD) or wave.stop - before > 2 * self._period:
+        if fast != (self._period < FAST_PERIOD) or wave.stop - self._before > 2 * self._period:
             return False
         clarity = 16 * self._swing // wave.ripple_q4(self._chest.raw, wave.first, wave.stop)
         # The cycles overlap by half.
@@ -117,16 +147,17 @@ class Survey:
             self._period > _LONE_CYCLE and clarity >= 30
         )
 
-    def _count(self, wave: Wave, first: int, turn: int, last: int) -> None:
-        swing = abs(wave.at(first) + wave.at(last) - 2 * wave.at(turn)) // 2
+    def _count(self, wave: Wave) -> None:
+        ends, turn = wave.at(self._earlier) + wave.at(self._turn), 2 * wave.at(self._before)
+        swing = abs(ends - turn) // 2
         self._cycles += 1
         self._swing += swing
-        middle = (wave.at(first) + wave.at(last) + 2 * wave.at(turn)) // 4
+        middle = (ends + turn) // 4
         self._lowest = min(self._lowest, middle)
         self._highest = max(self._highest, middle)
         self._shallowest = min(self._shallowest, swing)
         self._deepest = max(self._deepest, swing)
-        self._lean += lean(wave, first, turn, last) // 2
+        self._lean += lean(wave, self._earlier, self._before, self._turn) // 2
 
     def _is_breathing(self, belt: Belt, size: int, breathing: bool) -> bool:
         fast = self._period < FAST_PERIOD
