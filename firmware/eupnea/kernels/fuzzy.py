@@ -43,7 +43,9 @@ def memberships(shares_q15: ptr16, sets: ptr8, at: int, count: int, x_q12: int, 
         shares_q15[i] = share
         total += share
     for i in range(count):
-        shares_q15[i] = (shares_q15[i] << 15) // total
+        # The last bit apart, since as bytecode 2**30 would be a big integer, and allocate.
+        share = (shares_q15[i] << 14) // total
+        shares_q15[i] = 2 * share + 2 * ((shares_q15[i] << 14) - share * total) // total
 
 
 @micropython.viper
@@ -56,10 +58,13 @@ def widen(rules: ptr16, weights: ptr8, at: int, count: int) -> object:
 @micropython.viper
 def average(rules: ptr16, count: int, shares_q15: ptr16, sets: int) -> object:
     """Replace each of `count` runs of `sets` rules by its average. The shares add up to at most 1."""
+    whole = 0
+    for k in range(sets):
+        whole += shares_q15[k]
     at = 0
     for i in range(count):
-        total = 0
+        total = 0  # about the middle, so that as bytecode it stays a small integer
         for k in range(sets):
-            total += rules[at] * shares_q15[k]
+            total += (rules[at] - 32768) * shares_q15[k]
             at += 1
-        rules[i] = total >> 15
+        rules[i] = (total >> 15) + whole
