@@ -47,8 +47,8 @@ def _entries_of(tree: ast.Module, trees: Trees) -> Iterator[str]:
 def _loaded_by(name: str, trees: Trees, entries: set[str]) -> Iterator[str]:
     """In the order in which they run, which ends with itself."""
     for node in trees[name].body:
-        if isinstance(node, ast.ImportFrom) and node.module in trees and node.module not in entries:
-            yield from _loaded_by(node.module, trees, entries)
+        if isinstance(node, ast.ImportFrom) and node.module in trees.keys() - entries:
+            yield from _loaded_by(str(node.module), trees, entries)
     yield name
 
 
