@@ -49,7 +49,7 @@ def launch(name: str, extra: Sequence[Path] = (), options: Sequence[str] = ()) -
     with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch:
         folder = Path(scratch, "lib")
         if name == "ulab":
-            sources.stage(folder, extra, viper=False)
+            sources.stage(folder, extra, viper=False, joined=True)
             server = str(sources.GUEST / "wasm_server.mjs")
             process = Process(name, ["node", server, str(program.parent), str(folder)])
         elif is_image(program):

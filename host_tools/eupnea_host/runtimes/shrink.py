@@ -1,7 +1,7 @@
 """Rewrites the firmware's source for MicroPython, which keeps every name and every import in its heap.
 
 Types go, small constants are written where they are used, and private names and parameters are shortened.
-Then modules are joined. So other code can import only `_FOR_BOARDS` and the kernels' functions.
+Modules may be joined. So other code can import only `_FOR_BOARDS` and the kernels' functions.
 """
 
 import ast
@@ -23,7 +23,7 @@ _LONGEST_CONSTANT = 32  # as text; each module that uses one has its own copy
 _LITERAL = (ast.Constant, ast.Tuple, ast.Load, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
 
 
-def shrink(sources: Mapping[str, str]) -> dict[str, str]:
+def shrink(sources: Mapping[str, str], *, joined: bool) -> dict[str, str]:
     """Modules by their dotted names: all at once, since they read each other's constants."""
     trees = {name: _Untyped().visit(ast.parse(source)) for name, source in sources.items()}
     constants = {name: _take_constants(tree, keep=name in _FOR_BOARDS) for name, tree in trees.items()}
@@ -38,7 +38,8 @@ def shrink(sources: Mapping[str, str]) -> dict[str, str]:
         if name not in _FOR_BOARDS:
             _shorten_parameters(tree, keywords)
         _shorten_private_names(tree, inherited, unused)
-    bundle(trees, {name for name in trees if name in _FOR_BOARDS or name.startswith("eupnea.kernels.")})
+    if joined:
+        bundle(trees, {name for name in trees if name in _FOR_BOARDS or name.startswith("eupnea.kernels.")})
     return {name: _written(tree) for name, tree in trees.items()}
 
 

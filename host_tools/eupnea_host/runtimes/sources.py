@@ -33,22 +33,27 @@ def _module_name(name: str) -> str:
 
 
 @functools.cache
-def _shrunk_firmware() -> dict[str, str]:
+def _shrunk_firmware(joined: bool) -> dict[str, str]:
     files = {name: path for name, path in board_files().items() if name.startswith("eupnea/")}
-    return shrink({_module_name(name): path.read_text("utf-8") for name, path in files.items()})
+    return shrink(
+        {_module_name(name): path.read_text("utf-8") for name, path in files.items()}, joined=joined
+    )
 
 
-def _text_for_a_board(source: Path, name: str) -> str:
-    return _shrunk_firmware().get(_module_name(name)) or source.read_text("utf-8")
+def _text_for_a_board(source: Path, name: str, *, joined: bool) -> str:
+    return _shrunk_firmware(joined).get(_module_name(name)) or source.read_text("utf-8")
 
 
-def stage(folder: Path, extra: Iterable[Path], *, viper: bool) -> None:
-    """Lay out everything that a runtime imports. Without a viper emitter, kernels run as bytecode."""
+def stage(folder: Path, extra: Iterable[Path], *, viper: bool, joined: bool = False) -> None:
+    """Lay out everything that a runtime imports. Without a viper emitter, kernels run as bytecode.
+
+    The sources of `joined` modules are too long for a small heap to compile.
+    """
     beside = [VIRTUAL_BOARD / "board.py", *GUEST.glob("[!_]*.py"), *extra]
     for name, path in (board_files() | {path.name: path for path in beside}).items():
         target = folder / name
         target.parent.mkdir(parents=True, exist_ok=True)
-        text = _text_for_a_board(path, name)
+        text = _text_for_a_board(path, name, joined=joined)
         target.write_text(text if viper else re.sub(r"(?m)^@micropython\.viper", "", text), "utf-8")
 
 
@@ -59,7 +64,7 @@ def compile_mpy(source: Path, name: str, target: Path, architecture: str) -> byt
     options = (f"-march={architecture}", "-O3", "-s", _module_name(name), "-o", str(target))
     with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch:
         shrunk = Path(scratch, "module.py")
-        shrunk.write_text(_text_for_a_board(source, name), "utf-8")
+        shrunk.write_text(_text_for_a_board(source, name, joined=True), "utf-8")
         compiler = mpy_cross.run(*options, str(shrunk), stderr=subprocess.PIPE, text=True)
         _, complaint = compiler.communicate()
     if compiler.returncode:
