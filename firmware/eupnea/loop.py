@@ -2,15 +2,16 @@
 
 from array import array
 
-from eupnea import params
 from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
 from eupnea.clock import SampleClock
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.link import Link
+from eupnea.modules import unload
 from eupnea.monitor import Monitor
 
 if TYPE_CHECKING:
     from eupnea.interfaces import Board
+    from eupnea.params import Params
 
 _SCAN_PER_PERIOD = const(4)
 
@@ -22,7 +23,11 @@ class Loop:
         self._stride = len(board.channels)
         self._frames = array("i", bytes(4 * BLOCK_FRAMES * self._stride))
         self._filled = self._due = self._lost = self._since_status = 0
-        self.monitor = Monitor(board.channels, self._load_params(), self.link, first_index)
+        params = self._load_params()
+        # Now, so that the code still to come fills the holes that they leave.
+        unload("eupnea.params")
+        unload("eupnea.belts.stored")
+        self.monitor = Monitor(board.channels, params, self.link, first_index)
         self._clock = SampleClock(board.ticks_us())
         self._send_status()
 
@@ -31,11 +36,17 @@ class Loop:
         return self.sample() or self.monitor.rows.work()
 
     def sample(self) -> bool:
-        """Read the frames that are due, up to the end of a block. False if none was. Allocates nothing."""
+        """Read the frames that are due, up to the end of a block, or else go on with the last block.
+
+        False if there was nothing to do. Allocates nothing.
+        """
         board = self._board
         due = self._due + self._clock.periods_passed(board.ticks_us())
         if not due:
-            return False
+            if self.monitor.unscanned or not self.monitor.steps:
+                return False
+            self.monitor.step()
+            return True
         first = filled = self._filled
         while due and filled < BLOCK_FRAMES:
             due -= 1
@@ -82,7 +93,9 @@ class Loop:
         size = monitor.size
         self.link.status(monitor.index, monitor.breaths, size.co2_breaths, size.name(), self._lost)
 
-    def _load_params(self) -> "params.Params":
+    def _load_params(self) -> "Params":
+        from eupnea import params
+
         data = self._board.read_params()
         if data is not None:
             try:
