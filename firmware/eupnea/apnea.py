@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from eupnea.belts.effort import Effort
     from eupnea.fusion import Fusion
     from eupnea.link import Link
+    from eupnea.params import Params
 
 # What a window showed
 UNFINISHED = const(-1)  # it is to be read again
@@ -24,14 +25,16 @@ _LAG = const(800)
 _SHORTEST_WINDOW = const(300)
 _LONGEST_WINDOW = const(900)
 _LONGEST_PHASE = const(600)
+_INFANT_CYCLE = const(200)
 
 
 class ApneaWatch:
     def __init__(
-        self, first_index: int, apnea_s: float, fusion: "Fusion", effort: "Effort | None", link: "Link"
+        self, first_index: int, params: "Params", fusion: "Fusion", effort: "Effort | None", link: "Link"
     ) -> None:
         self.cycle = 400  # samples, of the last few breaths
-        self._shortest = round(apnea_s * RATE_HZ)
+        self._shortest = round(params["apnea_s"] * RATE_HZ)
+        self._infant = params["patient"] == "infant"
         self._fusion = fusion
         self._effort = effort
         self._link = link
@@ -119,7 +122,7 @@ class ApneaWatch:
 
     def _report(self, ended: bool) -> None:
         finding = self._finding()
-        shows_phase = self._phases and finding.startswith(b"obstructive")
+        shows_phase = self._phases and (finding.startswith(b"obstructive") or finding.endswith(b"paradox"))
         phase_deg = self._phase_sum_deg // self._phases if shows_phase else UNKNOWN
         self._link.apnea(self._start, self._end - self._start, finding, phase_deg, ended)
         self._begin()
@@ -134,7 +137,9 @@ class ApneaWatch:
         if 5 * tally[STILL] >= 4 * seen:
             return b"central evidence=still"
         if tally[PARADOX] > tally[EFFORT] + tally[RESTLESS]:
-            return b"obstructive evidence=paradox"
+            # An infant's belts are often opposed with the airway open.
+            unsure = not airflow and (self._infant or self.cycle < _INFANT_CYCLE)
+            return b"unknown evidence=paradox" if unsure else b"obstructive evidence=paradox"
         if airflow and tally[PARADOX] + tally[EFFORT] > tally[RESTLESS]:
             return b"obstructive evidence=no_airflow"
         return b"unknown evidence=movement"

@@ -56,7 +56,7 @@ class Monitor:
             self._co2_finder = co2_finder.Co2Finder(rings["co2"], self)
         self._fusion = Fusion(rings, self._flow_finder, self.size)
         effort = belts.effort if belts else None
-        self._apnea = ApneaWatch(first_index, params["apnea_s"], self._fusion, effort, link)
+        self._apnea = ApneaWatch(first_index, params, self._fusion, effort, link)
 
     def take(self, frames: ptr32, count: int) -> None:
         """Send and keep a block. `scan` then looks through it, and `step` does the rest."""

@@ -11,7 +11,8 @@ from eupnea.compat import const
 
 _FLOOR = const(130)  # of USUAL
 _IMPEDANCE_FLOOR = const(250)
-_SMOOTH = const(9)  # times the ripple: limbs shake, and efforts do not
+_SMOOTH = const(14)  # times the ripple: limbs shake, and efforts do not
+_IMPEDANCE_SMOOTH = const(3)  # its heartbeat is ripple too
 _SHORTEST = const(30)
 
 
@@ -27,7 +28,10 @@ class Effort:
         stop = min(chest.stop - width + 1, chest.point_of(stop_index))
         if stop - first < _SHORTEST:
             return apnea.BLIND
-        if not chest.look(first, stop, width, BOTH_BELTS if chest.usable(first) & BOTH_BELTS else IMPEDANCE):
+        bits = IMPEDANCE
+        if chest.usable(first) & BOTH_BELTS:  # with less smoothing, or a quick effort would count as ripple
+            bits, width = BOTH_BELTS, max(2, width // 2)
+        if not chest.look(first, stop, width, bits):
             return apnea.UNFINISHED
         if not chest.seen:
             return apnea.BLIND
@@ -37,7 +41,9 @@ class Effort:
             large = scaled(belt.size, min(USUAL, belt.swing)) >= scaled(belt.least, floor)
             if belt.bit & chest.seen and large and 16 * belt.swing >= 2 * belt.ripple_q4:
                 moving += 1
-                rough += 16 * belt.swing < _SMOOTH * belt.ripple_q4
+                rough += (
+                    16 * belt.swing < (_SMOOTH if bits == BOTH_BELTS else _IMPEDANCE_SMOOTH) * belt.ripple_q4
+                )
         if not moving:
             return apnea.STILL
         self.phase_deg = angle_deg(chest.l_l_q12) if moving == 2 else UNKNOWN

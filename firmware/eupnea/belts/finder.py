@@ -28,6 +28,8 @@ _QUIET = const(170)  # with no breath, before the survey is tried again
 _LONGEST_EXPIRATION = const(170)
 _BREATH_Q12 = const(2048)
 _SURE_Q12 = const(2800)
+_SUDDEN_FALL_Q12 = const(3072)  # of the sensors' correlation
+_LONGEST_TIMEOUT = const(2300)
 _FLOOR = const(140)
 _PAUSE_FLOOR = const(200)
 # What the next step is to do
@@ -57,6 +59,7 @@ class BeltFinder:
         self._last_peak = -LONGEST_SPAN  # of a breath
         self._blocks = self._surveyed = 0
         self._last_rise = USUAL
+        self._usual_pair_q12 = 0
         self._restart(0)
 
     def _restart(self, point: int) -> None:
@@ -85,7 +88,7 @@ class BeltFinder:
             self._continue_survey()
         elif task == _ADOPT:
             self._adopt()
-        elif self._open and chest.index_of(chest.stop) - self._breath.expiration >= TIMEOUT_SAMPLES:
+        elif self._open and self._is_overdue():
             self._close(UNKNOWN, "")
         elif self._may_survey:
             self._may_survey = False
@@ -120,6 +123,11 @@ class BeltFinder:
     def _work_off(self) -> None:
         while self.step():
             pass
+
+    def _is_overdue(self) -> bool:
+        """A slow breath is found seconds after its peak, so the wait for one is longer."""
+        waited = self._chest.index_of(self._chest.stop) - self._breath.expiration
+        return waited >= TIMEOUT_SAMPLES and waited >= min(_LONGEST_TIMEOUT, 6 * self.template.period)
 
     def _is_quiet(self) -> bool:
         return self._chest.stop - self._last_peak > _QUIET + self.template.period
@@ -232,7 +240,8 @@ class BeltFinder:
         candidate.compare(chest)
         output_q12 = self._networks.output_q12(chest.seen, candidate.features_q12)
         candidate.features_q12[OUTPUT] = output_q12
-        if chest.pair_q12 < PARADOX_Q12:
+        # An obstruction's first effort is mixed with the last breath, and so is less clearly opposed.
+        if chest.pair_q12 < max(PARADOX_Q12, min(0, self._usual_pair_q12 - _SUDDEN_FALL_Q12)):
             self.polarity.opposed(candidate.peak)
             return verdicts.PARADOX
         return verdicts.BREATH if output_q12 >= _BREATH_Q12 else verdicts.NETWORK
@@ -251,6 +260,7 @@ class BeltFinder:
         breath.expiration = chest.index_of(candidate.expiration)
         self._open = True
         self._last_rise = max(1, candidate.rise)
+        self._usual_pair_q12 += (chest.pair_q12 - self._usual_pair_q12) // 4
         self._disturbed = False
         self._last_peak = self._spent = candidate.peak
         self._listener.breath_found(breath)

@@ -15,6 +15,7 @@ _SURE = const(3000)  # the most evidence kept, in 1024ths of a lean
 _AS_WIRED = const(200)
 _IMPEDANCE_AS_WIRED = const(1000)  # it has no plug to turn, and some chests lean the wrong way
 _IMPEDANCE_DOUBT = const(30)
+_BELT_DOUBT = const(8)  # in each breath, so that chance does not turn a symmetric one over
 _LESSONS = const(3)
 
 
@@ -66,8 +67,11 @@ class Polarity:
         self._agreed = min(LONGEST_APNEA, self._agreed + cycle)
         if self._lessons:
             return False
-        if self._chest.seen & IMPEDANCE:
-            leaning += _IMPEDANCE_DOUBT * self._chest.named(IMPEDANCE).sign
+        seen, backwards = self._chest.seen, self._chest.reversed()
+        if seen & IMPEDANCE:
+            leaning += -_IMPEDANCE_DOUBT if backwards & IMPEDANCE else _IMPEDANCE_DOUBT
+        elif not seen & backwards or seen & backwards == seen:
+            leaning += -_BELT_DOUBT if seen & backwards else _BELT_DOUBT
         self._evidence = min(_SURE, self._evidence + leaning)
         if self._evidence >= 0:
             return False
