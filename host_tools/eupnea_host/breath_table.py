@@ -114,7 +114,7 @@ BY_NAME = {column.name: column for column in COLUMNS}
 REASONS = {
     reasons.CUT_SHORT: "the recording ended during the expiration",
     reasons.NO_START: "the start of the inspiration was not seen, or is unclear",
-    reasons.NO_NEXT_BREATH: "no clear inspiration followed within 18 s, or before a gap or the end",
+    reasons.NO_NEXT_BREATH: "no clear inspiration followed within about 18 s, or before a gap or the end",
     reasons.GAP: "samples were invalid or missing",
     reasons.TOO_LONG: "the breath outlasted the 20 s of samples that are kept",
     reasons.OVERLOAD: "breaths came faster than the board could analyse them",

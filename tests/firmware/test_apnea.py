@@ -63,6 +63,33 @@ def test_a_held_breath_with_moving_limbs_is_not_called_obstructive():
     assert [(each["kind"], each["evidence"]) for each in events] == [("unknown", "movement")] * 2
 
 
+def obstructed_sines(rate_bpm, apart_deg, effort):
+    """Ten efforts, after a minute of breaths."""
+    signals, opposed = sine_belts(rate_bpm, 150), sine_belts(rate_bpm, 150, apart_deg)
+    span = slice(6000, 6000 + 60_000 // rate_bpm)
+    for name in BOTH:
+        signals[name][span] = effort * (opposed[name][span] - 0.5)
+    return signals, {"start_s": 60, "length_s": 600 / rate_bpm}
+
+
+@pytest.mark.parametrize("rate_bpm", [10, 25])
+@pytest.mark.parametrize("apart_deg", [120, -120, 150, 180])
+@pytest.mark.parametrize("effort", [0.3, 2])
+def test_no_effort_of_a_sudden_obstruction_is_a_breath(rate_bpm, apart_deg, effort):
+    signals, apnea = obstructed_sines(rate_bpm, apart_deg, effort)
+    messages = messages_of(signals)
+    assert not inside(messages, apnea)
+    (event,) = fields_of(messages, "apnea")
+    assert event["kind"] == "obstructive"
+    assert event["phase_deg"] == pytest.approx(abs(apart_deg), abs=15)
+
+
+def test_an_infants_paradox_is_not_called_obstructive_without_airflow():
+    signals, _ = obstructed_sines(50, 150, 1)
+    (event,) = fields_of(messages_of(signals), "apnea")
+    assert (event["kind"], event["evidence"]) == ("unknown", "paradox")
+
+
 def test_sensors_that_fail_do_not_pass_for_a_still_chest():
     for fault in (np.nan, 0.5):
         signals = sine_belts(seconds=150)

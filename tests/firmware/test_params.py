@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -5,7 +6,7 @@ from hypothesis import strategies as st
 from eupnea import params
 from eupnea_host.protocol import Decoder
 from eupnea_host.runtimes.firmware import Firmware
-from helpers import SAMPLES, patient, rows_of, signals_of
+from helpers import SAMPLES, fields_of, messages_of, patient, rows_of, signals_of, sine_belts
 
 SAMPLE = (SAMPLES / "version-1.params").read_bytes()
 STORED = {"patient": "infant", "co2_delay_ms": 120, "leak_limit_percent": 25, "fit_limit_percent": 2.5}
@@ -41,6 +42,18 @@ def test_a_trained_file_opens_whole_and_means_the_same(runtime_named):
     assert row["fit_mse"] < 0.05
 
 
+def test_stored_breath_networks_open_whole_and_mean_the_same(any_runtime):
+    """The sample has the paper's expert start, whose output can be worked out by hand."""
+    stored = params.parse((SAMPLES / "breaths-1.params").read_bytes())
+    assert (stored["apnea_s"], stored["candidates"], len(stored["breath_networks"])) == (15, "on", 7)
+    candidate = fields_of(messages_of(sine_belts(15, 30, 60), any_runtime, **stored), "candidate")[2]
+    means = np.array([0, 0.5, 1])
+    firing = np.outer(*(np.exp(-((5 * (candidate[name] - means)) ** 2)) for name in ("l_match", "l_l")))
+    assert candidate["output"] == pytest.approx(
+        np.average(np.minimum.outer(means, means), weights=firing), abs=0.01
+    )
+
+
 @given(st.integers(0, len(SAMPLE) - 1), st.integers(0, 255), st.booleans())
 def test_damage_never_changes_a_setting(at, byte, truncate):
     try:
@@ -64,6 +77,8 @@ def test_damage_never_changes_a_setting(at, byte, truncate):
         (params.wrap(b'{"fit_limit_percent": null}'), "from 0.1 to 100"),
         (params.wrap(b'{"capnogram_model": "lma"}'), "one of m3, fowler"),
         (params.wrap(b'{"m3_prior": {"start": [1], "stiffness": 2}}'), "eupnea train capnogram"),
+        (params.wrap(b'{"breath_networks": {"ribcage": "0100"}}'), "eupnea train breaths"),
+        (params.wrap(b'{"breath_networks": {"ribcage": 7}}'), "eupnea train breaths"),
     ],
 )
 def test_a_bad_file_is_refused_aloud_and_the_board_runs_on(any_runtime, data, cause):

@@ -51,9 +51,9 @@ def test_the_sample_path_allocates_nothing(micropython, scenario, channels, at_l
         signals["flow"][9500:10500] = 0
     frames = frames_of(signals)
     micropython.call("locked_heap", "start", ",".join(channels), str(2**30 - 15_000))
-    for second in range(110):
-        block = encode(frames[100 * second : 100 * second + 100])
-        assert micropython.call("locked_heap", "feed", block, "y" * (second % 20 < 15)) == "0"
+    for first in range(0, len(frames), 10):  # all that a board's heap has room for
+        block = encode(frames[first : first + 10])
+        assert micropython.call("locked_heap", "feed", block, "y" * (first % 2000 < 1500)) == "0"
     assert int(micropython.call("locked_heap", "breaths")) >= at_least
 
 

@@ -11,7 +11,7 @@ VERDICTS = {
     verdicts.BREATH: "it passed every rule and the network",
     verdicts.TOO_SMALL: "it was under a seventh of a usual breath, or a fifth after a pause",
     verdicts.HEARTBEAT: "it was small, and as quick as a heartbeat or lost in one",
-    verdicts.PARADOX: "two sensors went opposite ways, over 104 degrees apart",
+    verdicts.PARADOX: "two sensors went opposite ways: by 104 degrees, or 90 if they usually agree",
     verdicts.NETWORK: "the network's output was under 0.5",
     verdicts.NO_SIGNAL: "every sensor had a gap in it, or had been set aside",
 }
