@@ -33,12 +33,13 @@ class ApneaWatch:
         self, first_index: int, params: "Params", fusion: "Fusion", effort: "Effort | None", link: "Link"
     ) -> None:
         self.cycle = 400  # samples, of the last few breaths
-        self._shortest = round(params["apnea_s"] * RATE_HZ)
+        self._shortest: int = round(params["apnea_s"] * RATE_HZ)
         self._infant = params["patient"] == "infant"
         self._fusion = fusion
         self._effort = effort
         self._link = link
         self._expiration = UNKNOWN  # of the last breath
+        self._origin = first_index
         self._rested = first_index  # where it had emptied
         self._tally = [0] * 5
         self._begin()
@@ -138,8 +139,11 @@ class ApneaWatch:
             return b"central evidence=still"
         if tally[PARADOX] > tally[EFFORT] + tally[RESTLESS]:
             # An infant's belts are often opposed with the airway open.
-            unsure = not airflow and (self._infant or self.cycle < _INFANT_CYCLE)
+            cycle = min(self.cycle, 3 * self._effort.template.period if self._effort else self.cycle)
+            unsure = not airflow and (self._infant or cycle < _INFANT_CYCLE)
             return b"unknown evidence=paradox" if unsure else b"obstructive evidence=paradox"
         if airflow and tally[PARADOX] + tally[EFFORT] > tally[RESTLESS]:
-            return b"obstructive evidence=no_airflow"
+            # A sensor that has yet to show a breath may not be working.
+            unproven = self._start == self._origin
+            return b"unknown evidence=no_airflow" if unproven else b"obstructive evidence=no_airflow"
         return b"unknown evidence=movement"

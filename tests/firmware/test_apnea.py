@@ -90,6 +90,50 @@ def test_an_infants_paradox_is_not_called_obstructive_without_airflow():
     assert (event["kind"], event["evidence"]) == ("unknown", "paradox")
 
 
+def test_an_infant_is_known_by_its_rhythm_though_breaths_go_uncounted():
+    signals, _ = obstructed_sines(50, 150, 1)
+    for values in signals.values():
+        values[5040:5880] *= 0.01  # too short for an apnea, but it slows the mean rate
+    (event,) = fields_of(messages_of(signals), "apnea")
+    assert (event["kind"], event["evidence"]) == ("unknown", "paradox")
+
+
+@pytest.mark.parametrize("heart_bpm", [50, 60, 80])
+def test_a_heart_that_slows_to_an_infants_rate_of_breathing_is_not_counted(heart_bpm):
+    signals = sine_belts(50, 120, channels=("impedance",))
+    signals["impedance"][6000:] *= 0.01
+    beats = np.cumsum(np.where(np.arange(12000) < 6500, 140, heart_bpm)) / 6000
+    signals["impedance"] += 0.125 * np.sin(2 * np.pi * beats)
+    times_s = breath_times(messages_of(signals, patient="infant"))
+    assert len(times_s) > 45
+    assert max(times_s) < 60
+
+
+@pytest.mark.parametrize("rate_bpm", [45, 60])
+def test_breaths_too_quick_to_count_are_not_a_still_chest(rate_bpm):
+    slow, quick = (sine_belts(rate, 60, channels=("impedance",))["impedance"] for rate in (15, rate_bpm))
+    (event,) = fields_of(messages_of({"impedance": np.concatenate([slow, quick])}), "apnea")
+    assert (event["kind"], event["evidence"]) == ("unknown", "movement")
+
+
+@pytest.mark.parametrize(("efforts_s", "kind"), [(4, "central"), (24, "obstructive")])
+def test_an_apnea_is_central_only_if_it_is_nearly_all_still(efforts_s, kind):
+    signals, opposed = sine_belts(seconds=150), sine_belts(seconds=150, phase_deg=180)
+    still = slice(6000 + 100 * efforts_s, 12000)
+    for name in BOTH:
+        signals[name][6000:12000] = opposed[name][6000:12000] - 0.5
+        signals[name][still] *= 0.01
+    (event,) = fields_of(messages_of(signals), "apnea")
+    assert event["kind"] == kind
+
+
+def test_flow_that_has_never_shown_a_breath_proves_no_obstruction():
+    messages = messages_of(sine_belts() | {"flow": np.zeros(9000)})
+    assert not len(breath_times(messages))
+    (event,) = fields_of(messages, "apnea")
+    assert (event["kind"], event["evidence"]) == ("unknown", "no_airflow")
+
+
 def test_sensors_that_fail_do_not_pass_for_a_still_chest():
     for fault in (np.nan, 0.5):
         signals = sine_belts(seconds=150)

@@ -12,7 +12,7 @@ from eupnea.outbox import LONGEST_LINE
 from eupnea_host.breath_table import COLUMNS, FLAGS, REASONS
 from helpers import column, curve_of, logistic, patient, rows_of, signals_of, square_flow, with_capnogram
 
-VOLUMETRIC = {column.name for column in COLUMNS[18:-1]} | {"vdaw_ml", "s3_mmhg_per_l"}
+VOLUMETRIC = {column.name for column in COLUMNS[18:]} - {"flags", "phase_deg"} | {"vdaw_ml", "s3_mmhg_per_l"}
 
 
 def straight(ml):
@@ -171,11 +171,13 @@ def test_a_heartbeat_is_no_compression_and_a_deep_breath_no_leak(name):
 
 
 def test_the_widest_row_fits_a_line():
-    """Times after a year, every other number in six figures and signed, and every flag."""
-    numbers = sum(len(f" {c.name}=") + (11 if c.name in ("start_s", "expiration_s") else 8) for c in COLUMNS)
+    """Times after a year, every other number in six figures and signed, and every flag that can be."""
+    widths = {"start_s": 11, "expiration_s": 11, "source": 4, "phase_deg": 3, "flags": 0, "withheld": 0}
+    numbers = sum(len(f" {c.name}=") + widths.get(c.name, 8) for c in COLUMNS)
+    flags = set(FLAGS) - {"obstruction_unseen", "volume_estimated"}  # a row with these has no CO2 values
     reasons = sorted(map(len, REASONS))[-3:]  # each stands for a value that is left out
     assert (
-        len("$E1 65535 row id=99999999*FFFF\r\n") + numbers + len(";".join(FLAGS)) + sum(reasons)
+        len("$E1 65535 row id=99999999*FFFF\r\n") + numbers + len(";".join(flags)) + sum(reasons)
         < LONGEST_LINE
     )
 

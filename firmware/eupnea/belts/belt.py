@@ -19,6 +19,7 @@ class Belt:
         self.sign = 1
         self.size = 0  # of a usual breath in the ring; 0 until it has shown one
         self.least = 0  # the same, but slow to rise
+        self.calm_q4 = 0  # the ripple in its last few breaths
         self.idle = 0  # looks in a row in which it showed nothing while another showed breathing
         # From the last look, in a wave's units
         self.shape = new_shape()
@@ -61,6 +62,7 @@ class Belt:
 
     def follow(self, height: int) -> None:
         """Move the size towards a breath of `height`. One sigh or one jolt moves it little."""
+        self.calm_q4 += (self.ripple_q4 - self.calm_q4) // 4
         self._resize(scaled(self.size, USUAL + (max(USUAL // 4, min(2 * USUAL, height)) - USUAL) // 4))
 
     def _resize(self, size: int) -> None:

@@ -13,6 +13,7 @@ _FLOOR = const(130)  # of USUAL
 _IMPEDANCE_FLOOR = const(250)
 _SMOOTH = const(14)  # times the ripple: limbs shake, and efforts do not
 _IMPEDANCE_SMOOTH = const(3)  # its heartbeat is ripple too
+_QUICK_RIPPLE_Q4 = const(2000)  # of a sine of 0.4 of a breath
 _SHORTEST = const(30)
 
 
@@ -20,10 +21,10 @@ class Effort:
     def __init__(self, chest: Chest, template: Template) -> None:
         self.phase_deg = UNKNOWN  # in the last window
         self._chest = chest
-        self._template = template
+        self.template = template
 
     def read(self, first_index: int, stop_index: int) -> int:
-        chest, width = self._chest, self._template.width
+        chest, width = self._chest, self.template.width
         first = max(chest.oldest(), chest.point_of(first_index))
         stop = min(chest.stop - width + 1, chest.point_of(stop_index))
         if stop - first < _SHORTEST:
@@ -45,7 +46,10 @@ class Effort:
                     16 * belt.swing < (_SMOOTH if bits == BOTH_BELTS else _IMPEDANCE_SMOOTH) * belt.ripple_q4
                 )
         if not moving:
-            return apnea.STILL
+            # Smoothing takes out quick breaths with the heartbeat, but the heartbeat was there before.
+            belt = chest.named(chest.seen & -chest.seen)
+            quick = belt.ripple_q4 > _QUICK_RIPPLE_Q4 and 2 * belt.ripple_q4 > 3 * belt.calm_q4
+            return apnea.RESTLESS if quick else apnea.STILL
         self.phase_deg = angle_deg(chest.l_l_q12) if moving == 2 else UNKNOWN
         if rough:
             return apnea.RESTLESS

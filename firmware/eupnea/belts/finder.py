@@ -15,7 +15,7 @@ from eupnea.belts.survey import TRIALS, Survey
 from eupnea.belts.template import FAST_PERIOD, Template
 from eupnea.belts.wave import USUAL
 from eupnea.breath import BELTS, BY_IMPEDANCE, TIMEOUT_SAMPLES, UNKNOWN, Breath
-from eupnea.channels import BOTH_BELTS
+from eupnea.channels import BOTH_BELTS, IMPEDANCE
 from eupnea.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
@@ -229,7 +229,8 @@ class BeltFinder:
         if 2 * candidate.depth < USUAL:
             if 16 * candidate.depth < 2 * candidate.ripple_q4:
                 return verdicts.HEARTBEAT
-            if points < FAST_PERIOD - 3 and 5 * points < 3 * period:
+            # In impedance a slow heart can beat at the very rate of quick breathing.
+            if points < FAST_PERIOD - 3 and (5 * points < 3 * period or lead.bit == IMPEDANCE):
                 return verdicts.HEARTBEAT
         return b""
 
