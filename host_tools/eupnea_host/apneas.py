@@ -16,7 +16,7 @@ EVIDENCE = {
     "no_airflow": "the chest moved and no air did, or else the mask was off",
     "movement": "the chest moved, but not clearly as in a breath or an obstruction",
     "no_belts": "no belt or impedance showed whether there was effort",
-    "no_signal": "no sensor showed anything, so there may have been breaths",
+    "no_signal": "the sensors had gaps or no signal, so there may have been breaths",
 }
 EVENT_COLUMNS = ("type", "start_s", "length_s", "kind", "evidence", "phase_deg", "ended", "file")
 

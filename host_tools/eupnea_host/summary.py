@@ -15,6 +15,8 @@ _MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in ("st
 _USUAL_MISMATCH_PERCENT = 15
 _LONG_PAUSE_S = 20
 _APNEAS_SHOWN = 10
+_SLOWEST_HEART_BPM = 40
+_FEW_BREATHS = 10
 _LOWEST_USUAL_ETCO2_MMHG = 10
 
 
@@ -27,6 +29,7 @@ class Summary:
         self._values: defaultdict[str, Counter[float]] = defaultdict(Counter)
         self._withheld: Counter[str] = Counter()
         self._flags: Counter[str] = Counter()
+        self._quick_by_chest = 0
         self._status: Breath = {}
         self._last_s = 0.0
         self._longest_pause_s = (0.0, 0.0)  # its length and its start
@@ -43,6 +46,8 @@ class Summary:
         elif message.kind == "row":
             self.breaths += 1
             self._sources[str(fields["source"])] += 1
+            if fields["source"] in ("belts", "impedance") and isinstance(rate := fields.get("rr_bpm"), float):
+                self._quick_by_chest += rate >= _SLOWEST_HEART_BPM
             if isinstance(codes := fields["withheld"], list):
                 self._withheld.update(map(str, codes))
             if isinstance(codes := fields.get("flags"), list):
@@ -99,6 +104,15 @@ class Summary:
             yield "The chest showed no steady rhythm slower than a heart. For infants, set --patient infant."
         if self._withheld[reasons.NO_PHASE_1] + self._withheld[reasons.CO2_DELAY] > max(2, self.breaths / 2):
             yield "CO2 is out of step with flow. Check its delay, and that flow is positive into the patient."
+        yield from self._patient_lines(recording)
+
+    def _patient_lines(self, recording: Recording) -> Iterator[str]:
+        if any((each["kind"], each.get("evidence")) == ("unknown", "no_airflow") for each in self.apneas):
+            yield "At first the chest moved and no air did. If that sensor was off, drop it with --channels."
+        if self._patient != "auto":
+            return
+        if self._quick_by_chest >= _FEW_BREATHS:
+            yield f"{self._quick_by_chest} of the chest's breaths were as quick as a heart. Set --patient."
         if self._status.get("patient") == "small":
             yield "Taken as a small patient. To be sure of tiny breaths, or of heartbeats, set --patient."
         elif (

@@ -70,9 +70,9 @@ def test_the_version_1_sample_opens_whole():
     frames, recording = read(SAMPLES / "recording-1.csv")
     assert recording.channels == ["co2", "flow", "pressure", "ribcage", "abdomen", "impedance"]
     assert frames == [
-        [3750, -1234, 501, 125_000, -300_000, 512_000],
-        [NO_SAMPLE, 0, 499, 125_100, -310_000, NO_SAMPLE],
-        [2, 3000, 1520, 125_200, -320_000, 512_250],
+        [3750, -1234, 501, 12_500_000, -300_000, 51_200_000],
+        [NO_SAMPLE, 0, 499, 12_510_000, -310_000, NO_SAMPLE],
+        [2, 3000, 1520, 12_520_000, -320_000, 51_225_000],
     ]
 
 

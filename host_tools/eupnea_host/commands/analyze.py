@@ -42,8 +42,11 @@ def run(arguments: Namespace) -> int:
                     raise
                 note(f"eupnea: {error}")
                 failed += 1
+        failure = f"{failed} of {len(paths)} recordings could not be analysed; the reasons are above."
+        if failed == len(paths):
+            raise UserError(failure)  # before an older table of events is replaced
     if failed:
-        raise UserError(f"{failed} of {len(paths)} recordings could not be analysed; the reasons are above.")
+        raise UserError(failure)
     return 0
 
 

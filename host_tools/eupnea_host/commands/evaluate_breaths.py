@@ -19,6 +19,7 @@ from eupnea_host.runtimes.launch import Runtime, launch
 from eupnea_host.scoring import HEADING, Score, pooled, score
 from eupnea_host.terminal import note, printable
 
+_CUT_BY_THE_ENDS = 2
 _POOLED = "all"
 _ALONE = "  belts alone"
 
@@ -64,7 +65,11 @@ def _evaluate(runtime: Runtime, reference: Reference, chosen: settings.Settings)
     if reference.truth is None:
         note(f"{reference.path} has no marks, so its belts are scored against its airflow.")
     with open_recording(reference.path, chosen.barometric_mmhg, reference.channels) as recording:
-        result = score(breath_times_s(runtime, recording, chosen.file), truth)
+        found_s = breath_times_s(runtime, recording, chosen.file)
+    result = score(found_s, truth)
+    beyond = sum(not (truth.covers(time_s) or truth.ignores(time_s)) for time_s in found_s)
+    if beyond > _CUT_BY_THE_ENDS:
+        note(f"{reference.path}: {beyond} breaths lie before or after all the marks, and are not scored.")
     has_airflow = set(AIRFLOW) & set(reference.channels)
     return _Result(reference, result, findings, findings.score() if findings and has_airflow else None)
 

@@ -94,7 +94,8 @@ def _experts(features: Sequence[str] | None, sets: int | None) -> NetworkSet:
 def _read(reference: Reference, chosen: settings.Settings, starts: NetworkSet) -> Trace:
     if not reference.belts:
         raise UserError(
-            f"{reference.path} gives no ribcage, abdomen or impedance to learn from. Leave it out."
+            f"{reference.path} gives no ribcage, abdomen or impedance to learn from. "
+            "Leave it out, or name one of them in --channels."
         )
     note(f"Reading {reference.path}")
     trace = trace_of(reference, chosen)
