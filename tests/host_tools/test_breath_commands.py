@@ -12,6 +12,7 @@ from eupnea import params
 from eupnea_host.cli import main
 from eupnea_host.errors import UserError
 from eupnea_host.recording.labels import read_marks
+from helpers import sine_belts
 
 BOTH = "ribcage,abdomen"
 
@@ -57,6 +58,31 @@ def test_apneas_are_in_the_summary_the_events_and_the_json(eupnea, belts):
     ]
     assert {each["type"] for each in objects(eupnea("analyze", "a.csv", "--json"))} == {"row"}
     assert eupnea("analyze", ".", "--events", "events.csv")[0] == 0  # it is no recording, and is replaced
+
+
+def test_a_run_in_which_every_recording_fails_keeps_the_old_events(eupnea, belts):
+    eupnea("analyze", "a.csv", "--events", "events.csv")
+    before = Path("events.csv").read_text()
+    for name in "ab":
+        Path(f"{name}.csv").write_text("time_s,colour\n0,1\n")
+    assert eupnea("analyze", "a.csv", "b.csv", "--events", "events.csv")[0] == 1
+    assert "obstructive" in before
+    assert Path("events.csv").read_text() == before
+
+
+def test_breaths_as_quick_as_a_heart_are_remarked_on_unless_the_patient_is_set(eupnea):
+    belts = sine_belts(50, 40)
+    table = np.column_stack([np.arange(4000) / 100, *belts.values()])
+    np.savetxt("quick.csv", table, "%.4f", ",", header=f"time_s,{BOTH}", comments="")
+    assert "as quick as a heart" in eupnea("analyze", "quick.csv")[1]
+    assert "--patient" not in eupnea("analyze", "quick.csv", "--patient", "infant")[1]
+
+
+def test_breaths_beyond_the_marks_are_not_passed_over_in_silence(eupnea, belts):
+    assert "not scored" not in eupnea("evaluate", "breaths", "a.csv")[2]
+    truth = truth_of("a")
+    Path("a.truth.json").write_text(json.dumps(truth | {"expiration_s": truth["expiration_s"][:10]}))
+    assert "lie before or after all the marks" in eupnea("evaluate", "breaths", "a.csv")[2]
 
 
 def test_evaluate_gives_table_one_and_the_rejected_candidates(eupnea, belts):
