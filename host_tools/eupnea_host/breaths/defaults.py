@@ -28,7 +28,7 @@ SUBJECTS: list[Subject] = [
     *(("restless_infant", seed, _WITH_A_BELT) for seed in range(1200, 1224)),
 ]
 _FIRST_ROUND = slice(None, None, 3)
-_STEPS = 12_000
+_STEPS = 30_000
 
 
 def simulated_trace(name: str, seed: int) -> Trace:
