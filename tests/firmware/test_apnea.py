@@ -127,6 +127,18 @@ def test_an_apnea_is_central_only_if_it_is_nearly_all_still(efforts_s, kind):
     assert event["kind"] == kind
 
 
+@pytest.mark.parametrize("pause_s", [1.5, 2, 3])
+@pytest.mark.parametrize("channels", [BOTH, ("ribcage",)], ids="+".join)
+def test_a_pause_between_two_dips_is_no_breath(pause_s, channels):
+    """A belt's amplifier that blocks DC rests at the mean, and not where the lungs are empty."""
+    belts = sine_belts(30, 100, channels=channels)
+    rest = 0.5 + np.random.default_rng(1).normal(0, 0.003, round(100 * pause_s))
+    signals = {name: np.concatenate([each[:6050], rest, each[6150:]]) for name, each in belts.items()}
+    times_s = breath_times(messages_of(signals))
+    assert len(times_s) > 45
+    assert not any((times_s > 60.2) & (times_s < 60.8 + pause_s))
+
+
 def test_flow_that_has_never_shown_a_breath_proves_no_obstruction():
     messages = messages_of(sine_belts() | {"flow": np.zeros(9000)})
     assert not len(breath_times(messages))

@@ -18,6 +18,8 @@ _CLARITY = const(6)
 _BALANCE = const(7)
 _FOLLOWS = const(8)
 OUTPUT = const(9)
+_MEAN = const(32768)  # of a wave
+_LONG_TOP = const(30)  # points
 
 
 class Candidate:
@@ -52,6 +54,11 @@ class Candidate:
             self.expiration = max(
                 peak, 2 * near - wave.crossing(near, half_down, top - self.fall // 8, -1) - 1
             )
+            # A pause between two dips is a hump too, but a flat one that does not rise above the mean.
+            level = top - self.depth // 4
+            flat = wave.crossing(peak, self.emptied, level, -1) - wave.crossing(peak, self.start, level, -1)
+            if top < _MEAN + USUAL // 16 and flat > max(_LONG_TOP, (self.emptied - self.start) * 2 // 5):
+                self.depth = 0
 
     def describe(self, match_q12: int, cycle: int, period: int, last_rise: int) -> None:
         """The features that the sum alone gives. Each runs from 0 to 1."""
