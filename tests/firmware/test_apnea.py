@@ -139,6 +139,11 @@ def test_a_pause_between_two_dips_is_no_breath(pause_s, channels):
     assert not any((times_s > 60.2) & (times_s < 60.8 + pause_s))
 
 
+def test_breaths_that_are_held_at_the_top_are_counted():
+    signals = {name: np.minimum(each, 0.6) for name, each in sine_belts(10, 120).items()}
+    assert sum(breath_times(messages_of(signals)) > 24) == 16
+
+
 def test_flow_that_has_never_shown_a_breath_proves_no_obstruction():
     messages = messages_of(sine_belts() | {"flow": np.zeros(9000)})
     assert not len(breath_times(messages))

@@ -18,7 +18,6 @@ _CLARITY = const(6)
 _BALANCE = const(7)
 _FOLLOWS = const(8)
 OUTPUT = const(9)
-_MEAN = const(32768)  # of a wave
 _LONG_TOP = const(30)  # points
 
 
@@ -54,10 +53,11 @@ class Candidate:
             self.expiration = max(
                 peak, 2 * near - wave.crossing(near, half_down, top - self.fall // 8, -1) - 1
             )
-            # A pause between two dips is a hump too, but a flat one that does not rise above the mean.
+            # A pause between two dips is a hump too, but a flat one, well under the peak before.
             level = top - self.depth // 4
             flat = wave.crossing(peak, self.emptied, level, -1) - wave.crossing(peak, self.start, level, -1)
-            if top < _MEAN + USUAL // 16 and flat > max(_LONG_TOP, (self.emptied - self.start) * 2 // 5):
+            low = 2 * (wave.at(wave.peak(wave.first, peak + 1)) - top) > self.depth
+            if low and flat > max(_LONG_TOP, (self.emptied - self.start) * 2 // 5):
                 self.depth = 0
 
     def describe(self, match_q12: int, cycle: int, period: int, last_rise: int) -> None:
