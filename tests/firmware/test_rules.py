@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from eupnea_host.errors import UserError
 from eupnea_host.runtimes import sources
 from eupnea_host.runtimes.launch import launch
 from helpers import patient, require, rows_of, signals_of
@@ -58,3 +59,12 @@ def test_a_small_heap_holds_the_firmware_and_survives_restarts():
     signals = signals_of(patient(seconds=15))
     with launch("native", options=["-X", "heapsize=160k"]) as small:
         assert [len(rows_of(signals, small)) for _ in range(3)] == [len(rows_of(signals))] * 3
+
+
+def test_a_heap_that_is_too_small_is_named_as_the_cause():
+    require("native")
+    with (
+        pytest.raises(UserError, match=r"ran out of memory\. Give it a larger heap"),
+        launch("native", options=["-X", "heapsize=60k"]) as tiny,
+    ):
+        rows_of(signals_of(patient(seconds=15)), tiny)

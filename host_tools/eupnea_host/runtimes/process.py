@@ -93,6 +93,10 @@ class Process:
         self._lines.put(None)
 
     def _failure(self, what: str) -> UserError:
+        if "MemoryError" in what:
+            return UserError(
+                f"The runtime {self._name} ran out of memory. Give it a larger heap, or use fewer channels."
+            )
         return UserError(
             f"The runtime {self._name} {what}. It must be MicroPython 1.24 or later; `eupnea doctor` checks "
             "the installed ones, and `--runtime cpython` needs none."
