@@ -9,7 +9,8 @@ from eupnea_host.breaths.candidates import Findings, Judged
 
 VERDICTS = {
     verdicts.BREATH: "it passed every rule and the network",
-    verdicts.TOO_SMALL: "it was under a seventh of a usual breath, or a fifth after a pause",
+    verdicts.TOO_SMALL: "it was under a seventh of a usual breath, or a fifth after a pause; "
+    "or, in a belt, it was only a low, flat stretch between two dips",
     verdicts.HEARTBEAT: "it was small, and as quick as a heartbeat or lost in one",
     verdicts.PARADOX: "two sensors went opposite ways: by 104 degrees, or 90 if they usually agree",
     verdicts.NETWORK: "the network's output was under 0.5",
