@@ -38,6 +38,15 @@ class Board:
         self._sent = []
         return sent
 
+    def collect_at_most(self, count: int) -> bytes:
+        taken = b""
+        while self._sent and len(taken) < count:
+            piece, room = self._sent.pop(0), count - len(taken)
+            taken += piece[:room]
+            if len(piece) > room:
+                self._sent.insert(0, piece[room:])
+        return taken
+
     def ticks_us(self) -> int:
         return self._now_us
 

@@ -9,7 +9,7 @@ import pytest
 from eupnea_host.errors import UserError
 from eupnea_host.runtimes import sources
 from eupnea_host.runtimes.launch import launch
-from helpers import patient, require, rows_of, signals_of
+from helpers import messages_of, patient, require, rows_of, signals_of
 
 ON_A_BOARD = {"array", "binascii", "gc", "json", "select", "sys", "eupnea", "fixed_tables"}
 
@@ -59,6 +59,16 @@ def test_a_small_heap_holds_the_firmware_and_survives_restarts():
     signals = signals_of(patient(seconds=15))
     with launch("native", options=["-X", "heapsize=160k"]) as small:
         assert [len(rows_of(signals, small)) for _ in range(3)] == [len(rows_of(signals))] * 3
+
+
+def test_a_small_heap_answers_in_short_pieces_and_loses_nothing(monkeypatch):
+    require("native")
+    signals, answers = signals_of(patient("infant", 20)), []
+    with launch("native") as large, launch("native", options=["-X", "heapsize=200k"]) as small:
+        call = small.call
+        monkeypatch.setattr(small, "call", lambda *words: answers.append(call(*words)) or answers[-1])
+        assert messages_of(signals, small) == messages_of(signals, large)
+    assert max(map(len, answers)) == 401
 
 
 def test_a_heap_that_is_too_small_is_named_as_the_cause():

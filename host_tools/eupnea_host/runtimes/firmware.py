@@ -40,7 +40,10 @@ class Firmware:
         return self._unread + self._call("finish")
 
     def _call(self, function: str, *arguments: str) -> bytes:
-        return bytes.fromhex(self._runtime.call("bridge", function, *arguments))
+        answer = self._runtime.call("bridge", function, *arguments)
+        while answer.endswith("+"):
+            answer = answer[:-1] + self._runtime.call("bridge", "more")
+        return bytes.fromhex(answer)
 
 
 def replay(

@@ -1,5 +1,7 @@
 """Drives the firmware's loop on the virtual board, one request at a time."""
 
+import gc
+
 from board import Board
 
 from eupnea import startup
@@ -8,6 +10,10 @@ from eupnea.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from eupnea.loop import Loop
+
+_PIECE_BYTES = 200
+# A small heap ends up in pieces too short for a long answer.
+_IN_PIECES = hasattr(gc, "mem_free") and gc.mem_free() < 250_000
 
 _board: Board
 _loop: "Loop"
@@ -19,7 +25,7 @@ def start(channels: str, params: str, sends_samples: str) -> str:
     _board = Board(tuple(channels.split(",")), bytes.fromhex(params) if params else None)
     _loop = startup.start(_board)
     _loop.link.sends_samples = bool(sends_samples)
-    return _collect()
+    return more()
 
 
 def feed(frames: str, host_is_reading: str) -> str:
@@ -31,17 +37,21 @@ def feed(frames: str, host_is_reading: str) -> str:
         _board.pass_time(periods)
         while _loop.step():
             pass
-    return _collect()
+    return more()
 
 
 def finish() -> str:
     _loop.finish()
-    return _collect()
+    return more()
 
 
 def running_loop() -> "Loop":
     return _loop
 
 
-def _collect() -> str:
-    return _board.collect().hex()
+def more() -> str:
+    """What the board has sent, with a plus after it if there may be more."""
+    if not _IN_PIECES:
+        return _board.collect().hex()
+    piece = _board.collect_at_most(_PIECE_BYTES)
+    return piece.hex() + "+" * (len(piece) == _PIECE_BYTES)
