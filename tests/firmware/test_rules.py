@@ -69,6 +69,7 @@ def test_a_small_heap_answers_in_short_pieces_and_loses_nothing(monkeypatch):
         monkeypatch.setattr(small, "call", lambda *words: answers.append(call(*words)) or answers[-1])
         assert messages_of(signals, small) == messages_of(signals, large)
     assert max(map(len, answers)) == 401
+    assert len(answers) > 200  # a request for each block of samples
 
 
 def test_a_heap_that_is_too_small_is_named_as_the_cause():

@@ -11,7 +11,6 @@ from eupnea_host.recording.frames import Frames, Recording
 from eupnea_host.runtimes.launch import Runtime
 
 _FRAMES_A_REQUEST = 100
-_FEW_CHANNELS = 3
 
 
 def encode(frames: Frames) -> str:
@@ -25,9 +24,7 @@ class Firmware:
         self, runtime: Runtime, channels: Sequence[str], params: bytes, *, sends_samples: bool
     ) -> None:
         self._runtime = runtime
-        # A request and its answer must fit what the firmware leaves of a small heap.
-        small = sends_samples or len(channels) > _FEW_CHANNELS
-        self._batch = BLOCK_FRAMES if small else _FRAMES_A_REQUEST
+        self._batch = BLOCK_FRAMES if runtime.call("bridge", "has_small_heap") else _FRAMES_A_REQUEST
         self._unread = self._call("start", ",".join(channels), params.hex(), "y" * sends_samples)
 
     def feed(self, frames: Frames, *, host_is_reading: bool = True) -> bytes:

@@ -12,11 +12,15 @@ if TYPE_CHECKING:
     from eupnea.loop import Loop
 
 _PIECE_BYTES = 200
-# A small heap ends up in pieces too short for a long answer.
-_IN_PIECES = hasattr(gc, "mem_free") and gc.mem_free() < 250_000
+# A small heap ends up in pieces too short for a long request or answer.
+_SMALL_HEAP = hasattr(gc, "mem_free") and gc.mem_free() < 250_000
 
 _board: Board
 _loop: "Loop"
+
+
+def has_small_heap() -> str:
+    return "y" * _SMALL_HEAP
 
 
 def start(channels: str, params: str, sends_samples: str) -> str:
@@ -51,7 +55,7 @@ def running_loop() -> "Loop":
 
 def more() -> str:
     """What the board has sent, with a plus after it if there may be more."""
-    if not _IN_PIECES:
+    if not _SMALL_HEAP:
         return _board.collect().hex()
     piece = _board.collect_at_most(_PIECE_BYTES)
     return piece.hex() + "+" * (len(piece) == _PIECE_BYTES)
