@@ -104,13 +104,12 @@ class Summary:
             yield "The chest showed no steady rhythm slower than a heart. For infants, set --patient infant."
         if self._withheld[reasons.NO_PHASE_1] + self._withheld[reasons.CO2_DELAY] > max(2, self.breaths / 2):
             yield "CO2 is out of step with flow. Check its delay, and that flow is positive into the patient."
-        yield from self._patient_lines(recording)
-
-    def _patient_lines(self, recording: Recording) -> Iterator[str]:
         if any((each["kind"], each.get("evidence")) == ("unknown", "no_airflow") for each in self.apneas):
             yield "At first the chest moved and no air did. If that sensor was off, drop it with --channels."
-        if self._patient != "auto":
-            return
+        if self._patient == "auto":
+            yield from self._patient_lines(recording)
+
+    def _patient_lines(self, recording: Recording) -> Iterator[str]:
         if self._quick_by_chest >= _FEW_BREATHS:
             yield f"{self._quick_by_chest} of the chest's breaths were as quick as a heart. Set --patient."
         if self._status.get("patient") == "small":
