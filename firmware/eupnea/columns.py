@@ -38,6 +38,19 @@ ENGHOFF = (b"enghoff_ratio", 3)
 FOWLER_VDAW = (b"fowler_vdaw_ml", 2)
 FOWLER_S3 = (b"fowler_s3_mmhg_per_l", 2)
 PHASE = (b"phase_deg", 0)
+LPC_START = (b"lpc_start_s", 2)
+LPC = (b"lpc", 6)  # this and the next are eight columns each, numbered from 1
+SHAPE = (b"shape", 6)
+TIME_S1 = (b"s1_mmhg_per_s", 2)
+TIME_S2 = (b"s2_mmhg_per_s", 2)
+TIME_S3 = (b"s3_mmhg_per_s", 2)
+SLOPE_RATIO = (b"sr_percent", 2)
+AREA_RATIO = (b"ar_percent", 1)
+SD1 = (b"sd1_mmhg_per_s2", 1)
+SD2 = (b"sd2_mmhg_per_s2", 1)
+SD3 = (b"sd3_mmhg_per_s2", 1)
+PLATEAU_SLOPE = (b"dco2_dt_mmhg_per_s", 2)
+SCORE = (b"obstruction_score", 3)
 
 
 class Row:
@@ -47,6 +60,7 @@ class Row:
         self.values: list[tuple[Column, int]] = []
         self.withheld: list[str] = []
         self.flags: list[str] = []
+        self.parts = 0  # lines of its values that went ahead of it
 
     def put_scaled(self, column: "Column", value: int) -> None:
         """`value` counts the column's last decimal place."""

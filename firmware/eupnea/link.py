@@ -9,6 +9,7 @@ from eupnea.outbox import Outbox
 if TYPE_CHECKING:
     from array import array
 
+    from eupnea.columns import Column
     from eupnea.interfaces import Port
 
 _LONGEST_TEXT = const(200)
@@ -41,12 +42,22 @@ class Link:
 
     def row(self, breath: Breath, row: Row) -> None:
         self._begin_breath(b" row id=", breath)
-        for column, value in row.values:
-            self._out.add_number(b" " + column[0] + b"=", value, column[1])
+        self._add_values(row.values)
+        if row.parts:
+            self._out.add_number(b" parts=", row.parts)
         if row.flags:
             self._out.add((" flags=" + ";".join(row.flags)).encode())
         self._out.add((" withheld=" + ";".join(row.withheld)).encode())
         self._out.end()
+
+    def part(self, breath: Breath, row: Row, first: int) -> None:
+        """Send ahead the row's values from `first` on, since one line cannot hold them all."""
+        self._out.begin()
+        self._out.add_number(b" part id=", breath.id)
+        self._add_values(row.values[first:])
+        self._out.end()
+        row.values = row.values[:first]
+        row.parts += 1
 
     def overloaded_row(self, breath: Breath) -> None:
         self._begin_breath(b" row id=", breath)
@@ -104,6 +115,10 @@ class Link:
                 plain = 43 < byte < 127 and byte != 61
                 self._out.add(bytes((byte,)) if plain else f"%{byte:02X}".encode())
         self._out.end()
+
+    def _add_values(self, values: "list[tuple[Column, int]]") -> None:
+        for column, value in values:
+            self._out.add_number(b" " + column[0] + b"=", value, column[1])
 
     def _begin_breath(self, opening: bytes, breath: Breath) -> None:
         out = self._out

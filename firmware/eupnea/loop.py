@@ -27,6 +27,7 @@ class Loop:
         # Now, so that the code still to come fills the holes that they leave.
         unload("eupnea.params")
         unload("eupnea.belts.stored")
+        unload("eupnea.shape.stored")
         self.monitor = Monitor(board.channels, params, self.link, first_index)
         self._clock = SampleClock(board.ticks_us())
         self._send_status()

@@ -28,12 +28,15 @@ DEFAULTS: "Params" = {
     "apnea_s": 10,
     "breath_networks": None,
     "candidates": "off",
+    "capnogram_shape": "on",
+    "asthma_classifier": None,
 }
 CHOICES = {
     "patient": PATIENTS,
     "capnogram_model": ("m3", "fowler"),
     "flow_conditions": ("unknown", "btps", "standard"),
     "candidates": ("off", "on"),
+    "capnogram_shape": ("off", "on"),
 }
 RANGES = {
     "co2_delay_ms": (0, 3000),
@@ -70,6 +73,11 @@ def check(settings: "Params") -> None:
 
             if not are_networks(value):
                 raise ParamsError("breath_networks must be null, or as `eupnea train breaths` wrote it")
+        elif name == "asthma_classifier":
+            from eupnea.shape.stored import is_classifier
+
+            if not is_classifier(value):
+                raise ParamsError("asthma_classifier must be null, or as `eupnea train asthma` wrote it")
         elif not is_within(value, *RANGES[name]):
             raise ParamsError(f"{name} must be a number from {RANGES[name][0]} to {RANGES[name][1]}")
 

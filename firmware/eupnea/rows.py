@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from eupnea.delay import Co2Delay
     from eupnea.interfaces import Analysis
     from eupnea.params import Params
+    from eupnea.shape.analysis import Shape
 
 QUEUE_BREATHS = const(24)  # all that 16 s at 80 a minute can hold: the size survey ends with so many
 
@@ -32,9 +33,11 @@ class RowMaker:
         self._breath = Breath(FLOW)  # the head of the queue; its id is 0 until that is loaded
         self._head = self.waiting = 0
         self._job: Iterator[bool] | None = None
+        self._awaited = 0  # the CO2 sample that the job cannot go on without
         self._set_delay: int = round((params["co2_delay_ms"] or 0) / 10)
         self._delay: Co2Delay | None = None
         self.capnogram: Capnogram | None = None
+        self._shape: Shape | None = None
         self._analyses: list[Analysis] = [Ventilation()]
         if belts:
             self._analyses.append(belts)
@@ -47,6 +50,10 @@ class RowMaker:
         self._analyses.append(EndTidal(self._co2))
         if "flow" in rings:
             self._pair(rings["flow"], self._co2, params)
+        if params["capnogram_shape"] == "on":
+            from eupnea.shape import analysis
+
+            self._shape = analysis.Shape(self._co2, params)
 
     def _pair(self, flow: Ring, co2: Ring, params: "Params") -> None:
         from eupnea import checks, delay
@@ -80,6 +87,8 @@ class RowMaker:
             if not self._is_ready(self._breath):
                 return False
             self._job = self._make_row(self._breath)
+        if self._co2 and self._co2.stop < self._awaited and not self.ended:
+            return False
         if next(self._job):
             self._job = None
             self._breath.id = 0
@@ -97,16 +106,27 @@ class RowMaker:
         """Yields whether it has finished."""
         row = Row()
         for analysis in self._analyses:
-            kept = len(row.values)
-            try:
-                for _ in analysis.run(breath, row):
-                    yield False
-            except Exception as error:  # one breath's failure must not stop the monitor
-                row.values = row.values[:kept]
-                row.withhold(reasons.ANALYSIS_ERROR)
-                self._link.error(reasons.ANALYSIS_ERROR, repr(error))
+            yield from self._run(analysis, breath, row)
+        if self._shape:
+            self._awaited = self._shape.needs_until(breath)
+            yield False
+            first = len(row.values)
+            yield from self._run(self._shape, breath, row)
+            yield False
+            if len(row.values) > first:
+                self._link.part(breath, row, first)
         yield False
         if self._lacking:
             row.withhold(self._lacking)
         self._link.row(breath, row)
         yield True
+
+    def _run(self, analysis: "Analysis", breath: Breath, row: Row) -> "Iterator[bool]":
+        kept = len(row.values)
+        try:
+            for _ in analysis.run(breath, row):
+                yield False
+        except Exception as error:  # one breath's failure must not stop the monitor
+            row.values = row.values[:kept]
+            row.withhold(reasons.ANALYSIS_ERROR)
+            self._link.error(reasons.ANALYSIS_ERROR, repr(error))

@@ -1,12 +1,10 @@
 """Apneas in words, and as a table of events."""
 
 from collections.abc import Mapping
-from contextlib import closing, suppress
 from pathlib import Path
 
-from eupnea_host.errors import UserError
 from eupnea_host.protocol import Value
-from eupnea_host.recording.text import read_lines
+from eupnea_host.recording.text import is_table_of
 
 Apnea = Mapping[str, Value]
 
@@ -43,10 +41,7 @@ def event_row(apnea: Apnea, recording: Path) -> list[Value]:
 
 
 def is_events_table(path: Path) -> bool:
-    with closing(read_lines(path)) as lines, suppress(UserError):
-        heading = next(lines, "")
-        return all(column in heading for column in EVENT_COLUMNS[:5])
-    return False
+    return is_table_of(path, EVENT_COLUMNS[:5])
 
 
 def _seconds(value: Value, decimals: int) -> str:

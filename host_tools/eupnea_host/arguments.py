@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 from eupnea import __version__
 from eupnea.channels import FEATURES, NAMES
 from eupnea.params import CHOICES, PATIENTS, RANGES
+from eupnea.shape.lpc import ORDER
+from eupnea.shape.stored import input_names
 from eupnea_host.simulator.scenarios import SCENARIOS
 from eupnea_host.terminal import printable
 
@@ -48,6 +50,16 @@ def build_parser() -> ArgumentParser:
         "--seed", type=_within(0, 2**32 - 1, int), default=1, metavar="N", help="default: 1"
     )
     _add_rate(simulate)
+    narrowed = simulate.add_mutually_exclusive_group()
+    narrowed.add_argument(
+        "--obstruction", type=_within(0, 1), metavar="N", help="for clinic: 0 (the default) to 1"
+    )
+    narrowed.add_argument(
+        "--subjects",
+        type=_within(2, 999, int),
+        metavar="N",
+        help="for clinic: write a labelled study to a folder",
+    )
     simulate.add_argument("--identical", action="store_true", help="no heartbeat, and every breath the same")
     simulate.add_argument("--co2-noise-mmhg", type=_within(0, 5), metavar="N", help="default: 0.2")
     simulate.add_argument("--co2-delay-ms", type=_within(0, 3000), metavar="MS", help="make the sensor late")
@@ -99,6 +111,8 @@ def build_parser() -> ArgumentParser:
     _add_labels(rules)
     _add_settings(rules)
 
+    _add_train_asthma(models)
+
     evaluate = commands.add_parser("evaluate", help="score the firmware and its methods")
     subjects = evaluate.add_subparsers(title="what to score", metavar="WHAT", required=True)
     breaths = _command(subjects, "breaths", "false and missed breaths, against marks; for belts, Table I too")
@@ -120,6 +134,7 @@ def build_parser() -> ArgumentParser:
     fits.add_argument("--json", action="store_true", help="print JSON, not tables")
     _add_labels(fits)
     _add_settings(fits)
+    _add_evaluate_asthma(subjects)
 
     board = _command(commands, "virtual-board", "run the firmware behind a serial port, and print the port")
     played = board.add_mutually_exclusive_group()
@@ -155,6 +170,49 @@ def build_parser() -> ArgumentParser:
     _add_channels(bench, "default: the scenario's")
     bench.add_argument("--seconds", type=_within(20, 600), default=60, metavar="N", help="default: 60")
     return parser
+
+
+def _add_train_asthma(models: Any) -> None:
+    parser = _command(models, "asthma", "learn an obstruction score from labelled capnograms")
+    parser.set_defaults(module="train_asthma")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="PARAMS", help="the file to write"
+    )
+    parser.add_argument(
+        "--features",
+        type=_inputs,
+        metavar="A,B",
+        help="shape, all, or columns such as shape1,ar_percent (default: those that the rate moves least)",
+    )
+    _add_study(parser)
+
+
+def _add_evaluate_asthma(subjects: Any) -> None:
+    parser = _command(subjects, "asthma", "Kazemi and Malarvili's study: which measures of shape tell asthma")
+    parser.set_defaults(module="evaluate_asthma")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="plot the ROC curves and orders: .png, .svg or .pdf"
+    )
+    parser.add_argument(
+        "--own-rate", action="store_true", help="the paper's coefficients at the files' rate, not 100 Hz"
+    )
+    parser.add_argument(
+        "--clips",
+        action="store_true",
+        help="and from each file's first 5 s (the default if all are under 6 s)",
+    )
+    _add_study(parser)
+
+
+def _add_study(parser: ArgumentParser) -> None:
+    _add_recordings(parser)
+    parser.add_argument("--labels", type=Path, metavar="TABLE", help="a CSV of file, subject and label")
+    parser.add_argument(
+        "--positive", metavar="LABEL", help="the label that means asthma; any other means none"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON, not tables")
+    parser.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params` or `train`")
+    _add_mmhg(parser, "barometric_mmhg", "for co2_percent and for AR (default: 760)")
 
 
 def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
@@ -258,6 +316,11 @@ def _some_of(names: tuple[str, ...]) -> Callable[[str], tuple[str, ...]]:
 
 def _features(text: str) -> tuple[str, ...]:
     return FEATURES[:3] if text == "paper" else _some_of(FEATURES)(text)
+
+
+def _inputs(text: str) -> tuple[str, ...]:
+    names = tuple(input_names())
+    return {"shape": names[:ORDER], "all": names}.get(text) or _some_of(names)(text)
 
 
 def _within(low: float, high: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:

@@ -1,14 +1,13 @@
 """The breath table: what each column and reason means, and a row as CSV cells or as JSON."""
 
 from collections.abc import Mapping
-from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from eupnea import columns, flags, reasons
-from eupnea_host.errors import UserError
+from eupnea.shape.lpc import ORDER
 from eupnea_host.protocol import Value
-from eupnea_host.recording.text import read_lines
+from eupnea_host.recording.text import is_table_of
 
 Breath = Mapping[str, Value]
 
@@ -34,6 +33,28 @@ def _number(column: tuple[bytes, int], label: str, unit: str, meaning: str) -> C
     return Column(column[0].decode(), column[1], label, unit, meaning)
 
 
+def _coefficients(family: tuple[bytes, int], label: str, meaning: str) -> list[Column]:
+    orders = range(1, ORDER + 1)
+    return [Column(f"{family[0].decode()}{k}", family[1], f"{label} {k}", "", meaning) for k in orders]
+
+
+LPC = _coefficients(
+    columns.LPC, "LPC", "the paper's alpha 1 to 8, over the 500 CO2 samples from `lpc_start_s`"
+)
+SHAPE = _coefficients(columns.SHAPE, "shape", "the same from a tapered window that follows the upstroke")
+INDICES = [
+    _number(
+        columns.TIME_S1, "S1", "mmHg/s", "slope of CO2 from 0 to 0.2 s after it is a tenth of the way up"
+    ),
+    _number(columns.TIME_S2, "S2", "mmHg/s", "the same from 0.8 to 1.2 s"),
+    _number(columns.TIME_S3, "S3", "mmHg/s", "the same over the plateau's last 0.5 s"),
+    _number(columns.SLOPE_RATIO, "SR", "%", "S2 over S1"),
+    _number(columns.AREA_RATIO, "AR", "%", "the area above 2.5 % CO2 from 0.2 to 1 s, of its rectangle"),
+    _number(columns.SD1, "SD1", "mmHg/s^2", "second derivative of CO2 from 0.1 to 0.5 s"),
+    _number(columns.SD2, "SD2", "mmHg/s^2", "the same from 0.2 to 0.8 s"),
+    _number(columns.SD3, "SD3", "mmHg/s^2", "the same from 0.4 to 1.2 s"),
+    _number(columns.PLATEAU_SLOPE, "dCO2/dt", "mmHg/s", "slope of CO2 over the expiration's second half"),
+]
 COLUMNS = (
     _number(columns.START, "start", "s", "inspiration begins"),
     _number(
@@ -108,6 +129,13 @@ COLUMNS = (
     _number(columns.FOWLER_S3, "Fowler SIII", "mmHg/L", "slope of Fowler's line, whatever the model"),
     Column("flags", None, "flags", "", "what to know about the values that are given, joined by `;`"),
     _number(columns.PHASE, "phase", "deg", "the angle between ribcage and abdomen: 0 together, 180 opposed"),
+    *LPC,
+    _number(
+        columns.LPC_START, "LPC start", "s", "where the expiration begins in CO2, with its delay left in"
+    ),
+    *SHAPE,
+    *INDICES,
+    _number(columns.SCORE, "obstruction", "", "from 0 to 1, by your own classifier; empty until one is set"),
 )
 BY_NAME = {column.name: column for column in COLUMNS}
 
@@ -134,6 +162,15 @@ REASONS = {
     reasons.NOT_IN_MODEL: "Fowler's method has no point B and no SII",
     reasons.ARTERIAL_CO2: "`arterial_co2_mmhg` is below the mixed expired CO2; check it and its unit",
     reasons.BELT_FLAT: "a belt did not show this breath, or had a gap in it, so there is no phase angle",
+    reasons.LPC_CUT_SHORT: "the recording ended inside the 5 s window of `lpc1` to `lpc8`",
+    reasons.LPC_GAP: "CO2 samples were invalid or missing in that 5 s window",
+    reasons.CO2_CLIPPED: "CO2 was cut off at the top, or stuck; check the sensor's range",
+    reasons.NO_UPSTROKE: "CO2 did not rise from its baseline in this expiration",
+    reasons.NO_FALL: "CO2 stayed up after this breath, so S3 and dCO2/dt have no end",
+    reasons.SHORT_EXPIRATION: "the plateau was too short for the window of an index",
+    reasons.CO2_LOW: "CO2 was not 2 mmHg above 2.5 % after 1 s, so there is no AR",
+    reasons.UNLIKE_TRAINING: "there is no score, since the classifier learned from no shape like this one",
+    reasons.LINE_LOST: "a serial line with some of the values was lost or damaged",
     reasons.NEEDS_ULAB: "this MicroPython has no ulab",
     reasons.ANALYSIS_ERROR: "an analysis failed, and an error message gave the cause",
 }
@@ -146,6 +183,7 @@ FLAGS = {
     flags.OBSTRUCTION_UNSEEN: "without both belts or airflow, an obstructed effort can pass for a breath",
     flags.BELT_REVERSED: "a belt or the impedance is taken to be backwards, and was turned over",
     flags.VOLUME_ESTIMATED: "the volumes are estimates from the belts, calibrated against earlier flow",
+    flags.SIMULATED_MODEL: "the score was learned from simulated subjects, and says nothing of a person",
 }
 
 
@@ -155,12 +193,7 @@ def explain(code: str) -> str:
 
 
 def is_breath_table(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with closing(read_lines(path)) as lines, suppress(UserError):
-        heading = next(lines, "")
-        return all(column.name in heading for column in COLUMNS[:4])
-    return False
+    return is_table_of(path, [column.name for column in COLUMNS[:4]])
 
 
 def as_object(breath: Breath) -> dict[str, Value]:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from urllib.parse import unquote_plus
 
-from eupnea import console_port
+from eupnea import console_port, reasons
 from eupnea_host.errors import UserError
 
 VERSION = 1
@@ -14,6 +14,7 @@ ACK_BYTES = console_port.ACK_BYTES
 REFILL = b"\r"
 _LONGEST_LINE = 4096
 _SEQUENCES = 65536
+_MOST_PARTS = 16
 _LINE = re.compile(rb"\$(E(\d{1,4}) (\d{1,5}) ([a-z_]+)((?: [a-z0-9_]+=[!-~]*)*))\*([0-9A-F]{4})\r?")
 _NUMBER = re.compile(r"-?\d{1,18}(\.\d{1,9})?")
 
@@ -33,13 +34,27 @@ class Decoder:
         self.restarts = 0
         self._rest = b""
         self._expected: int | None = None
+        self._parts: list[Message] = []  # of the row to come
 
     def feed(self, data: bytes) -> list[Message]:
         *lines, rest = (self._rest + data).split(b"\n")
         self._rest = rest[-_LONGEST_LINE:]
         # A damaged line may have lost its end, so each `$` is a fresh start.
         parts = (b"$" + part for line in lines for part in line.split(b"$")[1:])
-        return [message for part in parts if (message := self._decode(part))]
+        return [self._joined(message) for part in parts if (message := self._decode(part))]
+
+    def _joined(self, message: Message) -> Message:
+        """A row takes in the values that were sent ahead of it."""
+        if message.kind == "part":
+            self._parts = [*self._parts[-_MOST_PARTS:], message]
+        elif message.kind == "row" and isinstance(count := message.fields.pop("parts", None), int):
+            parts = [part for part in self._parts if part.fields.get("id") == message.fields.get("id")]
+            self._parts = []
+            for part in parts[-count:]:
+                message.fields.update(part.fields)
+            if len(parts) < count and isinstance(withheld := message.fields.get("withheld"), list):
+                message.fields["withheld"] = [*map(str, withheld), reasons.LINE_LOST]
+        return message
 
     def _decode(self, line: bytes) -> Message | None:
         match = _LINE.fullmatch(line) if len(line) <= _LONGEST_LINE else None
@@ -53,6 +68,7 @@ class Decoder:
         if self._expected is not None and sequence != self._expected:
             if sequence == 0:
                 self.restarts += 1
+                self._parts = []
             else:
                 self.lost_lines += (sequence - self._expected) % _SEQUENCES
         self._expected = (sequence + 1) % _SEQUENCES

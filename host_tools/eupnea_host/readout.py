@@ -96,5 +96,6 @@ class PlainReadout:
             cell = f"{value:z.{decimals}f}" if isinstance(value, int | float) else "-"
             line += " " + cell.rjust(width - 1)
         withheld, flags = (BY_NAME[name].cell(message.fields) for name in ("withheld", "flags"))
-        remarks = " ".join(filter(None, [withheld, flags and f"({flags})"]))
+        score = BY_NAME["obstruction_score"].cell(message.fields)
+        remarks = " ".join(filter(None, [score and f"obstruction {score}", withheld, flags and f"({flags})"]))
         print(printable(f"{line}  {remarks}".rstrip()), flush=True)

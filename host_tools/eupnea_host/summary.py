@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from eupnea import reasons
 from eupnea.channels import BELT_NAMES, RATE_HZ
 from eupnea_host.apneas import Apnea, describe
-from eupnea_host.breath_table import COLUMNS, Breath, explain
+from eupnea_host.breath_table import COLUMNS, LPC, SHAPE, Breath, explain
 from eupnea_host.protocol import Message
 from eupnea_host.recording.frames import Recording
 
-_MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in ("start_s", "expiration_s")]
+_TIMES = ("start_s", "expiration_s", "lpc_start_s")
+_MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in _TIMES]
 _USUAL_MISMATCH_PERCENT = 15
 _LONG_PAUSE_S = 20
 _APNEAS_SHOWN = 10
@@ -63,12 +64,15 @@ class Summary:
         if self._values:
             yield f"{'':22}{'median':>9}  {'middle half':^20} {'breaths':>7}"
         for column in _MEASURES:
-            if counts := self._values.get(column.name):
+            if (counts := self._values.get(column.name)) and column not in (*LPC, *SHAPE):
                 low, middle, high = (
                     column.cell({column.name: _quantile(counts, q)}) for q in (0.25, 0.5, 0.75)
                 )
                 name = f"{column.label} ({column.unit})" if column.unit else column.label
                 yield f"{name:22}{middle:>9}  {low:>8} to {high:<8} {counts.total():7}"
+        for name, family in (("LPC 1 to 8", LPC), ("shape 1 to 8", SHAPE)):
+            if family[0].name in self._values:
+                yield f"{name:13}" + "".join(f"{_quantile(self._values[c.name], 0.5):z8.3f}" for c in family)
         for code, count in self._withheld.most_common():
             yield f"Withheld in {count}: {code} ({explain(code)})"
         for code, count in self._flags.most_common():

@@ -1,7 +1,6 @@
 """The curves that the firmware would fit in a recording, taken from the firmware itself."""
 
 import copy
-import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -73,7 +72,7 @@ def collect(subjects: Mapping[Path, str], settings: Settings) -> list[Expiration
         with open_recording(path, settings.barometric_mmhg) as recording:
             found, withheld = curves_in(recording, settings.file)
         note(f"{path}: {len(found)} breaths to fit" + ("" if found else f". {_why_none(withheld)}"))
-        truths = _simulated_breaths(names.truth_path(path))
+        truths = _simulated_breaths(path)
         expirations += [Expiration(c, time_s, path, subject, _nearest(truths, time_s)) for time_s, c in found]
     return expirations
 
@@ -87,10 +86,9 @@ def _why_none(withheld: Sequence[str]) -> str:
 
 def _simulated_breaths(path: Path) -> list[tuple[float, ...]]:
     try:
-        truth = json.loads(path.read_bytes())
-        breaths = [[breath[key] for key in _TRUTH_KEYS] for breath in truth["breaths"] if truth["simulated"]]
+        breaths = [[breath[key] for key in _TRUTH_KEYS] for breath in names.simulated_truth(path)["breaths"]]
         return [tuple(map(float, values)) for values in breaths if all(values)]
-    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+    except (ValueError, KeyError, TypeError):
         return []  # a truth is welcome, but not needed
 
 

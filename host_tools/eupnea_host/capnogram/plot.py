@@ -1,6 +1,5 @@
 """One breath from each recording under each method: the fit, its landmarks, and the memberships."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -19,26 +18,13 @@ from eupnea_host.capnogram.anfis import Array
 from eupnea_host.capnogram.comparison import LABELS, Method
 from eupnea_host.capnogram.expirations import Expiration
 from eupnea_host.capnogram.models import STEP_AXIS, FuzzyModel, levels
-from eupnea_host.errors import UserError
-from eupnea_host.output import check_writable, holds_data, replacing_bytes
+from eupnea_host.plots import save
 from eupnea_host.terminal import printable
 
 MOST_BREATHS = 6
-_MAKER = "eupnea evaluate capnogram"
-_KINDS = (".png", ".svg", ".pdf")
-_LARGEST_BYTES = 20_000_000
+MAKER = "eupnea evaluate capnogram"
 _FINE_STEPS = np.linspace(-0.5, STEPS - 0.5, 500)
 _DATA, _FIT, _MEMBERSHIP, _MARK = "#D55E00", "#0072B2", "#009E73", "#444444"
-
-
-def check_target(path: Path) -> None:
-    if path.suffix.lower() not in _KINDS:
-        raise UserError(f"A plot is a file whose name ends in {', '.join(_KINDS)}. Give one like fits.png.")
-    check_writable(path)
-    if holds_data(path) and (
-        path.stat().st_size > _LARGEST_BYTES or _MAKER.encode() not in path.read_bytes()
-    ):
-        raise UserError(f"This would replace {path}, which this command did not draw. Give another name.")
 
 
 def draw(
@@ -64,9 +50,7 @@ def draw(
         Line2D([], [], color=_MARK, linestyle=":", label="point B (phase III begins)"),
     ]
     figure.legend(handles=key_lines, loc="outside lower center", ncols=len(key_lines), frameon=False)
-    with replacing_bytes(path) as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a file's name may have letters that the font lacks
-        figure.savefig(file, format=path.suffix[1:].lower(), metadata={"Creator": _MAKER})
+    save(figure, path, MAKER)
 
 
 def _draw_fit(axes: Axes, model: Model, label: str, limit_percent: float) -> None:

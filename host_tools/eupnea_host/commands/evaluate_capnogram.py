@@ -11,6 +11,7 @@ from eupnea_host.capnogram import plot, tables
 from eupnea_host.capnogram.comparison import LABELS, Figures, Outcome, measure, methods, summarise
 from eupnea_host.capnogram.expirations import Expiration, collect
 from eupnea_host.errors import UserError
+from eupnea_host.plots import check_target
 from eupnea_host.recording import names
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.terminal import note
@@ -21,7 +22,7 @@ _NOTE_EVERY = 200
 
 def run(arguments: Namespace) -> int:
     if arguments.output:
-        plot.check_target(arguments.output)
+        check_target(arguments.output, plot.MAKER)
     chosen = settings.in_force(arguments)
     expirations = collect(subjects_of(names.expand(arguments.recordings), arguments.labels), chosen)
     if not expirations:

@@ -23,6 +23,7 @@ _MOST_TITLE_ROWS = 50
 class Labelled:
     subject: str
     marks: Path | None = None
+    label: str = ""
 
 
 def subjects_of(recordings: Sequence[Path], table: Path | None) -> dict[Path, str]:
@@ -39,7 +40,9 @@ def labels_of(recordings: Sequence[Path], table: Path | None) -> dict[Path, Labe
     for record in _records(table, ("file", "subject"), _MOST_ROWS):
         file, marks = (record.get(key, "").replace("\\", "/") for key in ("file", "marks"))
         if file and record.get("subject") and "\0" not in file + marks:
-            labelled = Labelled(record["subject"], table.parent / marks if marks else None)
+            labelled = Labelled(
+                record["subject"], table.parent / marks if marks else None, record.get("label", "")
+            )
             by_place[(table.parent / file).resolve()].add(labelled)
             by_name[names.stem(Path(file))].add(labelled)
             if labelled.marks:
@@ -50,7 +53,7 @@ def labels_of(recordings: Sequence[Path], table: Path | None) -> dict[Path, Labe
     for path in reversed(places.values()):
         found = by_place[path.resolve()] or by_name[names.stem(path)]
         if len(found) != 1:
-            problem = "more than one subject or file of marks" if found else "no subject"
+            problem = "more than one subject, label or file of marks" if found else "no subject"
             raise UserError(
                 f"{table} gives {problem} for {path}. Give it one row, or leave the recording out."
             )

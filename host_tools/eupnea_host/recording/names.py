@@ -1,12 +1,16 @@
 """The names of recordings, their columns and their companion files."""
 
+import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from eupnea_host.apneas import is_events_table
 from eupnea_host.breath_table import is_breath_table
 from eupnea_host.errors import UserError
+from eupnea_host.recording.cells import SEPARATORS
+from eupnea_host.recording.text import is_table_of
 
 TIME = "time_s"
 SEA_LEVEL_MMHG = 760
@@ -32,15 +36,29 @@ def truth_path(recording: Path) -> Path:
     return recording.with_name(stem(recording) + ".truth.json")
 
 
+def simulated_truth(recording: Path) -> dict[str, Any]:
+    """Empty unless the simulator wrote the truth beside it."""
+    try:
+        truth = json.loads(truth_path(recording).read_bytes())
+        return dict(truth) if truth["simulated"] else {}
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return {}
+
+
+def _is_labels_table(path: Path) -> bool:
+    """A recording's title may have any words, but a heading has its separators too."""
+    return any(is_table_of(path, (f"file{separator}subject",)) for separator in SEPARATORS)
+
+
 def expand(paths: Iterable[Path]) -> list[Path]:
-    """A folder stands for the CSV files in it, tables of breaths and events aside."""
+    """A folder stands for the CSV files in it, tables of breaths, events and labels aside."""
     found = []
     for path in paths:
         if not path.is_dir():
             found.append(path)
             continue
         inside = [p for p in sorted(path.glob("[!.]*")) if p.name.lower().endswith((".csv", ".csv.gz"))]
-        inside = [p for p in inside if not (is_breath_table(p) or is_events_table(p))]
+        inside = [p for p in inside if not (is_breath_table(p) or is_events_table(p) or _is_labels_table(p))]
         if not inside:
             raise UserError(
                 f"The folder {path} has no .csv or .csv.gz recordings. Name the files themselves."

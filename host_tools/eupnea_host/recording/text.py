@@ -4,7 +4,8 @@ import codecs
 import gzip
 import io
 import zlib
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 
 from eupnea_host.errors import UserError
@@ -54,6 +55,16 @@ def read_lines(path: Path, *, exact: bool = False) -> Generator[str, None, None]
         ) from None
     except OSError as error:
         raise UserError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def is_table_of(path: Path, columns: Sequence[str]) -> bool:
+    """Whether its first line names them all."""
+    if not path.is_file():
+        return False
+    with closing(read_lines(path)) as lines, suppress(UserError):
+        heading = next(lines, "").lower()
+        return all(name in heading for name in columns)
+    return False
 
 
 def _encoding(path: Path, start: bytes) -> str:

@@ -1,8 +1,11 @@
 """A scenario as its sensors record it."""
 
+from dataclasses import asdict
+
 import numpy as np
 
 from eupnea.channels import RATE_HZ
+from eupnea_host.simulator.clinic import visitor
 from eupnea_host.simulator.gas import mouth_co2_mmhg
 from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal, move_air
 from eupnea_host.simulator.scenarios import Scenario
@@ -14,6 +17,10 @@ from eupnea_host.simulator.truth import Simulation, true_breaths
 def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
     if scenario.script:
         return simulate_script(scenario, seconds, seed)
+    drawn = {}
+    if scenario.obstruction is not None:
+        scenario = visitor(scenario, seed)
+        drawn = {"subject": asdict(scenario)}
     patient_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
     # Run on past the end, so that the last breath's truth is whole.
     steps = np.arange(-scenario.settling_s * STEP_HZ, round((seconds + 90 / scenario.rate_bpm) * STEP_HZ))
@@ -28,7 +35,7 @@ def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
         noisy = sampled + sensor_rng.normal(0, spread, len(sampled_s))
         if channel in scenario.channels:
             signals[channel] = noisy
-    return Simulation(signals, true_breaths(time_s, movement, co2_mmhg, seconds), scenario.rate_bpm)
+    return Simulation(signals, true_breaths(time_s, movement, co2_mmhg, seconds), scenario.rate_bpm, drawn)
 
 
 def _eddies_mmhg(scenario: Scenario, co2_mmhg: Signal) -> Signal:

@@ -13,6 +13,7 @@ class Scenario:
     description: str
     script: str = ""  # what a random subject does, in place of breathing as below
     seconds: float = 120  # its usual length
+    obstruction: float | None = None  # from 0 to 1; if set, the seed chooses the breathing and the lungs
     # Breathing
     rate_bpm: float = 14
     tidal_ml: float = 500
@@ -166,6 +167,15 @@ SCENARIOS = {
         _TYPICAL,
         description="ventilated, with a dead space that steps from 150 to 200 mL at 61 s",
         added_airway=(61, 52),
+    ),
+    "clinic": replace(
+        _ADULT,
+        description="a random adult at a capnograph, with airways as narrow as --obstruction",
+        seconds=60,
+        obstruction=0,
+        rate_bpm=0,  # the subject's own
+        channels=("co2",),
+        co2_response_s=0.03,
     ),
     "protocol": _PROTOCOL,
     "paced": replace(

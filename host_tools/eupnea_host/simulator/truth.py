@@ -21,7 +21,7 @@ class Simulation:
     signals: dict[str, Signal]  # at 100 Hz, in mmHg, L/min, cmH2O, and arbitrary units for the belts
     breaths: list[TrueBreath]
     rate_bpm: float
-    script: dict[str, Any] = field(default_factory=dict)  # a scripted subject, its activities and its apneas
+    script: dict[str, Any] = field(default_factory=dict)  # a random subject, and any activities and apneas
 
     def tolerance_s(self) -> float:
         """How near a mark a breath must be found."""

@@ -1,0 +1,1 @@
+"""Kazemi and Malarvili's study, and the classifier that they propose."""

@@ -1,0 +1,139 @@
+"""eupnea evaluate asthma"""
+
+import json
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, fields
+
+import numpy as np
+from scipy.stats import false_discovery_control
+
+from eupnea_host import settings
+from eupnea_host.asthma import figures, plot, tables
+from eupnea_host.asthma.classes import check_sizes, classes_of
+from eupnea_host.asthma.figures import Means, Separation, Variation
+from eupnea_host.asthma.roc import FEWEST_IN_A_CLASS, Mask
+from eupnea_host.asthma.subjects import MEASURES, RATE, Subject, Windowing, choose_windowing, measure, medians
+from eupnea_host.asthma.windows import ORDERS
+from eupnea_host.breath_table import Column
+from eupnea_host.errors import UserError
+from eupnea_host.plots import check_target
+from eupnea_host.recording import names
+from eupnea_host.recording.labels import labels_of
+from eupnea_host.terminal import note
+
+
+@dataclass(frozen=True)
+class _Study:
+    subjects: Sequence[Subject]
+    asthma: Mask | None
+    windowing: Windowing
+
+    def is_simulated(self) -> bool:
+        return any(each.simulated for each in self.subjects)
+
+    def heading(self) -> Iterator[str]:
+        classes = "" if self.asthma is None else f", {self.asthma.sum()} with asthma"
+        where = "each file's first 5 s" if self.windowing.clips else "5 s from each expiration"
+        rate_hz = self.windowing.rate_hz
+        yield f"Subjects: {len(self.subjects)}{classes}. LPC at {rate_hz:.4g} Hz, over {where}."
+        if self.is_simulated():
+            yield tables.SIMULATED
+
+    def means(self, asthma: Mask) -> dict[Column, Means]:
+        return {c: figures.class_means(medians(self.subjects, c.name), asthma) for c in MEASURES}
+
+    def separations(self, asthma: Mask) -> dict[Column, Separation | None]:
+        rates = medians(self.subjects, RATE.name)
+        found = {c: figures.separation(medians(self.subjects, c.name), rates, asthma) for c in MEASURES}
+        return found | {RATE: figures.separation(rates, np.full(len(rates), np.nan), asthma)}
+
+    def variations(self) -> dict[Column, Variation | None]:
+        rates = medians(self.subjects, RATE.name)
+        return {
+            c: figures.variation([each.values(c.name) for each in self.subjects], rates) for c in MEASURES
+        }
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.output:
+        check_target(arguments.output, plot.MAKER)
+    barometric_mmhg = settings.in_force(arguments).barometric_mmhg
+    labels = labels_of(names.expand(arguments.recordings), arguments.labels)
+    classes = classes_of(labels, arguments.labels, arguments.positive)
+    if classes:
+        check_sizes(list(classes.values()), FEWEST_IN_A_CLASS, "An AUC")
+    windowing = choose_windowing(list(labels), own_rate=arguments.own_rate, clips=arguments.clips)
+    subjects = measure({path: each.subject for path, each in labels.items()}, barometric_mmhg, windowing)
+    if not subjects:
+        raise UserError(
+            "No recording gave a value; the reasons are above. Give recordings of breaths in CO2."
+        )
+    asthma = np.array([classes[each.name] for each in subjects]) if classes else None
+    if asthma is not None:
+        check_sizes(asthma.tolist(), FEWEST_IN_A_CLASS, "An AUC", " gave values")
+    study = _Study(subjects, asthma, windowing)
+    print(*(map(json.dumps, _objects(study)) if arguments.json else _lines(study)), sep="\n")
+    if not classes:
+        note("For the paper's Tables 1 and 2, give --labels a table of file, subject and label.")
+    if arguments.output:
+        plot.draw(arguments.output, "\n".join(study.heading()), subjects, asthma)
+        note(f"Wrote {arguments.output}")
+    else:
+        note("For the plots, add -o FILE.png.")
+    return 0
+
+
+def _adjusted(separations: dict[Column, Separation | None]) -> dict[Column, float]:
+    """Benjamini and Hochberg's p-values: of two dozen measures, one passes 0.05 by chance."""
+    tested = {column: each.p for column, each in separations.items() if each}
+    return dict(zip(tested, false_discovery_control(list(tested.values())).tolist(), strict=True))
+
+
+def _lines(study: _Study) -> Iterator[str]:
+    yield from study.heading()
+    if study.asthma is not None:
+        separations = study.separations(study.asthma)
+        yield ""
+        yield from tables.class_means(study.means(study.asthma))
+        yield ""
+        yield "Table 2. Area under the ROC curve, counting subjects, by DeLong's method"
+        yield from tables.separations(
+            {column.label: each for column, each in separations.items()},
+            {column.label: p for column, p in _adjusted(separations).items()},
+        )
+        yield "FDR p allows for the number of measures. The rate is the baseline to beat."
+    yield ""
+    if any((variations := study.variations()).values()):
+        yield from tables.variations(variations)
+    else:
+        yield "Variation within and between subjects needs three with three breaths each."
+
+
+def _objects(study: _Study) -> Iterator[dict[str, object]]:
+    simulated = {"simulated": study.is_simulated()}
+    correlations = plot.mean_correlations(study.subjects)
+    yield {
+        "type": "study",
+        "subjects": len(study.subjects),
+        "rate_hz": round(study.windowing.rate_hz, 3),
+        "clips": study.windowing.clips,
+        "orders": list(ORDERS),
+        "order_correlations": None if correlations is None else correlations.tolist(),
+    } | simulated
+    values = {c.name: medians(study.subjects, c.name).tolist() for c in MEASURES}
+    for k, subject in enumerate(study.subjects):
+        asthma = None if study.asthma is None else bool(study.asthma[k])
+        own = {name: None if np.isnan(each[k]) else each[k] for name, each in values.items()}
+        yield {"type": "subject", "subject": subject.name, "asthma": asthma} | own | simulated
+    if study.asthma is not None:
+        separations = study.separations(study.asthma)
+        adjusted = _adjusted(separations)
+        for column, means in study.means(study.asthma).items():
+            found = separations[column]
+            tested = asdict(found) if found else dict.fromkeys(each.name for each in fields(Separation))
+            named = {"type": "measure", "measure": column.name}
+            yield named | asdict(means) | tested | {"fdr_p": adjusted.get(column)} | simulated
+    for column, variation in study.variations().items():
+        if variation:
+            yield {"type": "variation", "measure": column.name} | asdict(variation) | simulated

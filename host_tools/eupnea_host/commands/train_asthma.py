@@ -1,0 +1,124 @@
+"""eupnea train asthma"""
+
+import json
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from eupnea_host import settings
+from eupnea_host.asthma import classifier, tables
+from eupnea_host.asthma.classes import check_sizes, classes_of
+from eupnea_host.asthma.classifier import FOLDS, REPEATS, Model, breaths_of
+from eupnea_host.asthma.figures import Separation, separation
+from eupnea_host.asthma.roc import Mask, Vector
+from eupnea_host.asthma.subjects import RATE, Subject, choose_windowing, measure, medians
+from eupnea_host.errors import UserError
+from eupnea_host.output import check_writable
+from eupnea_host.recording import names
+from eupnea_host.recording.labels import labels_of
+from eupnea_host.terminal import note
+
+_SIGNIFICANT = 0.05
+
+
+@dataclass(frozen=True)
+class _HeldOut:
+    subjects: int
+    asthma_subjects: int
+    sensitivity: float  # at a score of 0.5
+    specificity: float
+    score: Separation
+    rate: Separation | None
+
+
+def run(arguments: Namespace) -> int:
+    check_writable(arguments.output)
+    base = settings.to_change(arguments.params, arguments.output)
+    subjects, classes = _labelled_subjects(arguments, settings.in_force(arguments, base).barometric_mmhg)
+    inputs = _usable(arguments.features or classifier.DEFAULT_INPUTS, subjects)
+    for subject in subjects:
+        if not len(breaths_of(subject, inputs)):
+            note(f"Subject {subject.name} has no breath with most of the inputs, and is left out.")
+    subjects = [each for each in subjects if len(breaths_of(each, inputs))]
+    asthma = np.array([classes[each.name] for each in subjects], dtype=bool)
+    check_sizes(asthma.tolist(), FOLDS, "Training", " have breaths with a shape")
+    breaths = [breaths_of(each, inputs) for each in subjects]
+    held_out = _test(
+        classifier.held_out_scores(inputs, breaths, asthma), medians(subjects, RATE.name), asthma
+    )
+    model = classifier.train(inputs, breaths, asthma)
+    simulated = any(each.simulated for each in subjects)
+    stored = {"asthma_classifier": model.stored(simulated=simulated)}
+    settings.write(arguments.output, base | stored)
+    every = np.vstack(breaths)
+    integer_error = float(np.nanmax(abs(model.board_scores(every) - model.float_scores(every))))
+    if arguments.json:
+        weights = dict(zip(inputs, model.weights.tolist(), strict=True))
+        rest = {"weights": weights, "integer_error": integer_error, "simulated": simulated}
+        print(json.dumps({"type": "held_out_asthma"} | asdict(held_out) | rest))
+    else:
+        print(*[tables.SIMULATED] * simulated, *_lines(held_out, model, integer_error), sep="\n")
+    _warn(held_out.score)
+    if base.get("capnogram_shape") == "off":
+        note("This file has capnogram_shape off, so a board will give no score. Set it to on.")
+    return 0
+
+
+def _labelled_subjects(arguments: Namespace, barometric_mmhg: float) -> tuple[list[Subject], dict[str, bool]]:
+    labels = labels_of(names.expand(arguments.recordings), arguments.labels)
+    classes = classes_of(labels, arguments.labels, arguments.positive)
+    if not classes:
+        raise UserError(
+            "Training needs to know who has asthma. Give --labels a table of file, subject and label."
+        )
+    check_sizes(list(classes.values()), FOLDS, "Training")
+    choose_windowing(list(labels), own_rate=False, clips=False)
+    return measure({path: each.subject for path, each in labels.items()}, barometric_mmhg), classes
+
+
+def _usable(inputs: Sequence[str], subjects: Sequence[Subject]) -> list[str]:
+    """Those that most subjects have: quick breaths lack the later indices."""
+    kept = [name for name in inputs if 2 * np.isfinite(medians(subjects, name)).sum() > len(subjects)]
+    if not kept:
+        raise UserError(
+            "Most subjects have no breath with these inputs; `eupnea analyze` gives the reason for each. "
+            "Give recordings of several whole breaths, or other --features."
+        )
+    if left_out := [name for name in inputs if name not in kept]:
+        note(f"Not used, since most subjects have none: {', '.join(left_out)}.")
+    return kept
+
+
+def _test(scores: Vector, rates: Vector, asthma: Mask) -> _HeldOut:
+    # Never turned over: a score that is worse than chance must show as one.
+    found = separation(scores, rates, asthma, may_turn=False)
+    if found is None:
+        raise UserError(
+            "The subjects are too unlike each other to be scored. Check that one device made them all."
+        )
+    has = ~np.isnan(scores)
+    if not has.all():
+        note(f"Subjects unlike the rest, who got no score and are not in the figures: {(~has).sum()}.")
+    cases, others = scores[has & asthma], scores[has & ~asthma]
+    baseline = separation(rates[has], np.full(has.sum(), np.nan), asthma[has])
+    shares = float(np.mean(cases >= 0.5)), float(np.mean(others < 0.5))
+    return _HeldOut(int(has.sum()), len(cases), *shares, found, baseline)
+
+
+def _lines(held_out: _HeldOut, model: Model, integer_error: float) -> Iterator[str]:
+    yield f"Subjects: {held_out.subjects}, {held_out.asthma_subjects} with asthma."
+    yield f"Each is scored by models that never saw them: {FOLDS} folds, {REPEATS} times."
+    yield from tables.separations({"score": held_out.score, RATE.label: held_out.rate}, {})
+    yield f"At 0.5: sensitivity {held_out.sensitivity:.2f}, specificity {held_out.specificity:.2f}."
+    yield "\nWeights, for one SD of each input"
+    yield from (f"{name:20}{weight:+z6.2f}" for name, weight in zip(model.inputs, model.weights, strict=True))
+    yield f"The board's integer score is within {integer_error:.4f} of this model's."
+
+
+def _warn(score: Separation) -> None:
+    if score.auc <= 0.5 or score.p >= _SIGNIFICANT:
+        note("This score is no better than chance on these subjects. Do not rely on it.")
+    elif score.over_rate is not None and (score.over_rate <= 0 or (score.over_rate_p or 1) >= _SIGNIFICANT):
+        note("These subjects do not show that the score beats the breathing rate alone.")
