@@ -1,6 +1,7 @@
 import os
 from array import array
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
@@ -60,6 +61,25 @@ def rows_of(signals, runtime=None, **params):
 
 def column(rows, name):
     return np.array([np.nan if row.get(name) is None else row[name] for row in rows], dtype=float)
+
+
+def values_of(row, columns):
+    return np.array([row[each.name] for each in columns])
+
+
+def lagged_sums(samples):
+    return [sum(a * b for a, b in zip(samples, samples[lag:], strict=False)) for lag in range(9)]
+
+
+def exact_lpc(samples):
+    """The paper's eq. 3 by Gauss and Jordan's elimination, in fractions."""
+    r = lagged_sums([Fraction(each) if isinstance(each, float) else each for each in samples])
+    rows = [[Fraction(r[abs(i - j)]) for i in range(1, 9)] + [Fraction(-r[j])] for j in range(1, 9)]
+    for k in range(8):
+        pivot = [value / rows[k][k] for value in rows[k]]
+        rows = [[a - row[k] * b for a, b in zip(row, pivot, strict=True)] for row in rows]
+        rows[k] = pivot
+    return np.array([float(row[8]) for row in rows])
 
 
 def frames_of(signals):

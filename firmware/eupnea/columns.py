@@ -60,7 +60,6 @@ class Row:
         self.values: list[tuple[Column, int]] = []
         self.withheld: list[str] = []
         self.flags: list[str] = []
-        self.parts = 0  # lines of its values that went ahead of it
 
     def put_scaled(self, column: "Column", value: int) -> None:
         """`value` counts the column's last decimal place."""

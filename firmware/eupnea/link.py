@@ -9,7 +9,6 @@ from eupnea.outbox import Outbox
 if TYPE_CHECKING:
     from array import array
 
-    from eupnea.columns import Column
     from eupnea.interfaces import Port
 
 _LONGEST_TEXT = const(200)
@@ -40,24 +39,17 @@ class Link:
         self._begin_breath(b" breath id=", breath)
         self._out.end()
 
-    def row(self, breath: Breath, row: Row) -> None:
+    def row(self, breath: Breath, row: Row, parts: int) -> None:
         self._begin_breath(b" row id=", breath)
-        self._add_values(row.values)
-        if row.parts:
-            self._out.add_number(b" parts=", row.parts)
-        if row.flags:
-            self._out.add((" flags=" + ";".join(row.flags)).encode())
-        self._out.add((" withheld=" + ";".join(row.withheld)).encode())
-        self._out.end()
+        if parts:
+            self._out.add_number(b" parts=", parts)
+        self._end_with(row)
 
-    def part(self, breath: Breath, row: Row, first: int) -> None:
-        """Send ahead the row's values from `first` on, since one line cannot hold them all."""
+    def part(self, breath: Breath, part: Row) -> None:
+        """More columns of the row to come, since one line cannot hold them all."""
         self._out.begin()
         self._out.add_number(b" part id=", breath.id)
-        self._add_values(row.values[first:])
-        self._out.end()
-        row.values = row.values[:first]
-        row.parts += 1
+        self._end_with(part)
 
     def overloaded_row(self, breath: Breath) -> None:
         self._begin_breath(b" row id=", breath)
@@ -116,9 +108,13 @@ class Link:
                 self._out.add(bytes((byte,)) if plain else f"%{byte:02X}".encode())
         self._out.end()
 
-    def _add_values(self, values: "list[tuple[Column, int]]") -> None:
-        for column, value in values:
+    def _end_with(self, row: Row) -> None:
+        for column, value in row.values:
             self._out.add_number(b" " + column[0] + b"=", value, column[1])
+        if row.flags:
+            self._out.add((" flags=" + ";".join(row.flags)).encode())
+        self._out.add((" withheld=" + ";".join(row.withheld)).encode())
+        self._out.end()
 
     def _begin_breath(self, opening: bytes, breath: Breath) -> None:
         out = self._out

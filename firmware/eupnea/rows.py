@@ -110,15 +110,14 @@ class RowMaker:
         if self._shape:
             self._awaited = self._shape.needs_until(breath)
             yield False
-            first = len(row.values)
-            yield from self._run(self._shape, breath, row)
+            part = Row()
+            yield from self._run(self._shape, breath, part)
             yield False
-            if len(row.values) > first:
-                self._link.part(breath, row, first)
+            self._link.part(breath, part)
         yield False
         if self._lacking:
             row.withhold(self._lacking)
-        self._link.row(breath, row)
+        self._link.row(breath, row, 1 if self._shape else 0)
         yield True
 
     def _run(self, analysis: "Analysis", breath: Breath, row: Row) -> "Iterator[bool]":

@@ -50,10 +50,10 @@ class Decoder:
         elif message.kind == "row" and isinstance(count := message.fields.pop("parts", None), int):
             parts = [part for part in self._parts if part.fields.get("id") == message.fields.get("id")]
             self._parts = []
-            for part in parts[-count:]:
-                message.fields.update(part.fields)
-            if len(parts) < count and isinstance(withheld := message.fields.get("withheld"), list):
-                message.fields["withheld"] = [*map(str, withheld), reasons.LINE_LOST]
+            for part in parts:
+                _take_in(message.fields, part.fields)
+            if len(parts) < count:
+                _take_in(message.fields, {"withheld": [reasons.LINE_LOST]})
         return message
 
     def _decode(self, line: bytes) -> Message | None:
@@ -78,6 +78,15 @@ class Decoder:
         except ValueError:
             self.lost_lines += 1
             return None
+
+
+def _take_in(row: dict[str, Value], part: dict[str, Value]) -> None:
+    for key, value in part.items():
+        own = row.get(key)
+        if isinstance(own, list) and isinstance(value, list):
+            row[key] = list(dict.fromkeys(map(str, [*own, *value])))
+        else:
+            row[key] = value
 
 
 def _value(kind: str, key: str, text: str) -> Value:

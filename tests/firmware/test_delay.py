@@ -121,7 +121,7 @@ def test_a_set_delay_holds_although_tubing_keeps_the_fall_back():
 def test_a_slow_sensor_gives_an_infant_no_dead_space():
     rows = rows_of(signals_of(patient("infant", co2_delay_s=2, co2_response_s=0.1)))
     assert np.isnan(column(rows, "vdaw_ml")).all()
-    assert rows[10]["withheld"] == ["co2_too_slow"]
+    assert rows[10]["withheld"] == ["co2_too_slow", "short_expiration"]
 
 
 def test_a_sampling_line_is_flagged_if_inspiration_is_too_gentle_to_show_its_response():

@@ -1,5 +1,7 @@
 """Fowler's method, gas exchange, and the checks that withhold them."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,12 +9,16 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
+import helpers
 from eupnea.capnogram.fowler import Fowler
 from eupnea.outbox import LONGEST_LINE
-from eupnea_host.breath_table import COLUMNS, FLAGS, REASONS
-from helpers import column, curve_of, logistic, patient, rows_of, signals_of, square_flow, with_capnogram
+from eupnea_host.breath_table import COLUMNS, FLAGS, LPC, REASONS
+from helpers import column, curve_of, logistic, patient, signals_of, square_flow, with_capnogram
 
-VOLUMETRIC = {column.name for column in COLUMNS[18:]} - {"flags", "phase_deg"} | {"vdaw_ml", "s3_mmhg_per_l"}
+IN_THE_ROW = COLUMNS[: COLUMNS.index(LPC[0])]
+VOLUMETRIC = {each.name for each in IN_THE_ROW[18:]} - {"flags", "phase_deg"} | {"vdaw_ml", "s3_mmhg_per_l"}
+# A made-up plateau that is held through the pause looks stuck to the analysis of shape.
+rows_of = partial(helpers.rows_of, capnogram_shape="off")
 
 
 def straight(ml):
@@ -173,11 +179,12 @@ def test_a_heartbeat_is_no_compression_and_a_deep_breath_no_leak(name):
 def test_the_widest_row_fits_a_line():
     """Times after a year, every other number in six figures and signed, and every flag that can be."""
     widths = {"start_s": 11, "expiration_s": 11, "source": 4, "phase_deg": 3, "flags": 0, "withheld": 0}
-    numbers = sum(len(f" {c.name}=") + widths.get(c.name, 8) for c in COLUMNS)
+    numbers = sum(len(f" {c.name}=") + widths.get(c.name, 8) for c in IN_THE_ROW)
     flags = set(FLAGS) - {"obstruction_unseen", "volume_estimated"}  # a row with these has no CO2 values
+    flags -= {"simulated_model"}  # which goes with the score, in a line of its own
     reasons = sorted(map(len, REASONS))[-3:]  # each stands for a value that is left out
     assert (
-        len("$E1 65535 row id=99999999*FFFF\r\n") + numbers + len(";".join(flags)) + sum(reasons)
+        len("$E1 65535 row id=99999999 parts=1*FFFF\r\n") + numbers + len(";".join(flags)) + sum(reasons)
         < LONGEST_LINE
     )
 

@@ -126,7 +126,26 @@ def average(d):
     return [d.words(1024), d.int(1, 1024 // sets), d.buffer("H", sets, 0, 32768 // sets), sets]
 
 
+def weighted_sum(d):
+    count = d.int(1, 2048)
+    return [
+        ["i", [0]],
+        d.words(),
+        d.int(0, 2047),
+        count,
+        *d.random.choice([(1 - count, 2, 0), (-32767, 0, 0)]),
+    ]
+
+
+def curved_sum(d):
+    span = d.int(2, 127)
+    return [["i", [0]], d.words(), d.int(0, 2047), span + 1, span * (span - 1), 6 - 6 * span, 12]
+
+
 CASES = {
+    "shape.lagged_products": lambda d: [["i", [0]], d.words(), *d.span(), d.int(0, 8)],
+    "shape.weighted_sum": lambda d: d.random.choice([weighted_sum, curved_sum])(d),
+    "shape.longest_hold": lambda d: [d.words(), *d.span(), d.int(-32768, 32768), d.int(-32768, 32768)],
     "band.band_pass": band_pass,
     "band.reach": lambda d: [d.points(), d.int(0, 1023), d.int(1, 1024)],
     "band.add_points": add_points,

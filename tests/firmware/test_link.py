@@ -7,9 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eupnea.breath import Breath
 from eupnea.channels import NAMES, NO_SAMPLE
+from eupnea.columns import Row
 from eupnea.link import Link
 from eupnea.outbox import LONGEST_LINE, Outbox
+from eupnea_host.breath_table import COLUMNS, LPC, REASONS
 from eupnea_host.errors import UserError
 from eupnea_host.protocol import Decoder
 from eupnea_host.runtimes.firmware import Firmware
@@ -112,6 +115,25 @@ def test_sequence_numbers_wrap_and_a_restart_is_no_loss():
     decoder = Decoder()
     decoder.feed(b"".join(line(b"E1 %d status" % number) for number in (65534, 65535, 0, 3, 0, 1)))
     assert (decoder.lost_lines, decoder.restarts) == (2, 1)
+
+
+def test_a_row_takes_in_its_part_and_says_so_if_that_was_lost():
+    part, stray = line(b"E1 0 part id=7 lpc1=-1.5 withheld=gap;no_fall"), line(b"E1 0 part id=6 lpc1=-1.2")
+    row = line(b"E1 1 row id=7 parts=1 withheld=gap")
+    assert Decoder().feed(stray + part + row)[-1].fields == {
+        "id": 7,
+        "lpc1": -1.5,
+        "withheld": ["gap", "no_fall"],
+    }
+    assert Decoder().feed(stray + row)[-1].fields == {"id": 7, "withheld": ["gap", "line_lost"]}
+
+
+def test_the_widest_part_fits():
+    row = Row()
+    row.values = [((c.name.encode(), c.decimals), -(10**9)) for c in COLUMNS[COLUMNS.index(LPC[0]) :]]
+    row.flags, row.withheld = ["simulated_model"], sorted(REASONS, key=len)[-6:]
+    Link(port := Port(), NAMES).part(Breath("co2"), row)
+    assert len(port.sent) + 12 < LONGEST_LINE
 
 
 def test_new_kinds_and_fields_are_read_and_a_new_version_is_not():

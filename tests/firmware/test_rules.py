@@ -40,7 +40,10 @@ def test_it_compiles_for_each_kind_of_board(architecture, tmp_path):
 
 @pytest.mark.parametrize(
     ("channel", "unwanted"),
-    [("co2", ["flow_finder", "capnogram", "belts"]), ("flow", ["co2_finder", "end_tidal", "capnogram"])],
+    [
+        ("co2", ["flow_finder", "capnogram", "belts"]),
+        ("flow", ["co2_finder", "end_tidal", "capnogram", "shape"]),
+    ],
 )
 def test_code_for_absent_channels_is_not_loaded(channel, unwanted):
     script = (

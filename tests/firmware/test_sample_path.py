@@ -83,9 +83,8 @@ def test_rows_are_the_same_after_weeks_and_months(micropython, first_index):
     )
     old = [message.fields for message in messages if message.kind == "row"]
     for row in old:
-        row |= {
-            key: round(row[key] - first_index / 100, 2) for key in ("start_s", "expiration_s") if key in row
-        }
+        times = {"start_s", "expiration_s", "lpc_start_s"} & set(row)
+        row |= {key: round(row[key] - first_index / 100, 2) for key in times}
     assert len(old) > 4
     assert old == fresh
 

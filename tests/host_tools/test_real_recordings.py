@@ -5,15 +5,18 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from eupnea import params
 from eupnea.capnogram.m3 import M3
+from eupnea_host.breath_table import LPC
 from eupnea_host.capnogram.comparison import measure, summarise
 from eupnea_host.capnogram.expirations import collect
 from eupnea_host.capnogram.models import Lma
+from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.names import expand
 from eupnea_host.settings import Settings
-from helpers import real_recordings, require
+from helpers import exact_lpc, real_recordings, require, rows_of, values_of
 
 HARD_CASES = ("0029", "0031", "0032")
 
@@ -24,6 +27,20 @@ def rows_in(folder):
         for path in sorted(Path(folder).iterdir())
         for row in csv.DictReader(path.read_text().splitlines())
     ]
+
+
+def test_lpc_of_real_capnograms_is_exact_and_seldom_withheld():
+    rows = []
+    for path in expand([real_recordings("capnobase")]):
+        with open_recording(path) as recording:
+            samples = next(recording.blocks(12_000))[:, 0]
+        rows += (own := rows_of({"co2": samples / 100}))
+        for row in (row for row in own[::3] if "lpc1" in row):
+            window = samples[round(100 * row["lpc_start_s"]) :][:500].tolist()
+            assert values_of(row, LPC) == pytest.approx(exact_lpc(window), abs=1e-6)
+    assert len(rows) > 400
+    assert all("lpc1" in row for row in rows if row["expiration_s"] <= 115)
+    assert np.mean(["shape1" in row for row in rows]) >= 0.95
 
 
 def test_dead_space_on_ulab_and_on_float32(eupnea):
