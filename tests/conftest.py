@@ -18,6 +18,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The workers already fill the cores, and numpy's idle threads would spin against them.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 IMAGE = os.environ.get("EUPNEA_TEST_IMAGE")
 MICROPYTHONS = ["ulab", "native", *([IMAGE] if IMAGE else [])]
 

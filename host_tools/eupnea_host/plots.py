@@ -14,7 +14,7 @@ _LARGEST_BYTES = 20_000_000
 
 def check_target(path: Path, maker: str) -> None:
     if path.suffix.lower() not in _KINDS:
-        raise UserError(f"A plot is a file whose name ends in {', '.join(_KINDS)}. Give one like plot.png.")
+        raise UserError(f"A plot is a file whose name ends in {', '.join(_KINDS)}. Give one like fits.png.")
     check_writable(path)
     if holds_data(path) and (path.stat().st_size > _LARGEST_BYTES or maker.encode() not in path.read_bytes()):
         raise UserError(f"This would replace {path}, which this command did not draw. Give another name.")

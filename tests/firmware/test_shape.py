@@ -113,8 +113,11 @@ def test_the_second_set_sees_shape_where_the_papers_sees_the_rate():
     def rounded(time_s):
         return 36 * expit((time_s - 0.3) / 0.05) + 0.5 * time_s
 
-    usual, quicker, finned = (third(capnogram(*each)) for each in [(rounded,), (rounded, 1.8), (fin,)])
-    slower = third(capnogram(lambda t: rounded(t / 1.5), 3.75))
+    def sensed(*shape):
+        return third(np.convolve(capnogram(*shape), np.hanning(9) / 4))
+
+    usual, quicker, finned = sensed(rounded), sensed(rounded, 1.8), sensed(fin)
+    slower = sensed(lambda t: rounded(t / 1.5), 3.75)
 
     def moved(row, family):
         return abs(values_of(row, family) - values_of(usual, family)).max()

@@ -14,9 +14,11 @@ from eupnea_host.capnogram.comparison import measure, summarise
 from eupnea_host.capnogram.expirations import collect
 from eupnea_host.capnogram.models import Lma
 from eupnea_host.recording.frames import open_recording
-from eupnea_host.recording.names import expand
+from eupnea_host.recording.names import expand, truth_path
+from eupnea_host.runtimes.firmware import replay
+from eupnea_host.scoring import pooled, read_truth, score
 from eupnea_host.settings import Settings
-from helpers import exact_lpc, real_recordings, require, rows_of, values_of
+from helpers import breath_times, exact_lpc, real_recordings, require, rows_of, values_of
 
 HARD_CASES = ("0029", "0031", "0032")
 
@@ -45,8 +47,10 @@ def test_lpc_of_real_capnograms_is_exact_and_seldom_withheld():
 
 def test_dead_space_on_ulab_and_on_float32(eupnea):
     require("ulab")
+    eupnea("params", "--set", "capnogram_shape=off", "-o", "quick.params")
     for runtime in ("ulab", "cpython"):
-        assert eupnea("analyze", real_recordings("volumetric"), "--runtime", runtime, "-o", runtime)[0] == 0
+        flags = ("--runtime", runtime, "--params", "quick.params", "-o", runtime)
+        assert eupnea("analyze", real_recordings("volumetric"), *flags)[0] == 0
     there, here = rows_in("ulab"), rows_in("cpython")
     assert [row["expiration_s"] for row in there] == [row["expiration_s"] for row in here]
     assert np.mean([bool(row["vdaw_ml"] and row["s3_mmhg_per_l"]) for row in there]) >= 0.85
@@ -61,11 +65,11 @@ def test_dead_space_on_ulab_and_on_float32(eupnea):
 
 
 def test_breaths_from_co2_alone(eupnea):
-    *files, pooled = map(
+    *files, whole = map(
         json.loads, eupnea("evaluate", "breaths", real_recordings("capnobase"), "--json")[1].splitlines()
     )
-    assert pooled["marked"] == 1809
-    assert pooled["error_percent"] <= 1
+    assert whole["marked"] == 1809
+    assert whole["error_percent"] <= 1
     easy = [each for each in files if not Path(each["file"]).name.startswith(HARD_CASES)]
     assert sum(each["false"] + each["missed"] for each in easy) <= 0.003 * sum(
         each["marked"] for each in easy
@@ -93,15 +97,15 @@ def test_compressions_give_no_dead_space_and_the_breaths_between_them_do(eupnea)
     assert all(300 <= row["co2_delay_ms"] <= 400 for row in clean)
 
 
-def test_breaths_from_impedance_alone(eupnea):
-    status, output, _ = eupnea("evaluate", "breaths", real_recordings("impedance"), "--json")
-    *scores, pooled = map(json.loads, output.splitlines())
-    assert (status, pooled["marked"]) == (0, 3398)
-    assert pooled["error_percent"] <= 3.5
-    rest = [each for each in scores if "0048" not in Path(each["file"]).name]
-    assert sum(each["false"] + each["missed"] for each in rest) <= 0.026 * sum(
-        each["marked"] for each in rest
-    )
+def test_breaths_from_impedance_alone(runtime_named):
+    scores = {}
+    for path in expand([real_recordings("impedance")]):
+        with open_recording(path) as recording:
+            found_s = breath_times(replay(runtime_named("cpython"), recording))
+        scores[path.name] = score(found_s, read_truth(truth_path(path)))
+    assert pooled(list(scores.values())).marked == 3398
+    assert pooled(list(scores.values())).error_percent <= 3.5
+    assert pooled([each for name, each in scores.items() if "0048" not in name]).error_percent <= 2.6
 
 
 def test_an_infants_pauses_hold_almost_no_breaths(eupnea):

@@ -7,7 +7,7 @@ from eupnea import columns, flags, params, reasons, verdicts
 from eupnea.channels import FEATURES
 from eupnea_host.apneas import EVENT_COLUMNS, EVIDENCE
 from eupnea_host.arguments import build_parser
-from eupnea_host.breath_table import COLUMNS, FLAGS, REASONS
+from eupnea_host.breath_table import COLUMNS, FLAGS, LPC, REASONS, SHAPE
 from eupnea_host.breaths.rejected import VERDICTS
 from eupnea_host.protocol import Decoder
 from eupnea_host.simulator.scenarios import SCENARIOS
@@ -23,11 +23,13 @@ def constants(module):
 
 
 def test_every_column_and_reason_is_explained_once():
-    assert {(c.name.encode(), c.decimals) for c in COLUMNS if c.decimals is not None} == constants(columns)
+    names = {c: c.name[:-1] if c in LPC + SHAPE else c.name for c in COLUMNS}
+    assert {(names[c].encode(), c.decimals) for c in COLUMNS if c.decimals is not None} == constants(columns)
     assert set(REASONS) == constants(reasons)
     assert set(FLAGS) == constants(flags)
     for column in COLUMNS:
-        assert f"| `{column.name}` | {column.unit} | {column.meaning} |" in page("breath-table")
+        name = f"{names[column]}1` to `{names[column]}8" if column in LPC + SHAPE else column.name
+        assert f"| `{name}` | {column.unit} | {column.meaning} |" in page("breath-table")
     for code, meaning in (REASONS | FLAGS).items():
         assert f"| `{code}` | {meaning} |" in page("breath-table")
 

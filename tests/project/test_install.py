@@ -54,6 +54,7 @@ def test_the_readmes_first_screen(checkout, tmp_path):
     bare = {
         "PATH": str(tools),
         "CI": "",
+        "PIP_COMPILE": "no",  # most of the time, for modules that are never imported
         "EUPNEA_RUNTIMES": "",
         "ARGS": "-k 'lock_would_catch or worked_example'",
     }
