@@ -7,34 +7,33 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from eupnea_host.asthma import classifier, figures, roc, windows
+from eupnea_host.asthma import classifier, figures, roc, validation, windows
 from helpers import exact_lpc
 
 GROUP = st.lists(st.integers(0, 12), min_size=3, max_size=25)
 
 
-def joined(cases, controls):
-    return np.append(cases, controls).astype(float), np.arange(len(cases) + len(controls)) < len(cases)
+def wins(cases, controls):
+    return roc.wins_of(np.append(cases, controls), np.arange(len(cases) + len(controls)) < len(cases))
 
 
 @given(GROUP, GROUP)
 def test_the_area_is_scikit_learns_and_its_p_is_scipys(cases, controls):
     """Brunner and Munzel's statistic is DeLong's, against an area of 0.5."""
-    values, asthma = joined(cases, controls)
-    found = roc.area(values, asthma)
-    assert found.auc == pytest.approx(roc_auc_score(asthma, values))
+    found = roc.area(wins(cases, controls))
+    assert found.auc == pytest.approx(roc_auc_score([1] * len(cases) + [0] * len(controls), cases + controls))
     assume(found.low is not None)
     assert found.p == pytest.approx(stats.brunnermunzel(cases, controls, distribution="normal").pvalue)
 
 
 def test_intervals_and_the_paired_test_are_procs():
     """The expected values are from R's pROC, by `ci.auc` and `roc.test`."""
-    first, asthma = joined([3.1, 4.7, 2.2, 5.0, 3.9, 2.8, 4.1], [2.2, 1.9, 3.3, 2.8, 1.1, 3.9, 2.0, 2.5, 1.4])
-    second, _ = joined([18, 14, 22, 16, 15, 21, 13], [14, 17, 12, 19, 11, 15, 16, 13, 12])
-    one, other = roc.area(first, asthma), roc.area(second, asthma)
+    first = wins([3.1, 4.7, 2.2, 5.0, 3.9, 2.8, 4.1], [2.2, 1.9, 3.3, 2.8, 1.1, 3.9, 2.0, 2.5, 1.4])
+    second = wins([18, 14, 22, 16, 15, 21, 13], [14, 17, 12, 19, 11, 15, 16, 13, 12])
+    one, other = roc.area(first), roc.area(second)
     assert (one.low, one.auc, one.high) == pytest.approx((0.6589587656, 0.8492063492, 1))
     assert (other.low, other.auc, other.high) == pytest.approx((0.4752705533, 0.7301587302, 0.985046907))
-    assert roc.paired_p(first, second, asthma) == pytest.approx(0.541104982)
+    assert roc.paired_p(first - second) == pytest.approx(0.541104982)
 
 
 @pytest.mark.parametrize(
@@ -44,21 +43,20 @@ def test_intervals_and_the_paired_test_are_procs():
 def test_normal_classes_of_the_papers_sizes_give_about_its_p(auc, printed_p):
     shift = 2**0.5 * stats.norm.ppf(auc)
     cases, controls = (stats.norm.ppf((np.arange(count) + 0.5) / count) for count in (16, 18))
-    assert roc.area(*joined(cases + shift, controls)).p == pytest.approx(printed_p, abs=0.02)
+    assert roc.area(wins(cases + shift, controls)).p == pytest.approx(printed_p, abs=0.02)
 
 
 def test_classes_with_no_overlap_get_no_interval_and_an_exact_p():
-    assert roc.area(*joined([4, 5, 6], [1, 2, 3])) == roc.Area(1, None, None, pytest.approx(2 / 20))
-    assert roc.area(*joined([4, 4, 4], [4, 4, 4])) == roc.Area(0.5, None, None, 1)
+    assert roc.area(wins([4, 5, 6], [1, 2, 3])) == roc.Area(1, None, None, pytest.approx(2 / 20))
+    assert roc.area(wins([4, 4, 4], [4, 4, 4])) == roc.Area(0.5, None, None, 1)
 
 
 def test_a_measure_is_turned_over_and_a_score_is_not():
-    values, asthma = joined([1, 2, 5, np.nan], [3, 4, 6])
-    rates = np.array([20, 21, 22, 9, 10, 11, 12.0])
-    turned, kept = (figures.separation(values, rates, asthma, may_turn=each) for each in (True, False))
+    values, rates = wins([1, 2, 5, np.nan], [3, 4, 6]), wins([20, 21, 22, 9], [10, 11, 12])
+    turned, kept = (figures.separation(values, rates, may_turn=each) for each in (True, False))
     assert (turned.direction, turned.auc, turned.over_rate) == pytest.approx(("lower", 7 / 9, -2 / 9))
     assert (kept.direction, kept.auc) == pytest.approx(("higher", 2 / 9))
-    assert figures.separation(values[1:], rates[1:], asthma[1:]) is None
+    assert figures.separation(values[1:], rates[1:]) is None
 
 
 def test_variation_finds_the_spreads_that_were_put_in():
@@ -89,11 +87,12 @@ def test_shuffled_labels_score_as_chance_though_each_subject_is_easy_to_know():
     rng = np.random.default_rng(0)
     inputs = classifier.DEFAULT_INPUTS
     breaths = [np.round(rng.normal(rng.normal(0, 1000, 12), 30, (4, 12))) for _ in range(34)]
-    shuffles = [rng.permutation(34) < 16 for _ in range(12)]
-    areas = [roc.area(classifier.held_out_scores(inputs, breaths, each), each).auc for each in shuffles]
-    assert np.mean(areas) == pytest.approx(0.5, abs=0.08)
-    seen = classifier.train(inputs, breaths, shuffles[0])
-    assert roc.area(np.array([seen.board_scores(each)[0] for each in breaths]), shuffles[0]).auc > 0.7
+    asthma = np.arange(34) < 16
+    found = validation.validate(inputs, breaths, asthma, np.full(34, np.nan))
+    assert found.shuffled_auc == pytest.approx(0.5, abs=0.04)
+    assert found.shuffled_p > 0.05
+    seen = classifier.train(inputs, breaths, asthma)
+    assert roc.auc(roc.wins_of(np.array([seen.board_scores(each)[0] for each in breaths]), asthma)) > 0.7
 
 
 def test_a_subject_with_many_breaths_counts_no_more_than_another():

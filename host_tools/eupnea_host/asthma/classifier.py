@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import RepeatedStratifiedKFold
 
 from eupnea.channels import RATE_HZ
 from eupnea.columns import SCORE, Row
@@ -19,8 +18,6 @@ from eupnea_host.breath_table import BY_NAME, SHAPE
 
 # The other indices move with the breathing rate by as much as with obstruction.
 DEFAULT_INPUTS = (*(c.name for c in SHAPE), "s2_mmhg_per_s", "sr_percent", "ar_percent", "sd3_mmhg_per_s2")
-FOLDS = 5
-REPEATS = 5
 _RIDGE = 4  # against the loss of one subject; fixed, since a few dozen subjects cannot choose it
 
 
@@ -80,15 +77,3 @@ def train(inputs: Sequence[str], breaths: Sequence[Vector], asthma: Mask) -> Mod
     standard = np.clip(offsets / spreads, -FARTHEST_SPREADS, FARTHEST_SPREADS)
     fit = LogisticRegression(C=1 / _RIDGE, max_iter=1000).fit(standard, labels, weights)
     return Model(inputs, centres, spreads, fit.coef_[0], float(fit.intercept_[0]))
-
-
-def held_out_scores(inputs: Sequence[str], breaths: Sequence[Vector], asthma: Mask) -> Vector:
-    """Each subject's median score from models that never saw them, as a mean over the repeats, or NaN."""
-    found: list[list[float]] = [[] for _ in breaths]
-    folds = RepeatedStratifiedKFold(n_splits=FOLDS, n_repeats=REPEATS, random_state=0)
-    for seen, unseen in folds.split(asthma, asthma):
-        model = train(inputs, [breaths[k] for k in seen], asthma[seen])
-        for k in unseen:
-            if np.isfinite(scores := model.board_scores(breaths[k])).any():
-                found[k].append(float(np.nanmedian(scores)))
-    return np.array([np.mean(each) if each else np.nan for each in found])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from eupnea_host.asthma import roc
-from eupnea_host.asthma.roc import Mask, Vector
+from eupnea_host.asthma.roc import Mask, Vector, Wins
 
 _FEWEST_BREATHS = 3
 _FEWEST_SUBJECTS = 3
@@ -53,27 +53,24 @@ def class_means(values: Vector, asthma: Mask) -> Means:
     return Means(*describe(asthma), *describe(~asthma))
 
 
-def oriented(values: Vector, asthma: Mask) -> Vector:
-    """Turned over if asthma has the lower values, so that the AUC is 0.5 or more, as the paper's are."""
-    return -values if roc.area(values, asthma).auc < 0.5 else values
+def direction_of(wins: Wins) -> int:
+    """-1 if asthma has the lower values. Turned over, the AUC is then 0.5 or more, as the paper's are."""
+    return -1 if roc.auc(wins) < 0.5 else 1
 
 
-def separation(values: Vector, rates: Vector, asthma: Mask, *, may_turn: bool = True) -> Separation | None:
-    """None if too few subjects have a value."""
-    has = ~np.isnan(values)
-    values, rates, asthma = values[has], rates[has], asthma[has]
-    if not roc.has_both_classes(asthma):
+def separation(wins: Wins, by_rate: Wins | None = None, *, may_turn: bool = True) -> Separation | None:
+    """None if too few subjects were compared."""
+    if not roc.has_both_classes(wins):
         return None
-    turned = oriented(values, asthma) if may_turn else values
-    found = roc.area(turned, asthma)
+    direction = direction_of(wins) if may_turn else 1
+    wins = 0.5 + direction * (wins - 0.5)
+    found = roc.area(wins)
     over_rate = over_rate_p = None
-    both = ~np.isnan(rates)
-    if roc.has_both_classes(asthma := asthma[both]):
-        baseline = oriented(rates[both], asthma)
-        over_rate = roc.area(turned[both], asthma).auc - roc.area(baseline, asthma).auc
-        over_rate_p = roc.paired_p(turned[both], baseline, asthma)
-    direction = "higher" if turned is values else "lower"
-    return Separation(direction, found.auc, found.low, found.high, found.p, over_rate, over_rate_p)
+    if by_rate is not None and roc.has_both_classes(shared := by_rate + 0 * wins):
+        difference = wins - 0.5 - direction_of(shared) * (shared - 0.5)
+        over_rate, over_rate_p = roc.auc(difference), roc.paired_p(difference)
+    side = "higher" if direction > 0 else "lower"
+    return Separation(side, found.auc, found.low, found.high, found.p, over_rate, over_rate_p)
 
 
 def variation(breaths: Sequence[Vector], rates: Vector) -> Variation | None:

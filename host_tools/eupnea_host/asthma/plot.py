@@ -10,7 +10,7 @@ from sklearn.metrics import roc_curve
 
 from eupnea.shape.lpc import ORDER
 from eupnea_host.asthma import roc
-from eupnea_host.asthma.figures import oriented
+from eupnea_host.asthma.figures import direction_of
 from eupnea_host.asthma.roc import Mask, Vector
 from eupnea_host.asthma.subjects import RATE, Subject, medians
 from eupnea_host.asthma.windows import ORDERS
@@ -51,9 +51,9 @@ def _draw_curves(axes: Axes, family: Sequence[Column], subjects: Sequence[Subjec
     axes.plot([0, 1], [0, 1], ":", color="grey", label="chance")
     for k, column in enumerate((*family, RATE)):
         has = ~np.isnan(values := medians(subjects, column.name))
-        if roc.has_both_classes(asthma[has]):
-            turned = oriented(values[has], asthma[has])
-            label = f"{column.label}: AUC {roc.area(turned, asthma[has]).auc:.2f}"
+        if roc.has_both_classes(wins := roc.wins_of(values, asthma)):
+            turned = direction_of(wins) * values[has]
+            label = f"{column.label}: AUC {max(roc.auc(wins), 1 - roc.auc(wins)):.2f}"
             # Ever thinner, since curves often lie on top of each other.
             style, width = ("k--", 1.5) if column is RATE else ("-", 4 - 0.4 * k)
             axes.plot(*roc_curve(asthma[has], turned)[:2], style, linewidth=width, label=label)

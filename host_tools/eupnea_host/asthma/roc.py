@@ -1,13 +1,19 @@
-"""The area under the ROC curve and its error, by DeLong, DeLong and Clarke-Pearson's method."""
+"""The area under the ROC curve and its error, by DeLong, DeLong and Clarke-Pearson's method.
 
+It works on `wins`: a row for each subject with asthma and a column for each without, holding 1 where the
+first has the higher value, 0.5 for a tie, and NaN where the two were not compared.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy.stats import norm
 
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Wins = NDArray[np.float64]
 
 FEWEST_IN_A_CLASS = 3
 _NO_VARIANCE = 1e-20
@@ -15,46 +21,49 @@ _NO_VARIANCE = 1e-20
 
 @dataclass(frozen=True)
 class Area:
-    auc: float  # the chance that an asthmatic subject has the higher value
+    auc: float
     low: float | None  # the 95 % interval
     high: float | None
     p: float  # two-sided, against 0.5
 
 
-def area(values: Vector, asthma: Mask) -> Area:
+def wins_of(values: Vector, asthma: Mask) -> Wins:
+    return np.asarray((np.sign(np.subtract.outer(values[asthma], values[~asthma])) + 1) / 2)
+
+
+def has_both_classes(wins: Wins) -> bool:
+    return min(map(len, _placements(wins))) >= FEWEST_IN_A_CLASS
+
+
+def auc(wins: Wins) -> float:
+    return float(np.nanmean(wins))
+
+
+def area(wins: Wins) -> Area:
     """Classes that do not overlap have no variance by DeLong: then no interval, and Mann and Whitney's p."""
-    cases, controls = _placements(values, asthma)
-    auc, variance = float(cases.mean()), _variance(cases, controls)
+    found, variance = auc(wins), _variance(wins)
     if variance < _NO_VARIANCE:
-        p = stats.mannwhitneyu(values[asthma], values[~asthma]).pvalue if np.ptp(values) else 1
-        return Area(auc, None, None, float(p))
-    low, high = np.clip(stats.norm.interval(0.95, auc, variance**0.5), 0, 1).tolist()
-    return Area(auc, low, high, _two_sided(auc - 0.5, variance))
+        cases, controls = map(len, _placements(wins))
+        return Area(found, None, None, 2 / math.comb(cases + controls, cases) if found in (0, 1) else 1)
+    low, high = np.clip(norm.interval(0.95, found, variance**0.5), 0, 1).tolist()
+    return Area(found, low, high, _two_sided(found - 0.5, variance))
 
 
-def paired_p(first: Vector, second: Vector, asthma: Mask) -> float | None:
-    """For the difference between the AUCs of two measures of the same subjects."""
-    cases, controls = (a - b for a, b in zip(*(_placements(v, asthma) for v in (first, second)), strict=True))
-    variance = _variance(cases, controls)
-    return None if variance < _NO_VARIANCE else _two_sided(float(cases.mean()), variance)
+def paired_p(difference: Wins) -> float | None:
+    """For two measures of the same subjects, given the wins of one less those of the other."""
+    variance = _variance(difference)
+    return None if variance < _NO_VARIANCE else _two_sided(auc(difference), variance)
 
 
-def has_both_classes(asthma: Mask) -> bool:
-    return bool(min(asthma.sum(), (~asthma).sum()) >= FEWEST_IN_A_CLASS)
+def _placements(wins: Wins) -> list[Vector]:
+    """For each class, every compared subject's mean."""
+    compared = np.ma.masked_invalid(wins)
+    return [np.ma.compressed(compared.mean(axis=axis)) for axis in (1, 0)]
 
 
-def _placements(values: Vector, asthma: Mask) -> tuple[Vector, Vector]:
-    """Each subject's share of the other class that it is rightly ordered against. A tie is half."""
-    ranks = stats.rankdata(values)
-    cases, controls = (
-        (ranks[own] - stats.rankdata(values[own])) / np.count_nonzero(~own) for own in (asthma, ~asthma)
-    )
-    return cases, 1 - controls
-
-
-def _variance(cases: Vector, controls: Vector) -> float:
-    return float(cases.var(ddof=1) / len(cases) + controls.var(ddof=1) / len(controls))
+def _variance(wins: Wins) -> float:
+    return float(sum(each.var(ddof=1) / len(each) for each in _placements(wins)))
 
 
 def _two_sided(difference: float, variance: float) -> float:
-    return float(2 * stats.norm.sf(abs(difference) / variance**0.5))
+    return float(2 * norm.sf(abs(difference) / variance**0.5))

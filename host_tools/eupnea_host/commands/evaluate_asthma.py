@@ -12,7 +12,7 @@ from eupnea_host import settings
 from eupnea_host.asthma import figures, plot, tables
 from eupnea_host.asthma.classes import check_sizes, classes_of
 from eupnea_host.asthma.figures import Means, Separation, Variation
-from eupnea_host.asthma.roc import FEWEST_IN_A_CLASS, Mask
+from eupnea_host.asthma.roc import FEWEST_IN_A_CLASS, Mask, wins_of
 from eupnea_host.asthma.subjects import MEASURES, RATE, Subject, Windowing, choose_windowing, measure, medians
 from eupnea_host.asthma.windows import ORDERS
 from eupnea_host.breath_table import Column
@@ -44,9 +44,8 @@ class _Study:
         return {c: figures.class_means(medians(self.subjects, c.name), asthma) for c in MEASURES}
 
     def separations(self, asthma: Mask) -> dict[Column, Separation | None]:
-        rates = medians(self.subjects, RATE.name)
-        found = {c: figures.separation(medians(self.subjects, c.name), rates, asthma) for c in MEASURES}
-        return found | {RATE: figures.separation(rates, np.full(len(rates), np.nan), asthma)}
+        wins = {c: wins_of(medians(self.subjects, c.name), asthma) for c in MEASURES}
+        return {c: figures.separation(wins[c], None if c is RATE else wins[RATE]) for c in MEASURES}
 
     def variations(self) -> dict[Column, Variation | None]:
         rates = medians(self.subjects, RATE.name)

@@ -3,17 +3,16 @@
 import json
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import numpy as np
 
 from eupnea_host import settings
 from eupnea_host.asthma import classifier, tables
 from eupnea_host.asthma.classes import check_sizes, classes_of
-from eupnea_host.asthma.classifier import FOLDS, REPEATS, Model, breaths_of
-from eupnea_host.asthma.figures import Separation, separation
-from eupnea_host.asthma.roc import Mask, Vector
+from eupnea_host.asthma.classifier import Model, breaths_of
 from eupnea_host.asthma.subjects import RATE, Subject, choose_windowing, measure, medians
+from eupnea_host.asthma.validation import FOLDS, REPEATS, SHUFFLES, HeldOut, validate
 from eupnea_host.errors import UserError
 from eupnea_host.output import check_writable
 from eupnea_host.recording import names
@@ -21,16 +20,6 @@ from eupnea_host.recording.labels import labels_of
 from eupnea_host.terminal import note
 
 _SIGNIFICANT = 0.05
-
-
-@dataclass(frozen=True)
-class _HeldOut:
-    subjects: int
-    asthma_subjects: int
-    sensitivity: float  # at a score of 0.5
-    specificity: float
-    score: Separation
-    rate: Separation | None
 
 
 def run(arguments: Namespace) -> int:
@@ -45,9 +34,10 @@ def run(arguments: Namespace) -> int:
     asthma = np.array([classes[each.name] for each in subjects], dtype=bool)
     check_sizes(asthma.tolist(), FOLDS, "Training", " have breaths with a shape")
     breaths = [breaths_of(each, inputs) for each in subjects]
-    held_out = _test(
-        classifier.held_out_scores(inputs, breaths, asthma), medians(subjects, RATE.name), asthma
-    )
+    note("Cross-validating, with the true labels and with shuffled ones")
+    held_out = validate(inputs, breaths, asthma, medians(subjects, RATE.name))
+    if unscored := len(subjects) - held_out.subjects:
+        note(f"Subjects unlike the rest, who got no score and are not in the figures: {unscored}.")
     model = classifier.train(inputs, breaths, asthma)
     simulated = any(each.simulated for each in subjects)
     stored = {"asthma_classifier": model.stored(simulated=simulated)}
@@ -60,7 +50,7 @@ def run(arguments: Namespace) -> int:
         print(json.dumps({"type": "held_out_asthma"} | asdict(held_out) | rest))
     else:
         print(*[tables.SIMULATED] * simulated, *_lines(held_out, model, integer_error), sep="\n")
-    _warn(held_out.score)
+    _warn(held_out)
     if base.get("capnogram_shape") == "off":
         note("This file has capnogram_shape off, so a board will give no score. Set it to on.")
     return 0
@@ -91,34 +81,22 @@ def _usable(inputs: Sequence[str], subjects: Sequence[Subject]) -> list[str]:
     return kept
 
 
-def _test(scores: Vector, rates: Vector, asthma: Mask) -> _HeldOut:
-    # Never turned over: a score that is worse than chance must show as one.
-    found = separation(scores, rates, asthma, may_turn=False)
-    if found is None:
-        raise UserError(
-            "The subjects are too unlike each other to be scored. Check that one device made them all."
-        )
-    has = ~np.isnan(scores)
-    if not has.all():
-        note(f"Subjects unlike the rest, who got no score and are not in the figures: {(~has).sum()}.")
-    cases, others = scores[has & asthma], scores[has & ~asthma]
-    baseline = separation(rates[has], np.full(has.sum(), np.nan), asthma[has])
-    shares = float(np.mean(cases >= 0.5)), float(np.mean(others < 0.5))
-    return _HeldOut(int(has.sum()), len(cases), *shares, found, baseline)
-
-
-def _lines(held_out: _HeldOut, model: Model, integer_error: float) -> Iterator[str]:
+def _lines(held_out: HeldOut, model: Model, integer_error: float) -> Iterator[str]:
     yield f"Subjects: {held_out.subjects}, {held_out.asthma_subjects} with asthma."
     yield f"Each is scored by models that never saw them: {FOLDS} folds, {REPEATS} times."
     yield from tables.separations({"score": held_out.score, RATE.label: held_out.rate}, {})
     yield f"At 0.5: sensitivity {held_out.sensitivity:.2f}, specificity {held_out.specificity:.2f}."
+    chance = f"mean AUC {held_out.shuffled_auc:.2f}, p {held_out.shuffled_p:.2f}"
+    yield f"With {SHUFFLES} shuffles of the labels: {chance}."
+    yield "Trust that p, since DeLong's leaves out the luck of the training."
     yield "\nWeights, for one SD of each input"
     yield from (f"{name:20}{weight:+z6.2f}" for name, weight in zip(model.inputs, model.weights, strict=True))
     yield f"The board's integer score is within {integer_error:.4f} of this model's."
 
 
-def _warn(score: Separation) -> None:
-    if score.auc <= 0.5 or score.p >= _SIGNIFICANT:
+def _warn(held_out: HeldOut) -> None:
+    score = held_out.score
+    if held_out.shuffled_p > _SIGNIFICANT:
         note("This score is no better than chance on these subjects. Do not rely on it.")
     elif score.over_rate is not None and (score.over_rate <= 0 or (score.over_rate_p or 1) >= _SIGNIFICANT):
         note("These subjects do not show that the score beats the breathing rate alone.")
