@@ -32,7 +32,8 @@ class HeldOut:
 
 def validate(inputs: Sequence[str], breaths: Sequence[Vector], asthma: Mask, rates: Vector) -> HeldOut:
     breaths = [each[:: -(-len(each) // _MOST_BREATHS)] for each in breaths]
-    wins, scores = cross_validate(inputs, breaths, asthma, REPEATS)
+    rng = np.random.RandomState(0)  # one stream: shuffles that shared their folds would be biased
+    wins, scores = cross_validate(inputs, breaths, asthma, REPEATS, rng)
     # Never turned over: a score that is worse than chance must show as one.
     found = separation(wins, roc.wins_of(rates, asthma), may_turn=False)
     if found is None:
@@ -42,8 +43,7 @@ def validate(inputs: Sequence[str], breaths: Sequence[Vector], asthma: Mask, rat
     has = ~np.isnan(scores)
     cases, others = scores[has & asthma], scores[has & ~asthma]
     by_rate = separation(roc.wins_of(rates[has], asthma[has]))
-    rng = np.random.default_rng(0)
-    shuffles = (cross_validate(inputs, breaths, rng.permutation(asthma), 1)[0] for _ in range(SHUFFLES))
+    shuffles = (cross_validate(inputs, breaths, rng.permutation(asthma), 1, rng)[0] for _ in range(SHUFFLES))
     chance = np.array([roc.auc(each) for each in shuffles if not np.isnan(each).all()])
     return HeldOut(
         subjects=int(has.sum()),
@@ -58,7 +58,7 @@ def validate(inputs: Sequence[str], breaths: Sequence[Vector], asthma: Mask, rat
 
 
 def cross_validate(
-    inputs: Sequence[str], breaths: Sequence[Vector], asthma: Mask, repeats: int
+    inputs: Sequence[str], breaths: Sequence[Vector], asthma: Mask, repeats: int, rng: np.random.RandomState
 ) -> tuple[Wins, Vector]:
     """How often each pair was rightly ordered, and each subject's mean score, by models that never saw them.
 
@@ -67,7 +67,7 @@ def cross_validate(
     """
     won, met = np.zeros((2, asthma.sum(), (~asthma).sum()))
     every = []
-    folds = RepeatedStratifiedKFold(n_splits=FOLDS, n_repeats=repeats, random_state=0)
+    folds = RepeatedStratifiedKFold(n_splits=FOLDS, n_repeats=repeats, random_state=rng)
     for seen, unseen in folds.split(asthma, asthma):
         model = train(inputs, [breaths[k] for k in seen], asthma[seen])
         scores = np.full(len(asthma), np.nan)
