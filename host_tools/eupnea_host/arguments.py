@@ -320,7 +320,9 @@ def _features(text: str) -> tuple[str, ...]:
 
 def _inputs(text: str) -> tuple[str, ...]:
     names = tuple(input_names())
-    return {"shape": names[:ORDER], "all": names}.get(text) or _some_of(names)(text)
+    sets = {"shape": names[:ORDER], "all": names}
+    chosen = _some_of((*sets, *names))(text)
+    return tuple(dict.fromkeys(name for word in chosen for name in sets.get(word, (word,))))
 
 
 def _within(low: float, high: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:

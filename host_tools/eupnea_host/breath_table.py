@@ -166,6 +166,7 @@ REASONS = {
     reasons.LPC_GAP: "CO2 samples were invalid or missing in that 5 s window",
     reasons.CO2_CLIPPED: "CO2 was cut off at the top, or stuck; check the sensor's range",
     reasons.NO_UPSTROKE: "CO2 did not rise from its baseline in this expiration",
+    reasons.UNEVEN_PLATEAU: "CO2 peaked briefly, well before the expiration ended, so it has no shape",
     reasons.NO_FALL: "CO2 stayed up after this breath, so S3 and dCO2/dt have no end",
     reasons.SHORT_EXPIRATION: "the plateau was too short for the window of an index",
     reasons.CO2_LOW: "CO2 was not 2 mmHg above 2.5 % after 1 s, so there is no AR",

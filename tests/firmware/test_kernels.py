@@ -145,6 +145,7 @@ def curved_sum(d):
 CASES = {
     "shape.lagged_products": lambda d: [["i", [0]], d.words(), *d.span(), d.int(0, 8)],
     "shape.weighted_sum": lambda d: d.random.choice([weighted_sum, curved_sum])(d),
+    "shape.tallest_spike": lambda d: [d.words(), *d.span(), d.int(1, 8)],
     "shape.longest_hold": lambda d: [d.words(), *d.span(), d.int(-32768, 32768), d.int(-32768, 32768)],
     "band.band_pass": band_pass,
     "band.reach": lambda d: [d.points(), d.int(0, 1023), d.int(1, 1024)],

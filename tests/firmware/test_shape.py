@@ -147,7 +147,12 @@ def spoiled(first, stop, value):
         (capnogram(), [], []),
         (spoiled(1400, 1402, np.nan), ["lpc_gap"], LPC),
         (spoiled(1100, 1102, np.nan), ["lpc_gap", "gap"], LPC + SHAPE + INDICES),
-        (spoiled(1100, 1101, 60), ["co2_spike"], SHAPE + INDICES),
+        (spoiled(1100, 1101, 60), ["co2_spike"], LPC + SHAPE + INDICES),
+        (spoiled(1100, 1108, 50), ["co2_spike"], LPC + SHAPE + INDICES),
+        (spoiled(1170, 1173, 15), ["co2_spike"], LPC + SHAPE + INDICES),
+        (spoiled(1300, 1301, -99), ["co2_spike"], LPC),
+        (spoiled(1100, 1115, 46), ["uneven_plateau"], SHAPE + INDICES),
+        (spoiled(1100, 1108, 43), ["uneven_plateau"], SHAPE + INDICES),
         (spoiled(1380, 1440, 33), ["co2_clipped"], LPC),
         (np.minimum(capnogram(), 37.5), ["co2_clipped"], LPC + SHAPE + INDICES),
         (np.round(capnogram()), [], []),
@@ -173,6 +178,10 @@ def test_a_breath_in_flow_with_none_in_co2_has_no_shape(co2_mmhg, reason):
     row = rows_of(signals, co2_delay_ms=0)[2]
     assert reason in row["withheld"]
     assert [name for name in NAMES if name in row] == (NAMES[:8] if reason == "no_upstroke" else [])
+
+
+def test_the_plateau_ends_before_a_late_dip():
+    assert third(spoiled(1170, 1185, 32))["s3_mmhg_per_s"] == pytest.approx(1.5, abs=0.1)
 
 
 def test_a_plateau_that_never_falls_has_no_last_half_second():

@@ -54,7 +54,8 @@ def test_the_study_counts_subjects_and_agrees_with_analyze(eupnea, study):
             (medians[5:].mean(), medians[:5].std(ddof=1))
         )
         assert found["auc"] == pytest.approx(auc if found["direction"] == "higher" else 1 - auc)
-        assert 0.5 <= found["auc"] <= 1 and found["fdr_p"] >= found["p"]
+        assert 0.5 <= found["auc"] <= 1
+        assert found["fdr_p"] >= stats.mannwhitneyu(medians[:5], medians[5:]).pvalue - 1e-12
         if auc < 1 and auc:
             test = stats.brunnermunzel(medians[:5], medians[5:], distribution="normal")
             assert found["p"] == pytest.approx(test.pvalue)
@@ -116,6 +117,8 @@ def test_locked_windows_at_their_own_rate_and_rates_that_differ(eupnea, study):
     assert [subject[f"lpc{k}"] for k in range(1, 9)] == pytest.approx(expected, abs=1e-6)
     status, _, err = eupnea("evaluate", "asthma", "fine.csv", study / "simulated_001.csv", "--own-rate")
     assert (status, "Leave out --own-rate" in err) == (1, True)
+    at_1_khz(study / "simulated_002.csv", "clip.csv", 5)
+    assert "add --clips" in eupnea("evaluate", "asthma", "fine.csv", "clip.csv")[2]
 
 
 def test_clips_can_be_cut_from_long_recordings(eupnea, study):
@@ -170,7 +173,7 @@ def test_labels_that_mean_nothing_give_a_warning_and_real_files_no_flag(eupnea, 
         (["A"] * 7 + ["b"] * 4, "abcdefghijk", ["--positive", "a"], "7 with asthma and 4 without"),
         (["A"] * 7 + ["B"] * 4, "abcdefghijk", ["--positive", "C"], 'No recording has the label "C"'),
         (["asthma"] * 10 + [""], "abcdefghijk", [], "no label for"),
-        ([""] * 11, "abcdefghijk", [], "needs to know who has asthma"),
+        ([""] * 11, "abcdefghijk", [], "no column named label, or an empty one"),
     ],
 )
 def test_training_is_refused_with_the_cause(eupnea, study, labels, subjects, flags, cause):

@@ -50,3 +50,20 @@ def longest_hold(ring: ptr16, first: int, count: int, lowest: int, highest: int)
         if run > longest and word - _OFFSET >= lowest and word - _OFFSET <= highest:
             longest = run
     return longest
+
+
+@micropython.viper
+def tallest_spike(ring: ptr16, first: int, count: int, reach: int) -> int:
+    """How far any sample lies beyond both of those `reach` before and after it, or else the span's ends."""
+    tallest = 0
+    last = first + count - 1
+    for i in range(first + 1, last):
+        word = ring[i & _MASK]
+        before = word - ring[(i - reach if i - reach > first else first) & _MASK]
+        after = word - ring[(i + reach if i + reach < last else last) & _MASK]
+        if before < 0:
+            before = 0 - before
+            after = 0 - after
+        if before > tallest and after > tallest:
+            tallest = before if before < after else after
+    return tallest

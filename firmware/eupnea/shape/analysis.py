@@ -11,8 +11,8 @@ from eupnea.kernels.shape import lagged_products
 from eupnea.ring import Ring
 from eupnea.shape.indices import Indices
 from eupnea.shape.lpc import ORDER, WINDOW_SAMPLES, solve
-from eupnea.shape.outline import LEAD_SAMPLES, MEAN_SAMPLES, Outline
-from eupnea.shape.window import is_clipped, window_fault
+from eupnea.shape.outline import LEAD_SAMPLES, Outline
+from eupnea.shape.window import MEAN_SAMPLES, window_fault
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -76,8 +76,6 @@ class Shape:
         outline = self._outline
         yield
         fault = outline.find_levels(expiration, ended)
-        if not fault and is_clipped(self._co2, expiration, ended, outline.base, outline.top):
-            fault = reasons.CO2_CLIPPED
         yield
         fault = fault or outline.find_times(expiration, ended, min(self._co2.stop, ended + _FALL_SAMPLES))
         if fault:

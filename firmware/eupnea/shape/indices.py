@@ -9,7 +9,8 @@ from eupnea.compat import TYPE_CHECKING, const
 from eupnea.kernels.scan import MASK
 from eupnea.kernels.shape import weighted_sum
 from eupnea.ring import Ring
-from eupnea.shape.outline import MEAN_SAMPLES, Outline
+from eupnea.shape.outline import Outline
+from eupnea.shape.window import MEAN_SAMPLES
 
 if TYPE_CHECKING:
     from collections.abc import Iterator

@@ -5,11 +5,11 @@ from eupnea.channels import FLAT_CO2
 from eupnea.compat import const
 from eupnea.kernels.scan import MASK, OFFSET
 from eupnea.ring import Ring
+from eupnea.shape.window import MEAN_SAMPLES, sensor_fault
 
 LEAD_SAMPLES = const(30)  # before the expiration, where CO2 is lowest
-MEAN_SAMPLES = const(8)
-_SPIKE = const(600)
 _LONGEST_CORNER = const(30)
+_LONGEST_BUMP = const(30)
 _POINTS = const(10)
 _SHORTEST_STEP_Q8 = const(512)
 
@@ -35,9 +35,7 @@ class Outline:
         self.base = co2.lowest(first, (expiration + ended) // 2, MEAN_SAMPLES)
         if self.top - self.base < FLAT_CO2:
             return reasons.CO2_FLAT
-        if co2.highest(expiration, ended, 1) > self.top + _SPIKE or self.base < -_SPIKE:
-            return reasons.CO2_SPIKE
-        return ""
+        return sensor_fault(co2, first, ended, self.base, self.top)
 
     def find_times(self, expiration: int, ended: int, stop: int) -> str:
         """The fall is looked for up to `stop`."""
@@ -62,9 +60,12 @@ class Outline:
         self.knee = co2.above_until(half_at, ended, -knee, -1) - start
         self.falls = fall_at < stop
         if self.falls:
+            dip_at = co2.above_until(edge_at, fall_at, self.top - height // 8)
+            left_at = co2.above_since(edge_at, dip_at, -edge, -1)
+            if left_at - edge_at < _LONGEST_BUMP < ended - left_at:
+                return reasons.UNEVEN_PLATEAU  # the top was only a bump, and every level would be wrong
             # Back from the fall at its own pace, so that a slow sensor's round corner is left out.
-            ended = co2.above_since(edge_at, fall_at, -edge, -1)
-            ended -= min(_LONGEST_CORNER, fall_at - ended) + 1
+            ended = left_at - min(_LONGEST_CORNER, fall_at - left_at) - 1
         self.end = max(ended, edge_at + 1) - start
         self._tenth_q8 = self._crossing_q8(0, tenth)
         self._step_q8 = max(

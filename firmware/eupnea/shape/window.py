@@ -4,10 +4,12 @@ from eupnea import reasons
 from eupnea.channels import FLAT_CO2
 from eupnea.compat import const
 from eupnea.kernels.scan import MASK, OFFSET
-from eupnea.kernels.shape import longest_hold
+from eupnea.kernels.shape import longest_hold, tallest_spike
 from eupnea.ring import Ring
-from eupnea.shape.outline import MEAN_SAMPLES
 
+MEAN_SAMPLES = const(8)
+_SPIKE = const(600)
+_SPIKE_REACH = const(5)  # no gas comes and goes within 0.1 s
 _SHORTEST_CLIP = const(25)
 _CLIP_RATIO = const(8)
 
@@ -20,10 +22,17 @@ def window_fault(co2: Ring, first: int, stop: int) -> str:
     top, base = co2.highest(first, stop, MEAN_SAMPLES), co2.lowest(first, stop, MEAN_SAMPLES)
     if top - base < FLAT_CO2:
         return reasons.CO2_FLAT
-    return reasons.CO2_CLIPPED if is_clipped(co2, first, stop, base, top) else ""
+    return sensor_fault(co2, first, stop, base, top)
 
 
-def is_clipped(co2: Ring, first: int, stop: int, base: int, top: int) -> bool:
+def sensor_fault(co2: Ring, first: int, stop: int, base: int, top: int) -> str:
+    """For valid samples, whose lowest and highest means are given."""
+    if base < -_SPIKE or tallest_spike(co2.words, first & MASK, stop - first, _SPIKE_REACH) > _SPIKE:
+        return reasons.CO2_SPIKE
+    return reasons.CO2_CLIPPED if _is_clipped(co2, first, stop, base, top) else ""
+
+
+def _is_clipped(co2: Ring, first: int, stop: int, base: int, top: int) -> bool:
     """One value is held in the upper half. A coarse sensor does that too, but it climbs there by stairs."""
     half = (base + top) // 2
     held = longest_hold(co2.words, first & MASK, stop - first, half, OFFSET)

@@ -45,6 +45,12 @@ def classes_of(labels: Mapping[Path, Labelled], table: Path | None, positive: st
     return asthma
 
 
+def why_no_classes(table: Path | None) -> str:
+    if table is None:
+        return "To say who has asthma, give --labels a table of file, subject and label."
+    return f"{table} has no column named label, or an empty one. Add one that says who has asthma."
+
+
 def check_sizes(asthma: list[bool], fewest: int, purpose: str, which: str = "") -> None:
     cases = sum(asthma)
     if min(cases, len(asthma) - cases) < fewest:

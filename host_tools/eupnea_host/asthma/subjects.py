@@ -75,6 +75,9 @@ def choose_windowing(paths: Sequence[Path], *, own_rate: bool, clips: bool) -> W
         if own_rate:
             raise UserError(f"{unlike}, and coefficients depend on the rate. Leave out --own-rate.")
         note(f"{unlike}. A difference between two devices can pass for one between the classes.")
+    if any(short) and not all(short) and not clips:
+        example = paths[short.index(2 * sum(short) < len(short))]
+        note(f"{sum(short)} of {len(short)} files are under 6 s (see {example}). For clips, add --clips.")
     return Windowing(float(np.median(list(rates_hz.values()))) if own_rate else None, clips or all(short))
 
 

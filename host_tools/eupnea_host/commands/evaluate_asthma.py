@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 
 import numpy as np
-from scipy.stats import false_discovery_control
+from scipy.stats import false_discovery_control, mannwhitneyu
 
 from eupnea_host import settings
 from eupnea_host.asthma import figures, plot, tables
-from eupnea_host.asthma.classes import check_sizes, classes_of
+from eupnea_host.asthma.classes import check_sizes, classes_of, why_no_classes
 from eupnea_host.asthma.figures import Means, Separation, Variation
-from eupnea_host.asthma.roc import FEWEST_IN_A_CLASS, Mask, wins_of
+from eupnea_host.asthma.roc import FEWEST_IN_A_CLASS, Mask, has_both_classes, wins_of
 from eupnea_host.asthma.subjects import MEASURES, RATE, Subject, Windowing, choose_windowing, measure, medians
 from eupnea_host.asthma.windows import ORDERS
 from eupnea_host.breath_table import Column
@@ -47,6 +47,16 @@ class _Study:
         wins = {c: wins_of(medians(self.subjects, c.name), asthma) for c in MEASURES}
         return {c: figures.separation(wins[c], None if c is RATE else wins[RATE]) for c in MEASURES}
 
+    def adjusted_p(self, asthma: Mask) -> dict[Column, float]:
+        """Of two dozen measures, one passes 0.05 by chance. Mann and Whitney's p suits small classes."""
+        tested = {}
+        for column in MEASURES:
+            values = medians(self.subjects, column.name)
+            if has_both_classes(wins_of(values, asthma)):
+                test = mannwhitneyu(values[asthma], values[~asthma], nan_policy="omit")
+                tested[column] = np.nan_to_num(test.pvalue, nan=1)  # all alike
+        return dict(zip(tested, false_discovery_control(list(tested.values())).tolist(), strict=True))
+
     def variations(self) -> dict[Column, Variation | None]:
         rates = medians(self.subjects, RATE.name)
         return {
@@ -62,6 +72,8 @@ def run(arguments: Namespace) -> int:
     classes = classes_of(labels, arguments.labels, arguments.positive)
     if classes:
         check_sizes(list(classes.values()), FEWEST_IN_A_CLASS, "An AUC")
+    else:
+        note(f"{why_no_classes(arguments.labels)} Without it there are no Tables 1 and 2.")
     windowing = choose_windowing(list(labels), own_rate=arguments.own_rate, clips=arguments.clips)
     subjects = measure({path: each.subject for path, each in labels.items()}, barometric_mmhg, windowing)
     if not subjects:
@@ -73,20 +85,12 @@ def run(arguments: Namespace) -> int:
         check_sizes(asthma.tolist(), FEWEST_IN_A_CLASS, "An AUC", " gave values")
     study = _Study(subjects, asthma, windowing)
     print(*(map(json.dumps, _objects(study)) if arguments.json else _lines(study)), sep="\n")
-    if not classes:
-        note("For the paper's Tables 1 and 2, give --labels a table of file, subject and label.")
     if arguments.output:
         plot.draw(arguments.output, "\n".join(study.heading()), subjects, asthma)
         note(f"Wrote {arguments.output}")
     else:
         note("For the plots, add -o FILE.png.")
     return 0
-
-
-def _adjusted(separations: dict[Column, Separation | None]) -> dict[Column, float]:
-    """Benjamini and Hochberg's p-values: of two dozen measures, one passes 0.05 by chance."""
-    tested = {column: each.p for column, each in separations.items() if each}
-    return dict(zip(tested, false_discovery_control(list(tested.values())).tolist(), strict=True))
 
 
 def _lines(study: _Study) -> Iterator[str]:
@@ -99,9 +103,10 @@ def _lines(study: _Study) -> Iterator[str]:
         yield "Table 2. Area under the ROC curve, counting subjects, by DeLong's method"
         yield from tables.separations(
             {column.label: each for column, each in separations.items()},
-            {column.label: p for column, p in _adjusted(separations).items()},
+            {column.label: p for column, p in study.adjusted_p(study.asthma).items()},
         )
-        yield "FDR p allows for the number of measures. The rate is the baseline to beat."
+        yield "Trust FDR p, which allows for small classes and for the number of measures."
+        yield "The rate is the baseline to beat."
     yield ""
     if any((variations := study.variations()).values()):
         yield from tables.variations(variations)
@@ -127,7 +132,7 @@ def _objects(study: _Study) -> Iterator[dict[str, object]]:
         yield {"type": "subject", "subject": subject.name, "asthma": asthma} | own | simulated
     if study.asthma is not None:
         separations = study.separations(study.asthma)
-        adjusted = _adjusted(separations)
+        adjusted = study.adjusted_p(study.asthma)
         for column, means in study.means(study.asthma).items():
             found = separations[column]
             tested = asdict(found) if found else dict.fromkeys(each.name for each in fields(Separation))

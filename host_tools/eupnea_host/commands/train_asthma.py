@@ -9,7 +9,7 @@ import numpy as np
 
 from eupnea_host import settings
 from eupnea_host.asthma import classifier, tables
-from eupnea_host.asthma.classes import check_sizes, classes_of
+from eupnea_host.asthma.classes import check_sizes, classes_of, why_no_classes
 from eupnea_host.asthma.classifier import Model, breaths_of
 from eupnea_host.asthma.subjects import RATE, Subject, choose_windowing, measure, medians
 from eupnea_host.asthma.validation import FOLDS, REPEATS, SHUFFLES, HeldOut, validate
@@ -60,9 +60,7 @@ def _labelled_subjects(arguments: Namespace, barometric_mmhg: float) -> tuple[li
     labels = labels_of(names.expand(arguments.recordings), arguments.labels)
     classes = classes_of(labels, arguments.labels, arguments.positive)
     if not classes:
-        raise UserError(
-            "Training needs to know who has asthma. Give --labels a table of file, subject and label."
-        )
+        raise UserError(why_no_classes(arguments.labels))
     check_sizes(list(classes.values()), FOLDS, "Training")
     choose_windowing(list(labels), own_rate=False, clips=False)
     return measure({path: each.subject for path, each in labels.items()}, barometric_mmhg), classes
@@ -98,5 +96,5 @@ def _warn(held_out: HeldOut) -> None:
     score = held_out.score
     if held_out.shuffled_p > _SIGNIFICANT:
         note("This score is no better than chance on these subjects. Do not rely on it.")
-    elif score.over_rate is not None and (score.over_rate <= 0 or (score.over_rate_p or 1) >= _SIGNIFICANT):
+    elif score.over_rate is not None and (score.over_rate <= 0 or (score.over_rate_p or 0) >= _SIGNIFICANT):
         note("These subjects do not show that the score beats the breathing rate alone.")

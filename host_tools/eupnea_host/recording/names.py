@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,8 @@ def simulated_truth(recording: Path) -> dict[str, Any]:
 
 def _is_labels_table(path: Path) -> bool:
     """A recording's title may have any words, but a heading has its separators too."""
-    return any(is_table_of(path, (f"file{separator}subject",)) for separator in SEPARATORS)
+    pairs = (mark.join(pair) for mark in SEPARATORS for pair in permutations(("file", "subject", "label"), 2))
+    return any(is_table_of(path, (pair,)) for pair in pairs)
 
 
 def expand(paths: Iterable[Path]) -> list[Path]:
