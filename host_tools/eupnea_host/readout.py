@@ -71,7 +71,7 @@ class PlainReadout:
             if isinstance(channels, list) and "co2" not in channels and not self.rows:
                 self._shown = _SHOWN_WITHOUT_CO2
             note(f"Firmware {fields.get('firmware')}: {names}")
-            note("Each breath's row comes when the next breath has begun.")
+            note("Each breath's row comes once the next breath has begun, up to a few seconds later.")
             if fields.get("params") == "refused":
                 note("The board refused its parameter file, and is using the defaults.")
         index = fields.get("index")
