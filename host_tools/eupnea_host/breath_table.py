@@ -164,6 +164,7 @@ REASONS = {
     reasons.BELT_FLAT: "a belt did not show this breath, or had a gap in it, so there is no phase angle",
     reasons.LPC_CUT_SHORT: "the recording ended inside the 5 s window of `lpc1` to `lpc8`",
     reasons.LPC_GAP: "CO2 samples were invalid or missing in that 5 s window",
+    reasons.LPC_SPIKE: "CO2 had a spike of over 6 mmHg in that 5 s window",
     reasons.CO2_CLIPPED: "CO2 was cut off at the top, or stuck; check the sensor's range",
     reasons.NO_UPSTROKE: "CO2 did not rise from its baseline in this expiration",
     reasons.UNEVEN_PLATEAU: "CO2 peaked briefly, well before the expiration ended, so it has no shape",

@@ -22,7 +22,8 @@ def window_fault(co2: Ring, first: int, stop: int) -> str:
     top, base = co2.highest(first, stop, MEAN_SAMPLES), co2.lowest(first, stop, MEAN_SAMPLES)
     if top - base < FLAT_CO2:
         return reasons.CO2_FLAT
-    return sensor_fault(co2, first, stop, base, top)
+    fault = sensor_fault(co2, first, stop, base, top)
+    return reasons.LPC_SPIKE if fault == reasons.CO2_SPIKE else fault  # it may be another breath's
 
 
 def sensor_fault(co2: Ring, first: int, stop: int, base: int, top: int) -> str:
