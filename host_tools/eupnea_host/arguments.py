@@ -11,7 +11,7 @@ from eupnea.channels import FEATURES, NAMES
 from eupnea.params import CHOICES, PATIENTS, RANGES
 from eupnea.shape.lpc import ORDER
 from eupnea.shape.stored import input_names
-from eupnea_host.simulator.scenarios import SCENARIOS
+from eupnea_host.simulator.scenarios import MODES, SCENARIOS
 from eupnea_host.terminal import printable
 
 
@@ -68,6 +68,15 @@ def build_parser() -> ArgumentParser:
         type=_within(0, 500),
         metavar="MS",
         help="the sensor's time constant (usually 10)",
+    )
+    simulate.add_argument(
+        "--mode", choices=MODES, help="the ventilator's: constant flow, falling flow or pressure"
+    )
+    simulate.add_argument(
+        "--effort-cmh2o", type=_within(0, 20), metavar="N", help="the patient's pull against it"
+    )
+    simulate.add_argument(
+        "--flow-lag-ms", type=_within(-200, 200), metavar="MS", help="how far flow lags pressure"
     )
 
     analyze = _command(commands, "analyze", "run the firmware over recordings")

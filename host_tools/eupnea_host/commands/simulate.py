@@ -69,6 +69,7 @@ def _chosen(arguments: Namespace) -> Scenario:
         if scenario.script:
             raise UserError(f"The breaths of {arguments.scenario} follow a script. Leave out --identical.")
         scenario = scenario.identical()
+    scenario = _with_circuit(scenario, arguments)
     if arguments.co2_noise_mmhg is not None:
         scenario = replace(scenario, co2_noise_mmhg=arguments.co2_noise_mmhg)
     if arguments.co2_delay_ms is not None:
@@ -76,6 +77,18 @@ def _chosen(arguments: Namespace) -> Scenario:
     if arguments.co2_response_ms is not None:
         scenario = replace(scenario, co2_response_s=arguments.co2_response_ms / 1000)
     return scenario
+
+
+def _with_circuit(scenario: Scenario, arguments: Namespace) -> Scenario:
+    lag_s = arguments.flow_lag_ms and arguments.flow_lag_ms / 1000
+    given = {"mode": arguments.mode, "effort_cmh2o": arguments.effort_cmh2o, "flow_lag_s": lag_s}
+    changes = {name: value for name, value in given.items() if value is not None}
+    if not changes:
+        return scenario
+    if not scenario.circuit:
+        suitable = ", ".join(name for name, each in SCENARIOS.items() if each.circuit)
+        raise UserError(f"--mode, --effort-cmh2o and --flow-lag-ms are for the scenarios {suitable}.")
+    return replace(scenario, circuit=replace(scenario.circuit, **changes))
 
 
 def _write(path: Path, arguments: Namespace, scenario: Scenario, seed: int) -> None:

@@ -21,6 +21,8 @@ class Movement:
     heartbeat_ml: Signal
     pressure_cmh2o: Signal
     onsets: list[int]  # the step at which each effort begins
+    sensed_l_min: Signal | None = None  # the flow at the sensor, where it is not the lungs' own
+    releases: list[int] | None = None  # the step at which a ventilator lets each breath out
 
 
 def move_air(scenario: Scenario, time_s: Signal, rng: np.random.Generator) -> Movement:
@@ -41,14 +43,18 @@ def move_air(scenario: Scenario, time_s: Signal, rng: np.random.Generator) -> Mo
     # Scale the drive so that a steady breath moves the scenario's tidal volume.
     cycle = _effort(scenario, period_s)
     drive *= scenario.tidal_ml / np.ptp(_inflate(scenario, np.tile(cycle, 12)).sum(axis=0)[-len(cycle) :])
-    beat = 2 * np.pi * (scenario.heart_bpm / 60 * time_s + rng.uniform())
-    heartbeat = np.sin(beat) + 0.25 * np.sin(2 * beat + 1)
     return Movement(
         compartments_ml=_inflate(scenario, drive),
-        heartbeat_ml=heartbeat * scenario.heartbeat_ml / np.ptp(heartbeat),
+        heartbeat_ml=heartbeat_ml(scenario, time_s, rng),
         pressure_cmh2o=scenario.peep_cmh2o + drive * scenario.ventilated,
         onsets=onsets,
     )
+
+
+def heartbeat_ml(scenario: Scenario, time_s: Signal, rng: np.random.Generator) -> Signal:
+    beat = 2 * np.pi * (scenario.heart_bpm / 60 * time_s + rng.uniform())
+    heartbeat = np.sin(beat) + 0.25 * np.sin(2 * beat + 1)
+    return np.asarray(heartbeat * scenario.heartbeat_ml / np.ptp(heartbeat))
 
 
 def _effort(scenario: Scenario, period_s: float) -> Signal:

@@ -1,6 +1,7 @@
 """A scenario as its sensors record it."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal, move_air
 from eupnea_host.simulator.scenarios import Scenario
 from eupnea_host.simulator.scripted import simulate_script
 from eupnea_host.simulator.sensors import sense_co2, sense_flow
-from eupnea_host.simulator.truth import Simulation, true_breaths
+from eupnea_host.simulator.truth import Simulation, static_truth, true_breaths
+from eupnea_host.simulator.ventilator import ventilate
 
 
 def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
     if scenario.script:
         return simulate_script(scenario, seconds, seed)
-    drawn = {}
+    drawn: dict[str, Any] = {}
     if scenario.obstruction is not None:
         scenario = visitor(scenario, seed)
         drawn = {"subject": asdict(scenario)}
@@ -25,8 +27,12 @@ def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
     # Run on past the end, so that the last breath's truth is whole.
     steps = np.arange(-scenario.settling_s * STEP_HZ, round((seconds + 90 / scenario.rate_bpm) * STEP_HZ))
     time_s = steps / STEP_HZ
-    movement = move_air(scenario, time_s, patient_rng)
-    co2_mmhg = mouth_co2_mmhg(scenario, time_s, movement)
+    if scenario.circuit:
+        movement = ventilate(scenario, scenario.circuit, time_s, patient_rng)
+    else:
+        movement = move_air(scenario, time_s, patient_rng)
+    has_gas = not scenario.circuit or "co2" in scenario.channels  # which is the slow part
+    co2_mmhg = mouth_co2_mmhg(scenario, time_s, movement) if has_gas else np.zeros(len(time_s))
     sampled_s = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
     signals = {}
     for channel, (clean, noise) in _sense(scenario, time_s, movement, co2_mmhg).items():
@@ -35,7 +41,10 @@ def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
         noisy = sampled + sensor_rng.normal(0, spread, len(sampled_s))
         if channel in scenario.channels:
             signals[channel] = noisy
-    return Simulation(signals, true_breaths(time_s, movement, co2_mmhg, seconds), scenario.rate_bpm, drawn)
+    breaths = true_breaths(time_s, movement, co2_mmhg if has_gas else None, seconds)
+    if scenario.ventilated:
+        drawn |= static_truth(scenario, time_s, movement, breaths)
+    return Simulation(signals, breaths, scenario.rate_bpm, drawn)
 
 
 def _eddies_mmhg(scenario: Scenario, co2_mmhg: Signal) -> Signal:
@@ -49,13 +58,17 @@ def _sense(
     """Each sensor's noise-free output, and the noise to add to it."""
     lung_ml = movement.compartments_ml.sum(axis=0)
     flow_l_min = sense_flow(scenario, lung_ml + movement.heartbeat_ml)
+    pressure_cmh2o = movement.pressure_cmh2o - 0.01 * flow_l_min  # the mouthpiece's resistance
+    if scenario.circuit and movement.sensed_l_min is not None:
+        flow_l_min = np.interp(time_s - scenario.circuit.flow_lag_s, time_s, movement.sensed_l_min)
+        pressure_cmh2o = movement.pressure_cmh2o
     fast, slow = movement.compartments_ml / scenario.tidal_ml
     beat = movement.heartbeat_ml / scenario.tidal_ml
     drift = np.sin(2 * np.pi * time_s / 97)
     return {
         "co2": (sense_co2(scenario, time_s, co2_mmhg), scenario.co2_noise_mmhg),
         "flow": (flow_l_min + scenario.flow_zero_l_min, scenario.flow_noise_l_min),
-        "pressure": (movement.pressure_cmh2o - 0.01 * flow_l_min, 0.05),  # the mouthpiece's resistance
+        "pressure": (pressure_cmh2o, 0.05),
         "ribcage": (5000 + 1200 * fast + 400 * beat + 60 * drift, 4),
         "abdomen": (-800 + 2200 * slow + 200 * beat - 40 * drift, 4),
         "impedance": (20_000 + 900 * (fast + slow) + 9000 * beat + 100 * drift, 10),

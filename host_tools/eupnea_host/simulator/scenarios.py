@@ -6,6 +6,22 @@ from dataclasses import dataclass, replace
 from eupnea_host.errors import UserError
 
 ALL_CHANNELS = ("co2", "flow", "pressure", "ribcage", "abdomen", "impedance")
+MODES = ("volume", "ramp", "pressure")
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """A ventilator, and what lies between it and the lungs."""
+
+    mode: str = "volume"  # with a constant flow, a falling ramp of flow, or a constant pressure
+    hold_every: int = 6  # breaths
+    hold_s: float = 1.5
+    tube: tuple[float, float] = (3, 4)  # Rohrer's constants, in cmH2O s/L and cmH2O s^2/L^2
+    valve_cmh2o_s_per_l: float = 2.5  # on the way out
+    leak_l_min_per_cmh2o: float = 0  # beyond the sensor
+    sigmoid_cmh2o: tuple[float, float] | None = None  # where the P-V curve is steepest, and its width
+    effort_cmh2o: float = 0
+    flow_lag_s: float = 0  # behind pressure
 
 
 @dataclass(frozen=True)
@@ -21,6 +37,7 @@ class Scenario:
     variability: float = 0.06  # of each breath's length and effort
     ventilated: bool = False
     peep_cmh2o: float = 0
+    circuit: Circuit | None = None  # without one, a ventilator is a source of pressure at the lungs
     apneas_s: tuple[tuple[float, float], ...] = ()  # no breath begins inside these spans
     settling_s: int = 20  # breathed before the recording begins
     # Lungs: a fast and a slow compartment behind one airway
@@ -90,6 +107,14 @@ _TYPICAL = replace(
     layering_mmhg=4,
     lung_ml=2400,
     channels=("co2", "flow", "pressure"),
+)
+_ON_CIRCUIT = replace(
+    _VENTILATED,
+    description="a passive adult on volume control, with a hold in every sixth breath",
+    inspiratory_fraction=0.25,
+    circuit=Circuit(),
+    time_constants_s=(0.2, 0.3),
+    channels=("flow", "pressure"),
 )
 _INFANT = replace(
     _ADULT,
@@ -167,6 +192,41 @@ SCENARIOS = {
         _TYPICAL,
         description="ventilated, with a dead space that steps from 150 to 200 mL at 61 s",
         added_airway=(61, 52),
+    ),
+    "volume_control": _ON_CIRCUIT,
+    "stiff": replace(
+        _ON_CIRCUIT,
+        description="stiff lungs on pressure control, which open up during the breath",
+        circuit=Circuit("pressure", sigmoid_cmh2o=(24, 7)),
+        rate_bpm=20,
+        tidal_ml=380,
+        inspiratory_fraction=0.3,
+        compliance_ml_per_cmh2o=30,
+        time_constants_s=(0.12, 0.2),
+    ),
+    "overdistended": replace(
+        _ON_CIRCUIT,
+        description="volume control into the flat top of the P-V curve",
+        circuit=Circuit(sigmoid_cmh2o=(12, 6.5)),
+        peep_cmh2o=12,
+        compliance_ml_per_cmh2o=45,
+    ),
+    "uneven_lungs": replace(
+        _ON_CIRCUIT,
+        description="volume control of a fast and a slow compartment, which traps air",
+        time_constants_s=(0.2, 1.4),
+    ),
+    "assisted": replace(
+        _ON_CIRCUIT,
+        description="a patient who triggers each breath of pressure control, and pulls 8 cmH2O",
+        circuit=Circuit("pressure", hold_every=0, effort_cmh2o=8),
+        tidal_ml=350,
+        variability=0.06,
+    ),
+    "cuff_leak": replace(
+        _ON_CIRCUIT,
+        description="volume control, with a leak that grows with the pressure",
+        circuit=Circuit(leak_l_min_per_cmh2o=0.3),
     ),
     "clinic": replace(
         _ADULT,
