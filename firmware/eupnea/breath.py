@@ -60,7 +60,7 @@ class Breath:
         # Set by `BreathChecks` and `Co2Delay`, before the other analyses see the breath
         self.co2_delay_q8 = 0  # the same with its fraction
         self.co2_fault = ""  # why the expiration's CO2 cannot be found
-        self.pairing_fault = ""  # why CO2 cannot be set against volume
+        self.pairing_fault = ""  # why CO2 or pressure cannot be set against volume
 
     def save(self, fields: "list[object]", at: int) -> None:
         """Into SAVED_FIELDS places from `at`, which take a third of a Breath's heap."""

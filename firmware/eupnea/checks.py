@@ -1,4 +1,4 @@
-"""Whether a breath's flow is fit to set CO2 against: is air being lost, or the chest being compressed?"""
+"""Whether a breath's flow is fit to set CO2 or pressure against: is air lost, or the chest compressed?"""
 
 from eupnea import reasons
 from eupnea.breath import FLOW, Breath

@@ -30,13 +30,13 @@ class Monitor:
         self.breaths = 0
         self.size = PatientSize(params["patient"], "co2" in channels)
         self._link = link
+        kept = ["co2", "flow"]
+        if "flow" in channels and params["lung_mechanics"] == "on":
+            kept.append("pressure")
         rings = {
-            name: Ring(first_index, slot, len(channels))
-            for slot, name in enumerate(channels)
-            if name in ("co2", "flow")
+            name: Ring(first_index, slot, len(channels)) for slot, name in enumerate(channels) if name in kept
         }
-        self._co2 = rings.get("co2")
-        self._flow = rings.get("flow")
+        self._rings = tuple(rings.values())
         self._belts: BeltWatch | None = None
         if any(name in channels for name in BELT_NAMES):
             from eupnea.belts import watch
@@ -62,10 +62,8 @@ class Monitor:
         """Send and keep a block. `scan` then looks through it, and `step` does the rest."""
         self._catch_up()
         self._link.samples(self.index, frames, count)
-        if self._co2:
-            self._co2.append(frames, count)
-        if self._flow:
-            self._flow.append(frames, count)
+        for ring in self._rings:
+            ring.append(frames, count)
         if self._belts:
             self._belts.append(frames, count)
         self.index += count

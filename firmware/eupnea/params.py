@@ -30,6 +30,9 @@ DEFAULTS: "Params" = {
     "candidates": "off",
     "capnogram_shape": "on",
     "asthma_classifier": None,
+    "lung_mechanics": "on",
+    "flow_lag_ms": None,
+    "volume_sets_ml": None,
 }
 CHOICES = {
     "patient": PATIENTS,
@@ -37,6 +40,7 @@ CHOICES = {
     "flow_conditions": ("unknown", "btps", "standard"),
     "candidates": ("off", "on"),
     "capnogram_shape": ("off", "on"),
+    "lung_mechanics": ("off", "on"),
 }
 RANGES = {
     "co2_delay_ms": (0, 3000),
@@ -45,6 +49,7 @@ RANGES = {
     "barometric_mmhg": (300, 900),
     "arterial_co2_mmhg": (15, 200),
     "apnea_s": (3, 120),
+    "flow_lag_ms": (-200, 200),
 }
 _PRIOR_SIZES = {"start": 14, "stiffness": 105}
 _LARGEST_WEIGHT = const(100)
@@ -78,12 +83,24 @@ def check(settings: "Params") -> None:
 
             if not is_classifier(value):
                 raise ParamsError("asthma_classifier must be null, or as `eupnea train asthma` wrote it")
+        elif name == "volume_sets_ml":
+            if not _are_sets(value):
+                raise ParamsError(
+                    "volume_sets_ml must be null, or three volumes from 0 to 5000 that rise by 1 or more, "
+                    "such as [0,250,500]"
+                )
         elif not is_within(value, *RANGES[name]):
             raise ParamsError(f"{name} must be a number from {RANGES[name][0]} to {RANGES[name][1]}")
 
 
 def is_within(value: "Any", low: float, high: float) -> bool:
     return type(value) in (int, float) and low <= value <= high
+
+
+def _are_sets(value: "Any") -> bool:
+    if not (isinstance(value, list) and len(value) == 3 and all(is_within(ml, 0, 5000) for ml in value)):
+        return False
+    return bool(value[0] + 1 <= value[1] <= value[2] - 1)
 
 
 def _is_prior(value: "Any") -> bool:

@@ -34,6 +34,9 @@ class Ring:
     def count_invalid(self, first: int, stop: int) -> int:
         return scan.count_invalid(self.words, first & MASK, _length(first, stop))
 
+    def is_whole(self, first: int, stop: int) -> bool:
+        return self.holds(first) and stop <= self.stop and not self.count_invalid(first, stop)
+
     def samples(self, first: int, stop: int) -> "list[int]":
         words = self.words
         at = first & MASK  # a range cannot hold an index beyond a machine word

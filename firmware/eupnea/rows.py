@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from eupnea.capnogram.analysis import Capnogram
     from eupnea.delay import Co2Delay
     from eupnea.interfaces import Analysis
+    from eupnea.mechanics.analysis import Mechanics
     from eupnea.params import Params
     from eupnea.shape.analysis import Shape
 
@@ -38,9 +39,13 @@ class RowMaker:
         self._delay: Co2Delay | None = None
         self.capnogram: Capnogram | None = None
         self._shape: Shape | None = None
+        self._checks: Analysis | None = None
+        self.mechanics: Mechanics | None = None
         self._analyses: list[Analysis] = [Ventilation()]
         if belts:
             self._analyses.append(belts)
+        if "flow" in rings and len(rings) > 1:
+            self._add_flow_users(rings, params)
         self._lacking = ""
         if self._co2 is None:
             self._lacking = reasons.NO_CO2
@@ -55,14 +60,23 @@ class RowMaker:
 
             self._shape = analysis.Shape(self._co2, params)
 
+    def _add_flow_users(self, rings: "dict[str, Ring]", params: "Params") -> None:
+        from eupnea import checks
+
+        self._checks = checks.BreathChecks(rings["flow"], params)
+        if "pressure" in rings:
+            from eupnea.mechanics import analysis
+
+            self.mechanics = analysis.Mechanics(rings["flow"], rings["pressure"], params)
+
     def _pair(self, flow: Ring, co2: Ring, params: "Params") -> None:
-        from eupnea import checks, delay
+        from eupnea import delay
         from eupnea.capnogram import analysis
 
         self._delay = delay.Co2Delay(flow, co2, params)
         self.capnogram = analysis.Capnogram(flow, co2, params)
-        first: list[Analysis] = [checks.BreathChecks(flow, params), self._delay]
-        self._analyses = first + self._analyses + [self.capnogram]
+        self._analyses.insert(0, self._delay)
+        self._analyses.append(self.capnogram)
         if self.capnogram.model is None:
             self._lacking = reasons.NEEDS_ULAB
 
@@ -105,20 +119,31 @@ class RowMaker:
     def _make_row(self, breath: Breath) -> "Iterator[bool]":
         """Yields whether it has finished."""
         row = Row()
+        parts = 0
+        if self._checks:
+            yield from self._run(self._checks, breath, row)
+        if self.mechanics and breath.source == FLOW:  # first, so that the port has time for its line
+            yield from self._send_part(self.mechanics, breath)
+            parts += 1
         for analysis in self._analyses:
             yield from self._run(analysis, breath, row)
         if self._shape:
             self._awaited = self._shape.needs_until(breath)
-            yield False
-            part = Row()
-            yield from self._run(self._shape, breath, part)
-            yield False
-            self._link.part(breath, part)
+            yield from self._send_part(self._shape, breath)
+            parts += 1
         yield False
         if self._lacking:
             row.withhold(self._lacking)
-        self._link.row(breath, row, 1 if self._shape else 0)
+        self._link.row(breath, row, parts)
         yield True
+
+    def _send_part(self, analysis: "Analysis", breath: Breath) -> "Iterator[bool]":
+        yield False
+        part = Row()
+        yield from self._run(analysis, breath, part)
+        yield False
+        self._link.part(breath, part)
+        yield False
 
     def _run(self, analysis: "Analysis", breath: Breath, row: Row) -> "Iterator[bool]":
         kept = len(row.values)

@@ -55,6 +55,57 @@ INDICES = [
     _number(columns.SD3, "SD3", "mmHg/s^2", "the same from 0.4 to 1.2 s"),
     _number(columns.PLATEAU_SLOPE, "dCO2/dt", "mmHg/s", "slope of CO2 over the expiration's second half"),
 ]
+MECHANICS = [
+    _number(
+        columns.PEAK_PRESSURE,
+        "Ppeak",
+        "cmH2O",
+        "the inspiration's highest airway pressure, as a mean over 30 ms",
+    ),
+    _number(
+        columns.MEAN_PRESSURE, "Pmean", "cmH2O", "mean airway pressure from this inspiration to the next"
+    ),
+    _number(columns.PEEP, "PEEP", "cmH2O", "airway pressure at the end of this expiration"),
+    _number(
+        columns.COMPLIANCE, "Cstat", "mL/cmH2O", "static chord compliance: VTi over the driving pressure"
+    ),
+    _number(columns.ELASTANCE, "Estat", "cmH2O/L", "static elastance: its inverse"),
+    _number(
+        columns.PLATEAU, "Pplat", "cmH2O", "static pressure at this breath's VTi, predicted without a hold"
+    ),
+    _number(columns.DRIVING, "driving", "cmH2O", "driving pressure: the plateau less the total PEEP"),
+    _number(
+        columns.TOTAL_PEEP, "total PEEP", "cmH2O", "static pressure as the breath begins: the paper's P_eea"
+    ),
+    _number(columns.STATIC_25, "P at 25 %", "cmH2O", "static pressure at a quarter of VTi"),
+    _number(columns.STATIC_50, "P at 50 %", "cmH2O", "the same at half"),
+    _number(columns.STATIC_75, "P at 75 %", "cmH2O", "the same at three quarters"),
+    _number(
+        columns.OVERDISTENSION,
+        "overdistension",
+        "%",
+        "the share of the driving pressure that the curve's bend adds; below 0 if the lungs soften",
+    ),
+    _number(columns.RESISTANCE, "R", "cmH2O s/L", "resistance of a single compartment, over both phases"),
+    _number(columns.R1, "r1", "cmH2O s/L", "the paper's coefficient of flow"),
+    _number(columns.R2, "r2", "cmH2O s^2/L^2", "the paper's coefficient of flow squared"),
+    _number(columns.TIME_CONSTANT, "time constant", "s", "resistance times static compliance"),
+    _number(columns.DYNAMIC_COMPLIANCE, "Cdyn", "mL/cmH2O", "VTi over the peak pressure less PEEP"),
+    _number(
+        columns.PRESSURE_RMS,
+        "P fit error",
+        "cmH2O",
+        "RMS error of the fit to pressure, as means over the regression's windows",
+    ),
+    _number(
+        columns.FLOW_LAG,
+        "flow lag",
+        "ms",
+        "the lag of flow behind pressure that was removed: the setting, or else the estimate",
+    ),
+    _number(columns.HOLD, "hold", "s", "how long no air moved before the expiration; empty if under 0.3 s"),
+    _number(columns.HOLD_PLATEAU, "held Pplat", "cmH2O", "the pressure measured at the end of that hold"),
+]
 COLUMNS = (
     _number(columns.START, "start", "s", "inspiration begins"),
     _number(
@@ -136,6 +187,7 @@ COLUMNS = (
     *SHAPE,
     *INDICES,
     _number(columns.SCORE, "obstruction", "", "from 0 to 1, by your own classifier; empty until one is set"),
+    *MECHANICS,
 )
 BY_NAME = {column.name: column for column in COLUMNS}
 
@@ -172,6 +224,13 @@ REASONS = {
     reasons.SHORT_EXPIRATION: "the plateau was too short for the window of an index",
     reasons.CO2_LOW: "CO2 was not 2 mmHg above 2.5 % after 1 s, so there is no AR",
     reasons.UNLIKE_TRAINING: "there is no score, since the classifier learned from no shape like this one",
+    reasons.PRESSURE_GAP: "pressure samples were invalid or missing",
+    reasons.NO_VENTILATOR: "pressure rose by under 2 cmH2O: a free breath, or else check the sensors",
+    reasons.ACTIVE_BREATHING: "pressure and flow are not a passive lung's, so static values would be wrong",
+    reasons.LOW_VOLUME: "the breath was under 5 mL, or stretched the lungs by under 1.5 cmH2O",
+    reasons.SINGULAR_FIT: "this breath cannot tell elastance from resistance",
+    reasons.NOT_MONOTONE: "the fitted static pressure does not rise all the way with volume",
+    reasons.NO_RESISTANCE: "the fitted resistance is not above 0; check `flow_lag_ms`",
     reasons.LINE_LOST: "a serial line with some of the values was lost or damaged",
     reasons.NEEDS_ULAB: "this MicroPython has no ulab",
     reasons.ANALYSIS_ERROR: "an analysis failed, and an error message gave the cause",

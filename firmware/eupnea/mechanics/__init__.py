@@ -1,0 +1,1 @@
+"""Lung mechanics from airway pressure and flow (Nakamichi et al.; docs/mechanics.md)."""

@@ -1,0 +1,49 @@
+"""One breath's airway pressures and, where a ventilator drove it, its mechanics."""
+
+from eupnea import columns, reasons
+from eupnea.breath import UNKNOWN, Breath
+from eupnea.columns import Row
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.mechanics.trace import Trace
+from eupnea.numeric import np
+from eupnea.ring import Ring
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from eupnea.mechanics.statics import Statics
+    from eupnea.params import Params
+
+_LEAST_SWING = const(200)  # 2 cmH2O
+_LARGEST_LOSS_PERCENT = const(20)  # of one breath, whatever the others lose
+
+
+class Mechanics:
+    def __init__(self, flow: Ring, pressure: Ring, params: "Params") -> None:
+        self._trace = Trace(flow, pressure)
+        self._loss_limit_percent = params["leak_limit_percent"] or _LARGEST_LOSS_PERCENT
+        self.statics: Statics | None = None
+        if np is not None:
+            from eupnea.mechanics import statics
+
+            self.statics = statics.Statics(self._trace, params)
+
+    def run(self, breath: Breath, row: Row) -> "Iterator[None]":
+        """For a breath that flow found."""
+        trace = self._trace
+        fault = breath.start_fault or breath.expiration_fault or trace.read(breath)
+        if fault:
+            row.withhold(fault)
+            return
+        row.put_scaled(columns.PEAK_PRESSURE, trace.peak)
+        row.put_scaled(columns.PEEP, trace.peep)
+        if breath.end != UNKNOWN:
+            row.put_scaled(columns.MEAN_PRESSURE, trace.mean(breath.start, breath.end))
+        yield
+        if trace.peak - trace.peep < _LEAST_SWING:
+            row.withhold(reasons.NO_VENTILATOR)
+        elif self.statics:
+            lost = breath.mismatch_percent() > self._loss_limit_percent
+            yield from self.statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
+        else:
+            row.withhold(reasons.NEEDS_ULAB)

@@ -1,0 +1,121 @@
+"""A passive breath's static curve and resistances, or the reason why not."""
+
+from eupnea import columns, reasons
+from eupnea.channels import VOLUME_PER_ML
+from eupnea.columns import Row
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.mechanics.fit import Fit
+from eupnea.mechanics.lag import Lag
+from eupnea.mechanics.regression import FLOW_TERM, SQUARE_FLOW, VOLUME, Regression
+from eupnea.mechanics.trace import Trace
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from eupnea.params import Params
+
+_OWN_SETS = [0.0, 0.5, 1.0]  # of each breath's volume
+_FLOW_PER_L_S = const(6000)
+_LEAST_VOLUME = const(3000)  # 5 mL
+_LEAST_STRETCH = const(150)  # 1.5 cmH2O
+_LEAST_PULL = const(60)
+# These are shares of the pressure's swing.
+_ACTIVE_PULL = 0.04
+_ACTIVE_ERROR = 0.07
+_SUSPECT_ERROR = 0.04
+_SUSPECT_R1 = -0.15
+_LARGEST_DOUBT = 0.15  # of the driving pressure
+
+
+class Statics:
+    def __init__(self, trace: Trace, params: "Params") -> None:
+        self._trace = trace
+        self._set_lag_ms = params["flow_lag_ms"]
+        self._sets_ml = params["volume_sets_ml"]
+        self._lag = Lag()
+        self._active = 0  # a bit for each of the last three breaths
+
+    def put(self, fault: str, row: Row) -> "Iterator[None]":
+        """`fault` is the flow's, if it has one."""
+        trace = self._trace
+        if self._set_lag_ms is None:
+            yield from self._lag.learn(trace)
+        trace.align(self._lag.samples if self._set_lag_ms is None else round(self._set_lag_ms / 10))
+        row.put_scaled(columns.FLOW_LAG, 10 * trace.lag)
+        if fault or trace.volume < _LEAST_VOLUME:
+            row.withhold(fault or reasons.LOW_VOLUME)
+            return
+        sets = [ml * VOLUME_PER_ML / trace.volume for ml in self._sets_ml] if self._sets_ml else _OWN_SETS
+        fit = Fit(Regression(trace, sets))
+        try:
+            yield from fit.solve()
+        except ValueError:
+            row.withhold(reasons.SINGULAR_FIT)
+            return
+        yield
+        self.report(fit, row)
+
+    def report(self, fit: Fit, row: Row) -> None:
+        """The desktop tools take each fit from here."""
+        trace = self._trace
+        swing_cmh2o = fit.regression.swing / 100
+        row.put(columns.PRESSURE_RMS, fit.error(fit.ruled) * swing_cmh2o)
+        if self._is_active(fit):
+            row.withhold(reasons.ACTIVE_BREATHING)
+            return
+        volume_ml = trace.volume / VOLUME_PER_ML
+        row.put(columns.DYNAMIC_COMPLIANCE, volume_ml / swing_cmh2o)
+        if trace.held_from < trace.expiration:
+            row.put_scaled(columns.HOLD, trace.expiration - trace.held_from)
+            row.put_scaled(columns.HOLD_PLATEAU, trace.held_plateau())
+        fault = _curve_fault(fit)
+        if fault:
+            row.withhold(fault)
+            return
+        curve = [trace.peep / 100 + each * swing_cmh2o for each in fit.curve]
+        quarters = (
+            columns.TOTAL_PEEP,
+            columns.STATIC_25,
+            columns.STATIC_50,
+            columns.STATIC_75,
+            columns.PLATEAU,
+        )
+        for k in range(5):
+            row.put(quarters[k], curve[2 * k])
+        driving = curve[8] - curve[0]
+        row.put(columns.DRIVING, driving)
+        row.put(columns.COMPLIANCE, volume_ml / driving)
+        row.put(columns.ELASTANCE, 1000 * driving / volume_ml)
+        row.put(columns.OVERDISTENSION, 200 - 400 * (curve[4] - curve[0]) / driving)
+        peak_l_s = trace.peak_flow / _FLOW_PER_L_S
+        resistance = float(fit.single[FLOW_TERM]) * swing_cmh2o / peak_l_s
+        if resistance <= 0:
+            row.withhold(reasons.NO_RESISTANCE)
+            return
+        row.put(columns.RESISTANCE, resistance)
+        row.put(columns.R1, float(fit.ruled[FLOW_TERM]) * swing_cmh2o / peak_l_s)
+        row.put(columns.R2, float(fit.ruled[SQUARE_FLOW]) * swing_cmh2o / peak_l_s**2)
+        row.put(columns.TIME_CONSTANT, resistance * volume_ml / driving / 1000)
+
+    def _is_active(self, fit: Fit) -> bool:
+        """Seven parameters can absorb an effort, but only with a resistance below 0. Three cannot."""
+        trace, swing = self._trace, fit.regression.swing
+        pull = trace.pull(float(fit.single[FLOW_TERM]) * swing / trace.peak_flow)
+        error = fit.error(fit.single)
+        seen = (
+            pull > max(_LEAST_PULL, _ACTIVE_PULL * swing)
+            or error > _ACTIVE_ERROR
+            or (error > _SUSPECT_ERROR and float(fit.seven[FLOW_TERM]) < _SUSPECT_R1)
+        )
+        before = self._active
+        self._active = (2 * before + seen) & 7
+        return seen or before & (before - 1) != 0  # after two in three, a weaker effort is likely
+
+
+def _curve_fault(fit: Fit) -> str:
+    curve = fit.curve
+    if abs(float(fit.single[VOLUME])) * fit.regression.swing < _LEAST_STRETCH:
+        return reasons.LOW_VOLUME
+    if fit.doubt > _LARGEST_DOUBT * abs(curve[-1] - curve[0]):
+        return reasons.SINGULAR_FIT
+    return "" if all(curve[k - 1] < curve[k] for k in range(1, len(curve))) else reasons.NOT_MONOTONE

@@ -1,0 +1,93 @@
+"""One breath's flow and pressure in the rings, and what can be read from them with no model."""
+
+from eupnea import reasons
+from eupnea.breath import UNKNOWN, Breath
+from eupnea.compat import const
+from eupnea.kernels.scan import SIZE
+from eupnea.ring import Ring
+
+LONGEST_LAG = const(20)
+_LEAD = const(30)  # the rest before and after the breath, which anchors the curve's foot
+_LONGEST_EXPIRATION = const(500)  # that is fitted
+_SPARE = const(50)  # of the ring, for the samples that arrive during the analysis
+_PEAK_SAMPLES = const(3)
+_TRIGGER_SAMPLES = const(6)
+_SHORTEST_HOLD = const(30)
+_HOLD_EDGE = const(5)  # of each end of a hold, which is fitted and not measured
+_PLATEAU_SAMPLES = const(20)
+
+
+class Trace:
+    """Indices are those of flow, and pressures are in 0.01 cmH2O."""
+
+    def __init__(self, flow: Ring, pressure: Ring) -> None:
+        self.flow = flow
+        self.pressure = pressure
+        self.lag = 0  # samples by which flow comes after pressure
+        self.start = self.expiration = self.first = self.stop = 0
+        self.held_from = 0  # the expiration, unless there is a hold
+        self.zero = self.volume = self.peak_flow = self.peak = self.peep = 0
+
+    def read(self, breath: Breath) -> str:
+        """Gives the reason if the samples are not whole."""
+        flow, pressure = self.flow, self.pressure
+        self.start = start = breath.start
+        self.expiration = expiration = breath.expiration
+        if flow.stop - start > SIZE - _LEAD - LONGEST_LAG - _SPARE:
+            return reasons.TOO_LONG
+        end = breath.expired if breath.end == UNKNOWN else breath.end
+        self.first = max(start - _LEAD, flow.oldest())
+        self.stop = min(end, breath.expired + _LEAD, expiration + _LONGEST_EXPIRATION)
+        if flow.count_invalid(self.first, self.stop):
+            return reasons.GAP
+        first = max(self.first - LONGEST_LAG, flow.oldest())
+        if pressure.count_invalid(first, min(end + LONGEST_LAG, pressure.stop)):
+            return reasons.PRESSURE_GAP
+        self.zero = breath.flow_zero
+        self.volume = breath.inspired_volume()
+        self.peak = pressure.highest(start, expiration, min(_PEAK_SAMPLES, expiration - start))
+        # Early enough that neither a lag nor the next breath's trigger is in it.
+        back = min(15, (end - expiration) // 4)
+        self.peep = self.mean(end - back - 1 - back // 2, end - back)
+        return ""
+
+    def align(self, lag: int) -> None:
+        """Take the lag, and find any hold."""
+        flow, start, expiration = self.flow, self.start, self.expiration
+        self.lag = lag
+        self.first = max(self.first, flow.oldest() + lag)
+        self.stop = min(self.stop, flow.stop + lag)
+        peak = flow.highest(start, expiration, 1)
+        self.peak_flow = max(peak, flow.highest(expiration, self.stop, 1, -1))
+        still = flow.mostly_above_until(start, expiration, self.zero + peak // 20)
+        last = expiration - _HOLD_EDGE
+        creep = abs(flow.total(last - _PLATEAU_SAMPLES, last) // _PLATEAU_SAMPLES - self.zero)
+        self.held_from = still if expiration - still >= _SHORTEST_HOLD and creep < peak // 40 else expiration
+
+    def spans(self) -> "list[tuple[int, int]]":
+        """What is fitted. A hold is left out, so that it can test the prediction."""
+        if self.held_from == self.expiration:
+            return [(self.first, self.stop)]
+        return [(self.first, self.held_from + _HOLD_EDGE), (self.expiration - _HOLD_EDGE, self.stop)]
+
+    def mean(self, first: int, stop: int) -> int:
+        return (2 * self.pressure.total(first, stop) // (stop - first) + 1) // 2
+
+    def held_plateau(self) -> int:
+        last = self.expiration - _HOLD_EDGE - self.lag
+        return self.mean(last - _PLATEAU_SAMPLES, last)
+
+    def pull(self, resistance: float) -> float:
+        """The pressure that the muscles must give just before the ventilator's rises, as in a trigger.
+
+        `resistance` is the pressure for each count of flow.
+        """
+        lag = self.lag
+        middle = (self.start + self.held_from) // 2 - lag
+        level = self.peep + (self.peak - self.peep) // 10
+        stop = self.pressure.above_since(self.first - lag, middle, level) - _TRIGGER_SAMPLES // 2
+        first = stop - _TRIGGER_SAMPLES
+        if first + lag < self.first:
+            return 0.0
+        flow = self.flow.total(first + lag, stop + lag) / _TRIGGER_SAMPLES - self.zero
+        return resistance * flow + self.peep - self.mean(first, stop)
