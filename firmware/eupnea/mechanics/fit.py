@@ -1,4 +1,8 @@
-"""Three nested models of one breath: a single compartment, eq. 9's seven parameters, and the three rules."""
+"""Three nested models of one breath: a single compartment, eq. 9's seven parameters, and the three rules.
+
+The top left of a Cholesky factor is the factor of the top left, so one factor solves all three. Its last row,
+which belongs to pressure, has what each term explains.
+"""
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.mechanics.regression import (
@@ -11,15 +15,13 @@ from eupnea.mechanics.regression import (
     static_terms,
 )
 from eupnea.numeric import FLOAT, np
-from eupnea.solver import solve_positive
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from eupnea.numeric import Vector
-
 _LEAST_RIDGE = 3e-5  # well above the rounding of 32-bit floats
 _RULE_RIDGE = 0.3  # times the mean square error of the seven parameters
+_FEWEST_ROWS = const(20)
 _CURVE_STEPS = const(8)
 
 
@@ -28,9 +30,10 @@ class Fit:
 
     def __init__(self, regression: Regression) -> None:
         self.regression = regression
-        self.single = np.zeros(SQUARE_VOLUME, dtype=FLOAT)
-        self.seven = np.zeros(RULES, dtype=FLOAT)
-        self.ruled = np.zeros(TERMS, dtype=FLOAT)
+        self.single: list[float] = []
+        self.seven: list[float] = []
+        self.ruled: list[float] = []
+        self.single_rms = self.rms = 0.0
         self.curve: list[float] = []  # the static pressure at each eighth of the breath
         self.doubt = 0.0  # the standard error of its rise
 
@@ -38,37 +41,45 @@ class Fit:
         """ValueError if the terms cannot be told apart."""
         regression = self.regression
         yield from regression.gather()
-        if regression.rows < 2 * TERMS:
+        if regression.rows < _FEWEST_ROWS:
             raise ValueError
-        normal = regression.products.copy()
-        yield from _solve_first(normal, normal[TERMS], self.single)
-        for term in range(SQUARE_FLOW, TERMS):
-            normal[term, term] += _LEAST_RIDGE
-        yield from _solve_first(normal, normal[TERMS], self.seven)
+        yield
+        ridges = [0.0] * SQUARE_FLOW + [_LEAST_RIDGE] * (TERMS - SQUARE_FLOW)
+        lower = self._factor(ridges)
+        self.single, self.single_rms = self._model(lower, ridges, SQUARE_VOLUME)
+        self.seven, rms = self._model(lower, ridges, RULES)
+        yield
         # The less sure the data, the closer the rules stay to one another.
-        ridge = _RULE_RIDGE * self.error(self.seven) ** 2
-        for term in range(RULES, TERMS):
-            normal[term, term] += ridge
-        yield from _solve_first(normal, normal[TERMS], self.ruled)
+        ridges[RULES:] = [_LEAST_RIDGE + _RULE_RIDGE * rms**2] * (TERMS - RULES)
+        lower = self._factor(ridges)
+        self.ruled, self.rms = self._model(lower, ridges, TERMS)
+        yield
         terms = static_terms(np.arange(_CURVE_STEPS + 1, dtype=FLOAT) / _CURVE_STEPS, regression.sets)[:TERMS]
-        self.curve = [float(each) for each in np.dot(terms.transpose(), self.ruled)]
-        rise = terms[:, _CURVE_STEPS] - terms[:, 0]
-        spread = rise * 0
-        yield from _solve_first(normal, rise, spread)
+        self.curve = np.dot(terms.transpose(), np.array(self.ruled, dtype=FLOAT)).tolist()
+        rise = (terms[:, _CURVE_STEPS] - terms[:, 0]).tolist()
+        variance = 0.0
+        for k in range(TERMS):
+            for before in range(k):
+                rise[k] -= lower[k][before] * rise[before]
+            rise[k] /= lower[k][k]
+            variance += rise[k] ** 2
         # Windows overlap, so only one row in a window's length is news.
-        self.doubt = (
-            self.error(self.ruled) * abs(float(np.dot(rise, spread)) * WINDOW_CELLS / regression.rows) ** 0.5
-        )
+        self.doubt = self.rms * (variance * WINDOW_CELLS / regression.rows) ** 0.5
 
-    def error(self, weights: "Vector") -> float:
-        """The root mean square."""
-        products = self.regression.products
-        size = len(weights)
-        gained = np.dot(weights, 2 * products[TERMS, :size] - np.dot(products[:size, :size], weights))
-        return float(max(0.0, float(products[TERMS, TERMS] - gained)) ** 0.5)
+    def _factor(self, ridges: "list[float]") -> "list[list[float]]":
+        # The 1 keeps a perfect fit from being singular, and changes nothing that is read.
+        matrix = self.regression.products + np.diag(np.array(ridges + [1.0], dtype=FLOAT))
+        lower: list[list[float]] = np.linalg.cholesky(matrix).tolist()
+        return lower
 
-
-def _solve_first(normal: "Vector", right: "Vector", result: "Vector") -> "Iterator[None]":
-    size = len(result)
-    yield
-    yield from solve_positive(normal[:size, :size].copy(), right[:size], result)
+    def _model(self, lower: "list[list[float]]", ridges: "list[float]", size: int) -> "tuple[list[float], float]":
+        """The weights of the first terms, and the root mean square error that they leave."""
+        explained = lower[TERMS]
+        weights = explained[:size]
+        left = float(self.regression.products[TERMS, TERMS])
+        for k in range(size - 1, -1, -1):
+            for after in range(k + 1, size):
+                weights[k] -= lower[after][k] * weights[after]
+            weights[k] /= lower[k][k]
+            left -= explained[k] ** 2 + ridges[k] * weights[k] ** 2
+        return weights, max(0.0, left) ** 0.5

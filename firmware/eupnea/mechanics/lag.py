@@ -12,15 +12,19 @@ _BEFORE = const(32)
 _COUNT = const(60)
 _APART = const(4)  # changes over 40 ms keep the edge, and lose the levels
 _LAG_BREATHS = const(5)
+_REVIEW_EVERY = const(4)  # breaths, once it is known: it belongs to the sensors
 
 
 class Lag:
     def __init__(self) -> None:
-        self.samples = 0
+        self.samples = self._breaths = 0
         self._recent: list[int] = []
 
     def learn(self, trace: Trace) -> "Iterator[None]":
         """Find the shift at which changes of flow and volume best explain those of pressure."""
+        self._breaths += 1
+        if len(self._recent) == _LAG_BREATHS and self._breaths % _REVIEW_EVERY:
+            return
         flow, pressure = trace.flow, trace.pressure
         first = trace.expiration - _BEFORE
         stop = first + _COUNT + _APART

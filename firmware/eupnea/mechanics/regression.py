@@ -79,11 +79,11 @@ class Regression:
         sums = np.sum(flows, axis=1)
         moved = trace.flow.total(trace.start, first) - trace.flow.total(first, trace.start)
         moved -= trace.zero * (first - trace.start)
-        volumes = sums / 2
-        for k in range(count):
-            volumes[k] += moved
-            moved += sums[k]
-        terms = static_terms(volumes / trace.volume, self.sets)
+        ends = []
+        for each in sums.tolist():
+            moved += each
+            ends.append(moved)
+        terms = static_terms((np.array(ends, dtype=FLOAT) - sums / 2) / trace.volume, self.sets)
         terms[FLOW_TERM] = terms[FLOW_CHANGE] = sums / (cell * trace.peak_flow)
         terms[SQUARE_FLOW] = np.sum(abs(flows) * flows, axis=1) / (cell * float(trace.peak_flow) ** 2)
         pressures = floats_of(trace.pressure, first - trace.lag, count * cell, trace.peep)
@@ -94,11 +94,10 @@ class Regression:
 
 def _integrated(terms: "Vector") -> "Vector":
     """Eq. 13 over the window's length: a trapezoid's mean, and for the two derivatives a difference."""
-    rows = terms[:, :-4] + terms[:, 4:]
-    rows *= 0.5
-    for k in range(1, WINDOW_CELLS):
-        rows += terms[:, k : k - WINDOW_CELLS]
-    rows *= 1 / WINDOW_CELLS
+    rows = terms
+    for apart in (1, 1, 2):  # which makes the weights 1, 2, 2, 2, 1
+        rows = rows[:, apart:] + rows[:, :-apart]
+    rows *= 0.125
     for term in (FLOW_CHANGE, PRESSURE_CHANGE):
         rows[term] = terms[term, WINDOW_CELLS:] - terms[term, :-WINDOW_CELLS]
     return rows

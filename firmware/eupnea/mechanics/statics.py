@@ -59,7 +59,7 @@ class Statics:
         """The desktop tools take each fit from here."""
         trace = self._trace
         swing_cmh2o = fit.regression.swing / 100
-        row.put(columns.PRESSURE_RMS, fit.error(fit.ruled) * swing_cmh2o)
+        row.put(columns.PRESSURE_RMS, fit.rms * swing_cmh2o)
         if self._is_active(fit):
             row.withhold(reasons.ACTIVE_BREATHING)
             return
@@ -88,24 +88,23 @@ class Statics:
         row.put(columns.ELASTANCE, 1000 * driving / volume_ml)
         row.put(columns.OVERDISTENSION, 200 - 400 * (curve[4] - curve[0]) / driving)
         peak_l_s = trace.peak_flow / _FLOW_PER_L_S
-        resistance = float(fit.single[FLOW_TERM]) * swing_cmh2o / peak_l_s
+        resistance = fit.single[FLOW_TERM] * swing_cmh2o / peak_l_s
         if resistance <= 0:
             row.withhold(reasons.NO_RESISTANCE)
             return
         row.put(columns.RESISTANCE, resistance)
-        row.put(columns.R1, float(fit.ruled[FLOW_TERM]) * swing_cmh2o / peak_l_s)
-        row.put(columns.R2, float(fit.ruled[SQUARE_FLOW]) * swing_cmh2o / peak_l_s**2)
+        row.put(columns.R1, fit.ruled[FLOW_TERM] * swing_cmh2o / peak_l_s)
+        row.put(columns.R2, fit.ruled[SQUARE_FLOW] * swing_cmh2o / peak_l_s**2)
         row.put(columns.TIME_CONSTANT, resistance * volume_ml / driving / 1000)
 
     def _is_active(self, fit: Fit) -> bool:
         """Seven parameters can absorb an effort, but only with a resistance below 0. Three cannot."""
         trace, swing = self._trace, fit.regression.swing
-        pull = trace.pull(float(fit.single[FLOW_TERM]) * swing / trace.peak_flow)
-        error = fit.error(fit.single)
+        pull = trace.pull(fit.single[FLOW_TERM] * swing / trace.peak_flow)
         seen = (
             pull > max(_LEAST_PULL, _ACTIVE_PULL * swing)
-            or error > _ACTIVE_ERROR
-            or (error > _SUSPECT_ERROR and float(fit.seven[FLOW_TERM]) < _SUSPECT_R1)
+            or fit.single_rms > _ACTIVE_ERROR
+            or (fit.single_rms > _SUSPECT_ERROR and fit.seven[FLOW_TERM] < _SUSPECT_R1)
         )
         before = self._active
         self._active = (2 * before + seen) & 7
@@ -114,7 +113,7 @@ class Statics:
 
 def _curve_fault(fit: Fit) -> str:
     curve = fit.curve
-    if abs(float(fit.single[VOLUME])) * fit.regression.swing < _LEAST_STRETCH:
+    if abs(fit.single[VOLUME]) * fit.regression.swing < _LEAST_STRETCH:
         return reasons.LOW_VOLUME
     if fit.doubt > _LARGEST_DOUBT * abs(curve[-1] - curve[0]):
         return reasons.SINGULAR_FIT
