@@ -91,6 +91,7 @@ def build_parser() -> ArgumentParser:
     _add_firmware(analyze, "cpython")
     _add_apnea(analyze)
     _add_capnogram(analyze, (*CHOICES["capnogram_model"], "m2", "m1", "lma"))
+    _add_mechanics(analyze)
 
     train = commands.add_parser("train", help="learn a model's parameters from recordings")
     models = train.add_subparsers(title="what to train", metavar="WHAT", required=True)
@@ -144,6 +145,7 @@ def build_parser() -> ArgumentParser:
     _add_labels(fits)
     _add_settings(fits)
     _add_evaluate_asthma(subjects)
+    _add_evaluate_mechanics(subjects)
 
     board = _command(commands, "virtual-board", "run the firmware behind a serial port, and print the port")
     played = board.add_mutually_exclusive_group()
@@ -153,6 +155,7 @@ def build_parser() -> ArgumentParser:
     _add_firmware(board, "ulab")
     _add_apnea(board)
     _add_capnogram(board, CHOICES["capnogram_model"])
+    _add_mechanics(board)
 
     monitor = _command(commands, "monitor", "show a board's readings")
     monitor.add_argument("--port", help="default: the only USB serial port")
@@ -211,6 +214,25 @@ def _add_evaluate_asthma(subjects: Any) -> None:
         help="and from each file's first 5 s (the default if all are under 6 s)",
     )
     _add_study(parser)
+
+
+def _add_evaluate_mechanics(subjects: Any) -> None:
+    parser = _command(subjects, "mechanics", "compare static P-V curves with holds, a compliance or points")
+    parser.set_defaults(module="evaluate_mechanics")
+    _add_recordings(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="plot the loops and curves: .png, .svg or .pdf"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON, not tables")
+    parser.add_argument(
+        "--compliance-ml-per-cmh2o", type=_within(0.1, 500), metavar="N", help="of a test lung, if known"
+    )
+    parser.add_argument(
+        "--points", type=Path, metavar="TABLE", help="static points: a CSV of volume_ml and pressure_cmh2o"
+    )
+    _add_labels(parser)
+    _add_settings(parser)
+    _add_mechanics(parser)
 
 
 def _add_study(parser: ArgumentParser) -> None:
@@ -302,6 +324,21 @@ def _add_capnogram(parser: ArgumentParser, models: tuple[str, ...]) -> None:
     )
 
 
+def _add_mechanics(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--flow-lag-ms",
+        type=_within(*RANGES["flow_lag_ms"]),
+        metavar="MS",
+        help="how far flow lags pressure (default: estimated from the breaths)",
+    )
+    parser.add_argument(
+        "--volume-sets-ml",
+        type=_volumes,
+        metavar="S,M,B",
+        help="where the small, medium and big rules peak (default: 0, half and all of each breath)",
+    )
+
+
 def _add_mmhg(parser: ArgumentParser, setting: str, purpose: str) -> None:
     flag = "--" + setting.replace("_", "-")
     parser.add_argument(flag, type=_within(*RANGES[setting]), metavar="MMHG", help=purpose)
@@ -332,6 +369,10 @@ def _inputs(text: str) -> tuple[str, ...]:
     sets = {"shape": names[:ORDER], "all": names}
     chosen = _some_of((*sets, *names))(text)
     return tuple(dict.fromkeys(name for word in chosen for name in sets.get(word, (word,))))
+
+
+def _volumes(text: str) -> list[float]:
+    return [_within(0, 5000)(word) for word in text.split(",")]
 
 
 def _within(low: float, high: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:

@@ -1,6 +1,6 @@
 """The breath table: what each column and reason means, and a row as CSV cells or as JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,10 @@ class Column:
     label: str
     unit: str
     meaning: str
+
+    @property
+    def label_with_unit(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
 
     def cell(self, breath: Breath) -> str:
         value = breath.get(self.name)
@@ -225,6 +229,7 @@ REASONS = {
     reasons.CO2_LOW: "CO2 was not 2 mmHg above 2.5 % after 1 s, so there is no AR",
     reasons.UNLIKE_TRAINING: "there is no score, since the classifier learned from no shape like this one",
     reasons.PRESSURE_GAP: "pressure samples were invalid or missing",
+    reasons.PRESSURE_CLIPPED: "pressure was cut off at the top; check the sensor's range",
     reasons.NO_VENTILATOR: "pressure rose by under 2 cmH2O: a free breath, or else check the sensors",
     reasons.ACTIVE_BREATHING: "pressure and flow are not a passive lung's, so static values would be wrong",
     reasons.LOW_VOLUME: "the breath was under 5 mL, or stretched the lungs by under 1.5 cmH2O",
@@ -251,6 +256,14 @@ FLAGS = {
 def explain(code: str) -> str:
     """A reason's or a flag's meaning, for a terminal."""
     return (REASONS | FLAGS).get(code, "from a newer release").replace("`", "")
+
+
+def commonest_reason(withheld: Sequence[str]) -> str:
+    """A sentence on why a recording gave no values."""
+    if not withheld:
+        return "No breaths were found."
+    code = max(sorted(set(withheld)), key=withheld.count)
+    return f"Most have the reason {code}: {explain(code)}."
 
 
 def is_breath_table(path: Path) -> bool:

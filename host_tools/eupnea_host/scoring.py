@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -75,14 +76,20 @@ def pooled(scores: Sequence[Score]) -> Score:
     )
 
 
+def load_truth(path: Path) -> Any:
+    """The file's JSON. What it raises beside a UserError is the caller's to explain."""
+    if path.stat().st_size > _LARGEST_TRUTH_BYTES:
+        raise UserError(f"{path} is over 50 MB. Split the recording and its marks.")
+    data = json.loads(path.read_bytes())
+    if data.get("version", 1) > TRUTH_VERSION:
+        raise UserError(f"{path} was written by a newer release. Upgrade Eupnea.")
+    return data
+
+
 def read_truth(path: Path) -> Truth:
     form = 'It must be JSON like {"expiration_s": [1.5, 5.6], "tolerance_s": 0.6, "ignore_s": [[10, 20]]}.'
     try:
-        if path.stat().st_size > _LARGEST_TRUTH_BYTES:
-            raise UserError(f"{path} is over 50 MB. Split the recording and its marks.")
-        data = json.loads(path.read_bytes())
-        if data.get("version", 1) > TRUTH_VERSION:
-            raise UserError(f"{path} was written by a newer release. Upgrade Eupnea.")
+        data = load_truth(path)
         marks_s = np.array(data["expiration_s"], dtype=float)
         spans_s = [(float(first), float(last)) for first, last in data.get("ignore_s") or []]
         tolerance_s = float(data["tolerance_s"])

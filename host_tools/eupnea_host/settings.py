@@ -12,7 +12,16 @@ from eupnea_host.errors import UserError
 from eupnea_host.output import holds_data, replacing
 from eupnea_host.terminal import note
 
-_FLAGS = ("patient", "co2_delay_ms", "barometric_mmhg", "arterial_co2_mmhg", "flow_conditions", "apnea_s")
+_FLAGS = (
+    "patient",
+    "co2_delay_ms",
+    "barometric_mmhg",
+    "arterial_co2_mmhg",
+    "flow_conditions",
+    "apnea_s",
+    "flow_lag_ms",
+    "volume_sets_ml",
+)
 
 
 @dataclass(frozen=True)

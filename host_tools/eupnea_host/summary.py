@@ -68,8 +68,7 @@ class Summary:
                 low, middle, high = (
                     column.cell({column.name: _quantile(counts, q)}) for q in (0.25, 0.5, 0.75)
                 )
-                name = f"{column.label} ({column.unit})" if column.unit else column.label
-                yield f"{name:22}{middle:>9}  {low:>8} to {high:<8} {counts.total():7}"
+                yield f"{column.label_with_unit:22}{middle:>9}  {low:>8} to {high:<8} {counts.total():7}"
         for name, family in (("LPC 1 to 8", LPC), ("shape 1 to 8", SHAPE)):
             if family[0].name in self._values:
                 yield f"{name:13}" + "".join(f"{_quantile(self._values[c.name], 0.5):z8.3f}" for c in family)

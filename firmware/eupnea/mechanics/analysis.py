@@ -19,24 +19,25 @@ _LARGEST_LOSS_PERCENT = const(20)  # of one breath, whatever the others lose
 
 
 class Mechanics:
+    """The desktop tools may put their own `statics` of `trace` in place of the board's."""
+
     def __init__(self, flow: Ring, pressure: Ring, params: "Params") -> None:
-        self._trace = Trace(flow, pressure)
+        self.trace = Trace(flow, pressure)
         self._loss_limit_percent = params["leak_limit_percent"] or _LARGEST_LOSS_PERCENT
         self.statics: Statics | None = None
         if np is not None:
             from eupnea.mechanics import statics
 
-            self.statics = statics.Statics(self._trace, params)
+            self.statics = statics.Statics(self.trace, params)
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         """For a breath that flow found."""
-        trace = self._trace
+        trace = self.trace
         fault = breath.start_fault or breath.expiration_fault or trace.read(breath)
         if fault:
             row.withhold(fault)
             return
         row.put_scaled(columns.PEAK_PRESSURE, trace.peak)
-        row.put_scaled(columns.PEEP, trace.peep)
         if breath.end != UNKNOWN:
             row.put_scaled(columns.MEAN_PRESSURE, trace.mean(breath.start, breath.end))
         yield
@@ -47,3 +48,4 @@ class Mechanics:
             yield from self.statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
         else:
             row.withhold(reasons.NEEDS_ULAB)
+        row.put_scaled(columns.PEEP, trace.peep)  # now that the lag is known

@@ -72,7 +72,9 @@ class Fit:
         lower: list[list[float]] = np.linalg.cholesky(matrix).tolist()
         return lower
 
-    def _model(self, lower: "list[list[float]]", ridges: "list[float]", size: int) -> "tuple[list[float], float]":
+    def _model(
+        self, lower: "list[list[float]]", ridges: "list[float]", size: int
+    ) -> "tuple[list[float], float]":
         """The weights of the first terms, and the root mean square error that they leave."""
         explained = lower[TERMS]
         weights = explained[:size]

@@ -42,7 +42,7 @@ class Statics:
             yield from self._lag.learn(trace)
         trace.align(self._lag.samples if self._set_lag_ms is None else round(self._set_lag_ms / 10))
         row.put_scaled(columns.FLOW_LAG, 10 * trace.lag)
-        if fault or trace.volume < _LEAST_VOLUME:
+        if fault or trace.volume < _LEAST_VOLUME or trace.peak - trace.peep < _LEAST_STRETCH:
             row.withhold(fault or reasons.LOW_VOLUME)
             return
         sets = [ml * VOLUME_PER_ML / trace.volume for ml in self._sets_ml] if self._sets_ml else _OWN_SETS

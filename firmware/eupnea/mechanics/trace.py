@@ -3,7 +3,8 @@
 from eupnea import reasons
 from eupnea.breath import UNKNOWN, Breath
 from eupnea.compat import const
-from eupnea.kernels.scan import SIZE
+from eupnea.kernels.scan import MASK, OFFSET, SIZE
+from eupnea.kernels.shape import longest_hold
 from eupnea.ring import Ring
 
 LONGEST_LAG = const(20)
@@ -12,6 +13,7 @@ _LONGEST_EXPIRATION = const(500)  # that is fitted
 _SPARE = const(50)  # of the ring, for the samples that arrive during the analysis
 _PEAK_SAMPLES = const(3)
 _TRIGGER_SAMPLES = const(6)
+_SHORTEST_CLIP = const(15)
 _SHORTEST_HOLD = const(30)
 _HOLD_EDGE = const(5)  # of each end of a hold, which is fitted and not measured
 _PLATEAU_SAMPLES = const(20)
@@ -24,18 +26,18 @@ class Trace:
         self.flow = flow
         self.pressure = pressure
         self.lag = 0  # samples by which flow comes after pressure
-        self.start = self.expiration = self.first = self.stop = 0
+        self.start = self.expiration = self.first = self.stop = self._end = 0
         self.held_from = 0  # the expiration, unless there is a hold
         self.zero = self.volume = self.peak_flow = self.peak = self.peep = 0
 
     def read(self, breath: Breath) -> str:
-        """Gives the reason if the samples are not whole."""
+        """Gives the reason if the samples are not fit to use."""
         flow, pressure = self.flow, self.pressure
         self.start = start = breath.start
         self.expiration = expiration = breath.expiration
         if flow.stop - start > SIZE - _LEAD - LONGEST_LAG - _SPARE:
             return reasons.TOO_LONG
-        end = breath.expired if breath.end == UNKNOWN else breath.end
+        self._end = end = breath.expired if breath.end == UNKNOWN else breath.end
         self.first = max(start - _LEAD, flow.oldest())
         self.stop = min(end, breath.expired + _LEAD, expiration + _LONGEST_EXPIRATION)
         if flow.count_invalid(self.first, self.stop):
@@ -45,16 +47,30 @@ class Trace:
             return reasons.PRESSURE_GAP
         self.zero = breath.flow_zero
         self.volume = breath.inspired_volume()
-        self.peak = pressure.highest(start, expiration, min(_PEAK_SAMPLES, expiration - start))
-        # Early enough that neither a lag nor the next breath's trigger is in it.
-        back = min(15, (end - expiration) // 4)
-        self.peep = self.mean(end - back - 1 - back // 2, end - back)
-        return ""
+        turned = min(expiration + LONGEST_LAG, (expiration + end + 1) // 2)  # pressure may be the later
+        self.peak = pressure.highest(start, turned, min(_PEAK_SAMPLES, turned - start))
+        self._find_peep(0)
+        return reasons.PRESSURE_CLIPPED if self._is_clipped() else ""
+
+    def _find_peep(self, lag: int) -> None:
+        """Early enough that neither a small lag nor the next breath's trigger is in it."""
+        back = min(15, (self._end - self.expiration) // 4)
+        stop = self._end - max(back, lag + back // 3)
+        self.peep = self.mean(stop - 1 - back // 2, stop)
+
+    def _is_clipped(self) -> bool:
+        """Its top is dead level, though the rest is never still."""
+        words, at, count = self.pressure.words, self.start & MASK, self.stop - self.start
+        return (
+            longest_hold(words, at, count, self.peak, self.peak) >> 16 >= _SHORTEST_CLIP
+            and longest_hold(words, at, count, -OFFSET, self.peak - 1) >> 16 <= _SHORTEST_CLIP // 3
+        )
 
     def align(self, lag: int) -> None:
         """Take the lag, and find any hold."""
         flow, start, expiration = self.flow, self.start, self.expiration
         self.lag = lag
+        self._find_peep(lag)
         self.first = max(self.first, flow.oldest() + lag)
         self.stop = min(self.stop, flow.stop + lag)
         peak = flow.highest(start, expiration, 1)

@@ -1,9 +1,10 @@
 """A study's figures as text, within 80 columns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from eupnea_host.asthma.figures import Means, Separation, Variation
 from eupnea_host.breath_table import Column
+from eupnea_host.terminal import lay_out
 
 SIMULATED = "Simulated subjects: these figures say nothing of asthma in people."
 
@@ -12,13 +13,13 @@ def class_means(means: Mapping[Column, Means]) -> Iterator[str]:
     yield "Table 1. Class means, of each subject's median"
     rows = [
         [
-            _with_unit(column),
+            column.label_with_unit,
             *(_value(each.asthma_mean), _value(each.asthma_sd), str(each.asthma_subjects)),
             *(_value(each.other_mean), _value(each.other_sd), str(each.other_subjects)),
         ]
         for column, each in means.items()
     ]
-    yield from _lay_out(["", "asthma", "SD", "n", "others", "SD", "n"], rows)
+    yield from lay_out(["", "asthma", "SD", "n", "others", "SD", "n"], rows)
 
 
 def separations(found: Mapping[str, Separation | None], fdr: Mapping[str, float]) -> Iterator[str]:
@@ -35,7 +36,7 @@ def separations(found: Mapping[str, Separation | None], fdr: Mapping[str, float]
             [label, each.direction, f"{each.auc:.3f}", interval, *tests, over_rate, _p(each.over_rate_p)]
         )
     heading = ["", "asthma", "AUC", "95 % CI", "p", *(["FDR p"] if fdr else []), "over rate", "p"]
-    yield from _lay_out(heading, rows)
+    yield from lay_out(heading, rows)
     if any(each and each.auc_low is None for each in found.values()):
         yield "With no overlap DeLong's method gives no interval, and p is Mann and Whitney's."
 
@@ -44,7 +45,7 @@ def variations(found: Mapping[Column, Variation | None]) -> Iterator[str]:
     yield "Table 3. Variation within a subject, against that between subjects"
     rows = [
         [
-            _with_unit(column),
+            column.label_with_unit,
             str(each.subjects),
             _value(each.within_sd),
             _value(each.between_sd),
@@ -53,15 +54,11 @@ def variations(found: Mapping[Column, Variation | None]) -> Iterator[str]:
             "-" if each.rate_correlation is None else f"{each.rate_correlation:+z.2f}",
         ]
         if each
-        else [_with_unit(column), "too few"]
+        else [column.label_with_unit, "too few"]
         for column, each in found.items()
     ]
-    yield from _lay_out(["", "n", "SD within", "SD between", "ratio", "ICC", "with rate"], rows)
+    yield from lay_out(["", "n", "SD within", "SD between", "ratio", "ICC", "with rate"], rows)
     yield "Trust a low ratio and a high ICC. The last column is a rank correlation."
-
-
-def _with_unit(column: Column) -> str:
-    return f"{column.label} ({column.unit})" if column.unit else column.label
 
 
 def _value(value: float | None) -> str:
@@ -70,10 +67,3 @@ def _value(value: float | None) -> str:
 
 def _p(p: float | None) -> str:
     return "-" if p is None else "<0.0001" if p < 0.0001 else f"{p:.4f}"
-
-
-def _lay_out(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    lines = [heading, *rows]
-    widths = [max(len(line[k]) for line in lines if k < len(line)) for k in range(len(heading))]
-    for name, *cells in lines:
-        yield name.ljust(widths[0]) + "".join(c.rjust(w + 2) for c, w in zip(cells, widths[1:], strict=False))

@@ -8,12 +8,11 @@ from pathlib import Path
 
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.model import Model
-from eupnea_host.breath_table import explain
-from eupnea_host.errors import UserError
+from eupnea_host.breath_table import commonest_reason
 from eupnea_host.readout import report_error
 from eupnea_host.recording import names
-from eupnea_host.recording.frames import Recording, open_recording
-from eupnea_host.runtimes.firmware import replay
+from eupnea_host.recording.frames import Recording, open_recording, require_channels
+from eupnea_host.runtimes.firmware import replay, with_capnogram_model
 from eupnea_host.runtimes.launch import launch
 from eupnea_host.settings import Settings
 from eupnea_host.terminal import note
@@ -48,7 +47,8 @@ def curves_in(recording: Recording, params: bytes) -> tuple[list[tuple[float, Cu
     found = []
     withheld: list[str] = []
     with launch("cpython") as runtime:
-        for message in replay(runtime, recording, params, lambda curve: _Recorder(curve, kept)):
+        recorder = with_capnogram_model(lambda curve: _Recorder(curve, kept))
+        for message in replay(runtime, recording, params, recorder):
             report_error(message)
             time_s, codes = message.fields.get("expiration_s"), message.fields.get("withheld")
             if "fit_mse" in message.fields and isinstance(time_s, float):
@@ -60,28 +60,15 @@ def curves_in(recording: Recording, params: bytes) -> tuple[list[tuple[float, Cu
 
 def collect(subjects: Mapping[Path, str], settings: Settings) -> list[Expiration]:
     """From each recording, with a note for one that has none."""
-    for path in subjects:  # so that a wrong file is told before the work
-        with open_recording(path) as recording:
-            if not {"co2", "flow"} <= set(recording.channels):
-                raise UserError(
-                    f"{path} has only {', '.join(recording.columns)}, and a volumetric capnogram needs "
-                    "flow and CO2. Leave this recording out."
-                )
+    require_channels(subjects, ("co2", "flow"), "a volumetric capnogram needs flow and CO2")
     expirations = []
     for path, subject in subjects.items():
         with open_recording(path, settings.barometric_mmhg) as recording:
             found, withheld = curves_in(recording, settings.file)
-        note(f"{path}: {len(found)} breaths to fit" + ("" if found else f". {_why_none(withheld)}"))
+        note(f"{path}: {len(found)} breaths to fit" + ("" if found else f". {commonest_reason(withheld)}"))
         truths = _simulated_breaths(path)
         expirations += [Expiration(c, time_s, path, subject, _nearest(truths, time_s)) for time_s, c in found]
     return expirations
-
-
-def _why_none(withheld: Sequence[str]) -> str:
-    if not withheld:
-        return "No breaths were found."
-    code = max(sorted(set(withheld)), key=withheld.count)
-    return f"Most have the reason {code}: {explain(code)}."
 
 
 def _simulated_breaths(path: Path) -> list[tuple[float, ...]]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from eupnea_host.capnogram.comparison import Figures
-from eupnea_host.terminal import printable
+from eupnea_host.terminal import lay_out
 
 _BY_RECORDING = (
     ("Table 1. Time to fit one breath, median, in ms on this computer", "fit_ms", ".2f"),
@@ -23,25 +23,24 @@ _OVERALL = (
     ("SIII, variation %", "s3_cv_percent", ".1f"),
     ("SIII, mean error %", "s3_error_percent", "+.1f"),
 )
-_WIDTH = 9
 
 
 def by_recording(recordings: Sequence[tuple[str, Mapping[str, Figures]]]) -> Iterator[str]:
     """The papers' Tables 1 to 3, with a row for each recording and a column for each method."""
     for title, key, form in _BY_RECORDING:
-        rows = [(name, [_cell(each, key, form) for each in row.values()]) for name, row in recordings]
+        rows = [[name, *(_cell(each, key, form) for each in row.values())] for name, row in recordings]
         yield title
-        yield from _lay_out(list(recordings[0][1]), rows)
+        yield from lay_out(["", *recordings[0][1]], rows)
         yield ""
 
 
 def overall(columns: Mapping[str, Figures]) -> Iterator[str]:
     rows = [
-        (name, [_cell(each, key, form) for each in columns.values()])
+        [name, *(_cell(each, key, form) for each in columns.values())]
         for name, key, form in _OVERALL
         if any(getattr(each, key) is not None for each in columns.values())
     ]
-    yield from _lay_out(list(columns), rows)
+    yield from lay_out(["", *columns], rows)
     yield "Variation is SD over mean within a subject, averaged over the subjects."
     if any(each.vdaw_error_percent is not None for each in columns.values()):
         yield "Errors are against the truth, for the recordings that are simulated."
@@ -50,9 +49,3 @@ def overall(columns: Mapping[str, Figures]) -> Iterator[str]:
 def _cell(figures: Figures, key: str, form: str) -> str:
     value = getattr(figures, key)
     return "-" if value is None else format(value, form)
-
-
-def _lay_out(headings: Sequence[str], rows: Sequence[tuple[str, Sequence[str]]]) -> Iterator[str]:
-    width = max(len(printable(name)) for name, _ in rows)
-    for name, cells in [("", headings), *rows]:
-        yield printable(name).ljust(width) + "".join(" " + cell.rjust(_WIDTH - 1) for cell in cells)

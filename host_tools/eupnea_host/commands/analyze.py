@@ -4,12 +4,10 @@ import csv
 import json
 import os
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from eupnea.capnogram.curve import Curve
-from eupnea.capnogram.model import Model
 from eupnea.params import CHOICES
 from eupnea_host import settings
 from eupnea_host.apneas import EVENT_COLUMNS, event_row, is_events_table
@@ -20,7 +18,7 @@ from eupnea_host.protocol import Value
 from eupnea_host.readout import report_error
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import open_recording
-from eupnea_host.runtimes.firmware import replay
+from eupnea_host.runtimes.firmware import Adapter, replay, with_capnogram_model
 from eupnea_host.runtimes.launch import Runtime, launch
 from eupnea_host.summary import Summary
 from eupnea_host.terminal import note, printable
@@ -69,14 +67,14 @@ def _events_table(path: Path | None, tables: dict[Path, Path]) -> Iterator[list[
         note(f"Wrote {path}")
 
 
-def _desktop_model(name: str | None, runtime: str) -> Callable[[Curve], Model] | None:
+def _desktop_model(name: str | None, runtime: str) -> Adapter | None:
     if name is None or name in CHOICES["capnogram_model"]:
         return None
     if runtime != "cpython":
         raise UserError(f"A board does not run {name}. Leave out --runtime, or choose m3 or fowler.")
     from eupnea_host.capnogram.models import DESKTOP_MODELS  # slow to import
 
-    return DESKTOP_MODELS[name]
+    return with_capnogram_model(DESKTOP_MODELS[name])
 
 
 def _plan_tables(paths: list[Path], output: str | None, several: bool) -> dict[Path, Path]:
@@ -102,7 +100,7 @@ def _analyze(
     runtime: Runtime,
     path: Path,
     chosen: settings.Settings,
-    model: Callable[[Curve], Model] | None,
+    model: Adapter | None,
     table: Path | None,
     arguments: Namespace,
 ) -> list[list[Value]]:

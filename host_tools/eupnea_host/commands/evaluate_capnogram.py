@@ -11,7 +11,7 @@ from eupnea_host.capnogram import plot, tables
 from eupnea_host.capnogram.comparison import LABELS, Figures, Outcome, measure, methods, summarise
 from eupnea_host.capnogram.expirations import Expiration, collect
 from eupnea_host.errors import UserError
-from eupnea_host.plots import check_target
+from eupnea_host.plots import check_target, spread_out
 from eupnea_host.recording import names
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.terminal import note
@@ -42,17 +42,13 @@ def run(arguments: Namespace) -> int:
         note("For a plot of the fits and memberships, add -o FILE.png.")
         return 0
     shown = [(name, _usual_breath(each)) for name, each in _named(recordings)]
-    if len(shown) > plot.MOST_BREATHS:
-        note(f"The plot shows {plot.MOST_BREATHS} of the {len(shown)} recordings. Name fewer to see others.")
-        shown = [shown[k * len(shown) // plot.MOST_BREATHS] for k in range(plot.MOST_BREATHS)]
-    plot.draw(arguments.output, shown, compared, limit_percent)
+    plot.draw(arguments.output, spread_out(shown, plot.MOST_BREATHS), compared, limit_percent)
     note(f"Wrote {arguments.output}")
     return 0
 
 
 def _named(recordings: Mapping[Path, Outcomes]) -> list[tuple[str, Outcomes]]:
-    distinct = len({names.stem(path) for path in recordings}) == len(recordings)
-    return [(names.stem(path) if distinct else str(path), each) for path, each in recordings.items()]
+    return list(zip(names.short_names(recordings), recordings.values(), strict=True))
 
 
 def _usual_breath(outcomes: Outcomes) -> Expiration:

@@ -96,3 +96,13 @@ def open_recording(
             )
         resampled = resample(itertools.chain([first], chunks), rate_hz)
         yield Recording(table.columns, rate_hz, resampled, table.remarks, barometric_mmhg)
+
+
+def require_channels(paths: Iterable[Path], channels: Sequence[str], need: str) -> None:
+    """So that a wrong file is told before the work."""
+    for path in paths:
+        with open_recording(path) as recording:
+            if not set(channels) <= set(recording.channels):
+                raise UserError(
+                    f"{path} has only {', '.join(recording.columns)}, and {need}. Leave this recording out."
+                )

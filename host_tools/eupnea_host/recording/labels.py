@@ -37,7 +37,7 @@ def labels_of(recordings: Sequence[Path], table: Path | None) -> dict[Path, Labe
         return {path: Labelled(str(path)) for path in reversed(places.values())}
     by_place, by_name = defaultdict(set), defaultdict(set)
     places.pop(table.resolve(), None)  # it may lie in the recordings' folder, as may the marks
-    for record in _records(table, ("file", "subject"), _MOST_ROWS):
+    for record in read_records(table, ("file", "subject"), _MOST_ROWS):
         file, marks = (record.get(key, "").replace("\\", "/") for key in ("file", "marks"))
         if file and record.get("subject") and "\0" not in file + marks:
             labelled = Labelled(
@@ -63,7 +63,7 @@ def labels_of(recordings: Sequence[Path], table: Path | None) -> dict[Path, Labe
 
 def read_marks(path: Path) -> list[float]:
     marks_s = set()
-    for number, record in enumerate(_records(path, ("expiration_s",), _MOST_MARKS)):
+    for number, record in enumerate(read_records(path, ("expiration_s",), _MOST_MARKS)):
         cell = record.get("expiration_s", "")
         if is_comment(next(iter(record.values()), "")) or (number == 0 and plain_name(cell) == "s"):
             continue
@@ -80,7 +80,7 @@ def read_marks(path: Path) -> list[float]:
     return sorted(marks_s)
 
 
-def _records(table: Path, wanted: Sequence[str], most_rows: int) -> list[dict[str, str]]:
+def read_records(table: Path, wanted: Sequence[str], most_rows: int) -> list[dict[str, str]]:
     with closing(read_lines(table, exact=True)) as source:
         lines = list(itertools.islice(source, most_rows + 1))
     if len(lines) > most_rows:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,12 @@ _SUFFIX = re.compile(r"(\.(csv|tsv|txt))?(\.gz)?$", re.IGNORECASE)
 
 def stem(path: Path) -> str:
     return _SUFFIX.sub("", path.name)
+
+
+def short_names(paths: Collection[Path]) -> list[str]:
+    """Their stems, if those tell them apart."""
+    distinct = len({stem(path) for path in paths}) == len(paths)
+    return [stem(path) if distinct else str(path) for path in paths]
 
 
 def truth_path(recording: Path) -> Path:

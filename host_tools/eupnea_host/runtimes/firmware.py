@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.model import Model
 from eupnea.channels import BLOCK_FRAMES
+from eupnea.rows import RowMaker
 from eupnea_host.protocol import Decoder, Message
 from eupnea_host.recording.frames import Frames, Recording
 from eupnea_host.runtimes.launch import Runtime
 
+Adapter = Callable[[RowMaker], None]
 _FRAMES_A_REQUEST = 100
 
 
@@ -43,16 +45,24 @@ class Firmware:
         return bytes.fromhex(answer)
 
 
+def with_capnogram_model(model: Callable[[Curve], Model]) -> Adapter:
+    def adapt(rows: RowMaker) -> None:
+        if rows.capnogram:
+            rows.capnogram.model = model(rows.capnogram.curve)
+
+    return adapt
+
+
 def replay(
-    runtime: Runtime, recording: Recording, params: bytes = b"", model: Callable[[Curve], Model] | None = None
+    runtime: Runtime, recording: Recording, params: bytes = b"", adapt: Adapter | None = None
 ) -> Iterator[Message]:
     """Every message but the samples, as the firmware works through a whole recording.
 
-    A `model` takes the place of the firmware's own, which only the `cpython` runtime allows.
+    `adapt` may first replace parts of the firmware, which only the `cpython` runtime allows.
     """
     firmware = Firmware(runtime, recording.channels, params, sends_samples=False)
-    if model and (capnogram := importlib.import_module("bridge").running_loop().monitor.rows.capnogram):
-        capnogram.model = model(capnogram.curve)
+    if adapt:
+        adapt(importlib.import_module("bridge").running_loop().monitor.rows)
     decoder = Decoder()
     for frames in recording.blocks(_FRAMES_A_REQUEST):
         yield from decoder.feed(firmware.feed(frames))
