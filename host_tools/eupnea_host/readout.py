@@ -2,6 +2,7 @@
 
 import json
 
+from eupnea import reasons
 from eupnea.channels import RATE_HZ
 from eupnea_host.apneas import describe
 from eupnea_host.breath_table import BY_NAME, as_object
@@ -22,6 +23,14 @@ _SHOWN_WITHOUT_CO2 = {name: _SHOWN[name] for name in list(_SHOWN)[:4]} | {
     "ti_s": (6, 2),
     "te_s": (6, 2),
     "phase_deg": (6, 0),
+}
+_MECHANICS = {  # on a line of their own, each with its label
+    "peak_pressure_cmh2o": "Ppeak",
+    "peep_cmh2o": "PEEP",
+    "plateau_cmh2o": "Pplat",
+    "hold_plateau_cmh2o": "held",
+    "compliance_ml_per_cmh2o": "Cstat",
+    "resistance_cmh2o_s_per_l": "R",
 }
 _HEADING_EVERY = 20
 _QUIET_S = 20
@@ -49,6 +58,7 @@ class PlainReadout:
         self.rows = 0
         self._shown = _SHOWN
         self._introduced = False
+        self._ventilated: bool | None = None
         self._breaths: object = None
         self._quiet_since_s = 0.0
         self._told_s = 0
@@ -85,6 +95,7 @@ class PlainReadout:
             print(f"{now_s:7.1f}  no breath found for {self._told_s} s", flush=True)
 
     def _show_row(self, message: Message) -> None:
+        ventilated = self._follow_ventilator(message)
         if self.rows % _HEADING_EVERY == 0:
             labels = "".join(BY_NAME[name].label.rjust(width) for name, (width, _) in self._shown.items())
             print(labels, " withheld (flags)")
@@ -96,6 +107,23 @@ class PlainReadout:
             cell = f"{value:z.{decimals}f}" if isinstance(value, int | float) else "-"
             line += " " + cell.rjust(width - 1)
         withheld, flags = (BY_NAME[name].cell(message.fields) for name in ("withheld", "flags"))
+        withheld = ";".join(code for code in withheld.split(";") if code != reasons.NO_VENTILATOR)
         score = BY_NAME["obstruction_score"].cell(message.fields)
         remarks = " ".join(filter(None, [score and f"obstruction {score}", withheld, flags and f"({flags})"]))
         print(printable(f"{line}  {remarks}".rstrip()), flush=True)
+        if ventilated:
+            values = {label: message.fields.get(name) for name, label in _MECHANICS.items()}
+            cells = (f"{label} {x:z.1f}" for label, x in values.items() if isinstance(x, int | float))
+            print(" " * 8, "  ".join(cells), flush=True)
+
+    def _follow_ventilator(self, message: Message) -> bool:
+        """Whether one drove this breath. Free breathing is told once, and not in every row."""
+        if "peak_pressure_cmh2o" not in message.fields:
+            return False
+        ventilated = reasons.NO_VENTILATOR not in BY_NAME["withheld"].cell(message.fields).split(";")
+        if ventilated and not self._ventilated:
+            note("Pressures are in cmH2O, Cstat in mL/cmH2O and R in cmH2O s/L.")
+        elif not ventilated and self._ventilated is not False:
+            note("Pressure shows no ventilator, so there are no lung mechanics.")
+        self._ventilated = ventilated
+        return ventilated

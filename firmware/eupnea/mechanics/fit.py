@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 _LEAST_RIDGE = 3e-5  # well above the rounding of 32-bit floats
-_RULE_RIDGE = 0.3  # times the mean square error of the seven parameters
+_RULE_RIDGE = 1  # times the mean square error of the seven parameters
 _FEWEST_ROWS = const(20)
 _CURVE_STEPS = const(8)
 
