@@ -22,6 +22,7 @@ from eupnea_host.simulator.scenarios import SCENARIOS
 ROOT = Path(__file__).parents[1]
 GUESTS = ROOT / "tests" / "guests"
 SAMPLES = ROOT / "tests" / "samples"
+CURVE = ("total_peep_cmh2o", "static25_cmh2o", "static50_cmh2o", "static75_cmh2o", "plateau_cmh2o")
 
 
 def require(runtime):

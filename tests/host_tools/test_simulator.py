@@ -1,11 +1,14 @@
 """The simulator against physics, since the firmware is judged against the simulator."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import expit
 from scipy.stats import gamma
 
 from eupnea_host.simulator.gas import Airway
+from eupnea_host.simulator.scenarios import SCENARIOS
 from eupnea_host.simulator.truth import capnogram_truth
 from helpers import column, patient
 
@@ -59,3 +62,32 @@ def test_the_belts_follow_the_volume():
     signals = patient().signals
     for belt in ("ribcage", "abdomen", "impedance"):
         assert np.corrcoef(signals[belt], np.cumsum(signals["flow"]))[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("name", ["volume_control", "stiff", "overdistended", "uneven_lungs"])
+def test_a_long_hold_settles_on_venegas_sigmoid(name):
+    scenario = SCENARIOS[name]
+    circuit = replace(scenario.circuit, hold_every=1, hold_s=12)
+    simulation = patient(name, 16, circuit=circuit, heartbeat_ml=0, rate_bpm=5)
+    breath = simulation.breaths[0]
+    released = round(100 * breath["expiration_s"])
+    ends_cmh2o = np.array(
+        [scenario.peep_cmh2o, simulation.signals["pressure"][released - 60 : released].mean()]
+    )
+    volumes_ml = scenario.compliance_ml_per_cmh2o * ends_cmh2o
+    if circuit.sigmoid_cmh2o:
+        steepest, width = circuit.sigmoid_cmh2o
+        volumes_ml = 4 * width * scenario.compliance_ml_per_cmh2o * expit((ends_cmh2o - steepest) / width)
+    assert breath["vti_ml"] == pytest.approx(volumes_ml[1] - volumes_ml[0], rel=0.01)
+    assert simulation.script["static_points"][-1] == pytest.approx(
+        [breath["vti_ml"], ends_cmh2o[1]], abs=0.06
+    )
+
+
+def test_the_tube_follows_rohrer_and_a_leak_its_pressure():
+    signals = patient("volume_control", 4, heartbeat_ml=0, time_constants_s=(0.2, 0.2)).signals
+    flow_l_s, litres = signals["flow"][80:120] / 60, np.cumsum(signals["flow"])[80:120] / 6000
+    drop_cmh2o = signals["pressure"][80:120] - 5 - 20 * litres
+    assert drop_cmh2o.mean() == pytest.approx(np.mean((3 + 4 + 4 * flow_l_s) * flow_l_s), abs=0.15)
+    signals = patient("cuff_leak", 8).signals
+    assert signals["flow"].mean() == pytest.approx(0.3 * signals["pressure"].mean(), rel=0.03)

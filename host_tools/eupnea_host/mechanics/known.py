@@ -8,7 +8,7 @@ import numpy as np
 
 from eupnea_host.errors import UserError
 from eupnea_host.recording import names
-from eupnea_host.recording.cells import is_comment, to_number
+from eupnea_host.recording.cells import is_comment, plain_name, to_number
 from eupnea_host.recording.labels import read_records
 from eupnea_host.scoring import load_truth
 
@@ -61,7 +61,7 @@ def read_points(path: Path) -> tuple[Point, ...]:
     points = []
     for number, record in enumerate(read_records(path, _POINT_COLUMNS, _MOST_POINTS)):
         cells = [record.get(name, "") for name in _POINT_COLUMNS]
-        is_units = number == 0 and cells[0].lower().strip("[]()") == "ml"
+        is_units = number == 0 and plain_name(cells[0]) == "ml"
         if is_units or not any(cells) or is_comment(next(iter(record.values()))):
             continue
         try:

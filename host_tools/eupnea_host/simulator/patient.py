@@ -14,6 +14,7 @@ from eupnea_host.simulator.scripted import simulate_script
 from eupnea_host.simulator.sensors import sense_co2, sense_flow
 from eupnea_host.simulator.truth import Simulation, static_truth, true_breaths
 from eupnea_host.simulator.ventilator import ventilate
+from eupnea_host.simulator.ward import admitted
 
 
 def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
@@ -22,6 +23,9 @@ def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
     drawn: dict[str, Any] = {}
     if scenario.obstruction is not None:
         scenario = visitor(scenario, seed)
+        drawn = {"subject": asdict(scenario)}
+    elif scenario.circuit and scenario.circuit.is_drawn:
+        scenario = admitted(scenario, scenario.circuit, seed)
         drawn = {"subject": asdict(scenario)}
     patient_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
     # Run on past the end, so that the last breath's truth is whole.

@@ -22,6 +22,7 @@ class Circuit:
     sigmoid_cmh2o: tuple[float, float] | None = None  # where the P-V curve is steepest, and its width
     effort_cmh2o: float = 0
     flow_lag_s: float = 0  # behind pressure
+    is_drawn: bool = False  # the seed chooses the lungs, the tube and the settings
 
 
 @dataclass(frozen=True)
@@ -227,6 +228,12 @@ SCENARIOS = {
         _ON_CIRCUIT,
         description="volume control, with a leak that grows with the pressure",
         circuit=Circuit(leak_l_min_per_cmh2o=0.3),
+    ),
+    "ward": replace(
+        _ON_CIRCUIT,
+        description="a random passive adult with a sigmoid P-V curve, on a random mode",
+        circuit=Circuit("", is_drawn=True),
+        rate_bpm=0,  # the subject's own
     ),
     "clinic": replace(
         _ADULT,
