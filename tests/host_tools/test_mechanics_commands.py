@@ -130,7 +130,8 @@ def test_subjects_count_alike(eupnea, tmp_path):
     "text",
     [
         "volume_ml,pressure_cmh2o\n100,7.5\n300,11\n",
-        "Static points\r\n\r\nPressure [cmH2O]\tVolume [mL]\r\ncmH2O\tmL\r\n7,5\t100\r\n# again\r\n11\t300\r\n\t\r\n",
+        "Static points\r\n\r\nPressure [cmH2O]\tVolume [mL]\r\n"
+        "cmH2O\tmL\r\n7,5\t100\r\n# again\r\n11\t300\r\n\t\r\n",
     ],
 )
 def test_points_read_however_they_were_saved(tmp_path, text):
