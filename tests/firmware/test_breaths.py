@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eupnea_host.breath_table import COLUMNS, REASONS
+from eupnea_host.breath_table import COLUMNS, MECHANICS, REASONS
 from eupnea_host.scoring import Truth, score
 from helpers import column, messages_of, patient, rows_of, signals_of, square_flow
 
@@ -217,7 +217,11 @@ def test_whatever_comes_in_each_breath_has_one_row_that_explains_itself(faults, 
     assert sorted(column(rows, "id")) == [m.fields["id"] for m in messages if m.kind == "breath"]
     for row in rows:
         assert set(row["withheld"]) <= set(REASONS)
-        empty = {each.name for each in COLUMNS} - set(row) - {"flags", "obstruction_score"}
+        empty = (
+            {each.name for each in COLUMNS if each not in MECHANICS}
+            - set(row)
+            - {"flags", "obstruction_score"}
+        )
         assert row["withheld"] or empty <= {"co2_delay_ms", "phase_deg"}
         assert empty or not row["withheld"]
         assert all(row.get(key, 1) > 0 for key in ("ti_s", "te_s", "vti_ml", "vte_ml", "vdaw_ml")), row

@@ -12,7 +12,7 @@ from eupnea.channels import NAMES, NO_SAMPLE
 from eupnea.columns import Row
 from eupnea.link import Link
 from eupnea.outbox import LONGEST_LINE, Outbox
-from eupnea_host.breath_table import COLUMNS, LPC, REASONS
+from eupnea_host.breath_table import COLUMNS, LPC, MECHANICS, REASONS
 from eupnea_host.errors import UserError
 from eupnea_host.protocol import Decoder
 from eupnea_host.runtimes.firmware import Firmware
@@ -128,10 +128,13 @@ def test_a_row_takes_in_its_part_and_says_so_if_that_was_lost():
     assert Decoder().feed(stray + row)[-1].fields == {"id": 7, "withheld": ["gap", "line_lost"]}
 
 
-def test_the_widest_part_fits():
+@pytest.mark.parametrize("part", [COLUMNS[COLUMNS.index(LPC[0]) : COLUMNS.index(MECHANICS[0])], MECHANICS])
+def test_the_widest_part_fits(part):
     row = Row()
-    row.values = [((c.name.encode(), c.decimals), -(10**9)) for c in COLUMNS[COLUMNS.index(LPC[0]) :]]
+    row.values = [((c.name.encode(), c.decimals), -(10**9)) for c in part]
     row.flags, row.withheld = ["simulated_model"], sorted(REASONS, key=len)[-6:]
+    if part == MECHANICS:  # which has no flag, and stops at its first reason
+        row.flags, row.withheld = [], row.withheld[-1:]
     Link(port := Port(), NAMES).part(Breath("co2"), row)
     assert len(port.sent) + 12 < LONGEST_LINE
 

@@ -8,15 +8,12 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lsim
 
 from eupnea import params
-from eupnea.outbox import LONGEST_LINE
 from eupnea_host.breath_table import MECHANICS
-from eupnea_host.runtimes.firmware import Firmware
 from eupnea_host.simulator.scenarios import Circuit
 from helpers import (
     CURVE,
     SAMPLES,
     column,
-    frames_of,
     patient,
     rows_of,
     signals_of,
@@ -241,12 +238,12 @@ def test_32_bit_floats_agree_with_64(name, runtime_named, any_runtime):
     st.sampled_from([0.03, 1, 5]),
     st.integers(1, 12),
 )
-def test_no_signal_breaks_the_analysis_or_overfills_its_line(runtime_named, seed, cmh2o, gain, quicker):
+def test_whatever_comes_in_an_empty_value_has_a_reason(seed, cmh2o, gain, quicker):
     rng = np.random.default_rng(seed)
     flow_l_s = paced_l_s(2 * quicker)[::quicker]
     signals = lung(flow_l_s * gain, *rng.uniform(-cmh2o, cmh2o, 4) / gain)
     signals["pressure"] += rng.normal(0, cmh2o * rng.choice([0, 0.01, 1]), len(flow_l_s))
-    firmware = Firmware(runtime_named("cpython"), list(signals), b"", sends_samples=False)
-    sent = firmware.feed(frames_of(signals)) + firmware.finish()
-    assert b"analysis_error" not in sent
-    assert max(map(len, sent.splitlines())) < LONGEST_LINE
+    for row in rows_of(signals):
+        own = set(row["withheld"]) - {"no_co2", "no_next_breath"}
+        assert "analysis_error" not in own
+        assert bool(own) == bool(NAMES - set(row) - {"mean_pressure_cmh2o", "hold_s", "hold_plateau_cmh2o"})

@@ -71,7 +71,7 @@ def test_analyze_writes_the_table(eupnea, adult, runtime):
     row = table("out.csv")[2]
     assert float(row["vte_ml"]) == pytest.approx(truth[2]["vte_ml"], rel=0.02)
     if runtime == "native":
-        assert (row["vdaw_ml"], row["withheld"]) == ("", "needs_ulab")
+        assert (row["vdaw_ml"], row["withheld"]) == ("", "needs_ulab;no_ventilator")
     else:
         assert float(row["vdaw_ml"]) == pytest.approx(truth[2]["vdaw_ml"], rel=0.03)
 
