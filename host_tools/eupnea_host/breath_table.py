@@ -250,6 +250,7 @@ FLAGS = {
     flags.BELT_REVERSED: "a belt or the impedance is taken to be backwards, and was turned over",
     flags.VOLUME_ESTIMATED: "the volumes are estimates from the belts, calibrated against earlier flow",
     flags.SIMULATED_MODEL: "the score was learned from simulated subjects, and says nothing of a person",
+    flags.SHARP_BEND: "the P-V curve flattens so sharply that the plateau may be several cmH2O off",
 }
 
 

@@ -132,6 +132,11 @@ def test_a_sigmoid_lungs_bend_is_told(name, sign):
     assert sign * found > 30
 
 
+@pytest.mark.parametrize(("k2", "flags"), [(20, None), (60, ["sharp_bend"])])
+def test_a_sharp_bend_is_flagged(k2, flags):
+    assert rows_of(lung(paced_l_s(), 12, k2))[1].get("flags") == flags
+
+
 def test_stored_sets_and_lag_open_whole_and_are_used(runtime_named):
     stored = params.parse((SAMPLES / "mechanics-1.params").read_bytes())
     assert stored == {"flow_lag_ms": 60, "lung_mechanics": "on", "volume_sets_ml": [50, 300, 450]}

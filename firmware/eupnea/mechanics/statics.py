@@ -1,6 +1,6 @@
 """A passive breath's static curve and resistances, or the reason why not."""
 
-from eupnea import columns, reasons
+from eupnea import columns, flags, reasons
 from eupnea.channels import VOLUME_PER_ML
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
@@ -19,6 +19,7 @@ _FLOW_PER_L_S = const(6000)
 _LEAST_VOLUME = const(3000)  # 5 mL
 _LEAST_STRETCH = const(150)  # 1.5 cmH2O
 _LEAST_PULL = const(60)
+_SHARP_BEND_PERCENT = const(60)
 # These are shares of the pressure's swing.
 _ACTIVE_PULL = 0.04
 _ACTIVE_ERROR = 0.07
@@ -86,7 +87,10 @@ class Statics:
         row.put(columns.DRIVING, driving)
         row.put(columns.COMPLIANCE, volume_ml / driving)
         row.put(columns.ELASTANCE, 1000 * driving / volume_ml)
-        row.put(columns.OVERDISTENSION, 200 - 400 * (curve[4] - curve[0]) / driving)
+        bend_percent = 200 - 400 * (curve[4] - curve[0]) / driving
+        row.put(columns.OVERDISTENSION, bend_percent)
+        if bend_percent > _SHARP_BEND_PERCENT:
+            row.flag(flags.SHARP_BEND)
         peak_l_s = trace.peak_flow / _FLOW_PER_L_S
         resistance = fit.single[FLOW_TERM] * swing_cmh2o / peak_l_s
         if resistance <= 0:
