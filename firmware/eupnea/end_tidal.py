@@ -2,17 +2,13 @@
 
 from eupnea import columns, flags, reasons
 from eupnea.breath import CO2, UNKNOWN, Breath
-from eupnea.channels import FLAT_CO2, REBREATHING_CO2
+from eupnea.channels import FLAT_CO2, LEAD_SAMPLES, MEAN_SAMPLES, REBREATHING_CO2, SPIKE_CO2
 from eupnea.columns import Row
-from eupnea.compat import TYPE_CHECKING, const
+from eupnea.compat import TYPE_CHECKING
 from eupnea.ring import Ring
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
-
-_WINDOW = const(8)
-_SPIKE = const(600)  # one sample so far beyond its 80 ms is no gas
-_END_OF_INSPIRATION = const(30)  # where CO2 is lowest, so it must have been seen
 
 
 class EndTidal:
@@ -23,7 +19,7 @@ class EndTidal:
         co2 = self._co2
         late = 0 if breath.source == CO2 else breath.co2_delay
         expiration = breath.expiration + late
-        stop = max(breath.expired + late, expiration + _WINDOW)
+        stop = max(breath.expired + late, expiration + MEAN_SAMPLES)
         if not co2.holds(expiration):
             row.withhold(reasons.TOO_LONG)
             return
@@ -33,19 +29,19 @@ class EndTidal:
         elif co2.count_invalid(expiration, stop):
             fault = reasons.GAP
         last = min(co2.stop, max(stop, breath.end + late))
-        highest = co2.highest(expiration, last, _WINDOW)
-        if not fault and co2.highest(expiration, last, 1) > highest + _SPIKE:
+        highest = co2.highest(expiration, last, MEAN_SAMPLES)
+        if not fault and co2.highest(expiration, last, 1) > highest + SPIKE_CO2:
             fault = reasons.CO2_SPIKE
         yield
-        first = expiration - _END_OF_INSPIRATION
+        first = expiration - LEAD_SAMPLES
         inspired = co2.holds(first) and expiration <= co2.stop and not co2.count_invalid(first, expiration)
         if breath.start != UNKNOWN:
             first = min(first, breath.start + late)
         # The dead space is fresh gas too, so the search runs on into the expiration.
         first = max(co2.oldest(), first)
         last = min(co2.stop, (expiration + stop) // 2)
-        lowest = co2.lowest(first, last, _WINDOW)
-        spiked = co2.lowest(first, last, 1) < lowest - _SPIKE or lowest < -_SPIKE
+        lowest = co2.lowest(first, last, MEAN_SAMPLES)
+        spiked = co2.lowest(first, last, 1) < lowest - SPIKE_CO2 or lowest < -SPIKE_CO2
         yield
         if not fault and highest - max(0, lowest) < FLAT_CO2:
             row.withhold(reasons.CO2_FLAT)

@@ -4,6 +4,7 @@ from array import array
 
 from eupnea import columns, reasons
 from eupnea.breath import CO2, Breath
+from eupnea.channels import LEAD_SAMPLES, MEAN_SAMPLES
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.kernels.scan import MASK, SIZE
@@ -11,8 +12,8 @@ from eupnea.kernels.shape import lagged_products
 from eupnea.ring import Ring
 from eupnea.shape.indices import Indices
 from eupnea.shape.lpc import ORDER, WINDOW_SAMPLES, solve
-from eupnea.shape.outline import LEAD_SAMPLES, Outline
-from eupnea.shape.window import MEAN_SAMPLES, window_fault
+from eupnea.shape.outline import Outline
+from eupnea.shape.window import window_fault
 
 if TYPE_CHECKING:
     from collections.abc import Iterator

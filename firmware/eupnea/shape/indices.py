@@ -3,14 +3,13 @@
 from array import array
 
 from eupnea import columns, reasons
-from eupnea.channels import FLAT_CO2
+from eupnea.channels import FLAT_CO2, MEAN_SAMPLES
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.kernels.scan import MASK
 from eupnea.kernels.shape import weighted_sum
 from eupnea.ring import Ring
 from eupnea.shape.outline import Outline
-from eupnea.shape.window import MEAN_SAMPLES
 
 if TYPE_CHECKING:
     from collections.abc import Iterator

@@ -1,13 +1,12 @@
 """One expiration's landmarks in CO2, and the tapered window that follows its upstroke's own pace."""
 
 from eupnea import reasons
-from eupnea.channels import FLAT_CO2
+from eupnea.channels import FLAT_CO2, LEAD_SAMPLES, MEAN_SAMPLES
 from eupnea.compat import const
 from eupnea.kernels.scan import MASK, OFFSET
 from eupnea.ring import Ring
-from eupnea.shape.window import MEAN_SAMPLES, sensor_fault
+from eupnea.shape.window import sensor_fault
 
-LEAD_SAMPLES = const(30)  # before the expiration, where CO2 is lowest
 _LONGEST_CORNER = const(30)
 _LONGEST_BUMP = const(30)
 _POINTS = const(10)

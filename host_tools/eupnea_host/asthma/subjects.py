@@ -60,8 +60,8 @@ def medians(subjects: Sequence[Subject], measure: str) -> Vector:
     return np.array([np.median(v) if len(v := each.values(measure)) else np.nan for each in subjects])
 
 
-def choose_windowing(paths: Sequence[Path], *, own_rate: bool, clips: bool) -> Windowing:
-    """It opens every recording, so that a wrong one is told before the work."""
+def check_recordings(paths: Sequence[Path], *, own_rate: bool = False) -> tuple[float, list[bool]]:
+    """Tells a wrong one before the work. Gives their median rate, and which are as short as a clip."""
     rates_hz, short = {}, []
     for path in paths:
         with open_recording(path) as recording:
@@ -75,10 +75,15 @@ def choose_windowing(paths: Sequence[Path], *, own_rate: bool, clips: bool) -> W
         if own_rate:
             raise UserError(f"{unlike}, and coefficients depend on the rate. Leave out --own-rate.")
         note(f"{unlike}. A difference between two devices can pass for one between the classes.")
+    return float(np.median(list(rates_hz.values()))), short
+
+
+def choose_windowing(paths: Sequence[Path], *, own_rate: bool, clips: bool) -> Windowing:
+    rate_hz, short = check_recordings(paths, own_rate=own_rate)
     if any(short) and not all(short) and not clips:
         example = paths[short.index(2 * sum(short) < len(short))]
         note(f"{sum(short)} of {len(short)} files are under 6 s (see {example}). For clips, add --clips.")
-    return Windowing(float(np.median(list(rates_hz.values()))) if own_rate else None, clips or all(short))
+    return Windowing(rate_hz if own_rate else None, clips or all(short))
 
 
 def measure(

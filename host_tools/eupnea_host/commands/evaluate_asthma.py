@@ -4,6 +4,7 @@ import json
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from scipy.stats import false_discovery_control, mannwhitneyu
@@ -12,7 +13,7 @@ from eupnea_host import settings
 from eupnea_host.asthma import figures, plot, tables
 from eupnea_host.asthma.classes import check_sizes, classes_of, why_no_classes
 from eupnea_host.asthma.figures import Means, Separation, Variation
-from eupnea_host.asthma.roc import FEWEST_IN_A_CLASS, Mask, has_both_classes, wins_of
+from eupnea_host.asthma.roc import FEWEST_IN_A_CLASS, Mask, Vector, has_both_classes, wins_of
 from eupnea_host.asthma.subjects import MEASURES, RATE, Subject, Windowing, choose_windowing, measure, medians
 from eupnea_host.asthma.windows import ORDERS
 from eupnea_host.breath_table import Column
@@ -29,6 +30,10 @@ class _Study:
     asthma: Mask | None
     windowing: Windowing
 
+    @cached_property
+    def medians(self) -> dict[Column, Vector]:
+        return {column: medians(self.subjects, column.name) for column in MEASURES}
+
     def is_simulated(self) -> bool:
         return any(each.simulated for each in self.subjects)
 
@@ -41,24 +46,23 @@ class _Study:
             yield tables.SIMULATED
 
     def means(self, asthma: Mask) -> dict[Column, Means]:
-        return {c: figures.class_means(medians(self.subjects, c.name), asthma) for c in MEASURES}
+        return {c: figures.class_means(self.medians[c], asthma) for c in MEASURES}
 
     def separations(self, asthma: Mask) -> dict[Column, Separation | None]:
-        wins = {c: wins_of(medians(self.subjects, c.name), asthma) for c in MEASURES}
+        wins = {c: wins_of(self.medians[c], asthma) for c in MEASURES}
         return {c: figures.separation(wins[c], None if c is RATE else wins[RATE]) for c in MEASURES}
 
     def adjusted_p(self, asthma: Mask) -> dict[Column, float]:
         """Of two dozen measures, one passes 0.05 by chance. Mann and Whitney's p suits small classes."""
         tested = {}
-        for column in MEASURES:
-            values = medians(self.subjects, column.name)
+        for column, values in self.medians.items():
             if has_both_classes(wins_of(values, asthma)):
                 test = mannwhitneyu(values[asthma], values[~asthma], nan_policy="omit")
                 tested[column] = np.nan_to_num(test.pvalue, nan=1)  # all alike
         return dict(zip(tested, false_discovery_control(list(tested.values())).tolist(), strict=True))
 
     def variations(self) -> dict[Column, Variation | None]:
-        rates = medians(self.subjects, RATE.name)
+        rates = self.medians[RATE]
         return {
             c: figures.variation([each.values(c.name) for each in self.subjects], rates) for c in MEASURES
         }
@@ -125,7 +129,7 @@ def _objects(study: _Study) -> Iterator[dict[str, object]]:
         "orders": list(ORDERS),
         "order_correlations": None if correlations is None else correlations.tolist(),
     } | simulated
-    values = {c.name: medians(study.subjects, c.name).tolist() for c in MEASURES}
+    values = {c.name: study.medians[c].tolist() for c in MEASURES}
     for k, subject in enumerate(study.subjects):
         asthma = None if study.asthma is None else bool(study.asthma[k])
         own = {name: None if np.isnan(each[k]) else each[k] for name, each in values.items()}

@@ -11,7 +11,7 @@ from eupnea_host import settings
 from eupnea_host.asthma import classifier, tables
 from eupnea_host.asthma.classes import check_sizes, classes_of, why_no_classes
 from eupnea_host.asthma.classifier import Model, breaths_of
-from eupnea_host.asthma.subjects import RATE, Subject, choose_windowing, measure, medians
+from eupnea_host.asthma.subjects import RATE, Subject, check_recordings, measure, medians
 from eupnea_host.asthma.validation import FOLDS, REPEATS, SHUFFLES, HeldOut, validate
 from eupnea_host.errors import UserError
 from eupnea_host.output import check_writable
@@ -27,13 +27,14 @@ def run(arguments: Namespace) -> int:
     base = settings.to_change(arguments.params, arguments.output)
     subjects, classes = _labelled_subjects(arguments, settings.in_force(arguments, base).barometric_mmhg)
     inputs = _usable(arguments.features or classifier.DEFAULT_INPUTS, subjects)
-    for subject in subjects:
-        if not len(breaths_of(subject, inputs)):
-            note(f"Subject {subject.name} has no breath with most of the inputs, and is left out.")
-    subjects = [each for each in subjects if len(breaths_of(each, inputs))]
+    by_name = {each.name: breaths_of(each, inputs) for each in subjects}
+    for name, own in by_name.items():
+        if not len(own):
+            note(f"Subject {name} has no breath with most of the inputs, and is left out.")
+    subjects = [each for each in subjects if len(by_name[each.name])]
     asthma = np.array([classes[each.name] for each in subjects], dtype=bool)
     check_sizes(asthma.tolist(), FOLDS, "Training", " have breaths with a shape")
-    breaths = [breaths_of(each, inputs) for each in subjects]
+    breaths = [by_name[each.name] for each in subjects]
     note("Cross-validating, with the true labels and with shuffled ones")
     held_out = validate(inputs, breaths, asthma, medians(subjects, RATE.name))
     if unscored := len(subjects) - held_out.subjects:
@@ -62,7 +63,7 @@ def _labelled_subjects(arguments: Namespace, barometric_mmhg: float) -> tuple[li
     if not classes:
         raise UserError(why_no_classes(arguments.labels))
     check_sizes(list(classes.values()), FOLDS, "Training")
-    choose_windowing(list(labels), own_rate=False, clips=False)
+    check_recordings(list(labels))
     return measure({path: each.subject for path, each in labels.items()}, barometric_mmhg), classes
 
 
