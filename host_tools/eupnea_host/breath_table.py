@@ -69,7 +69,7 @@ MECHANICS = [
     _number(
         columns.MEAN_PRESSURE, "Pmean", "cmH2O", "mean airway pressure from this inspiration to the next"
     ),
-    _number(columns.PEEP, "PEEP", "cmH2O", "airway pressure at the end of this expiration"),
+    _number(columns.PEEP, "PEEP", "cmH2O", "airway pressure just before this inspiration"),
     _number(
         columns.COMPLIANCE, "Cstat", "mL/cmH2O", "static chord compliance: VTi over the driving pressure"
     ),
@@ -251,6 +251,8 @@ FLAGS = {
     flags.VOLUME_ESTIMATED: "the volumes are estimates from the belts, calibrated against earlier flow",
     flags.SIMULATED_MODEL: "the score was learned from simulated subjects, and says nothing of a person",
     flags.SHARP_BEND: "the P-V curve flattens so sharply that the plateau may be several cmH2O off",
+    flags.TWO_RESISTANCES: "resistance differs by phase: r1 is the inspiration's, and the curve less sure",
+    flags.HOLD_DISAGREES: "the predicted plateau is over 2 cmH2O from this breath's hold; trust the hold",
 }
 
 

@@ -137,6 +137,56 @@ def test_a_sharp_bend_is_flagged(k2, flags):
     assert rows_of(lung(paced_l_s(), 12, k2))[1].get("flags") == flags
 
 
+@pytest.mark.parametrize("outward", [-5, 5])
+def test_a_resistance_of_its_own_on_the_way_out_does_not_move_the_curve(outward):
+    signals = lung(paced_l_s())
+    signals["pressure"] += outward * np.minimum(0, signals["flow"]) / 60
+    row = rows_of(signals)[1]
+    assert (row["elastance_cmh2o_per_l"], row["r1_cmh2o_s_per_l"]) == pytest.approx((20, 10), abs=0.6)
+    assert row["flags"] == ["two_resistances"]
+
+
+def test_airways_that_narrow_on_the_way_out_keep_their_compliance():
+    assert np.nanmedian(column(rows_of(ventilated("narrowing")), "compliance_ml_per_cmh2o")) == pytest.approx(
+        50, rel=0.05
+    )
+
+
+def test_a_hold_far_from_the_prediction_is_flagged():
+    signals = lung(paced_l_s(2, hold=200))
+    signals["pressure"][160:340] -= 3
+    assert rows_of(signals, flow_lag_ms=0)[0]["flags"] == ["hold_disagrees"]
+
+
+def test_a_hold_is_found_though_a_leak_has_moved_the_zero():
+    signals = lung(paced_l_s(8, hold=50))
+    signals["flow"] = np.where(signals["flow"] > 0, 1.1, 1) * signals["flow"] / 2
+    assert all("hold_s" in row for row in rows_of(signals))
+
+
+def test_a_breath_after_which_peep_falls_keeps_the_peep_that_it_began_with():
+    signals = lung(
+        np.r_[paced_l_s(2), np.zeros(50), np.full(100, 0.5), np.full(150, -0.5), np.zeros(200)], p_eea=15
+    )
+    row = rows_of(signals)[2]
+    assert (row["peep_cmh2o"], row["total_peep_cmh2o"]) == pytest.approx((15, 15), abs=0.1)
+
+
+def test_a_level_top_with_no_noise_is_not_clipping():
+    time_s = np.arange(120) / 100
+    flow_l_s = np.r_[np.exp(-time_s[:80]), -np.exp(-time_s) * (1 - np.exp(-0.8)) / (1 - np.exp(-1.2))]
+    pressure = np.r_[np.full(80, 20), 5 - 4 * flow_l_s[80:]]
+    rows = rows_of({"flow": np.tile(40 * flow_l_s, 5), "pressure": np.tile(pressure, 5)})
+    assert column(rows[1:-1], "peak_pressure_cmh2o").tolist() == [20] * 3
+
+
+def test_a_long_lag_with_a_short_expiration_is_still_a_ventilator():
+    signals = lung(paced_l_s(8)[::3], r1=20)
+    signals["flow"] = np.roll(signals["flow"], 19)
+    row = rows_of(signals)[4]
+    assert (row["flow_lag_ms"], row["peep_cmh2o"]) == (190, pytest.approx(5, abs=0.3))
+
+
 def test_stored_sets_and_lag_open_whole_and_are_used(runtime_named):
     stored = params.parse((SAMPLES / "mechanics-1.params").read_bytes())
     assert stored == {"flow_lag_ms": 60, "lung_mechanics": "on", "volume_sets_ml": [50, 300, 450]}
@@ -160,6 +210,12 @@ def changed(signals, name, change):
     return signals | {name: change(signals[name])}
 
 
+def with_push_in_the_hold():
+    signals = lung(paced_l_s(hold=200))
+    signals["pressure"].reshape(4, -1)[:, 270:340] += 3 * np.hanning(70)
+    return signals
+
+
 def with_gaps(values):
     return np.where(np.arange(len(values)) % 200 == 99, np.nan, values)
 
@@ -167,6 +223,7 @@ def with_gaps(values):
 UNFIT = {
     "a trigger": ("active_breathing", lambda: ventilated("assisted")),
     "a pull on volume control": ("active_breathing", lambda: ventilated(circuit=Circuit(effort_cmh2o=6))),
+    "a push in the hold": ("active_breathing", with_push_in_the_hold),
     "too long a lag": ("active_breathing", lambda: ventilated(circuit=Circuit(flow_lag_s=0.27))),
     "a cuff": ("leak", lambda: ventilated("cuff_leak")),
     "a small breath": ("low_volume", lambda: ventilated(tidal_ml=65, circuit=Circuit(tube=(30, 0)))),

@@ -61,12 +61,19 @@ def test_the_papers_methods_are_right_where_its_model_is_exact(exact, method):
 
 
 def test_figures_worked_by_hand(exact):
-    loops = [replace(exact, peep_cmh2o=peep) for peep in (9, 9, 5, 5, 6, 7, 8)]
+    loops = [replace(exact, peep_cmh2o=peep) for peep in (9, 9, 5, 5, 6, 7, 6.5)]
     known = Known(40, (500, 14), ((0, 5), (500, 15), (600, 99)))
     figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, known)
-    assert figures.mse_cmh2o2 == pytest.approx((16 + 16 + 1 + 4 + 9) / 7)  # the last point is out of reach
+    assert figures.mse_cmh2o2 == pytest.approx((16 + 16 + 1 + 4 + 2.25) / 7)  # the last point is out of reach
     assert (figures.holds, figures.plateau_error_cmh2o) == (1, 2)  # by the last five alone
     assert figures.compliance_error_percent == pytest.approx(25)
+
+
+def test_a_hold_is_compared_only_with_breaths_at_its_own_peep(exact):
+    loops = [replace(exact, peep_cmh2o=peep) for peep in (15, 15, 15, 10)]
+    loops += [replace(exact, peep_cmh2o=peep, held_cmh2o=peep + 10) for peep in (10, 5)]
+    figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, Known())
+    assert (figures.holds, figures.plateau_rms_cmh2o) == (2, 0)
 
 
 def test_the_targets_on_real_ventilators(eupnea):
@@ -115,6 +122,8 @@ def test_the_tables_the_plot_and_given_references(eupnea, tmp_path):
     assert (error, compliance) == pytest.approx((25, 50), abs=2)
     plot = (tmp_path / "curves.svg").read_text()
     assert all(word in plot for word in ("dynamic loop", "static points", "holds", "SIRMs", "medium"))
+    (tmp_path / "points.csv").write_text("volume_ml,pressure_cmh2o\n250,5\n500,10\n")
+    assert "with PEEP included" in eupnea("evaluate", "mechanics", "lung.csv", *flags)[2]
 
 
 def test_subjects_count_alike(eupnea, tmp_path):

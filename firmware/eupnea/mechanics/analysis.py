@@ -24,6 +24,7 @@ class Mechanics:
     def __init__(self, flow: Ring, pressure: Ring, params: "Params") -> None:
         self.trace = Trace(flow, pressure)
         self._loss_limit_percent = params["leak_limit_percent"] or _LARGEST_LOSS_PERCENT
+        self._set_lag = None if params["flow_lag_ms"] is None else round(params["flow_lag_ms"] / 10)
         self.statics: Statics | None = None
         if np is not None:
             from eupnea.mechanics import statics
@@ -37,7 +38,14 @@ class Mechanics:
         if fault:
             row.withhold(fault)
             return
+        yield
+        lag = self._set_lag
+        if lag is None and self.statics and trace.pressure_range() >= _LEAST_SWING:
+            yield from self.statics.lag.learn(trace)
+            lag = self.statics.lag.samples
+        trace.align(lag or 0)
         row.put_scaled(columns.PEAK_PRESSURE, trace.peak)
+        row.put_scaled(columns.PEEP, trace.peep)
         if breath.end != UNKNOWN:
             row.put_scaled(columns.MEAN_PRESSURE, trace.mean(breath.start, breath.end))
         yield
@@ -48,4 +56,3 @@ class Mechanics:
             yield from self.statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
         else:
             row.withhold(reasons.NEEDS_ULAB)
-        row.put_scaled(columns.PEEP, trace.peep)  # now that the lag is known

@@ -1,11 +1,12 @@
-"""Three nested models of one breath: a single compartment, eq. 9's seven parameters, and the three rules.
+"""Nested models of one breath: a single compartment, eq. 9's seven parameters, and the three rules.
 
-The top left of a Cholesky factor is the factor of the top left, so one factor solves all three. Its last row,
+The top left of a Cholesky factor is the factor of the top left, so one factor solves them all. Its last row,
 which belongs to pressure, has what each term explains.
 """
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.mechanics.regression import (
+    OUTWARD_FLOW,
     RULES,
     SQUARE_FLOW,
     SQUARE_VOLUME,
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 _LEAST_RIDGE = 3e-5  # well above the rounding of 32-bit floats
-_RULE_RIDGE = 1  # times the mean square error of the seven parameters
+_LEAST_GAIN = 0.005  # less may come from the ridge alone
+_LARGE_OUTWARD = 0.3
 _FEWEST_ROWS = const(20)
 _CURVE_STEPS = const(8)
 
@@ -50,15 +52,20 @@ class Fit:
         self.seven, rms = self._model(lower, ridges, RULES)
         yield
         # The less sure the data, the closer the rules stay to one another.
-        ridges[RULES:] = [_LEAST_RIDGE + _RULE_RIDGE * rms**2] * (TERMS - RULES)
+        ridges[RULES:OUTWARD_FLOW] = [_LEAST_RIDGE + rms**2] * (OUTWARD_FLOW - RULES)
         lower = self._factor(ridges)
-        self.ruled, self.rms = self._model(lower, ridges, TERMS)
+        self.ruled, self.rms = self._model(lower, ridges, OUTWARD_FLOW)
+        # A second resistance costs precision, so it must be large, or else explain most of what is left.
+        gain = abs(lower[TERMS][OUTWARD_FLOW])
+        if gain > min(_LARGE_OUTWARD * lower[OUTWARD_FLOW][OUTWARD_FLOW], max(_LEAST_GAIN, 0.87 * self.rms)):
+            self.ruled, self.rms = self._model(lower, ridges, TERMS)
         yield
-        terms = static_terms(np.arange(_CURVE_STEPS + 1, dtype=FLOAT) / _CURVE_STEPS, regression.sets)[:TERMS]
+        size = len(self.ruled)
+        terms = static_terms(np.arange(_CURVE_STEPS + 1, dtype=FLOAT) / _CURVE_STEPS, regression.sets)[:size]
         self.curve = np.dot(terms.transpose(), np.array(self.ruled, dtype=FLOAT)).tolist()
         rise = (terms[:, _CURVE_STEPS] - terms[:, 0]).tolist()
         variance = 0.0
-        for k in range(TERMS):
+        for k in range(size):
             for before in range(k):
                 rise[k] -= lower[k][before] * rise[before]
             rise[k] /= lower[k][k]

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
     from eupnea.numeric import Vector
 
-# The terms, so ordered that each model takes the first few: one compartment, eq. 9, and the rules
+# The terms, so ordered that each model takes the first few: one compartment, eq. 9, the rules,
+# and a resistance of its own for the way out
 LEVEL = const(0)
 VOLUME = const(1)
 FLOW_TERM = const(2)
@@ -23,7 +24,8 @@ SQUARE_FLOW = const(4)
 FLOW_CHANGE = const(5)
 PRESSURE_CHANGE = const(6)
 RULES = const(7)
-TERMS = const(11)  # and pressure itself comes after them
+OUTWARD_FLOW = const(11)
+TERMS = const(12)  # and pressure itself comes after them
 
 WINDOW_CELLS = const(4)
 _LONGEST_CELL = const(6)  # unless the breath would take too many rows
@@ -85,7 +87,9 @@ class Regression:
             ends.append(moved)
         terms = static_terms((np.array(ends, dtype=FLOAT) - sums / 2) / trace.volume, self.sets)
         terms[FLOW_TERM] = terms[FLOW_CHANGE] = sums / (cell * trace.peak_flow)
-        terms[SQUARE_FLOW] = np.sum(abs(flows) * flows, axis=1) / (cell * float(trace.peak_flow) ** 2)
+        sizes = abs(flows)
+        terms[OUTWARD_FLOW] = (sums - np.sum(sizes, axis=1)) / (2 * cell * trace.peak_flow)
+        terms[SQUARE_FLOW] = np.sum(sizes * flows, axis=1) / (cell * float(trace.peak_flow) ** 2)
         pressures = floats_of(trace.pressure, first - trace.lag, count * cell, trace.peep)
         terms[TERMS] = np.sum(pressures.reshape((count, cell)), axis=1) / (cell * self.swing)
         terms[PRESSURE_CHANGE] = -terms[TERMS]

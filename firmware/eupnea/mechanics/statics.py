@@ -6,7 +6,7 @@ from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.mechanics.fit import Fit
 from eupnea.mechanics.lag import Lag
-from eupnea.mechanics.regression import FLOW_TERM, SQUARE_FLOW, VOLUME, Regression
+from eupnea.mechanics.regression import FLOW_TERM, SQUARE_FLOW, TERMS, VOLUME, Regression
 from eupnea.mechanics.trace import Trace
 
 if TYPE_CHECKING:
@@ -19,9 +19,12 @@ _FLOW_PER_L_S = const(6000)
 _LEAST_VOLUME = const(3000)  # 5 mL
 _LEAST_STRETCH = const(150)  # 1.5 cmH2O
 _LEAST_PULL = const(60)
+_LEAST_UNREST = const(100)
 _SHARP_BEND_PERCENT = const(60)
+_LARGEST_MISS_CMH2O = const(2)
 # These are shares of the pressure's swing.
 _ACTIVE_PULL = 0.04
+_ACTIVE_UNREST = 0.08
 _ACTIVE_ERROR = 0.07
 _SUSPECT_ERROR = 0.04
 _SUSPECT_R1 = -0.15
@@ -31,19 +34,15 @@ _LARGEST_DOUBT = 0.15  # of the driving pressure
 class Statics:
     def __init__(self, trace: Trace, params: "Params") -> None:
         self._trace = trace
-        self._set_lag_ms = params["flow_lag_ms"]
         self._sets_ml = params["volume_sets_ml"]
-        self._lag = Lag()
+        self.lag = Lag()
         self._active = 0  # a bit for each of the last three breaths
 
     def put(self, fault: str, row: Row) -> "Iterator[None]":
         """`fault` is the flow's, if it has one."""
         trace = self._trace
-        if self._set_lag_ms is None:
-            yield from self._lag.learn(trace)
-        trace.align(self._lag.samples if self._set_lag_ms is None else round(self._set_lag_ms / 10))
         row.put_scaled(columns.FLOW_LAG, 10 * trace.lag)
-        if fault or trace.volume < _LEAST_VOLUME or trace.peak - trace.peep < _LEAST_STRETCH:
+        if fault or trace.volume < _LEAST_VOLUME:
             row.withhold(fault or reasons.LOW_VOLUME)
             return
         sets = [ml * VOLUME_PER_ML / trace.volume for ml in self._sets_ml] if self._sets_ml else _OWN_SETS
@@ -64,9 +63,9 @@ class Statics:
         if self._is_active(fit):
             row.withhold(reasons.ACTIVE_BREATHING)
             return
-        volume_ml = trace.volume / VOLUME_PER_ML
-        row.put(columns.DYNAMIC_COMPLIANCE, volume_ml / swing_cmh2o)
-        if trace.held_from < trace.expiration:
+        row.put(columns.DYNAMIC_COMPLIANCE, trace.volume / VOLUME_PER_ML / swing_cmh2o)
+        is_held = trace.held_from < trace.expiration
+        if is_held:
             row.put_scaled(columns.HOLD, trace.expiration - trace.held_from)
             row.put_scaled(columns.HOLD_PLATEAU, trace.held_plateau())
         fault = _curve_fault(fit)
@@ -74,32 +73,10 @@ class Statics:
             row.withhold(fault)
             return
         curve = [trace.peep / 100 + each * swing_cmh2o for each in fit.curve]
-        quarters = (
-            columns.TOTAL_PEEP,
-            columns.STATIC_25,
-            columns.STATIC_50,
-            columns.STATIC_75,
-            columns.PLATEAU,
-        )
-        for k in range(5):
-            row.put(quarters[k], curve[2 * k])
-        driving = curve[8] - curve[0]
-        row.put(columns.DRIVING, driving)
-        row.put(columns.COMPLIANCE, volume_ml / driving)
-        row.put(columns.ELASTANCE, 1000 * driving / volume_ml)
-        bend_percent = 200 - 400 * (curve[4] - curve[0]) / driving
-        row.put(columns.OVERDISTENSION, bend_percent)
-        if bend_percent > _SHARP_BEND_PERCENT:
-            row.flag(flags.SHARP_BEND)
-        peak_l_s = trace.peak_flow / _FLOW_PER_L_S
-        resistance = fit.single[FLOW_TERM] * swing_cmh2o / peak_l_s
-        if resistance <= 0:
-            row.withhold(reasons.NO_RESISTANCE)
-            return
-        row.put(columns.RESISTANCE, resistance)
-        row.put(columns.R1, fit.ruled[FLOW_TERM] * swing_cmh2o / peak_l_s)
-        row.put(columns.R2, fit.ruled[SQUARE_FLOW] * swing_cmh2o / peak_l_s**2)
-        row.put(columns.TIME_CONSTANT, resistance * volume_ml / driving / 1000)
+        if is_held and abs(curve[-1] - trace.held_plateau() / 100) > _LARGEST_MISS_CMH2O:
+            row.flag(flags.HOLD_DISAGREES)
+        compliance = _put_curve(curve, trace.volume / VOLUME_PER_ML, row)
+        _put_resistances(fit, swing_cmh2o, compliance, row)
 
     def _is_active(self, fit: Fit) -> bool:
         """Seven parameters can absorb an effort, but only with a resistance below 0. Three cannot."""
@@ -107,6 +84,7 @@ class Statics:
         pull = trace.pull(fit.single[FLOW_TERM] * swing / trace.peak_flow)
         seen = (
             pull > max(_LEAST_PULL, _ACTIVE_PULL * swing)
+            or trace.hold_unrest() > max(_LEAST_UNREST, _ACTIVE_UNREST * swing)
             or fit.single_rms > _ACTIVE_ERROR
             or (fit.single_rms > _SUSPECT_ERROR and fit.seven[FLOW_TERM] < _SUSPECT_R1)
         )
@@ -122,3 +100,33 @@ def _curve_fault(fit: Fit) -> str:
     if fit.doubt > _LARGEST_DOUBT * abs(curve[-1] - curve[0]):
         return reasons.SINGULAR_FIT
     return "" if all(curve[k - 1] < curve[k] for k in range(1, len(curve))) else reasons.NOT_MONOTONE
+
+
+def _put_curve(curve: "list[float]", volume_ml: float, row: Row) -> float:
+    """Gives the compliance."""
+    quarters = (columns.TOTAL_PEEP, columns.STATIC_25, columns.STATIC_50, columns.STATIC_75, columns.PLATEAU)
+    for k in range(5):
+        row.put(quarters[k], curve[2 * k])
+    driving = curve[8] - curve[0]
+    row.put(columns.DRIVING, driving)
+    row.put(columns.COMPLIANCE, volume_ml / driving)
+    row.put(columns.ELASTANCE, 1000 * driving / volume_ml)
+    bend_percent = 200 - 400 * (curve[4] - curve[0]) / driving
+    row.put(columns.OVERDISTENSION, bend_percent)
+    if bend_percent > _SHARP_BEND_PERCENT:
+        row.flag(flags.SHARP_BEND)
+    return volume_ml / driving
+
+
+def _put_resistances(fit: Fit, swing_cmh2o: float, compliance: float, row: Row) -> None:
+    if len(fit.ruled) == TERMS:
+        row.flag(flags.TWO_RESISTANCES)
+    peak_l_s = fit.regression.trace.peak_flow / _FLOW_PER_L_S
+    resistance = fit.single[FLOW_TERM] * swing_cmh2o / peak_l_s
+    if resistance <= 0:
+        row.withhold(reasons.NO_RESISTANCE)
+        return
+    row.put(columns.RESISTANCE, resistance)
+    row.put(columns.R1, fit.ruled[FLOW_TERM] * swing_cmh2o / peak_l_s)
+    row.put(columns.R2, fit.ruled[SQUARE_FLOW] * swing_cmh2o / peak_l_s**2)
+    row.put(columns.TIME_CONSTANT, resistance * compliance / 1000)

@@ -4,7 +4,7 @@ from eupnea import reasons
 from eupnea.breath import UNKNOWN, Breath
 from eupnea.compat import const
 from eupnea.kernels.scan import MASK, OFFSET, SIZE
-from eupnea.kernels.shape import longest_hold
+from eupnea.kernels.shape import longest_hold, tallest_spike
 from eupnea.ring import Ring
 
 LONGEST_LAG = const(20)
@@ -49,22 +49,28 @@ class Trace:
         self.volume = breath.inspired_volume()
         turned = min(expiration + LONGEST_LAG, (expiration + end + 1) // 2)  # pressure may be the later
         self.peak = pressure.highest(start, turned, min(_PEAK_SAMPLES, turned - start))
-        self._find_peep(0)
         return reasons.PRESSURE_CLIPPED if self._is_clipped() else ""
 
     def _find_peep(self, lag: int) -> None:
-        """Early enough that neither a small lag nor the next breath's trigger is in it."""
+        """Before the breath, by enough to miss a trigger; or after it, if that was not seen."""
         back = min(15, (self._end - self.expiration) // 4)
-        stop = self._end - max(back, lag + back // 3)
-        self.peep = self.mean(stop - 1 - back // 2, stop)
+        count = 1 + back // 2
+        back = max(back, lag + back // 3)
+        stop = (self.start if self.pressure.holds(self.start - back - count) else self._end) - back
+        self.peep = self.mean(stop - count, stop)
 
     def _is_clipped(self) -> bool:
-        """Its top is dead level, though the rest is never still."""
+        """Its top is dead level, though the rest is noisy; or it is all one value."""
         words, at, count = self.pressure.words, self.start & MASK, self.stop - self.start
-        return (
-            longest_hold(words, at, count, self.peak, self.peak) >> 16 >= _SHORTEST_CLIP
+        held = longest_hold(words, at, count, self.peak, self.peak) >> 16
+        return held == count or (
+            held >= _SHORTEST_CLIP
+            and tallest_spike(words, (self.stop - _SHORTEST_CLIP) & MASK, _SHORTEST_CLIP, 1) > 1
             and longest_hold(words, at, count, -OFFSET, self.peak - 1) >> 16 <= _SHORTEST_CLIP // 3
         )
+
+    def pressure_range(self) -> int:
+        return self.peak - self.pressure.lowest(self.first, self.stop, 1)
 
     def align(self, lag: int) -> None:
         """Take the lag, and find any hold."""
@@ -77,7 +83,8 @@ class Trace:
         self.peak_flow = max(peak, flow.highest(expiration, self.stop, 1, -1))
         still = flow.mostly_above_until(start, expiration, self.zero + peak // 20)
         last = expiration - _HOLD_EDGE
-        creep = abs(flow.total(last - _PLATEAU_SAMPLES, last) // _PLATEAU_SAMPLES - self.zero)
+        creep = flow.total(last - _PLATEAU_SAMPLES, last) // _PLATEAU_SAMPLES
+        creep = min(abs(creep), abs(creep - self.zero))  # a leak may have moved the zero
         self.held_from = still if expiration - still >= _SHORTEST_HOLD and creep < peak // 40 else expiration
 
     def spans(self) -> "list[tuple[int, int]]":
@@ -92,6 +99,14 @@ class Trace:
     def held_plateau(self) -> int:
         last = self.expiration - _HOLD_EDGE - self.lag
         return self.mean(last - _PLATEAU_SAMPLES, last)
+
+    def hold_unrest(self) -> int:
+        """How far pressure ranges in the second half of any hold, when passive lungs have nearly settled."""
+        if self.held_from == self.expiration:
+            return 0
+        first = (self.held_from + self.expiration) // 2 - self.lag
+        stop = self.expiration - _HOLD_EDGE - self.lag
+        return self.pressure.highest(first, stop, 8) - self.pressure.lowest(first, stop, 8)
 
     def pull(self, resistance: float) -> float:
         """The pressure that the muscles must give just before the ventilator's rises, as in a trigger.

@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
+import numpy as np
+
 from eupnea_host import settings
 from eupnea_host.breath_table import commonest_reason
 from eupnea_host.errors import UserError
 from eupnea_host.mechanics import plot
-from eupnea_host.mechanics.breaths import breaths_in
+from eupnea_host.mechanics.breaths import Loop, breaths_in
 from eupnea_host.mechanics.comparison import Figures, Result, measure, pooled, within_reach
 from eupnea_host.mechanics.known import Known, known_of, read_points
 from eupnea_host.mechanics.methods import METHODS
@@ -77,9 +79,19 @@ def _compare(path: Path, name: str, known: Known, chosen: settings.Settings) -> 
     given = [*known.points, *filter(None, [known.last_hold])]
     if beyond := len(given) - len(within_reach(given, deepest)):
         note(f"{path}: left out {beyond} of the points, beyond its breaths of {deepest.tidal_ml:.0f} mL.")
+    if _seems_to_lack_peep(known, deepest):
+        note(f"{path}: the points lie about PEEP below the curve. Give their pressures with PEEP included.")
     if not (given or known.compliance_ml_per_cmh2o or figures["default"].holds):
-        note(f"{path}: no hold to compare with. Give --points or --compliance-ml-per-cmh2o.")
+        note(f"{path}: no breath with a curve has a hold. Give --points or --compliance-ml-per-cmh2o.")
     return Result(path, name, breaths, known, figures)
+
+
+def _seems_to_lack_peep(known: Known, loop: Loop) -> bool:
+    if not (points := within_reach(known.points, loop)):
+        return False
+    volumes_ml, pressures_cmh2o = np.array(points).T
+    gap_cmh2o = np.mean(METHODS["default"](loop)(volumes_ml) - pressures_cmh2o)
+    return bool(gap_cmh2o > 2 and abs(gap_cmh2o - loop.peep_cmh2o) < 0.3 * loop.peep_cmh2o)
 
 
 def _print_json(results: Sequence[Result], overall: Mapping[str, Figures]) -> None:

@@ -12,6 +12,7 @@ from eupnea_host.mechanics.known import Known, Point
 from eupnea_host.mechanics.methods import Curve
 
 _BREATHS_BEFORE_A_HOLD = 5
+_SAME_PEEP_CMH2O = 1.5
 _REACH = 1.15  # of a breath's volume: a curve says nothing beyond it
 
 
@@ -51,7 +52,10 @@ def measure(method: Callable[[Loop], Curve], loops: Sequence[Loop], known: Known
     fits = [(loop, method(loop)) for loop in loops]
     misses = []
     for before, hold in holds_of(loops, known):
+        peep_cmh2o = loops[min(before, len(loops) - 1)].peep_cmh2o
         recent = fits[max(0, before - _BREATHS_BEFORE_A_HOLD) : before]
+        recent = [fit for fit in recent if abs(fit[0].peep_cmh2o - peep_cmh2o) <= _SAME_PEEP_CMH2O]
+        recent = recent or [fits[before]]  # whose own fit leaves the hold out
         if guesses := [curve(np.array(hold[:1]))[0] for loop, curve in recent if within_reach([hold], loop)]:
             misses.append(np.median(guesses) - hold[1])
     squares = []

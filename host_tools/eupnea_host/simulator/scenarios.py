@@ -17,6 +17,7 @@ class Circuit:
     hold_every: int = 6  # breaths
     hold_s: float = 1.5
     tube: tuple[float, float] = (3, 4)  # Rohrer's constants, in cmH2O s/L and cmH2O s^2/L^2
+    narrowing_cmh2o_s_per_l: float = 0  # what the airways add on the way out
     valve_cmh2o_s_per_l: float = 2.5  # on the way out
     leak_l_min_per_cmh2o: float = 0  # beyond the sensor
     sigmoid_cmh2o: tuple[float, float] | None = None  # where the P-V curve is steepest, and its width
@@ -216,6 +217,11 @@ SCENARIOS = {
         _ON_CIRCUIT,
         description="volume control of a fast and a slow compartment, which traps air",
         time_constants_s=(0.2, 1.4),
+    ),
+    "narrowing": replace(
+        _ON_CIRCUIT,
+        description="volume control of airways that have twice the resistance on the way out",
+        circuit=Circuit(narrowing_cmh2o_s_per_l=10),
     ),
     "assisted": replace(
         _ON_CIRCUIT,

@@ -43,7 +43,7 @@ def ventilate(scenario: Scenario, circuit: Circuit, time_s: Signal, rng: np.rand
         share * scenario.compliance_ml_per_cmh2o / 1000 / constant_s
         for share, constant_s in zip(COMPLIANCE_SHARES, scenario.time_constants_s, strict=True)
     ]
-    inner = circuit.tube[0] + 1 / sum(conductances)
+    inward = circuit.tube[0] + 1 / sum(conductances)
     leak = circuit.leak_l_min_per_cmh2o / 60
     follow = 1 - math.exp(-1 / (STEP_HZ * _VALVE_S))
     volumes_ml = [share * resting_ml for share in COMPLIANCE_SHARES]
@@ -55,6 +55,7 @@ def ventilate(scenario: Scenario, circuit: Circuit, time_s: Signal, rng: np.rand
             for ml, share in zip(volumes_ml, COMPLIANCE_SHARES, strict=True)
         ]
         lungs_cmh2o = (conductances[0] * recoils[0] + conductances[1] * recoils[1]) / sum(conductances)
+        inner = inward + (circuit.narrowing_cmh2o_s_per_l if phase == _OUT else 0)
         if phase == _HOLD or (phase == _IN and circuit.mode != "pressure"):
             shape = 0 if phase == _HOLD else 1 if circuit.mode == "volume" else 1.7 - 1.4 * part
             given_l_s += follow * (shape * mean_l_s - given_l_s)
