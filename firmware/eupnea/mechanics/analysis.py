@@ -43,6 +43,7 @@ class Mechanics:
         if lag is None and self.statics and trace.pressure_range() >= _LEAST_SWING:
             yield from self.statics.lag.learn(trace)
             lag = self.statics.lag.samples
+            yield
         trace.align(lag or 0)
         row.put_scaled(columns.PEAK_PRESSURE, trace.peak)
         row.put_scaled(columns.PEEP, trace.peep)

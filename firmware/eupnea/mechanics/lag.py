@@ -8,6 +8,8 @@ from eupnea.numeric import np
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from eupnea.numeric import Vector
+
 _BEFORE = const(32)
 _COUNT = const(60)
 _APART = const(4)  # changes over 40 ms keep the edge, and lose the levels
@@ -33,9 +35,9 @@ class Lag:
                 return
         flows = floats_of(flow, first, _COUNT + _APART, trace.zero)
         steps = flows[_APART:] - flows[:_COUNT]
-        moved = (
-            flows[1 : _COUNT + 1] + flows[2 : _COUNT + 2] + flows[3 : _COUNT + 3] + flows[:_COUNT] + steps / 2
-        )
+        moved = steps / 2
+        for k in range(_APART):
+            moved += flows[k : k + _COUNT]
         moved /= (float(np.dot(moved, moved)) + 1) ** 0.5
         steps -= moved * np.dot(steps, moved)
         steps /= (float(np.dot(steps, steps)) + 1) ** 0.5
@@ -47,16 +49,17 @@ class Lag:
         for step, reach in ((4, LONGEST_LAG), (2, 2), (1, 1)):
             for lag in range(max(-LONGEST_LAG, best - reach), min(LONGEST_LAG, best + reach) + 1, step):
                 if lag not in errors:
-                    shifted = changes[LONGEST_LAG - lag : LONGEST_LAG - lag + _COUNT]
-                    # A resistance below 0 would pass for a lag.
-                    explained = (
-                        max(0.0, float(np.dot(shifted, steps))) ** 2 + float(np.dot(shifted, moved)) ** 2
-                    )
-                    errors[lag] = 1 - explained / (float(np.dot(shifted, shifted)) + 1)
+                    errors[lag] = _unexplained(changes[LONGEST_LAG - lag :][:_COUNT], steps, moved)
+                    if len(errors) % 4 == 0:
+                        yield
             best = min(errors, key=lambda lag: errors[lag])
-            yield
-        # Smooth waves fit at any shift, so a lag must be clearly better than none.
-        self._recent = self._recent[1 - _LAG_BREATHS :] + [
-            best if errors[best] < 0.7 * errors[0] - 0.002 else 0
-        ]
+        if errors[best] >= 0.7 * errors[0] - 0.002:
+            best = 0  # smooth waves fit at any shift, so a lag must be clearly better than none
+        self._recent = self._recent[1 - _LAG_BREATHS :] + [best]
         self.samples = sorted(self._recent)[len(self._recent) // 2]
+
+
+def _unexplained(changes: "Vector", steps: "Vector", moved: "Vector") -> float:
+    """The share that two orthogonal unit vectors leave. A resistance below 0 would pass for a lag."""
+    explained = max(0.0, float(np.dot(changes, steps))) ** 2 + float(np.dot(changes, moved)) ** 2
+    return 1 - explained / (float(np.dot(changes, changes)) + 1)

@@ -66,34 +66,38 @@ class Regression:
         cell = self.cell
         for first, stop in self.trace.spans():
             for at in range(0, stop - first - (WINDOW_CELLS + 1) * cell + 1, _CHUNK_ROWS * cell):
-                yield
-                terms = self._cells(first + at, min(_CHUNK_ROWS + WINDOW_CELLS, (stop - first - at) // cell))
-                yield
-                rows = _integrated(terms)
-                yield
-                self.products += np.dot(rows, rows.transpose())
-                self.rows += rows.shape[1]
+                yield from self._add(first + at, min(_CHUNK_ROWS + WINDOW_CELLS, (stop - first - at) // cell))
         self.products /= max(1, self.rows)
 
-    def _cells(self, first: int, count: int) -> "Vector":
+    def _add(self, first: int, cells: int) -> "Iterator[None]":
         trace, cell = self.trace, self.cell
-        flows = floats_of(trace.flow, first, count * cell, trace.zero).reshape((count, cell))
+        yield
+        flows = floats_of(trace.flow, first, cells * cell, trace.zero).reshape((cells, cell))
         sums = np.sum(flows, axis=1)
+        terms = static_terms(self._volumes(first, sums), self.sets)
+        yield
+        terms[FLOW_TERM] = terms[FLOW_CHANGE] = sums / (cell * trace.peak_flow)
+        sizes = abs(flows)
+        terms[OUTWARD_FLOW] = (sums - np.sum(sizes, axis=1)) / (2 * cell * trace.peak_flow)
+        terms[SQUARE_FLOW] = np.sum(sizes * flows, axis=1) / (cell * float(trace.peak_flow) ** 2)
+        pressures = floats_of(trace.pressure, first - trace.lag, cells * cell, trace.peep)
+        terms[TERMS] = np.sum(pressures.reshape((cells, cell)), axis=1) / (cell * self.swing)
+        terms[PRESSURE_CHANGE] = -terms[TERMS]
+        rows = _integrated(terms)
+        yield
+        self.products += np.dot(rows, rows.transpose())
+        self.rows += cells - WINDOW_CELLS
+
+    def _volumes(self, first: int, sums: "Vector") -> "Vector":
+        """In the middle of each cell, given its sum of flow. ulab has no `cumsum`."""
+        trace = self.trace
         moved = trace.flow.total(trace.start, first) - trace.flow.total(first, trace.start)
         moved -= trace.zero * (first - trace.start)
         ends = []
         for each in sums.tolist():
             moved += each
             ends.append(moved)
-        terms = static_terms((np.array(ends, dtype=FLOAT) - sums / 2) / trace.volume, self.sets)
-        terms[FLOW_TERM] = terms[FLOW_CHANGE] = sums / (cell * trace.peak_flow)
-        sizes = abs(flows)
-        terms[OUTWARD_FLOW] = (sums - np.sum(sizes, axis=1)) / (2 * cell * trace.peak_flow)
-        terms[SQUARE_FLOW] = np.sum(sizes * flows, axis=1) / (cell * float(trace.peak_flow) ** 2)
-        pressures = floats_of(trace.pressure, first - trace.lag, count * cell, trace.peep)
-        terms[TERMS] = np.sum(pressures.reshape((count, cell)), axis=1) / (cell * self.swing)
-        terms[PRESSURE_CHANGE] = -terms[TERMS]
-        return terms
+        return (np.array(ends, dtype=FLOAT) - sums / 2) / trace.volume
 
 
 def _integrated(terms: "Vector") -> "Vector":
