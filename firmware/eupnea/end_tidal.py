@@ -34,7 +34,7 @@ class EndTidal:
             fault = reasons.CO2_SPIKE
         yield
         first = expiration - LEAD_SAMPLES
-        inspired = co2.holds(first) and expiration <= co2.stop and not co2.count_invalid(first, expiration)
+        inspired = co2.is_whole(first, expiration)
         if breath.start != UNKNOWN:
             first = min(first, breath.start + late)
         # The dead space is fresh gas too, so the search runs on into the expiration.

@@ -1,7 +1,8 @@
 """Scores found breaths against marked ones (docs/accuracy.md)."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -76,29 +77,30 @@ def pooled(scores: Sequence[Score]) -> Score:
     )
 
 
-def load_truth(path: Path) -> Any:
-    """The file's JSON. What it raises beside a UserError is the caller's to explain."""
-    if path.stat().st_size > _LARGEST_TRUTH_BYTES:
-        raise UserError(f"{path} is over 50 MB. Split the recording and its marks.")
-    data = json.loads(path.read_bytes())
-    if data.get("version", 1) > TRUTH_VERSION:
-        raise UserError(f"{path} was written by a newer release. Upgrade Eupnea.")
-    return data
+@contextmanager
+def reading_truth(path: Path, what: str, form: str) -> Iterator[Any]:
+    """Gives the file's JSON, and explains whatever goes wrong as `what` is taken from it."""
+    try:
+        if path.stat().st_size > _LARGEST_TRUTH_BYTES:
+            raise UserError(f"{path} is over 50 MB. Split the recording and its marks.")
+        data = json.loads(path.read_bytes())
+        if data.get("version", 1) > TRUTH_VERSION:
+            raise UserError(f"{path} was written by a newer release. Upgrade Eupnea.")
+        yield data
+    except OSError as error:
+        raise UserError(f"Cannot read the {what} in {path}: {error.strerror}. {form}") from None
+    except KeyError as error:
+        raise UserError(f"{path} has no {error.args[0]}. {form}") from None
+    except (ValueError, TypeError, AttributeError, RecursionError, OverflowError):
+        raise UserError(f"{path} is not a file of {what}. {form}") from None
 
 
 def read_truth(path: Path) -> Truth:
     form = 'It must be JSON like {"expiration_s": [1.5, 5.6], "tolerance_s": 0.6, "ignore_s": [[10, 20]]}.'
-    try:
-        data = load_truth(path)
+    with reading_truth(path, "marks", form) as data:
         marks_s = np.array(data["expiration_s"], dtype=float)
         spans_s = [(float(first), float(last)) for first, last in data.get("ignore_s") or []]
         tolerance_s = float(data["tolerance_s"])
-    except OSError as error:
-        raise UserError(f"Cannot read the marks in {path}: {error.strerror}. {form}") from None
-    except KeyError as error:
-        raise UserError(f"{path} has no {error.args[0]}. {form}") from None
-    except (ValueError, TypeError, AttributeError, RecursionError, OverflowError):
-        raise UserError(f"{path} is not a file of marks. {form}") from None
     if marks_s.ndim != 1 or not np.isfinite(marks_s).all() or not 0 < tolerance_s < np.inf:
         raise UserError(f"{path} has a mark or a tolerance that is not a time. {form}")
     return Truth(sorted(marks_s.tolist()), tolerance_s, spans_s)

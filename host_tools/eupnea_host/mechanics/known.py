@@ -10,7 +10,7 @@ from eupnea_host.errors import UserError
 from eupnea_host.recording import names
 from eupnea_host.recording.cells import is_comment, plain_name, to_number
 from eupnea_host.recording.labels import read_records
-from eupnea_host.scoring import load_truth
+from eupnea_host.scoring import reading_truth
 
 Point = tuple[float, float]  # mL above the end of expiration, and cmH2O with PEEP included
 _POINT_COLUMNS = ("volume_ml", "pressure_cmh2o")
@@ -34,8 +34,7 @@ def known_of(recording: Path) -> Known:
     path = names.truth_path(recording)
     if not path.exists():
         return Known()
-    try:
-        truth = load_truth(path)
+    with reading_truth(path, "truth", _FORM) as truth:
         compliance, plateau = truth.get("compliance_ml_per_cmh2o"), truth.get("plateau_cmh2o")
         known = Known(
             None if compliance is None else float(compliance),
@@ -44,12 +43,6 @@ def known_of(recording: Path) -> Known:
             None if truth.get("passive") is None else bool(truth["passive"]),
             bool(truth.get("simulated")),
         )
-    except OSError as error:
-        raise UserError(f"Cannot read {path}: {error.strerror}. Mend that, or move it away.") from None
-    except KeyError as error:
-        raise UserError(f"{path} has no {error.args[0]}. {_FORM}") from None
-    except (ValueError, TypeError, AttributeError, RecursionError, OverflowError):
-        raise UserError(f"{path} is not a file of truth. {_FORM}") from None
     if not (compliance is None or 0.1 <= float(compliance) <= 500):
         raise UserError(f"{path} has a compliance outside 0.1 to 500. Give it in mL/cmH2O.")
     for points in (known.points, (known.last_hold,) if known.last_hold else ()):

@@ -43,13 +43,14 @@ def integral_regression(loop: Loop) -> tuple[Values, Values, NDArray[np.int64]]:
     return np.column_stack(terms)[rows], integral(pressure)[rows], rows + _WINDOW_SAMPLES // 2
 
 
-def _rules(loop: Loop, phase: str = "both") -> Values:
-    """Eq. 17 for each rule, from the rows in its range."""
+def _rules(loop: Loop, *, by_phase: bool) -> Values:
+    """Eq. 17 for each rule, from the rows in its range. By phase, the mean of the two phases' own."""
     matrix, y, middles = integral_regression(loop)
     ranges = memberships(loop.volume_ml[middles], loop.sets_ml) > 0
-    if phase != "both":
-        ranges &= (middles < loop.expiration) == (phase == "in")
-    return np.array([np.linalg.lstsq(matrix[rows], y[rows])[0] for rows in ranges])
+    inspiring = middles < loop.expiration
+    phases = (ranges & inspiring, ranges & ~inspiring) if by_phase else (ranges,)
+    thetas = [[np.linalg.lstsq(matrix[rows], y[rows])[0] for rows in phase] for phase in phases]
+    return np.asarray(np.mean(thetas, axis=0))
 
 
 def _blend(loop: Loop, rules: Values, volumes_ml: Values) -> Values:
@@ -62,12 +63,12 @@ def _blend(loop: Loop, rules: Values, volumes_ml: Values) -> Values:
 
 
 def _paper(loop: Loop) -> Curve:
-    return partial(_blend, loop, _rules(loop))
+    return partial(_blend, loop, _rules(loop, by_phase=False))
 
 
 def _sirms(loop: Loop) -> Curve:
     """Eqs. 4 to 8, with each phase given half the weight, as in the paper's examples."""
-    return partial(_blend, loop, (_rules(loop, "in") + _rules(loop, "out")) / 2)
+    return partial(_blend, loop, _rules(loop, by_phase=True))
 
 
 def _least_squares(loop: Loop) -> Curve:

@@ -37,9 +37,8 @@ def true_breaths(
     """Every breath whose expiration begins between 0 and `seconds`. Volumes leave out the heartbeat."""
     lung_ml = movement.compartments_ml.sum(axis=0)
     bounds = [*movement.onsets, len(lung_ml)]
-    peaks = [a + int(np.argmax(lung_ml[a:b])) for a, b in pairwise(bounds) if b > a]
-    if movement.releases:  # the volume is as good as level through a hold
-        peaks = movement.releases
+    # Through a hold the volume is as good as level, so its highest point would not do.
+    peaks = movement.releases or [a + int(np.argmax(lung_ml[a:b])) for a, b in pairwise(bounds) if b > a]
     starts = [a + int(np.argmin(lung_ml[a : b + 1])) for a, b in zip(bounds, peaks, strict=False)]
     # Flow reverses at the lowest volume, which the last breath's tail puts a little after the effort.
     breaths = []
