@@ -1,10 +1,10 @@
-"""What MicroPython runs at power-on. `board` is one folder of boards/."""
+"""Eupnea's main.py, which MicroPython runs at power-on. `eupnea flash` writes `board` from the wiring."""
 
 from board import Board
 
 from eupnea.startup import start
 
-if __name__ == "__main__":
-    loop = start(Board())
+loop = start(Board())
+if __name__ == "__main__":  # the virtual board takes the steps itself
     while True:
         loop.step()

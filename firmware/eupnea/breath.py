@@ -1,6 +1,6 @@
 """What a finder knows about one breath, and all that an analysis is told."""
 
-from eupnea.channels import RATE_HZ
+from eupnea.channels import BOTH_BELTS, RATE_HZ
 from eupnea.compat import TYPE_CHECKING, const
 
 UNKNOWN = const(-1)
@@ -75,6 +75,10 @@ class Breath:
 
     def is_from_chest(self) -> bool:
         return self.source != FLOW and self.source != CO2
+
+    def hides_obstruction(self) -> bool:
+        """Whether only one sensor on the chest found it, so that no air may have moved."""
+        return self.is_from_chest() and self.belts & BOTH_BELTS != BOTH_BELTS
 
     def late(self) -> int:
         """The samples by which its own times are late."""

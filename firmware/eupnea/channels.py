@@ -20,9 +20,13 @@ FEATURES = ("l_match", "l_z", "l_l", "synchrony", "depth", "period", "clarity", 
 RATE_HZ = const(100)
 PERIOD_US = const(10_000)
 BLOCK_FRAMES = const(10)
+HELD_FRAMES = const(32)  # by a wired board, until it knows that its sensors were sound
 
 # Marks an invalid sample in a frame. Valid ones are smaller than this in magnitude.
 NO_SAMPLE = const(-(1 << 29))
+
+# A belt's rise is measured in its ring, which has this many for each of the sensor's counts.
+RISES_PER_COUNT = const(6)
 
 # Volumes are sums of flow samples: 0.01 L/min for 0.01 s is 1/600 mL.
 VOLUME_PER_ML = const(600)

@@ -10,6 +10,7 @@ from eupnea.modules import unload
 from eupnea.monitor import Monitor
 
 if TYPE_CHECKING:
+    from eupnea.device.bedside import Bedside
     from eupnea.interfaces import Board
     from eupnea.params import Params
 
@@ -20,21 +21,30 @@ class Loop:
     def __init__(self, board: "Board", first_index: int = 0) -> None:
         self.link = Link(board, board.channels)
         self._board = board
+        self._bedside: Bedside | None = getattr(board, "bedside", None)  # a recording has none
         self._stride = len(board.channels)
         self._frames = array("i", bytes(4 * BLOCK_FRAMES * self._stride))
         self._filled = self._due = self._lost = self._since_status = 0
+        self._may_report = True
         params = self._load_params()
         # Now, so that the code still to come fills the holes that they leave.
         unload("eupnea.params")
         unload("eupnea.belts.stored")
         unload("eupnea.shape.stored")
         self.monitor = Monitor(board.channels, params, self.link, first_index)
-        self._clock = SampleClock(board.ticks_us())
+        if self.link.params_state == b"refused":
+            self.monitor.alarms.params_refused()
+        now_us = self._bedside.begin(params, self.monitor) if self._bedside else board.ticks_us()
+        self._clock = SampleClock(now_us)
         self._send_status()
 
     def step(self) -> bool:
         """Do one short piece of work. False if there was none."""
-        return self.sample() or self.monitor.rows.work()
+        try:
+            return self.sample() or self.monitor.rows.work()
+        except Exception as error:  # whatever fails, samples and alarms go on
+            self._recover(error)
+            return True
 
     def sample(self) -> bool:
         """Read the frames that are due, up to the end of a block, or else go on with the last block.
@@ -76,23 +86,36 @@ class Loop:
             pass
         self._send_status()
 
+    def _recover(self, error: Exception) -> None:
+        """Give up the work that failed. A fault in every block is told once a second."""
+        self.monitor.unscanned = self.monitor.steps = 0
+        self.monitor.alarms.analysis_failed()
+        if self._may_report:
+            self._may_report = False
+            self.link.failure(error)
+
     def _lose_frame(self, at: int) -> None:
         self._lost += 1
         for slot in range(at, at + self._stride):
             self._frames[slot] = NO_SAMPLE
 
     def _take_block(self) -> None:
-        self.monitor.take(self._frames, self._filled)
-        self._since_status += self._filled
+        monitor = self.monitor
+        count = self._filled
+        monitor.take(self._frames, count)
         self._filled = 0
+        if self._bedside:
+            self._bedside.tick(monitor, self._frames, self.link)
+        else:
+            monitor.alarms.tick(monitor.index, self._frames, count, 0)
+        self._since_status += count
         if self._since_status >= RATE_HZ:
             self._send_status()
 
     def _send_status(self) -> None:
         self._since_status = 0
-        monitor = self.monitor
-        size = monitor.size
-        self.link.status(monitor.index, monitor.breaths, size.co2_breaths, size.name(), self._lost)
+        self._may_report = True
+        self.link.status(self.monitor, self._lost + (self._bedside.grid.lost_frames if self._bedside else 0))
 
     def _load_params(self) -> "Params":
         from eupnea import params

@@ -3,6 +3,7 @@
 Nothing here allocates after construction.
 """
 
+from eupnea.alarms import Alarms
 from eupnea.apnea import ApneaWatch
 from eupnea.breath import Breath
 from eupnea.channels import BELT_NAMES
@@ -37,13 +38,14 @@ class Monitor:
             name: Ring(first_index, slot, len(channels)) for slot, name in enumerate(channels) if name in kept
         }
         self._rings = tuple(rings.values())
-        self._belts: BeltWatch | None = None
+        self.alarms = Alarms(channels, params, rings.get("co2"), link, first_index)
+        self.belts: BeltWatch | None = None
         if any(name in channels for name in BELT_NAMES):
             from eupnea.belts import watch
 
-            self._belts = watch.BeltWatch(channels, first_index, params, link, self)
-        belts = self._belts
-        self.rows = RowMaker(rings, params, link, belts.analysis if belts else None)
+            self.belts = watch.BeltWatch(channels, first_index, params, link, self)
+        belts = self.belts
+        self.rows = RowMaker(rings, params, link, belts.analysis if belts else None, self.alarms)
         self._flow_finder: FlowFinder | None = None
         self._co2_finder: Co2Finder | None = None
         if "flow" in rings:
@@ -64,8 +66,8 @@ class Monitor:
         self._link.samples(self.index, frames, count)
         for ring in self._rings:
             ring.append(frames, count)
-        if self._belts:
-            self._belts.append(frames, count)
+        if self.belts:
+            self.belts.append(frames, count)
         self.index += count
         self.unscanned = count
         self.steps = _STEPS
@@ -90,7 +92,7 @@ class Monitor:
 
         A step that takes several pieces counts once, so no samples come between them.
         """
-        belts = self._belts
+        belts = self.belts
         if not ((belts and belts.step()) or self._apnea.step(self.index)):
             self.steps = 0
         elif not (belts and belts.chest.pieces):
@@ -108,8 +110,8 @@ class Monitor:
             self._co2_finder.finish()
         if self._flow_finder:
             self._flow_finder.finish()
-        if self._belts:
-            self._belts.finish()
+        if self.belts:
+            self.belts.finish()
         self._apnea.finish(self.index)
         self.rows.ended = True
 
@@ -121,16 +123,17 @@ class Monitor:
             self.breaths += 1
             breath.id = self.breaths
             self._link.breath(breath)
+            self.alarms.breath_found(breath)
             self._apnea.breath_found(breath)
-        if self._belts and breath.is_from_chest():
-            self._belts.may_learn(accepted or not self._apnea.is_on(self.index))
-        elif self._belts and accepted:
-            self._belts.air_moved(breath, self._apnea.cycle)
+        if self.belts and breath.is_from_chest():
+            self.belts.may_learn(accepted or not self._apnea.is_on(self.index))
+        elif self.belts and accepted:
+            self.belts.air_moved(breath, self._apnea.cycle)
 
     def breath_ended(self, breath: Breath) -> None:
         self._fusion.ended(breath)
         if breath.id:
             self._apnea.breath_ended(breath)
-            if self._belts:
-                self._belts.describe(breath)
+            if self.belts:
+                self.belts.describe(breath)
             self.rows.add(breath)

@@ -3,6 +3,7 @@
 import binascii
 import json
 
+from eupnea.channels import BELT_NAMES, NAMES
 from eupnea.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
 
 VERSION = const(1)
 LARGEST_FILE_BYTES = const(16384)
+LARGEST_GAIN = const(15)  # of a calibration, in the board's units for each count
+LARGEST_ZERO = const(1_000_000)
 _MAGIC = b"eupnea-params"
 
 PATIENTS = ("auto", "adult", "infant")
@@ -33,6 +36,18 @@ DEFAULTS: "Params" = {
     "lung_mechanics": "on",
     "flow_lag_ms": None,
     "volume_sets_ml": None,
+    "apnea_alarm_s": 20,
+    "etco2_low_mmhg": 25,
+    "etco2_high_mmhg": 55,
+    "fico2_high_mmhg": 5,
+    "rate_low_bpm": None,
+    "rate_high_bpm": None,
+    "pressure_high_cmh2o": 40,
+    "disconnect_cmh2o": 3,
+    "o2_percent": 16,
+    "balance_gas": "air",
+    "agent_percent": 0,
+    "calibration": None,
 }
 CHOICES = {
     "patient": PATIENTS,
@@ -41,6 +56,7 @@ CHOICES = {
     "candidates": ("off", "on"),
     "capnogram_shape": ("off", "on"),
     "lung_mechanics": ("off", "on"),
+    "balance_gas": ("air", "n2o", "helium"),
 }
 RANGES = {
     "co2_delay_ms": (0, 3000),
@@ -50,7 +66,22 @@ RANGES = {
     "arterial_co2_mmhg": (15, 200),
     "apnea_s": (3, 120),
     "flow_lag_ms": (-200, 200),
+    "apnea_alarm_s": (5, 120),
+    "etco2_low_mmhg": (0, 100),
+    "etco2_high_mmhg": (10, 150),
+    "fico2_high_mmhg": (1, 150),
+    "rate_low_bpm": (0, 80),
+    "rate_high_bpm": (5, 200),
+    "pressure_high_cmh2o": (5, 300),
+    "disconnect_cmh2o": (0, 40),
+    "o2_percent": (0, 100),
+    "agent_percent": (0, 20),
 }
+_ORDERED = (
+    ("etco2_low_mmhg", "etco2_high_mmhg"),
+    ("rate_low_bpm", "rate_high_bpm"),
+    ("disconnect_cmh2o", "pressure_high_cmh2o"),
+)
 _PRIOR_SIZES = {"start": 14, "stiffness": 105}
 _LARGEST_WEIGHT = const(100)
 
@@ -89,8 +120,25 @@ def check(settings: "Params") -> None:
                     "volume_sets_ml must be null, or three volumes from 0 to 5000 that rise by 1 or more, "
                     "such as [0,250,500]"
                 )
+        elif name == "calibration":
+            if not (isinstance(value, dict) and all(_is_calibration(*each) for each in value.items())):
+                raise ParamsError("calibration must be null, or as `eupnea calibrate` wrote it")
         elif not is_within(value, *RANGES[name]):
             raise ParamsError(f"{name} must be a number from {RANGES[name][0]} to {RANGES[name][1]}")
+    params = with_defaults(settings)
+    for low, high in _ORDERED:
+        if params[low] >= params[high]:
+            raise ParamsError(f"{low} ({params[low]}) must be below {high} ({params[high]})")
+
+
+def _is_calibration(channel: str, entry: "Any") -> bool:
+    if not (channel in NAMES and isinstance(entry, dict) and sorted(entry) == ["driver", "gain", "zero"]):
+        return False
+    if not (isinstance(entry["driver"], str) and is_within(entry["zero"], -LARGEST_ZERO, LARGEST_ZERO)):
+        return False
+    least = 1e-9 if channel in BELT_NAMES else 1 / LARGEST_GAIN**2
+    most = 1000 if channel in BELT_NAMES else LARGEST_GAIN
+    return is_within(entry["gain"], least, most) or is_within(entry["gain"], -most, -least)
 
 
 def is_within(value: "Any", low: float, high: float) -> bool:
@@ -118,6 +166,9 @@ def _is_prior(value: "Any") -> bool:
 def with_defaults(settings: "Params") -> "Params":
     params = dict(DEFAULTS)
     params.update(settings)
+    for name, adult, infant in (("rate_low_bpm", 6, 20), ("rate_high_bpm", 40, 80)):
+        if params[name] is None:
+            params[name] = infant if params["patient"] == "infant" else adult
     return params
 
 

@@ -11,6 +11,7 @@ from eupnea.ventilation import Ventilation
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from eupnea.alarms import Alarms
     from eupnea.capnogram.analysis import Capnogram
     from eupnea.delay import Co2Delay
     from eupnea.interfaces import Analysis
@@ -19,16 +20,24 @@ if TYPE_CHECKING:
     from eupnea.shape.analysis import Shape
 
 QUEUE_BREATHS = const(24)  # all that 16 s at 80 a minute can hold: the size survey ends with so many
+_OVERLOAD = reasons.OVERLOAD.encode()
+_FAILED = reasons.ANALYSIS_ERROR.encode()
 
 
 class RowMaker:
     """`add` is called from the sample path and allocates nothing. `work` allocates."""
 
     def __init__(
-        self, rings: "dict[str, Ring]", params: "Params", link: Link, belts: "Analysis | None"
+        self,
+        rings: "dict[str, Ring]",
+        params: "Params",
+        link: Link,
+        belts: "Analysis | None",
+        alarms: "Alarms",
     ) -> None:
         self.ended = False
         self._link = link
+        self._alarms = alarms
         self._co2 = rings.get("co2")
         self._queue: list[object] = [0] * (QUEUE_BREATHS * SAVED_FIELDS)
         self._breath = Breath(FLOW)  # the head of the queue; its id is 0 until that is loaded
@@ -86,7 +95,7 @@ class RowMaker:
 
     def add(self, breath: Breath) -> None:
         if self.waiting == QUEUE_BREATHS:
-            self._link.overloaded_row(breath)
+            self._link.bare_row(breath, _OVERLOAD)
             return
         breath.save(self._queue, (self._head + self.waiting) % QUEUE_BREATHS * SAVED_FIELDS)
         self.waiting += 1
@@ -103,12 +112,20 @@ class RowMaker:
             self._job = self._make_row(self._breath)
         if self._co2 and self._co2.stop < self._awaited and not self.ended:
             return False
-        if next(self._job):
-            self._job = None
-            self._breath.id = 0
-            self._head = (self._head + 1) % QUEUE_BREATHS
-            self.waiting -= 1
+        try:
+            if next(self._job):
+                self._leave()
+        except Exception:  # between the analyses, such as with no heap for a row
+            self._link.bare_row(self._breath, _FAILED)
+            self._leave()
+            raise
         return True
+
+    def _leave(self) -> None:
+        self._job = None
+        self._breath.id = self._awaited = 0
+        self._head = (self._head + 1) % QUEUE_BREATHS
+        self.waiting -= 1
 
     def _is_ready(self, breath: Breath) -> bool:
         """Whether the breath's CO2, which comes late, has all arrived."""
@@ -153,4 +170,5 @@ class RowMaker:
         except Exception as error:  # one breath's failure must not stop the monitor
             row.values = row.values[:kept]
             row.withhold(reasons.ANALYSIS_ERROR)
-            self._link.error(reasons.ANALYSIS_ERROR, repr(error))
+            self._alarms.analysis_failed()
+            self._link.failure(error)

@@ -11,6 +11,8 @@ from eupnea.channels import FEATURES, NAMES
 from eupnea.params import CHOICES, PATIENTS, RANGES
 from eupnea.shape.lpc import ORDER
 from eupnea.shape.stored import input_names
+from eupnea_host.argument_kinds import command, within
+from eupnea_host.board_arguments import add_board_commands, add_port, add_wiring
 from eupnea_host.simulator.scenarios import MODES, SCENARIOS
 from eupnea_host.terminal import printable
 
@@ -31,11 +33,11 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"eupnea {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    demo = _command(commands, "demo", "live readings from a simulated patient")
+    demo = command(commands, "demo", "live readings from a simulated patient")
     _add_scenario(demo)
     _add_seconds(demo)
 
-    simulate = _command(commands, "simulate", "write a simulated recording, with its truth beside it")
+    simulate = command(commands, "simulate", "write a simulated recording, with its truth beside it")
     simulate.formatter_class = RawDescriptionHelpFormatter
     simulate.epilog = "scenarios:\n" + "\n".join(
         f"  {name:19}{s.description}" for name, s in SCENARIOS.items()
@@ -43,29 +45,27 @@ def build_parser() -> ArgumentParser:
     simulate.add_argument("scenario", choices=SCENARIOS, metavar="SCENARIO", help="one of those below")
     simulate.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".csv or .csv.gz")
     simulate.add_argument(
-        "--seconds", type=_within(1, 7200), metavar="N", help="default: 120, or the script's length"
+        "--seconds", type=within(1, 7200), metavar="N", help="default: 120, or the script's length"
     )
     _add_channels(simulate, "default: the scenario's")
-    simulate.add_argument(
-        "--seed", type=_within(0, 2**32 - 1, int), default=1, metavar="N", help="default: 1"
-    )
+    simulate.add_argument("--seed", type=within(0, 2**32 - 1, int), default=1, metavar="N", help="default: 1")
     _add_rate(simulate)
     narrowed = simulate.add_mutually_exclusive_group()
     narrowed.add_argument(
-        "--obstruction", type=_within(0, 1), metavar="N", help="for clinic: 0 (the default) to 1"
+        "--obstruction", type=within(0, 1), metavar="N", help="for clinic: 0 (the default) to 1"
     )
     narrowed.add_argument(
         "--subjects",
-        type=_within(2, 999, int),
+        type=within(2, 999, int),
         metavar="N",
         help="for clinic: write a labelled study to a folder",
     )
     simulate.add_argument("--identical", action="store_true", help="no heartbeat, and every breath the same")
-    simulate.add_argument("--co2-noise-mmhg", type=_within(0, 5), metavar="N", help="default: 0.2")
-    simulate.add_argument("--co2-delay-ms", type=_within(0, 3000), metavar="MS", help="make the sensor late")
+    simulate.add_argument("--co2-noise-mmhg", type=within(0, 5), metavar="N", help="default: 0.2")
+    simulate.add_argument("--co2-delay-ms", type=within(0, 3000), metavar="MS", help="make the sensor late")
     simulate.add_argument(
         "--co2-response-ms",
-        type=_within(0, 500),
+        type=within(0, 500),
         metavar="MS",
         help="the sensor's time constant (usually 10)",
     )
@@ -73,13 +73,13 @@ def build_parser() -> ArgumentParser:
         "--mode", choices=MODES, help="the ventilator's: constant flow, falling flow or pressure"
     )
     simulate.add_argument(
-        "--effort-cmh2o", type=_within(0, 20), metavar="N", help="the patient's pull against it"
+        "--effort-cmh2o", type=within(0, 20), metavar="N", help="the patient's pull against it"
     )
     simulate.add_argument(
-        "--flow-lag-ms", type=_within(-200, 200), metavar="MS", help="how far flow lags pressure"
+        "--flow-lag-ms", type=within(-200, 200), metavar="MS", help="how far flow lags pressure"
     )
 
-    analyze = _command(commands, "analyze", "run the firmware over recordings")
+    analyze = command(commands, "analyze", "run the firmware over recordings")
     _add_recordings(analyze)
     analyze.add_argument(
         "-o", "--output", metavar="OUT", help="write the breath table (a folder for several)"
@@ -95,7 +95,7 @@ def build_parser() -> ArgumentParser:
 
     train = commands.add_parser("train", help="learn a model's parameters from recordings")
     models = train.add_subparsers(title="what to train", metavar="WHAT", required=True)
-    prior = _command(models, "capnogram", "learn M3's memberships, and how firmly a fit holds to them")
+    prior = command(models, "capnogram", "learn M3's memberships, and how firmly a fit holds to them")
     prior.set_defaults(module="train_capnogram")
     _add_recordings(prior)
     prior.add_argument("-o", "--output", type=Path, required=True, metavar="PARAMS", help="the file to write")
@@ -105,7 +105,7 @@ def build_parser() -> ArgumentParser:
     )
     _add_labels(prior)
     _add_settings(prior)
-    rules = _command(models, "breaths", "learn the fuzzy rules that find breaths in belts and impedance")
+    rules = command(models, "breaths", "learn the fuzzy rules that find breaths in belts and impedance")
     rules.set_defaults(module="train_breaths")
     _add_recordings(rules)
     rules.add_argument("-o", "--output", type=Path, required=True, metavar="PARAMS", help="the file to write")
@@ -116,7 +116,7 @@ def build_parser() -> ArgumentParser:
     rules.add_argument(
         "--features", type=_features, metavar="A,B", help=f"paper, or some of {', '.join(FEATURES)}"
     )
-    rules.add_argument("--sets", type=_within(2, 9, int), metavar="N", help="Gaussian sets for each feature")
+    rules.add_argument("--sets", type=within(2, 9, int), metavar="N", help="Gaussian sets for each feature")
     _add_channels(rules, "learn from only these belts")
     _add_labels(rules)
     _add_settings(rules)
@@ -125,7 +125,7 @@ def build_parser() -> ArgumentParser:
 
     evaluate = commands.add_parser("evaluate", help="score the firmware and its methods")
     subjects = evaluate.add_subparsers(title="what to score", metavar="WHAT", required=True)
-    breaths = _command(subjects, "breaths", "false and missed breaths, against marks; for belts, Table I too")
+    breaths = command(subjects, "breaths", "false and missed breaths, against marks; for belts, Table I too")
     breaths.set_defaults(module="evaluate_breaths")
     _add_recordings(breaths)
     breaths.add_argument("--json", action="store_true", help="print JSON, with the time of each error")
@@ -135,7 +135,7 @@ def build_parser() -> ArgumentParser:
     _add_channels(breaths, "score only these")
     _add_labels(breaths)
     _add_firmware(breaths, "cpython")
-    fits = _command(subjects, "capnogram", "compare the methods of fitting: time, error and variation")
+    fits = command(subjects, "capnogram", "compare the methods of fitting: time, error and variation")
     fits.set_defaults(module="evaluate_capnogram")
     _add_recordings(fits)
     fits.add_argument(
@@ -147,32 +147,31 @@ def build_parser() -> ArgumentParser:
     _add_evaluate_asthma(subjects)
     _add_evaluate_mechanics(subjects)
 
-    board = _command(commands, "virtual-board", "run the firmware behind a serial port, and print the port")
+    board = command(commands, "virtual-board", "run the firmware behind a serial port, and print the port")
     played = board.add_mutually_exclusive_group()
     played.add_argument("recording", nargs="?", type=Path, metavar="RECORDING", help="played in a loop")
     _add_scenario(played)
-    board.add_argument("--speed", type=_within(0.1, 100), default=1, metavar="N", help="times real time")
+    board.add_argument("--speed", type=within(0.1, 100), default=1, metavar="N", help="times real time")
     _add_firmware(board, "ulab")
     _add_apnea(board)
     _add_capnogram(board, CHOICES["capnogram_model"])
     _add_mechanics(board)
 
-    monitor = _command(commands, "monitor", "show a board's readings")
-    monitor.add_argument("--port", help="default: the only USB serial port")
+    monitor = command(commands, "monitor", "show a board's readings")
+    add_port(monitor)
     monitor.add_argument("--json", action="store_true", help="print each breath as JSON")
     monitor.add_argument("--all", action="store_true", help="print every message as JSON, samples too")
     _add_seconds(monitor)
 
-    params = _command(commands, "params", "show or write a parameter file")
+    params = command(commands, "params", "show or write a parameter file")
     params.add_argument("--params", type=Path, metavar="FILE", help="the file to start from")
     params.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="may be repeated")
     params.add_argument("-o", "--output", type=Path, metavar="FILE", help="where to save the result")
     _add_rules(params)
 
-    doctor = _command(commands, "doctor", "check which runtimes can run the firmware")
-    doctor.add_argument("--install", action="store_true", help="install those that are missing")
+    add_board_commands(commands)
 
-    bench = _command(commands, "bench", "measure the firmware's cost and heap on a simulated patient")
+    bench = command(commands, "bench", "measure the firmware's cost and heap on a simulated patient")
     bench.add_argument(
         "--runtime", default="native", help="native (the default), or a binary's or image's path"
     )
@@ -180,12 +179,13 @@ def build_parser() -> ArgumentParser:
     _add_rate(bench)
     bench.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params` or `train`")
     _add_channels(bench, "default: the scenario's")
-    bench.add_argument("--seconds", type=_within(20, 600), default=60, metavar="N", help="default: 60")
+    add_wiring(bench, required=False, default="the board's example")
+    bench.add_argument("--seconds", type=within(20, 600), default=60, metavar="N", help="default: 60")
     return parser
 
 
 def _add_train_asthma(models: Any) -> None:
-    parser = _command(models, "asthma", "learn an obstruction score from labelled capnograms")
+    parser = command(models, "asthma", "learn an obstruction score from labelled capnograms")
     parser.set_defaults(module="train_asthma")
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="PARAMS", help="the file to write"
@@ -200,7 +200,7 @@ def _add_train_asthma(models: Any) -> None:
 
 
 def _add_evaluate_asthma(subjects: Any) -> None:
-    parser = _command(subjects, "asthma", "Kazemi and Malarvili's study: which measures of shape tell asthma")
+    parser = command(subjects, "asthma", "Kazemi and Malarvili's study: which measures of shape tell asthma")
     parser.set_defaults(module="evaluate_asthma")
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="plot the ROC curves and orders: .png, .svg or .pdf"
@@ -217,7 +217,7 @@ def _add_evaluate_asthma(subjects: Any) -> None:
 
 
 def _add_evaluate_mechanics(subjects: Any) -> None:
-    parser = _command(subjects, "mechanics", "compare static P-V curves with holds, a compliance or points")
+    parser = command(subjects, "mechanics", "compare static P-V curves with holds, a compliance or points")
     parser.set_defaults(module="evaluate_mechanics")
     _add_recordings(parser)
     parser.add_argument(
@@ -225,7 +225,7 @@ def _add_evaluate_mechanics(subjects: Any) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print JSON, not tables")
     parser.add_argument(
-        "--compliance-ml-per-cmh2o", type=_within(0.1, 500), metavar="N", help="of a test lung, if known"
+        "--compliance-ml-per-cmh2o", type=within(0.1, 500), metavar="N", help="of a test lung, if known"
     )
     parser.add_argument(
         "--points", type=Path, metavar="TABLE", help="static points: a CSV of volume_ml and pressure_cmh2o"
@@ -246,12 +246,6 @@ def _add_study(parser: ArgumentParser) -> None:
     _add_mmhg(parser, "barometric_mmhg", "for co2_percent and for AR (default: 760)")
 
 
-def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
-    parser: ArgumentParser = commands.add_parser(name, help=purpose, description=purpose)
-    parser.set_defaults(module=name.replace("-", "_"))
-    return parser
-
-
 def _add_recordings(parser: ArgumentParser) -> None:
     parser.add_argument(
         "recordings", nargs="+", type=Path, metavar="RECORDING", help="a CSV file, or a folder"
@@ -263,11 +257,11 @@ def _add_scenario(parser: Any) -> None:
 
 
 def _add_rate(parser: ArgumentParser) -> None:
-    parser.add_argument("--rate-bpm", type=_within(4, 80), metavar="N", help="default: the scenario's")
+    parser.add_argument("--rate-bpm", type=within(4, 80), metavar="N", help="default: the scenario's")
 
 
 def _add_seconds(parser: ArgumentParser) -> None:
-    parser.add_argument("--seconds", type=_within(0.1, 1e9), default=math.inf, metavar="N", help="then stop")
+    parser.add_argument("--seconds", type=within(0.1, 1e9), default=math.inf, metavar="N", help="then stop")
 
 
 def _add_firmware(parser: ArgumentParser, runtime: str) -> None:
@@ -290,7 +284,7 @@ def _add_rules(parser: ArgumentParser) -> None:
 
 def _add_apnea(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--apnea-s", type=_within(*RANGES["apnea_s"]), metavar="S", help="the shortest apnea (default: 10)"
+        "--apnea-s", type=within(*RANGES["apnea_s"]), metavar="S", help="the shortest apnea (default: 10)"
     )
 
 
@@ -307,7 +301,7 @@ def _add_settings(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--co2-delay-ms",
-        type=_within(*RANGES["co2_delay_ms"]),
+        type=within(*RANGES["co2_delay_ms"]),
         metavar="MS",
         help="how late the CO2 sensor is (default: estimated from the breaths)",
     )
@@ -327,7 +321,7 @@ def _add_capnogram(parser: ArgumentParser, models: tuple[str, ...]) -> None:
 def _add_mechanics(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--flow-lag-ms",
-        type=_within(*RANGES["flow_lag_ms"]),
+        type=within(*RANGES["flow_lag_ms"]),
         metavar="MS",
         help="how far flow lags pressure (default: estimated from the breaths)",
     )
@@ -341,7 +335,7 @@ def _add_mechanics(parser: ArgumentParser) -> None:
 
 def _add_mmhg(parser: ArgumentParser, setting: str, purpose: str) -> None:
     flag = "--" + setting.replace("_", "-")
-    parser.add_argument(flag, type=_within(*RANGES[setting]), metavar="MMHG", help=purpose)
+    parser.add_argument(flag, type=within(*RANGES[setting]), metavar="MMHG", help=purpose)
 
 
 def _add_labels(parser: ArgumentParser) -> None:
@@ -372,17 +366,4 @@ def _inputs(text: str) -> tuple[str, ...]:
 
 
 def _volumes(text: str) -> list[float]:
-    return [_within(0, 5000)(word) for word in text.split(",")]
-
-
-def _within(low: float, high: float, kind: Callable[[str], float] = float) -> Callable[[str], float]:
-    def convert(text: str) -> float:
-        try:
-            if low <= (value := kind(text)) <= high:
-                return value
-        except ValueError:
-            pass
-        what = "a whole number" if kind is int else "a number"
-        raise ArgumentTypeError(f'give {what} from {low:,.10g} to {high:,.10g}, not "{text}"')
-
-    return convert
+    return [within(0, 5000)(word) for word in text.split(",")]

@@ -92,7 +92,7 @@ def _take_in(row: dict[str, Value], part: dict[str, Value]) -> None:
 def _value(kind: str, key: str, text: str) -> Value:
     if kind == "samples" and key != "index":
         return [int(cell) if cell else None for cell in text.split(",")]
-    if key in ("withheld", "flags", "channels"):
+    if key in ("withheld", "flags", "channels", "alarms"):
         return [word for word in re.split("[;,]", text) if word]
     if key != "text" and _NUMBER.fullmatch(text):
         return float(text) if "." in text else int(text)

@@ -3,8 +3,10 @@
 import json
 
 from eupnea import reasons
+from eupnea.alarms import ALARM_NAMES, priority
 from eupnea.channels import RATE_HZ
 from eupnea_host.apneas import describe
+from eupnea_host.board.watch import describe_sensor
 from eupnea_host.breath_table import BY_NAME, as_object
 from eupnea_host.protocol import Message
 from eupnea_host.terminal import note, printable
@@ -32,6 +34,7 @@ _MECHANICS = {  # on a line of their own, each with its label
     "compliance_ml_per_cmh2o": "Cstat",
     "resistance_cmh2o_s_per_l": "R",
 }
+_PRIORITIES = {name.decode(): priority(alarm).decode() for alarm, name in enumerate(ALARM_NAMES)}
 _HEADING_EVERY = 20
 _QUIET_S = 20
 
@@ -62,6 +65,10 @@ class PlainReadout:
         self._breaths: object = None
         self._quiet_since_s = 0.0
         self._told_s = 0
+        self._alarms: set[str] = set()
+        self._states: dict[object, object] = {}  # of the sensors
+        self._told_states: dict[object, object] = {}
+        self._told_of_reset = False
 
     def show(self, message: Message) -> None:
         report_error(message)
@@ -71,6 +78,36 @@ class PlainReadout:
             self._show_row(message)
         elif message.kind == "apnea":
             print(printable(describe(message.fields)), flush=True)
+        elif message.kind == "alarm":
+            self._show_alarm(
+                str(message.fields.get("name")),
+                message.fields.get("state") == "on",
+                message.fields.get("time_s"),
+            )
+        elif message.kind in ("sensor", "board", "maintenance"):
+            self._tell_of_board(message)
+
+    def _show_alarm(self, name: str, on: bool, time_s: object) -> None:
+        if on != (name in self._alarms) and name != "sensor_starting" and isinstance(time_s, float):
+            self._alarms ^= {name}
+            words = f"ALARM {name} ({_PRIORITIES.get(name, 'unknown')})" if on else f"alarm over: {name}"
+            print(printable(f"{time_s:7.1f}  {words}"), flush=True)
+
+    def _tell_of_board(self, message: Message) -> None:
+        fields = message.fields
+        if message.kind == "maintenance":
+            note("The board has stopped for maintenance: there are no readings and no alarms.")
+        elif message.kind == "board":
+            if fields.get("reset") == "watchdog" and not self._told_of_reset:
+                note("The board's last reset was by its watchdog.")
+            self._told_of_reset = True
+        else:
+            channel, state = fields.get("channel"), fields.get("state")
+            lasts = self._states.get(channel) == state != "starting"
+            self._states[channel] = state
+            if lasts and self._told_states.get(channel, "ok") != state:
+                self._told_states[channel] = state
+                note(describe_sensor(fields))
 
     def _show_status(self, message: Message) -> None:
         fields = message.fields
@@ -88,6 +125,11 @@ class PlainReadout:
         if not isinstance(index, int):
             return
         now_s = index / RATE_HZ
+        if isinstance(
+            alarms := fields.get("alarms"), list
+        ):  # any that began before we listened, or in a lost line
+            for name in sorted(self._alarms ^ set(map(str, alarms))):
+                self._show_alarm(name, name in alarms, now_s)
         if fields.get("breaths") != self._breaths or now_s < self._quiet_since_s:
             self._breaths, self._quiet_since_s, self._told_s = fields.get("breaths"), now_s, 0
         elif now_s - self._quiet_since_s >= self._told_s + _QUIET_S:

@@ -1,5 +1,6 @@
 """A board's messages, from its serial port."""
 
+import errno
 import math
 import os
 import time
@@ -14,6 +15,7 @@ from eupnea_host.errors import UserError
 from eupnea_host.protocol import Decoder, Message
 from eupnea_host.terminal import note
 
+_MAKERS = (0x2E8A, 0x303A, 0xF055)  # USB vendors: Raspberry Pi, Espressif and MicroPython
 _BAUD = 115200
 _POLL_S = 0.1
 _REFILL_AFTER_S = 0.5
@@ -21,8 +23,18 @@ _STALE_AFTER_S = 3
 _NOTE_EVERY_S = 5
 
 
+class Silent(UserError):
+    pass
+
+
+def usb_ports() -> list[str]:
+    """Those of the makers whose boards Eupnea runs on, or all if there is none of theirs."""
+    ports = [port for port in list_ports.comports() if port.vid is not None]
+    return sorted(port.device for port in [port for port in ports if port.vid in _MAKERS] or ports)
+
+
 def find_port() -> str:
-    ports = [port.device for port in list_ports.comports() if port.vid is not None]
+    ports = usb_ports()
     if len(ports) == 1:
         return ports[0]
     if ports:
@@ -39,17 +51,19 @@ def open_port(name: str) -> Iterator[serial.Serial]:
         cause = os.strerror(number) if number else "it is not a serial port"
         if "lock" in str(error).partition(name)[0]:
             cause = "another program is reading it"
-        raise UserError(
-            f"Cannot open {name}: {cause}. Check the name, that you may use it, and that nothing else does."
-        ) from None
+        remedy = "Check the name, that you may use it, and that nothing else does"
+        if number == errno.EACCES:
+            remedy = "Join the group that owns it (`ls -l` shows which; often dialout), and log in again"
+        raise UserError(f"Cannot open {name}: {cause}. {remedy}.") from None
     with port:
         yield port
 
 
 def listen(
-    port: serial.Serial, seconds: float, is_over: Callable[[], bool] = lambda: False
+    port: serial.Serial, seconds: float, is_over: Callable[[], bool] = lambda: False, *, tells: bool = True
 ) -> Iterator[Message]:
-    """Messages as they come. Silence and lost lines are told on standard error."""
+    """Messages as they come. If it `tells`, silence and lost lines are told on standard error."""
+    tell = note if tells else str
     decoder = Decoder()
     began_s = heard_s = busy_s = time.monotonic()
     noted_s = -math.inf
@@ -72,21 +86,21 @@ def listen(
         messages = decoder.feed(data)
         if messages:
             if stale:
-                note("The board is sending again.")
+                tell("The board is sending again.")
             heard_s, heard, stale = now_s, True, False
         elif not stale and now_s - heard_s > _STALE_AFTER_S:
             stale = True
-            note(f"Nothing readable from {port.name} for {_STALE_AFTER_S} s: there are no current readings.")
+            tell(f"Nothing readable from {port.name} for {_STALE_AFTER_S} s: there are no current readings.")
         if decoder.restarts > restarts:
             restarts = decoder.restarts
-            note("The board has restarted, and its time begins again.")
+            tell("The board has restarted, and its time begins again.")
         if decoder.lost_lines > lost and now_s - noted_s > _NOTE_EVERY_S:
-            note(f"Lines lost or damaged: {decoder.lost_lines - lost}. Breaths may be missing.")
+            tell(f"Lines lost or damaged: {decoder.lost_lines - lost}. Breaths may be missing.")
             lost, noted_s = decoder.lost_lines, now_s
         yield from messages
     if decoder.lost_lines > lost:
-        note(f"Lines lost or damaged: {decoder.lost_lines - lost}. Breaths may be missing.")
+        tell(f"Lines lost or damaged: {decoder.lost_lines - lost}. Breaths may be missing.")
     if not heard and not is_over():
-        raise UserError(
-            f"No Eupnea messages came from {port.name}. Check the port, and that the firmware runs."
+        raise Silent(
+            f"No Eupnea messages came from {port.name}. Check the port, or ask `eupnea doctor --port PORT`."
         )

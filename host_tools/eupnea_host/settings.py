@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -99,6 +100,14 @@ def to_change(base: Path | None, output: Path | None) -> dict[str, Any]:
     # Reading the file that will be replaced also refuses one of any other kind.
     saved = read(output) if output and holds_data(output) else {}
     return read(base) if base else saved
+
+
+def describe(chosen: dict[str, Any]) -> Iterator[str]:
+    for name, value in params.with_defaults(chosen).items():
+        shown = "trained" if isinstance(value, dict) and name != "calibration" else json.dumps(value)
+        if name == "breath_networks" and value:
+            shown = "its own for " + ", ".join(value)
+        yield f"{name} = {shown}{'' if name in chosen else '  (default)'}"
 
 
 def write(path: Path, settings: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
-"""The firmware behind a pseudo-terminal, fed a recording in real time."""
+"""The virtual board behind a pseudo-terminal, with a recording passing through its sensors in real time."""
 
+import json
 import os
 import select
 import sys
@@ -10,15 +11,20 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 
 import numpy as np
 
-from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
+from eupnea.channels import BLOCK_FRAMES, HELD_FRAMES, NO_SAMPLE, RATE_HZ
+from eupnea_host.board import package
+from eupnea_host.board.survey import architecture_of
+from eupnea_host.board.wiring import wiring_for
 from eupnea_host.errors import UserError
 from eupnea_host.recording.frames import Frames, Recording, from_signals
-from eupnea_host.runtimes.firmware import Firmware
+from eupnea_host.runtimes.firmware import Firmware, encode
 from eupnea_host.runtimes.launch import Runtime
+from eupnea_host.virtual_repl import Repl
 
 Source = Callable[[], AbstractContextManager[Recording]]
 
 _SEAM_BLOCKS = 5  # invalid, so that no breath is made of a recording's end and its start
+_PATIENCE_S = 1  # with a host that does not read the REPL
 
 
 def simulated(scenario: str) -> Source:
@@ -30,36 +36,111 @@ def simulated(scenario: str) -> Source:
 
 
 class VirtualBoard:
+    """On MicroPython it has a drive and a REPL, and runs what is installed there.
+
+    A runtime with only a board's heap has no room for the sensors' models, and is given the bare samples.
+    """
+
     def __init__(self, runtime: Runtime, source: Source, params: bytes, terminal: int) -> None:
         with source() as recording:
-            self._firmware = Firmware(runtime, recording.channels, params, sends_samples=True)
+            self._channels = recording.channels
+        self._runtime = runtime
         self._source = source
         self._terminal = terminal
+        self._repl: Repl | None = None
+        self._bare: Firmware | None = None
+        self._typed = b""
+        self._wiring = wiring_for(self._channels)
+        if runtime.call("bridge", "has_small_heap"):
+            self._bare = Firmware(runtime, self._channels, params, sends_samples=True)
+            return
+        runtime.call("rig", "prepare", ",".join(self._channels))
+        mpy = runtime.call("rig", "mpy_version")
+        if mpy:
+            self._install(int(mpy), params)
+        else:
+            self._start(params)
 
     def run(self, speed: float, stop: threading.Event) -> None:
         due_s = time.monotonic()
         for frames in self._looped():
+            self._serve_repl(stop)
             # After the computer has slept, carry on from now and do not rush to catch up.
             due_s = max(due_s, time.monotonic() - 1) + len(frames) / RATE_HZ / speed
             if stop.wait(max(0, due_s - time.monotonic())):
                 return
-            with suppress(BlockingIOError):
-                os.read(self._terminal, 4096)  # a pseudo-terminal needs no acknowledgements
-            self._send(self._firmware.feed(frames, host_is_reading=self._has_room()))
+            self._measure(frames)
 
-    def _has_room(self) -> bool:
-        return bool(select.select([], [self._terminal], [], 0)[1])
+    def _start(self, params: bytes) -> None:
+        self._runtime.call(
+            "rig", "start", json.dumps(self._wiring.for_firmware()).encode().hex(), params.hex()
+        )
 
-    def _send(self, data: bytes) -> None:
+    def _install(self, mpy: int, params: bytes) -> None:
+        """As `eupnea flash` and `eupnea upload` would."""
+        runtime = self._runtime
+        runtime.call("booter", "mount")
+        for name, data in package.build(self._wiring, architecture_of(mpy)).items():
+            runtime.call("booter", "put_file", name, data.hex())
+        if params:
+            runtime.call("booter", "boot", "")
+            code = f"from eupnea import slots\nslots.store({params!r}, {{}})"
+            runtime.call("booter", "execute", code.encode().hex(), "exec")
+        self._repl = Repl(runtime, self._send_all)
+        self._repl.boot()
+
+    def _measure(self, frames: Frames) -> None:
+        typed, self._typed = self._typed + self._receive(), b""
+        reading = self._has_room(0)
+        if self._bare:
+            self._send(self._bare.feed(frames, host_is_reading=reading))
+            return
+        answer = self._runtime.call("rig", "feed", encode(frames), typed.hex(), "y" * reading)
+        self._send(bytes.fromhex(answer[1:]))
+        if answer[0] == "-":
+            return
+        self._typed = bytes.fromhex(self._runtime.call("rig", "take_typed"))
+        if not self._repl:
+            self._typed = b""
+            self._start(b"")
+        elif answer[0] == "r":
+            self._repl.boot()
+        else:
+            self._repl.interrupted()
+
+    def _serve_repl(self, stop: threading.Event) -> None:
+        while self._repl and not self._repl.measuring and not stop.is_set():
+            if self._typed or select.select([self._terminal], [], [], 0.1)[0]:
+                self._typed = self._repl.feed(self._typed + self._receive())
+
+    def _receive(self) -> bytes:
         with suppress(BlockingIOError):
-            os.write(self._terminal, data)  # what does not fit is lost, as on a real port
+            return os.read(self._terminal, 4096)
+        return b""
+
+    def _has_room(self, wait_s: float) -> bool:
+        return bool(select.select([], [self._terminal], [], wait_s)[1])
+
+    def _send(self, data: bytes) -> int:
+        with suppress(BlockingIOError):
+            return os.write(self._terminal, data)  # what does not fit is lost, as on a real port
+        return 0
+
+    def _send_all(self, data: bytes) -> None:
+        while data and self._has_room(_PATIENCE_S * (len(data) > 256)):
+            data = data[self._send(data) :]
 
     def _looped(self) -> Iterator[Frames]:
+        # The board holds its samples back, so it starts that far in, and its times are the recording's.
+        skipped = 0 if self._bare else HELD_FRAMES
         while True:
             with self._source() as recording:
-                yield from recording.blocks(BLOCK_FRAMES)
+                for frames in recording.blocks(BLOCK_FRAMES):
+                    if len(frames) > skipped:
+                        yield frames[skipped:]
+                    skipped = max(0, skipped - len(frames))
             for _ in range(_SEAM_BLOCKS):
-                yield np.full((BLOCK_FRAMES, len(recording.channels)), NO_SAMPLE, dtype=np.int32)
+                yield np.full((BLOCK_FRAMES, len(self._channels)), NO_SAMPLE, dtype=np.int32)
 
 
 @contextmanager

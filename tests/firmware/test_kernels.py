@@ -142,7 +142,32 @@ def curved_sum(d):
     return [["i", [0]], d.words(), d.int(0, 2047), span + 1, span * (span - 1), 6 - 6 * span, 12]
 
 
+def cells(d):
+    values = []
+    for _ in range(6):
+        gain = d.random.choice([0, d.int(1 - 2**18, 2**18 - 1)])
+        most = 2**20 if gain else 2**28
+        readings = [d.random.choice([-(2**29), d.int(-most, most), d.int(-9999, 9999)]) for _ in range(2)]
+        values += [*readings, d.int(0, 1), d.int(-(2**20), 2**20), gain, d.int(0, 2**29 - 1)]
+    return ["i", values]
+
+
+def align(d):
+    frames, line = (d.buffer("i", size, -(2**29), 2**29 - 1) for size in (60, 192))
+    return [frames, 6 * d.int(0, 9), line, 6 * d.int(0, 31), cells(d), 6, d.int(0, 257)]
+
+
+def packet(d):
+    state = ["B", [0x80, d.int(0, 127), *[0] * 14, d.int(0, 2), d.int(0, 127), 0]]
+    return [state, d.buffer("B", 32, 0, d.int(5, 255)), d.int(0, 32), d.int(0, 32)]
+
+
 CASES = {
+    "block.slots_with_gaps": lambda d: [d.block()[0], 6, d.int(0, 10)],
+    "block.highest_held": Dice.block,
+    "sensors.align": align,
+    "sensors.checked_word": lambda d: [d.buffer("B", 3, 0, 255)],
+    "sensors.gather_packet": packet,
     "shape.lagged_products": lambda d: [["i", [0]], d.words(), *d.span(), d.int(0, 8)],
     "shape.weighted_sum": lambda d: d.random.choice([weighted_sum, curved_sum])(d),
     "shape.tallest_spike": lambda d: [d.words(), *d.span(), d.int(1, 8)],

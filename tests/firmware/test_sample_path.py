@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from eupnea.channels import NAMES
 from eupnea.clock import SampleClock
 from eupnea.loop import Loop
+from eupnea_host.layout import FIRMWARE
 from eupnea_host.protocol import ACK, ACK_BYTES, Decoder
 from eupnea_host.runtimes import sources
 from eupnea_host.runtimes.firmware import Firmware, encode
@@ -167,7 +168,7 @@ def start_main(folder, frames, pace_us):
     program = require("native")
     sources.stage(folder, [], viper=has_viper(program))
     (folder / "board.py").write_text(f"FRAMES = {frames}\nPACE_US = {pace_us}\n{CONSOLE_BOARD}")
-    (folder / "main.py").write_bytes((sources.ROOT / "firmware" / "main.py").read_bytes())
+    (folder / "main.py").write_bytes((FIRMWARE / "main.py").read_bytes())
     environment = os.environ | {"MICROPYPATH": str(folder)}
     command = [program, folder / "main.py"]
     return subprocess.Popen(

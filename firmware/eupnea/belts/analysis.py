@@ -21,16 +21,17 @@ _CLEAR = const(6)  # times its ripple, for a belt to be showing the breath
 class BeltAnalysis:
     def __init__(self, chest: Chest, has_flow: bool) -> None:
         self._chest = chest
-        self._calibration: Calibration | None = None
+        self.stored_gains: dict[int, float] = {}  # from `eupnea calibrate belts`, until flow teaches better
+        self.calibration: Calibration | None = None
         if has_flow:
             from eupnea.belts import volume
 
-            self._calibration = volume.Calibration()
+            self.calibration = volume.Calibration()
         self._shapes = (new_shape(), new_shape())
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         chest = self._chest
-        if breath.is_from_chest() and breath.belts & BOTH_BELTS != BOTH_BELTS:
+        if breath.hides_obstruction():
             row.flag(flags.OBSTRUCTION_UNSEEN)
         if breath.reversed:
             row.flag(flags.BELT_REVERSED)
@@ -61,8 +62,8 @@ class BeltAnalysis:
             row.withhold(fault or reasons.BELT_FLAT)
         if breath.is_from_chest():
             self._put_volumes(row, rises, falls)
-        elif self._calibration and breath.source == FLOW and not (fault or breath.start_fault):
-            self._calibration.learn(breath.inspired_volume() / VOLUME_PER_ML, rises)
+        elif self.calibration and breath.source == FLOW and not (fault or breath.start_fault):
+            self.calibration.learn(breath.inspired_volume() / VOLUME_PER_ML, rises)
 
     def _measure(
         self,
@@ -91,7 +92,7 @@ class BeltAnalysis:
             wave.pick(self._shapes[belt.bit != RIBCAGE], first, last)
 
     def _put_volumes(self, row: Row, rises: "dict[int, int]", falls: "dict[int, int]") -> None:
-        gains = self._calibration.gains(sum(rises)) if self._calibration else {}
+        gains = (self.calibration and self.calibration.gains(sum(rises))) or self.stored_gains
         in_ml, out_ml = (sum(gains[bit] * moved.get(bit, 0) for bit in gains) for moved in (rises, falls))
         if in_ml > 0 < out_ml and sum(gains) & sum(rises) == sum(gains):
             row.put(columns.VTI, in_ml)

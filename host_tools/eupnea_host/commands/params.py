@@ -3,7 +3,6 @@
 import json
 from argparse import Namespace
 
-from eupnea import params
 from eupnea_host import settings
 from eupnea_host.errors import UserError
 from eupnea_host.terminal import note
@@ -26,9 +25,5 @@ def run(arguments: Namespace) -> int:
         settings.write(arguments.output, chosen)
     elif arguments.set or arguments.breath_rules:
         note("Nothing was saved: add -o FILE.")
-    for name, value in params.with_defaults(chosen).items():
-        shown = "trained" if isinstance(value, dict) else json.dumps(value)
-        if name == "breath_networks" and value:
-            shown = "its own for " + ", ".join(value)
-        print(f"{name} = {shown}{'' if name in chosen else '  (default)'}")
+    print("\n".join(settings.describe(chosen)))
     return 0

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Protocol
 
 from eupnea_host.errors import UserError
+from eupnea_host.layout import FIRMWARE
 from eupnea_host.runtimes import install, sources
 from eupnea_host.runtimes.process import Process
 
@@ -34,9 +35,8 @@ class _ThisPython:
 def launch(name: str, extra: Sequence[Path] = (), options: Sequence[str] = ()) -> Iterator[Runtime]:
     """`extra` are more guest modules, and `options` go to a MicroPython binary."""
     if name == "cpython":
-        folders = {
-            str(folder) for folder in (sources.GUEST, sources.VIRTUAL_BOARD, *(p.parent for p in extra))
-        }
+        ours = (sources.GUEST, sources.VIRTUAL_BOARD, FIRMWARE)
+        folders = {str(folder) for folder in (*ours, *(path.parent for path in extra))}
         sys.path += sorted(folders - set(sys.path))
         yield _ThisPython()
         return

@@ -17,6 +17,8 @@ _FOR_BOARDS = (
     "eupnea.clock",
     "eupnea.compat",
     "eupnea.console_port",
+    "eupnea.platform",
+    "eupnea.slots",
     "eupnea.startup",
 )
 _LONGEST_CONSTANT = 32  # as text; each module that uses one has its own copy

@@ -1,0 +1,71 @@
+"""Makes a board's buses and drivers from the wiring that `eupnea flash` checked, and is then unloaded."""
+
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.platform import machine
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from eupnea.device.bedside import Bedside
+
+_RESETS = (
+    ("PWRON_RESET", "power_on"),
+    ("WDT_RESET", "watchdog"),
+    ("HARD_RESET", "hard"),
+    ("SOFT_RESET", "soft"),
+)
+_UART_BUFFER_BYTES = const(512)  # 0.8 s of a Capnostat; a pyboard's default is 0.1 s
+_SPI_HZ = const(500_000)  # slow enough that an ADS1292R needs no gaps between bytes
+
+
+def assemble(wiring: "dict[str, Any]") -> "Bedside":
+    from eupnea.device import bedside
+
+    button = wiring["button"]
+    if button is not None:
+        button = machine.Pin(button, machine.Pin.IN, machine.Pin.PULL_UP)
+    pins = [_output(wiring["led"], 0), _output(wiring["buzzer"], 0), button]
+    board = bedside.Bedside(wiring["board"], tuple(wiring["channels"]), pins, _reset_cause())
+    grid = board.grid
+    buses: dict[tuple[str, object], Any] = {}
+    for part in wiring["parts"]:
+        link = part["link"]
+        key = (link["kind"], link["number"])
+        if key not in buses:
+            buses[key] = _open(link, wiring["names_pins"])
+        tracks = [track for name in part["channels"] for track in grid.tracks if track.channel == name]
+        module = __import__("eupnea.drivers." + part["driver"], None, None, ["Sensor"])
+        outputs = {name: _output(part.get(name), 1) for name in ("power", "cs")}
+        driver = module.Sensor(dict(part, **outputs), buses[key], tracks)
+        (grid.clocked if driver.has_own_clock else grid.polled).append(driver)
+        for name in part["channels"]:
+            board.drivers[name] = driver
+    return board
+
+
+def _output(pin: "int | str | None", level: int) -> "Any":
+    return None if pin is None else machine.Pin(pin, machine.Pin.OUT, value=level)
+
+
+def _open(link: "dict[str, Any]", names_pins: bool) -> "Any":
+    """On a pyboard the bus's number fixes its pins, and naming them is an error."""
+    kind = link["kind"]
+    if kind == "i2c":
+        from eupnea.device import i2c_bus
+
+        return i2c_bus.I2cBus(link, names_pins)
+    if kind == "adc":
+        widest = {"atten": machine.ADC.ATTN_11DB} if hasattr(machine.ADC, "ATTN_11DB") else {}
+        return machine.ADC(machine.Pin(link["number"]), **widest)
+    roles = [role for role in ("tx", "rx", "sck", "mosi", "miso") if role in link and names_pins]
+    pins = {role: machine.Pin(link[role]) for role in roles}
+    if kind == "uart":
+        return machine.UART(link["number"], 19200, rxbuf=_UART_BUFFER_BYTES, timeout=0, **pins)
+    return machine.SPI(link["number"], baudrate=_SPI_HZ, polarity=0, phase=1, **pins)
+
+
+def _reset_cause() -> str:
+    for constant, name in _RESETS:
+        if machine.reset_cause() == getattr(machine, constant, None):
+            return name
+    return "other"

@@ -1,0 +1,125 @@
+"""A wired board, as the loop sees it. Only `begin` allocates."""
+
+import sys
+
+from eupnea.channels import BELT_NAMES, BLOCK_FRAMES, HELD_FRAMES, RISES_PER_COUNT
+from eupnea.compat import TYPE_CHECKING, const, ptr32
+from eupnea.device import states
+from eupnea.device.console import COMMANDS, Console
+from eupnea.device.grid import Grid
+from eupnea.device.panel import Panel
+from eupnea.device.states import STATE_NAMES
+from eupnea.modules import unload
+from eupnea.platform import Stdio, kbd_intr, ticks_us, watchdog
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from eupnea.drivers.driver import Driver
+    from eupnea.link import Link
+    from eupnea.monitor import Monitor
+    from eupnea.params import Params
+
+_LONGEST_START_TICKS = const(1800)  # a sidestream capnograph warms up for two minutes
+
+
+class Bedside:
+    def __init__(self, name: str, channels: "tuple[str, ...]", pins: "list[Any]", reset: str) -> None:
+        """`pins` are the panel's."""
+        kbd_intr(-1)  # or one byte of noise would stop the monitor
+        self.bedside = self
+        self.channels = channels
+        self.panel = Panel(*pins)
+        self.grid = Grid(channels, ticks_us)
+        self.drivers: dict[str, Driver] = {}  # by channel
+        self._console = Console(Stdio())
+        self.ticks_us = ticks_us
+        self.read_frame = self.grid.read_frame
+        self.write = self._console.write
+        version = "{}.{}.{}".format(*sys.implementation.version)
+        self._about = f" board name={name} micropython={version} reset={reset} params_serial=".encode()
+        self._openings: list[bytes] = []
+        self._params_serial = self._turn = self._starting_ticks = 0
+
+    def read_params(self) -> "bytes | None":
+        from eupnea import slots
+
+        self._params_serial, data = slots.load()
+        unload("eupnea.slots")
+        return data or None
+
+    def begin(self, params: "Params", monitor: "Monitor") -> int:
+        """Start measuring, and give the time."""
+        for track in self.grid.tracks:
+            name, driver = track.channel, self.drivers[track.channel]
+            self._openings.append(f" sensor channel={name} driver={driver.name} state=".encode())
+            entry = (params["calibration"] or {}).get(name)
+            if entry and entry["driver"] == driver.name:
+                if name not in BELT_NAMES:
+                    track.calibrate(round(entry["zero"]), round(entry["gain"] * 16384))
+                elif monitor.belts:
+                    bit = 1 << BELT_NAMES.index(name)
+                    monitor.belts.analysis.stored_gains[bit] = entry["gain"] / RISES_PER_COUNT
+            driver.configure(params)
+        watchdog.watch()
+        return self.grid.begin()
+
+    def tick(self, monitor: "Monitor", frames: ptr32, link: "Link") -> None:
+        """After each block."""
+        monitor.alarms.tick(monitor.index + HELD_FRAMES, frames, BLOCK_FRAMES, self._starting())
+        if self._console.command:
+            self._obey(monitor, link)
+        self.panel.tick(monitor.alarms)
+        watchdog.feed()
+        self._report(link)
+        if self._console.wants_repl():
+            self._stand_down(link)
+
+    def _starting(self) -> int:
+        """The slots whose lack of samples is no fault, so far."""
+        slots = 0
+        bit = 1
+        for track in self.grid.tracks:
+            if track.state == states.ZEROING or (track.state <= states.WARMING and not track.has_worked):
+                slots |= bit
+            bit <<= 1
+        self._starting_ticks = min(_LONGEST_START_TICKS, self._starting_ticks + 1) if slots else 0
+        return slots if self._starting_ticks < _LONGEST_START_TICKS else 0
+
+    def _obey(self, monitor: "Monitor", link: "Link") -> None:
+        command, self._console.command = self._console.command, b""
+        if command == COMMANDS[0]:
+            monitor.alarms.silence()
+        elif "co2" in self.drivers:
+            self.drivers["co2"].zero()
+        out = link.out
+        out.begin()
+        out.add(b" heard command=")
+        out.add(b"silence" if command == COMMANDS[0] else b"zero")
+        out.end()
+
+    def _report(self, link: "Link") -> None:
+        """A line a tick, so that each comes once a second."""
+        self._turn = turn = (self._turn + 1) % 10
+        out = link.out
+        if turn < len(self._openings):
+            track = self.grid.tracks[turn]
+            out.begin()
+            out.add(self._openings[turn])
+            out.add(STATE_NAMES[track.state])
+            out.add_number(b" lost=", track.lost())
+            self.drivers[track.channel].describe(out)
+            out.end()
+        elif turn == len(self._openings):
+            out.begin()
+            out.add_number(self._about, self._params_serial)
+            out.end()
+
+    def _stand_down(self, link: "Link") -> None:
+        link.out.begin()
+        link.out.add(b" maintenance")
+        link.out.end()
+        self.panel.show(False, False)
+        watchdog.stand_by()
+        kbd_intr(3)
+        raise KeyboardInterrupt

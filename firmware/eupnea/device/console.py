@@ -1,0 +1,69 @@
+"""What the host may say to a board that is measuring. Allocates nothing after construction.
+
+Noise holds every byte sooner or later. So for a second after any that makes no sense, neither Ctrl-C nor an
+acknowledgement is believed. A command is long enough to be believed at any time.
+"""
+
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.console_port import ACK, ConsolePort
+
+if TYPE_CHECKING:
+    from eupnea.console_port import Stdio
+
+COMMANDS = (b"!silence", b"!zero")
+_CTRL_C = const(3)
+_NOISY_TICKS = const(10)
+_PATIENT_TICKS = const(3)  # after Ctrl-C, for any noise that it began
+
+
+class Console(ConsolePort):
+    def __init__(self, stdio: "Stdio") -> None:
+        super().__init__(stdio)
+        self.command = b""  # to be carried out
+        self._spelling = b""
+        self._letters = self._noisy_ticks = self._interrupt_ticks = self._last = 0
+        self._after_return = False
+
+    def wants_repl(self) -> bool:
+        """Call it once a tick."""
+        if self._noisy_ticks:
+            self._noisy_ticks -= 1
+        if self._interrupt_ticks:
+            self._interrupt_ticks -= 1
+            self.listens = self.listens and self._interrupt_ticks != 0
+        return not self.listens
+
+    def hear(self, byte: int) -> None:
+        if byte == ACK or byte == 10 or byte == 13:
+            if not self._noisy_ticks:
+                self.acknowledge(byte)
+            if byte != ACK:
+                self._end_line(byte)
+        elif byte == _CTRL_C and not self._noisy_ticks:
+            if not self._interrupt_ticks:
+                self._interrupt_ticks = _PATIENT_TICKS
+                self._after_return = self._last == 13
+        elif not ((self._interrupt_ticks and 0 < byte < 5) or self._spells(byte)):
+            self._noisy_ticks = _NOISY_TICKS
+            self._interrupt_ticks = self._letters = 0
+        self._last = byte
+
+    def _end_line(self, byte: int) -> None:
+        if self._letters and self._letters == len(self._spelling):
+            self.command = self._spelling
+        self._letters = 0
+        if byte == 13 and self._interrupt_ticks and self._after_return:
+            self.listens = False  # this is mpremote, whose next byte is for the REPL
+
+    def _spells(self, byte: int) -> bool:
+        if byte == 33:
+            self._letters = 1
+            self._spelling = b""
+            return not self._interrupt_ticks
+        for command in COMMANDS:
+            fits = self._letters == 1 or (self._letters and command is self._spelling)
+            if fits and self._letters < len(command) and command[self._letters] == byte:
+                self._spelling = command
+                self._letters += 1
+                return True
+        return False

@@ -1,0 +1,158 @@
+"""Looks at a board that is measuring, without disturbing it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+
+import serial
+
+from eupnea import __version__
+from eupnea.channels import NAMES
+from eupnea_host.errors import UserError
+from eupnea_host.protocol import REFILL, Message, Value
+from eupnea_host.serial_link import Silent, listen, open_port
+
+Fields = dict[str, Value]
+_START_S = 60  # a board loads for seconds, and a Capnostat boots for five more
+_QUIET_S = 4
+_BACKLOG_S = 0.3
+# Each state of a sensor, and what to do about it
+REMEDIES = {
+    "ok": "",
+    "starting": "wait a few seconds",
+    "warming": "wait, for up to two minutes",
+    "zeroing": "wait, with no CO2 in the adapter",
+    "out_of_range": "check that the sensor's range suits the signal, and its tubes",
+    "uncalibrated": "run `eupnea calibrate adc`",
+    "needs_zero": "take the adapter off the patient, and run `eupnea calibrate co2`",
+    "check_adapter": "clean or replace the airway adapter, and push it home",
+    "check_line": "unblock or replace the sampling line",
+    "lead_off": "reconnect the electrode, the belt or the analogue lead",
+    "no_answer": "check its power, its wires and its address",
+    "corrupt": "shorten or shield its wires, check the level shifter, or set i2c_khz = 100",
+    "stuck": "switch its power off and on",
+    "faulty": "switch its power off and on, and replace it if that does not help",
+    "wrong_part": "check that it is the part that the driver is for",
+}
+_PASSING = ("ok", "starting", "warming", "zeroing", "uncalibrated")
+
+
+@dataclass
+class Picture:
+    """The latest of what a board has said."""
+
+    status: Fields = field(default_factory=dict)
+    board: Fields = field(default_factory=dict)
+    sensors: dict[str, Fields] = field(default_factory=dict)  # by channel
+
+    def add(self, message: Message) -> None:
+        if message.kind == "status":
+            self.status = message.fields
+        elif message.kind == "board":
+            self.board = message.fields
+        elif message.kind == "sensor":
+            self.sensors[str(message.fields.get("channel"))] = message.fields
+
+    def is_whole(self) -> bool:
+        channels = self.status.get("channels")
+        return bool(self.board) and isinstance(channels, list) and set(channels) == set(self.sensors)
+
+    def has_settled(self) -> bool:
+        """Whether every sensor has had its time to start."""
+        starting = any(sensor.get("state") == "starting" for sensor in self.sensors.values())
+        return self.is_whole() and not starting and int(str(self.status.get("index"))) >= 300
+
+    def faults(self) -> list[str]:
+        return [name for name, sensor in self.sensors.items() if sensor.get("state") not in _PASSING]
+
+    def alarms(self) -> list[str]:
+        names = self.status.get("alarms")
+        return [str(name) for name in names] if isinstance(names, list) else []
+
+    def lines(self) -> Iterator[str]:
+        status, board = self.status, self.board
+        about = f"{board.get('name')}, with MicroPython {board.get('micropython')}"
+        yield f"Firmware {status.get('firmware')} on {about}"
+        if status.get("firmware") != __version__:
+            yield f"  This program is {__version__}. `eupnea flash` brings the board to the same."
+        yield f"  last reset: {board.get('reset')}"
+        yield f"  parameters: {status.get('params')}"
+        yield from ("  " + describe_sensor(self.sensors[name]) for name in NAMES if name in self.sensors)
+        yield f"  frames lost: {status.get('lost_frames')} of {status.get('index')}"
+        yield f"  alarms: {', '.join(self.alarms()) or 'none'}"
+
+
+def describe_sensor(sensor: Fields) -> str:
+    remedy = REMEDIES.get(str(sensor.get("state")))
+    about = f"{sensor.get('channel')} ({sensor.get('driver')}): {sensor.get('state')}"
+    return f"{about}; {remedy}" if remedy else about
+
+
+class Watch:
+    def __init__(self, port: serial.Serial) -> None:
+        self.picture = Picture()
+        self._port = port
+
+    def messages(self, seconds: float) -> Iterator[Message]:
+        for message in listen(self._port, seconds, tells=False):
+            self.picture.add(message)
+            yield message
+
+    def until(self, is_done: Callable[[Message], object], seconds: float = _QUIET_S) -> Message | None:
+        return next(filter(is_done, self.messages(seconds)), None)
+
+    def catch_up(self) -> None:
+        """Pass over what the board sent while nobody was reading."""
+        self._port.reset_input_buffer()
+        self._port.write(REFILL)
+        with suppress(Silent):
+            self.until(lambda _: False, _BACKLOG_S)
+        self.picture = Picture()
+
+    def command(self, name: str) -> None:
+        for _ in range(3):
+            self._port.write(f"!{name}\r".encode())
+            if self.until(lambda message: message.kind == "heard" and message.fields.get("command") == name):
+                return
+        raise UserError(f"The board on {self._port.name} takes no commands. Update it with `eupnea flash`.")
+
+
+@contextmanager
+def watching(port: str) -> Iterator[Watch]:
+    """Once the board has told all about itself. What had waited in the port is passed over."""
+    with open_port(port) as opened:
+        watch = Watch(opened)
+        watch.catch_up()
+        if not watch.until(lambda _: watch.picture.is_whole()):
+            raise UserError(
+                f"The board on {port} tells nothing of its sensors. Update it with `eupnea flash`."
+            )
+        yield watch
+
+
+def after_restart(port: str, *, settled: bool = True) -> Picture:
+    """Once the board is measuring, and if asked, once its sensors have `settled`."""
+    with open_port(port) as opened:
+        watch = Watch(opened)
+        said = b""
+        opened.timeout = 1
+        for _ in range(_START_S):
+            line = opened.readline()
+            said += line
+            if b"$E" in line:
+                break
+            if (said.endswith(b">>> ") and b"soft reboot" in said) or b"Error" in line:
+                raise UserError(_failure(said + opened.read(200)))
+        opened.timeout = 0.1
+        picture = watch.picture
+        watch.until(lambda _: picture.has_settled() if settled else picture.is_whole(), _START_S)
+        return picture
+
+
+def _failure(said: bytes) -> str:
+    if b"MemoryError" in said:
+        return "The firmware ran out of memory as it started. Choose fewer sensors, or smaller parameters."
+    last = [
+        line for line in said.decode(errors="replace").splitlines() if "Error" in line or "Eupnea" in line
+    ]
+    return f"The firmware did not start{f' ({last[-1]})' if last else ''}. Run `eupnea flash` to repair it."
