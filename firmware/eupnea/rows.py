@@ -109,10 +109,10 @@ class RowMaker:
                 self._breath.load(self._queue, self._head * SAVED_FIELDS)
             if not self._is_ready(self._breath):
                 return False
-            self._job = self._make_row(self._breath)
         if self._co2 and self._co2.stop < self._awaited and not self.ended:
             return False
         try:
+            self._job = self._job or self._make_row(self._breath)
             if next(self._job):
                 self._leave()
         except Exception:  # between the analyses, such as with no heap for a row

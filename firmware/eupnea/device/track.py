@@ -54,7 +54,7 @@ class Track:
 
     def take(self, reading: int) -> None:
         if reading != self._last:
-            self._jump = reading - self._last
+            self._jump = reading - self._last if self.has_worked else 0
             self._last = reading
             if self._run >= _QUIET_RUN and not self._probation:
                 self._changes = 0

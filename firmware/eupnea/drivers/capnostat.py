@@ -103,7 +103,6 @@ class Sensor(Driver):
             yield from self._ask(_SETTING, setting, 3)
         self.bus.write(_framed(_WAVEFORM, b"\0"))
         self._begin_stream()
-        yield 0
 
     def zero(self) -> None:
         self._zeroed = b"asked"
@@ -234,6 +233,8 @@ class Sensor(Driver):
         self._periods += 1
         if waiting < self._spare:
             self._spare = waiting
+        if self.track.state:  # nothing is given out, so catching up costs nothing
+            self._spare, self._periods = waiting, _SPARE_PERIODS
         if self._periods >= _SPARE_PERIODS:
             # Half at a time, since some packets are twice as long as others.
             for _ in range(min(_MOST_SKIPPED, (self._spare // _WAVEFORM_BYTES + 1) // 2)):

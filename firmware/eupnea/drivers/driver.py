@@ -33,7 +33,8 @@ class Driver:
         self.track = tracks[0]
         self.attempts = 0  # at a restart, since it last worked
         self._power = part["power"]
-        self._steps: Iterator[int] | None = self.start()
+        self._running = False
+        self._steps: Iterator[int] | None = None  # of a start that is under way
         self._wait = 0
 
     def start(self) -> "Iterator[int]":
@@ -55,14 +56,14 @@ class Driver:
 
     def poll(self, periods_late: int) -> None:
         try:
-            if self._steps is None:
+            if self._running:
                 self.read(periods_late)
                 if self.track.failures >= _MOST_FAILURES <= self.tracks[-1].failures:
                     self.restart(self.track.state)
             elif self._wait:
                 self._wait -= 1
             else:
-                self._go_on(self._steps)
+                self._go_on()
         except Exception as error:  # one sensor must not stop the others
             self._fail(error)
 
@@ -71,18 +72,22 @@ class Driver:
             track.refuse(state)
 
     def restart(self, state: int) -> None:
-        if self._steps is None and self.track.proved_since_start:
+        if self._running and self.track.proved_since_start:
             self.attempts = 0
         self.attempts += 1
         self.refuse_all(state)
-        self._steps = self._start_again()
+        self._running = False
+        self._steps = None  # made later, where a MemoryError is caught
         self._wait = _RETRY_PERIODS
 
-    def _go_on(self, steps: "Iterator[int]") -> None:
-        for periods in steps:
+    def _go_on(self) -> None:
+        if self._steps is None:
+            self._steps = self._start_again() if self.attempts else self.start()
+        for periods in self._steps:
             self._wait = periods
             return
         self._steps = None
+        self._running = True
         for track in self.tracks:
             track.failures = 0
             track.proved_since_start = False
@@ -92,7 +97,7 @@ class Driver:
             self.restart(error.args[0])
         elif not isinstance(error, OSError):
             self.restart(states.FAULTY)
-        elif self._steps is not None or self.track.failures >= _MOST_FAILURES:
+        elif not self._running or self.track.failures >= _MOST_FAILURES:
             self.restart(states.NO_ANSWER)
         else:
             for track in self.tracks:

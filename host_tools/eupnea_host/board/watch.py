@@ -1,5 +1,6 @@
 """Looks at a board that is measuring, without disturbing it."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from eupnea_host.serial_link import Silent, listen, open_port
 Fields = dict[str, Value]
 _START_S = 60  # a board loads for seconds, and a Capnostat boots for five more
 _QUIET_S = 4
+_SOFT_RESET = b"\x04"
 _BACKLOG_S = 0.3
 # Each state of a sensor, and what to do about it
 REMEDIES = {
@@ -58,9 +60,10 @@ class Picture:
         return bool(self.board) and isinstance(channels, list) and set(channels) == set(self.sensors)
 
     def has_settled(self) -> bool:
-        """Whether every sensor has had its time to start."""
+        """Whether every sensor has had its time to start, and any fault has lasted."""
         starting = any(sensor.get("state") == "starting" for sensor in self.sensors.values())
-        return self.is_whole() and not starting and int(str(self.status.get("index"))) >= 300
+        passing = any(f"{name}_sensor" not in self.alarms() for name in self.faults())
+        return self.is_whole() and not (starting or passing) and int(str(self.status.get("index"))) >= 300
 
     def faults(self) -> list[str]:
         return [name for name, sensor in self.sensors.items() if sensor.get("state") not in _PASSING]
@@ -133,20 +136,31 @@ def watching(port: str) -> Iterator[Watch]:
 def after_restart(port: str, *, settled: bool = True) -> Picture:
     """Once the board is measuring, and if asked, once its sensors have `settled`."""
     with open_port(port) as opened:
+        _await_start(opened)
         watch = Watch(opened)
-        said = b""
-        opened.timeout = 1
-        for _ in range(_START_S):
-            line = opened.readline()
-            said += line
-            if b"$E" in line:
-                break
-            if (said.endswith(b">>> ") and b"soft reboot" in said) or b"Error" in line:
-                raise UserError(_failure(said + opened.read(200)))
-        opened.timeout = 0.1
         picture = watch.picture
         watch.until(lambda _: picture.has_settled() if settled else picture.is_whole(), _START_S)
         return picture
+
+
+def _await_start(port: serial.Serial) -> None:
+    """What a failed start printed may have gone before the port was open, so that is tried once more."""
+    said, retried = b"", False
+    usual_s, port.timeout = port.timeout, 1
+    due_s = time.monotonic() + _START_S
+    try:
+        while b"$E" not in said:
+            line = port.read_until(size=1000)
+            said = said[-2000:] + line
+            at_prompt = line.endswith(b">>> ")
+            if (at_prompt and retried) or time.monotonic() > due_s:
+                raise UserError(_failure(said))
+            if at_prompt or not line:
+                retried |= at_prompt
+                port.write(_SOFT_RESET if at_prompt else REFILL)
+    except OSError:
+        raise UserError(f"The board on {port.name} has gone. Reconnect it, and run `eupnea doctor`.") from None
+    port.timeout = usual_s
 
 
 def _failure(said: bytes) -> str:

@@ -96,9 +96,7 @@ def _syringe(watch: Watch, arguments: Namespace) -> Changes:
     note(f"For {arguments.seconds:g} s, push and pull the syringe from end to end, five times or more.")
     strokes_ml = calibration.stroke_volumes_ml(_record(watch, arguments.seconds)["flow"], arguments.volume_ml)
     factor = calibration.syringe_factor(strokes_ml, arguments.volume_ml)
-    print(
-        f"{len(strokes_ml)} strokes read {arguments.volume_ml / factor:.1f} mL, so flow is scaled by {factor:.4f}"
-    )
+    print(f"Each stroke read {arguments.volume_ml / factor:.1f} mL: flow is scaled by {factor:.4f}")
     return {"flow": _correction(driver, factor=factor)}
 
 

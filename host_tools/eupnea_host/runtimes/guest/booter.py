@@ -26,7 +26,6 @@ def mount() -> str:
         __import__("virtual_hardware." + name)
     vfs.umount("/")
     vfs.mount(rig.drive, "/")
-    sys.path[:] = ["", ".frozen", "/lib"]
     _kept.update(
         name for name in sys.modules if name.split(".")[0] not in ("eupnea", "fixed_tables", "board")
     )
@@ -46,6 +45,7 @@ def boot(runs_main: str) -> str:
     for name in list(sys.modules):
         if name not in _kept:
             del sys.modules[name]
+    sys.path[:] = ["", ".frozen", "/lib"]
     _scope.clear()
     _scope["__name__"] = "virtual"
     rig.stand_in()

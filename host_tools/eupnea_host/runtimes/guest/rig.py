@@ -20,6 +20,7 @@ drive = Drive()
 world = World([])
 loop: "Any" = None  # None while the board is not measuring
 frame_us = 0  # the time of the world's last frame
+_hooks: "list[Callable[[], object]]" = []
 
 
 class Platform:
@@ -93,14 +94,15 @@ def start(wiring: str, params: str) -> str:
 
 def around_hardware(before: "Callable[[], object]", after: "Callable[[], object]") -> None:
     """Keeps the models' time and heap apart from the firmware's. The wrappers allocate nothing."""
+    _hooks[:] = [before, after]  # a closure over these would be too large to call with the heap locked
 
     def wrapped(method: "Any") -> "Any":
         def call(this: object, a: object = None, b: object = None, c: object = None) -> object:
-            before()
+            _hooks[0]()
             try:
                 return method(this, *[each for each in (a, b, c) if each is not None])
             finally:
-                after()
+                _hooks[1]()
 
         return call
 

@@ -1,0 +1,52 @@
+"""A virtual board in this process, for the commands that talk to one."""
+
+import ast
+import threading
+from contextlib import contextmanager, nullcontext
+
+from eupnea_host.recording.frames import from_signals
+from eupnea_host.runtimes.launch import launch
+from eupnea_host.virtual_board import VirtualBoard, pseudo_terminal
+from helpers import GUESTS, require
+
+
+class Board:
+    """As the runtime, it lets the test reach in between two of the board's own calls."""
+
+    def __init__(self, runtime, port):
+        self.port = port
+        self._runtime = runtime
+        self._lock = threading.Lock()
+        self.do("")  # while the runtime's own files can still be imported
+
+    def call(self, *words):
+        with self._lock:
+            return self._runtime.call(*words)
+
+    def do(self, code):
+        return ast.literal_eval(self.call("meddler", "run", code.encode().hex()))
+
+    def files(self):
+        return self.do("result = rig.drive.files")
+
+    def is_measuring(self):
+        return self.do("result = rig.loop is not None")
+
+
+@contextmanager
+def running_board(signals, runtime="native", speed=15):
+    require(runtime)
+    with (
+        launch(runtime, [GUESTS / "meddler.py"], ["-X", "heapsize=12M"]) as launched,
+        pseudo_terminal() as (terminal, port),
+    ):
+        board = Board(launched, port)
+        virtual = VirtualBoard(board, lambda: nullcontext(from_signals(signals)), b"", terminal)
+        stop = threading.Event()
+        thread = threading.Thread(target=virtual.run, args=(speed, stop))
+        thread.start()
+        try:
+            yield board
+        finally:
+            stop.set()
+            thread.join()

@@ -1,0 +1,238 @@
+"""Each driver against a byte-level model of its device, and both against their makers' test vectors."""
+
+import numpy as np
+import pytest
+
+from eupnea.channels import NAMES
+from eupnea.kernels.sensors import checked_word
+from eupnea_host.board.catalog import kind_named
+from eupnea_host.board.wiring import read_wiring
+from eupnea_host.layout import board_names
+from helpers import column, patient, rows_of, signals_of
+from rigs import Rig, virtual_wiring
+
+# The model's noise and the device's own step, in the board's units
+TOLERANCE = {"co2": 1, "flow": 2, "pressure": 5, "ribcage": 1, "abdomen": 1, "impedance": 1}
+
+
+@pytest.fixture
+def native(runtime_named):
+    return runtime_named("native")
+
+
+def ventilated(*channels):
+    return signals_of(patient("ventilated"), *channels)
+
+
+def ramp(seconds=30):
+    """CO2 whose every sample says when it was taken."""
+    return {"co2": np.arange(100 * seconds) / 100}
+
+
+@pytest.mark.parametrize("channels", [("co2",), ("flow", "pressure"), ("ribcage", "abdomen"), ("impedance",)])
+def test_samples_come_through_on_time_and_to_the_devices_step(micropython, channels):
+    rig = Rig(micropython, ventilated(*channels)).until(6)
+    for channel in channels:
+        assert rig.errors(channel)[70:].max() <= TOLERANCE[channel]
+        assert rig.sensor(channel)["state"] == "ok"
+        assert rig.sensor(channel)["lost"] == np.isnan(rig.samples(channel)).sum()
+    assert not rig.alarms()
+
+
+def test_rows_through_the_drivers_are_those_of_the_bare_samples(runtime_named):
+    signals = signals_of(patient("ventilated", 24), "co2", "flow", "pressure")
+    wired, bare = Rig(runtime_named("ulab"), signals).until(24).all("row")[1:], rows_of(signals)[1:]
+    assert len(wired) >= 3
+    for name in ("expiration_s", "vte_ml", "etco2_mmhg", "vdaw_ml", "compliance_ml_per_cmh2o"):
+        assert column(wired, name) == pytest.approx(column(bare, name)[: len(wired)], rel=0.01)
+
+
+@pytest.mark.parametrize("board", board_names())
+def test_each_boards_example_finds_its_sensors(native, board):
+    wiring = read_wiring(kind_named(board), None)
+    rig = Rig(native, ventilated(*wiring.channels), wiring).until(3)
+    assert {rig.sensor(name)["state"] for name in wiring.channels} == {"ok"}
+
+
+def test_the_drivers_alarms_and_console_allocate_nothing(runtime_named):
+    """A MemoryError in a driver would show as a fault of its sensor."""
+    rig = Rig(runtime_named("native"), signals_of(patient("apnea", 110), *NAMES), etco2_high_mmhg=30).until(2)
+    lost = [rig.sensor(name)["lost"] for name in NAMES]
+    rig.until(65, how=("feed_locked", ""))
+    rig.until(65.1, how=("feed_locked", b"\xfe!silence\r".hex())).until(70, how=("feed_locked", ""))
+    assert [rig.sensor(name)["lost"] for name in NAMES] == lost
+    assert rig.all("status")[-1]["alarms"] == ["apnea", "etco2_high"]
+    assert rig.all("status")[-1]["silence_s"] > 100
+
+
+@pytest.mark.parametrize(
+    ("word", "crc"),
+    [(0xBEEF, 0x13), (0x8000, 0x23), (0x7D00, 0x7B), (0xA000, 0xFF), (0x3608, 0x51), (0xFFFF, 0x2D)],
+)
+def test_sensirions_checksum(word, crc):
+    assert [each for each in range(256) if checked_word(word.to_bytes(2) + bytes([each])) == word] == [crc]
+
+
+def test_the_capnostat_is_set_up_with_the_known_bytes_and_read_from_them(native):
+    rig = Rig(native, ramp())
+    rig.do(
+        "m = model('co2'); m.log = []; obey = m.uart_write\n"
+        "m.uart_write = lambda packet: (m.log.append(packet.hex()), obey(packet))"
+    )
+    rig.until(2)
+    asked = rig.do("result = model('co2').log")
+    assert (asked[0], asked[-1]) == ("c90136", "8002007e")
+    assert {"84040105787a", "84060b100000005b", "8403070072"} < set(asked)
+    rig.do(
+        "m = model('co2'); m.period_us = 10**9; m.received = bytearray.fromhex('80800405254012800706254002027c0e')"
+    )
+    rig.until(2.02).do("m = model('co2'); m.period_us = 10000; m._due_us = 0")
+    assert 3800 in rig.until(3).samples("co2")
+
+
+def test_the_capnostat_is_given_the_pressure_and_the_gases(native):
+    rig = Rig(
+        native, ramp(), barometric_mmhg=620, o2_percent=60, balance_gas="n2o", agent_percent=13.5
+    ).until(2)
+    settings = rig.do("result = model('co2').settings")
+    assert (list(settings[1]), list(settings[11])) == ([4, 108], [60, 1, 1, 7])
+
+
+@pytest.mark.parametrize(
+    ("status", "state"),
+    [
+        *zip(
+            (f"00000000{code:02x}" for code in (1, 2, 5, 6, 7, 8, 9, 10, 99)),
+            "faulty faulty zeroing warming needs_zero out_of_range check_adapter check_line faulty".split(),  # noqa: SIM905
+            strict=True,
+        ),
+        ("0100000000", "needs_zero"),
+        ("0200000000", "check_adapter"),
+        ("0800000000", "out_of_range"),
+        ("5400000000", "ok"),  # of breaths and of being ready to zero
+        ("0001000000", "warming"),
+        ("0002000000", "warming"),
+        ("0004000000", "zeroing"),
+        ("0008000000", "needs_zero"),
+        ("000c000000", "needs_zero"),
+        ("0020000000", "warming"),
+        ("0040000000", "faulty"),
+        ("0000200000", "faulty"),
+        ("0000400000", "faulty"),
+        ("0000000100", "check_line"),
+        ("0000000200", "ok"),  # a worn pump still pumps
+        ("0000000400", "check_line"),
+        ("0000000800", "check_line"),
+    ],
+)
+def test_each_status_of_the_capnostat(native, status, state):
+    rig = Rig(native, ramp()).until(1)
+    rig.do(f"model('co2').status = bytes.fromhex({status!r})")
+    rig.until(1.6)
+    states = {each["state"] for each in rig.until(4).all("sensor")[1:]}
+    assert state in states
+    assert np.isnan(rig.samples("co2")[160:]).all() == (state != "ok")
+
+
+def test_a_capnostat_that_forgets_its_settings_is_given_them_again(native):
+    rig = Rig(native, ramp()).until(2)
+    rig.do("model('co2').settings.clear()")
+    rig.until(6)
+    assert set(rig.do("result = model('co2').settings")) == {1, 7, 8, 11}
+    assert np.isnan(rig.samples("co2")[200:400]).any()
+    assert rig.errors("co2")[500:].max() <= 1
+
+
+@pytest.mark.parametrize("period_us", [9_900, 9_999, 10_001, 10_100])
+def test_a_capnostat_on_its_own_clock_stays_on_the_grid(native, period_us):
+    rig = Rig(native, ramp(120))
+    rig.do(f"m = model('co2'); m.period_us = {period_us}; m.noise_counts = 0")
+    late = (rig.until(120).truth("co2") - rig.samples("co2"))[100:]
+    assert 0 <= late.min() <= late.max() <= 3
+    assert not rig.alarms("co2_sensor")
+
+
+def test_lost_packets_are_marked_and_the_rest_keep_their_places(native):
+    rig = Rig(native, ramp()).until(3)
+    rig.until(3.05, how=("feed_stalled",)).do(
+        "m = model('co2'); m.received = m.received[:6] + m.received[18:]"
+    )
+    samples = rig.until(6).samples("co2")
+    assert np.flatnonzero(np.isnan(samples[100:])).tolist() == [201, 202]
+    assert np.nanmax(rig.errors("co2")) <= 1
+
+
+def test_a_loop_that_comes_unevenly_gives_even_samples(native):
+    wave = 60 * np.sin(np.arange(1500) * 2 * np.pi / 150)  # up to 2.5 L/min from one sample to the next
+    rig = Rig(native, {"flow": wave}).until(15, how=("feed_unevenly", "20"))
+    assert rig.errors("flow")[100:].max() <= 20
+    assert rig.all("status")[-1]["lost_frames"] == 0
+
+
+def test_a_stalled_loop_loses_polled_samples_openly_and_none_from_a_buffer(native):
+    rig = Rig(native, ventilated("co2", "flow")).until(3).until(3.2, how=("feed_stalled",)).until(6)
+    assert np.flatnonzero(np.isnan(rig.samples("flow")[100:])).tolist() == list(range(200, 220))
+    assert rig.all("status")[-1]["lost_frames"] == 20
+    assert rig.errors("co2")[100:].max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("options", "counts", "cmh2o"),
+    [
+        ('range = "160MD"', 14746, 163.15),
+        ('range = "060MD"', 1638, -61.18),
+        ('range = "001PG"\ntransfer = "B"', 8192, 35.155),
+        ('range = "001PD"\ntransfer = "C"\nreversed = true', 13926, -70.31),
+        ('range = "100MD"\ntransfer = "F"', 8028, 0),
+    ],
+)
+def test_honeywells_transfer_functions(native, options, counts, cmh2o):
+    wiring = virtual_wiring(
+        f'[flow]\ndriver = "sfm3300"\nsda = 4\nscl = 5\nreversed = true\n'
+        f'[pressure]\ndriver = "honeywell"\nsda = 4\nscl = 5\n{options}'
+    )
+    rig = Rig(native, {"flow": np.full(300, 12.5), "pressure": np.zeros(300)}, wiring)
+    rig.do(f"model('pressure')._convert = lambda: {counts}")
+    assert rig.until(2).samples("pressure")[-1] / 100 == pytest.approx(cmh2o, abs=0.03)
+    assert rig.samples("flow")[-1] == pytest.approx(-1250, abs=1)
+
+
+def test_a_calibration_is_applied_only_to_the_sensor_that_it_was_made_for(native):
+    entries = {
+        "flow": {"driver": "sfm3300", "zero": 50, "gain": 1.1},
+        "pressure": {"driver": "adc", "zero": 900, "gain": 3},
+    }
+    rig = Rig(native, ventilated("flow", "pressure"), calibration=entries).until(5)
+    assert rig.samples("flow")[100:] == pytest.approx((rig.truth("flow")[100:] - 50) * 1.1, abs=3)
+    assert rig.errors("pressure")[100:].max() <= 5
+
+
+ANALOGUE = '[co2]\ndriver = "adc"\npin = 26\n[ribcage]\ndriver = "adc"\npin = 27\n'
+
+
+def test_an_analogue_input_gives_no_number_until_it_is_calibrated(micropython):
+    signals = {"co2": ventilated("co2")["co2"], "ribcage": np.sin(np.arange(6000) / 60)}
+    rig = Rig(micropython, signals, virtual_wiring(ANALOGUE)).until(4)
+    assert np.isnan(rig.samples("co2")).all()
+    assert (rig.sensor("co2")["state"], rig.alarms()[0][1:]) == ("uncalibrated", ("co2_sensor", "on"))
+    assert rig.samples("ribcage")[50:] == pytest.approx(32768 + rig.truth("ribcage")[50:] / 2, abs=40)
+    entry = {"driver": "adc", "zero": 4096, "gain": 1 / 6}
+    rig = Rig(micropython, signals, virtual_wiring(ANALOGUE), calibration={"co2": entry}).until(6)
+    assert rig.errors("co2")[50:].max() <= 6
+
+
+def test_one_belt_coming_off_leaves_the_other(native):
+    rig = Rig(native, ventilated("ribcage", "abdomen")).until(2)
+    rig.fault("ribcage", "lead_off")
+    rig.until(5)
+    assert (rig.sensor("ribcage")["state"], rig.sensor("abdomen")["state"]) == ("lead_off", "ok")
+    assert rig.errors("abdomen")[100:].max() <= 1
+
+
+def test_stored_gains_give_the_belts_a_volume(native):
+    swing = (1 - np.cos(np.arange(4000) * 2 * np.pi / 400)) / 2  # 10,000 counts
+    entries = {name: {"driver": "ldc1612", "zero": 0, "gain": 0.025} for name in ("ribcage", "abdomen")}
+    rows = Rig(native, {"ribcage": swing, "abdomen": swing}, calibration=entries).until(40).all("row")
+    assert column(rows[-3:], "vti_ml") == pytest.approx(500, rel=0.05)
+    assert "volume_estimated" in rows[-1]["flags"]
+    assert "vti_ml" not in rows_of({"ribcage": swing, "abdomen": swing}, calibration=entries)[-3]
