@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: help setup demo test lint tables train monitor bench
+.PHONY: help setup demo test lint tables train flash upload monitor bench
 
 help:
 	@echo "make demo      live readings from a simulated patient"
@@ -10,6 +10,8 @@ help:
 	@echo "make lint      ruff and mypy"
 	@echo "make tables    write the lookup tables again"
 	@echo "make train     train the default parameters again, on the simulator"
+	@echo "make flash     install the firmware (BOARD=pico, and any SENSORS=FILE and PORT)"
+	@echo "make upload    install a parameter file (PARAMS=FILE, and any PORT)"
 	@echo "make monitor   read a board (PORT=/dev/...)"
 	@echo "make bench     measure cost and heap (RUNTIME=native, or a Cortex-M image)"
 
@@ -45,6 +47,12 @@ tables:
 train: .venv/installed
 	$(BIN)/python -m eupnea_host.capnogram.defaults
 	$(BIN)/python -m eupnea_host.breaths.defaults
+
+flash: .venv/installed
+	@$(BIN)/eupnea flash $(if $(BOARD),--board "$(BOARD)") $(if $(SENSORS),--sensors "$(SENSORS)") $(if $(PORT),--port "$(PORT)")
+
+upload: .venv/installed
+	@$(BIN)/eupnea upload $(if $(PARAMS),"$(PARAMS)") $(if $(PORT),--port "$(PORT)")
 
 monitor: .venv/installed
 	@$(BIN)/eupnea monitor $(if $(PORT),--port "$(PORT)")

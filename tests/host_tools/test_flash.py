@@ -3,11 +3,15 @@
 import json
 import os
 import random
+import re
+import shutil
 import struct
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 
+import mpy_cross
 import pytest
 
 from boards import running_board
@@ -18,9 +22,9 @@ from eupnea_host.board.survey import Survey, architecture_of
 from eupnea_host.board.wiring import read_wiring, wiring_for
 from eupnea_host.commands import flash
 from eupnea_host.errors import UserError
-from eupnea_host.layout import board_names
+from eupnea_host.layout import BOARDS, board_names
 from eupnea_host.virtual_board import pseudo_terminal
-from helpers import SAMPLES, patient, signals_of
+from helpers import SAMPLES, patient, require, signals_of
 
 PICO = Survey(
     (1, 24, 0),
@@ -212,6 +216,11 @@ def test_only_these_sensors_code_is_enough(eupnea, channels):
     assert "firmware reports" not in errors
 
 
+def test_the_source_compiles_as_it_is_written_and_so_can_be_frozen(tmp_path):
+    for path in package.sources.board_files().values():
+        assert mpy_cross.run("-march=armv6m", "-o", str(tmp_path / "module.mpy"), str(path)).wait() == 0, path
+
+
 def uf2(family, blocks=3, total=3):
     return b"".join(
         struct.pack("<8I476xI", 0x0A324655, 0x9E5D5157, 0x2000, 256 * k, 256, k, total, family, 0x0AB16F30)
@@ -287,3 +296,24 @@ def test_each_manifest_freezes_every_module(name, monkeypatch):
     exec((folder / "manifest.py").read_text(), scope)
     tops = {path.parents[name.count("/") - 1] for name, path in package.sources.board_files().items()}
     assert {folder.joinpath(each).resolve() for each in frozen} == {top.resolve() for top in tops}
+
+
+def test_the_installed_files_run_with_a_real_clock_and_console(tmp_path):
+    """Only `machine` is not MicroPython's own here. No sensor answers."""
+    program = require("native")
+    mpy = subprocess.check_output([program, "-c", "import sys; print(sys.implementation._mpy)"])
+    for name, data in package.build(wiring_for(["flow"]), architecture_of(int(mpy))).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(data)
+    shutil.copy(BOARDS / "virtual" / "virtual_hardware" / "chip.py", tmp_path / "machine.py")
+    command = [program, "-c", "exec(open('boot.py').read()); exec(open('main.py').read())"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, cwd=tmp_path, bufsize=0, **pipes) as running:
+        (limit := threading.Timer(30, running.kill)).daemon = True
+        limit.start()
+        for awaited, reply in ((b"name=flow_sensor state=on", b"!silence\r"), (b"silence_s=1", b"\x03")):
+            while awaited not in (line := running.stdout.readline()):
+                assert line.startswith(b"$E1"), line
+                running.stdin.write(b"\n")
+            running.stdin.write(reply)
+        assert re.search(rb"(?s) maintenance\*.*KeyboardInterrupt", running.stdout.read())

@@ -37,7 +37,10 @@ def assemble(wiring: "dict[str, Any]") -> "Bedside":
         module = __import__("eupnea.drivers." + part["driver"], None, None, ["Sensor"])
         outputs = {name: _output(part.get(name), 1) for name in ("power", "cs")}
         driver = module.Sensor(dict(part, **outputs), buses[key], tracks)
-        (grid.clocked if driver.has_own_clock else grid.polled).append(driver)
+        if driver.has_own_clock:
+            grid.clocked = driver
+        else:
+            grid.polled.append(driver)
         for name in part["channels"]:
             board.drivers[name] = driver
     return board

@@ -24,13 +24,13 @@ class Grid:
     def __init__(self, channels: "tuple[str, ...]", ticks_us: "Callable[[], int]") -> None:
         self.lost_frames = 0
         self.polled: list[Driver] = []
-        self.clocked: list[Driver] = []
+        self.clocked: Driver | None = None  # only a capnograph can be
         self._ticks_us = ticks_us
         self._stride = len(channels)
         self._cells = array("i", bytes(4 * CELLS * self._stride))
         self._line = array("i", [NO_SAMPLE] * (HELD_FRAMES * self._stride))
         self.tracks = tuple(Track(name, k, self._cells, self._line) for k, name in enumerate(channels))
-        self._first = self._polled_us = self._ahead_us = self._span_us = 0
+        self._first = self._polled_us = self._ahead_us = self._span_us = self._back_q8 = 0
 
     def begin(self) -> int:
         """The time of the grid's origin."""
@@ -41,9 +41,10 @@ class Grid:
         self._ahead_us -= PERIOD_US  # the readings, of this frame's time
         if self._ahead_us < 0:
             self._poll()
-        for driver in self.clocked:
-            driver.poll(periods_late)
+        if self.clocked:
+            self.clocked.poll(periods_late)
         self._align(frames, at)
+        self._first = (self._first + self._stride) % len(self._line)
         return True
 
     def _poll(self) -> None:
@@ -55,13 +56,11 @@ class Grid:
             driver.poll(0)
 
     def _align(self, frames: ptr32, at: int) -> None:
-        align(frames, at, self._line, self._first, self._cells, self._stride, self._back_q8())
-        self._first = (self._first + self._stride) % len(self._line)
-
-    def _back_q8(self) -> int:
         if self._span_us <= _LONGEST_SPAN_US:
-            return (self._ahead_us << 8) // self._span_us
-        if 2 * self._ahead_us < PERIOD_US or not self.polled:
-            return 0
-        self.lost_frames += 1
-        return TOO_FAR
+            self._back_q8 = (self._ahead_us << 8) // self._span_us
+        elif 2 * self._ahead_us < PERIOD_US or not self.polled:
+            self._back_q8 = 0
+        else:
+            self._back_q8 = TOO_FAR
+            self.lost_frames += 1
+        align(frames, at, self._line, self._first, self._cells, self._stride, self._back_q8)

@@ -26,7 +26,7 @@ _RESET = const(0xF8)
 _STATUS = const(1)  # this and the next are kinds of data that a waveform packet may carry
 _HARDWARE_STATUS = const(7)
 
-_ENDED = const(PACKET_BYTES + 2)
+_ENDED = PACKET_BYTES + 2
 _WHOLE = const(1)
 _WAVEFORM_BYTES = const(6)
 _BOOT_PERIODS = const(700)  # it takes no command for about 5 s
@@ -156,7 +156,6 @@ class Sensor(Driver):
 
     def _gather(self) -> int:
         """How the next packet ended, or 0 if it has yet to."""
-        packet = self._packet
         for _ in range(3):
             if self._at == self._stop:
                 waiting = self.bus.any()  # asking for more than that would wait
@@ -164,9 +163,9 @@ class Sensor(Driver):
                     break
                 self._at = 0
                 self._stop = self.bus.readinto(self._data, min(waiting, len(self._data))) or 0
-            self._at = gather_packet(packet, self._data, self._at, self._stop)
-            if packet[_ENDED]:
-                return packet[_ENDED]
+            self._at = gather_packet(self._packet, self._data, self._at, self._stop)
+            if self._packet[_ENDED]:
+                return self._packet[_ENDED]
         return 0
 
     def _next_sample(self) -> bool:

@@ -58,14 +58,16 @@ class Driver:
         try:
             if self._running:
                 self.read(periods_late)
-                if self.track.failures >= _MOST_FAILURES <= self.tracks[-1].failures:
-                    self.restart(self.track.state)
             elif self._wait:
                 self._wait -= 1
             else:
                 self._go_on()
-        except Exception as error:  # one sensor must not stop the others
-            self._fail(error)
+        except OSError:
+            self._unanswered()
+        except Exception:  # one sensor must not stop the others
+            self.restart(states.FAULTY)
+        if self.track.failures >= _MOST_FAILURES <= self.tracks[-1].failures and self._running:
+            self.restart(self.track.state)
 
     def refuse_all(self, state: int) -> None:
         for track in self.tracks:
@@ -83,8 +85,12 @@ class Driver:
     def _go_on(self) -> None:
         if self._steps is None:
             self._steps = self._start_again() if self.attempts else self.start()
-        for periods in self._steps:
-            self._wait = periods
+        try:
+            for periods in self._steps:
+                self._wait = periods
+                return
+        except StartError as error:
+            self.restart(error.args[0])
             return
         self._steps = None
         self._running = True
@@ -92,16 +98,12 @@ class Driver:
             track.failures = 0
             track.proved_since_start = False
 
-    def _fail(self, error: Exception) -> None:
-        if isinstance(error, StartError):
-            self.restart(error.args[0])
-        elif not isinstance(error, OSError):
-            self.restart(states.FAULTY)
-        elif not self._running or self.track.failures >= _MOST_FAILURES:
-            self.restart(states.NO_ANSWER)
-        else:
+    def _unanswered(self) -> None:
+        if self._running:
             for track in self.tracks:
                 track.glitch(states.NO_ANSWER)
+        else:
+            self.restart(states.NO_ANSWER)
 
     def _start_again(self) -> "Iterator[int]":
         is_i2c = hasattr(self.bus, "i2c")

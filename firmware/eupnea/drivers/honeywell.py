@@ -29,17 +29,14 @@ class Sensor(Driver):
     def read(self, periods_late: int) -> None:
         # It has no checksum, so it is read twice: the second is the same conversion, or else the next.
         word = self._word()
-        again = self._word()
-        counts = word & _COUNTS
-        state = self._fault(word, again)
+        state = self._fault(word, self._word())
         if state == states.NO_ANSWER:
             self.track.glitch(state)
         elif state:
             self.track.refuse(state)
         else:
-            self.track.take(
-                self._sign * (self._lowest + (((counts - self._low) * self._gain_q12 + 2048) >> 12))
-            )
+            word = ((word & _COUNTS) - self._low) * self._gain_q12 + 2048 >> 12
+            self.track.take((self._lowest + word) * self._sign)
 
     def _fault(self, word: int, again: int) -> int:
         if abs((again & _COUNTS) - (word & _COUNTS)) > (0 if again >> 14 == _STALE else _STEEPEST):

@@ -5,7 +5,7 @@ from eupnea_host.board.survey import Survey
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.errors import UserError
 
-_FROZEN_SHARE = 0.7
+_FROZEN_SHARE = 0.55
 
 
 def needed_kb(channels: list[str], *, has_ulab: bool, frozen: bool) -> float:
