@@ -75,6 +75,9 @@ class _Pruned(ast.NodeTransformer):
 
     def __init__(self, tree: ast.Module) -> None:
         self._used = set(_names_read(tree))
+        for node in tree.body:
+            if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
+                self._used.update(ast.literal_eval(node.value))
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
         node.names = [alias for alias in node.names if (alias.asname or alias.name) in self._used]
