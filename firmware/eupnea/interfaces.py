@@ -15,6 +15,8 @@ class Port(Protocol):
 
 
 class Board(Port, Protocol):
+    """One with sensors and a panel also has a `bedside`, which is told of each block."""
+
     channels: tuple[str, ...]
 
     def ticks_us(self) -> int: ...

@@ -4,9 +4,15 @@ import argparse
 import re
 
 from eupnea import columns, flags, params, reasons, verdicts
+from eupnea.alarms import ALARM_NAMES
 from eupnea.channels import FEATURES
+from eupnea.device.states import STATE_NAMES
 from eupnea_host.apneas import EVENT_COLUMNS, EVIDENCE
 from eupnea_host.arguments import build_parser
+from eupnea_host.board.catalog import kind_named
+from eupnea_host.board.parts import PARTS
+from eupnea_host.board.watch import REMEDIES
+from eupnea_host.board.wiring import wire
 from eupnea_host.breath_table import COLUMNS, FLAGS, LPC, REASONS, SHAPE
 from eupnea_host.breaths.rejected import VERDICTS
 from eupnea_host.protocol import Decoder
@@ -54,12 +60,26 @@ def test_every_setting_scenario_command_and_flag_is_named():
             assert all(flag in page("commands") for flag in action.option_strings), action
 
 
+def test_every_alarm_state_driver_and_option_is_named():
+    assert all(f"`{name.decode()}`" in page("alarms") for name in ALARM_NAMES)
+    assert list(REMEDIES) == [name.decode() for name in STATE_NAMES]
+    for state, remedy in REMEDIES.items():
+        assert re.search(rf"(?m)^\| `{state}` \|.*\| ?{re.escape(remedy)} \|$", page("sensors"))
+    for name, part in PARTS.items():
+        (line,) = re.findall(rf"(?m)^\| `{name}` .*", page("boards"))
+        assert all(
+            f"`{word}`" in line
+            for word in (*part.roles, *(o for o, x in part.options.items() if len(x.allowed) > 1))
+        )
+    wire(kind_named("pico"), re.search(r"```toml\n(.*?)```", page("boards"), re.S)[1], "the example")
+
+
 def test_the_protocols_examples_are_valid_lines():
     lines = re.findall(r"(?m)^\$E.*\n", page("protocol"))
     assert len(Decoder().feed("".join(lines).encode())) == len(lines) >= 5
 
 
 def test_links_lead_somewhere():
-    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")):
         for target in re.findall(r"\]\(([^)#]+)", path.read_text()):
             assert (path.parent / target).exists(), (path, target)
