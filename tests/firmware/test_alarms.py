@@ -1,5 +1,7 @@
 """Each alarm on a simulated patient who should raise it, and none on those who should not."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -21,7 +23,7 @@ def apnea_delays_s(runtime, simulation, channels, limit_s=20, **params):
     signals = signals_of(simulation, *channels)
     rig = Rig(runtime, signals, apnea_alarm_s=limit_s, **params).until(10**4, watch_panel=True)
     marks_s = [0, *column(simulation.breaths, "expiration_s"), rig.at / 100]
-    dues_s = [a + limit_s for a, b in zip(marks_s, marks_s[1:], strict=False) if b - a > limit_s + 1]
+    dues_s = [a + limit_s for a, b in pairwise(marks_s) if b - a > limit_s + 1]
     began_s = [time_s for time_s, _, state in rig.alarms("apnea") if state == "on"]
     assert all(rig.sounds[int(10 * time_s)] or rig.sounds[int(10 * time_s) + 1] for time_s in began_s)
     return [min((each - due_s for each in began_s), key=abs, default=np.inf) for due_s in dues_s], len(

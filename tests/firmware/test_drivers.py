@@ -84,7 +84,8 @@ def test_the_capnostat_is_set_up_with_the_known_bytes_and_read_from_them(native)
     assert (asked[0], asked[-1]) == ("c90136", "8002007e")
     assert {"84040105787a", "84060b100000005b", "8403070072"} < set(asked)
     rig.do(
-        "m = model('co2'); m.period_us = 10**9; m.received = bytearray.fromhex('80800405254012800706254002027c0e')"
+        "m = model('co2'); m.period_us = 10**9; "
+        "m.received = bytearray.fromhex('80800405254012800706254002027c0e')"
     )
     rig.until(2.02).do("m = model('co2'); m.period_us = 10000; m._due_us = 0")
     assert 3800 in rig.until(3).samples("co2")

@@ -28,7 +28,7 @@ def panel():
 
 
 def feed_unevenly(frames, busy_in_100):
-    """The loop comes at any time in a period, and misses some periods altogether, though never two running."""
+    """The loop comes at any time in a period, and misses some periods, though never two running."""
     samples, stride = array("i", bytes.fromhex(frames)), len(rig.world.channels)
     missed = False
     for at in range(0, len(samples), stride):

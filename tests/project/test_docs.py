@@ -66,11 +66,9 @@ def test_every_alarm_state_driver_and_option_is_named():
     for state, remedy in REMEDIES.items():
         assert re.search(rf"(?m)^\| `{state}` \|.*\| ?{re.escape(remedy)} \|$", page("sensors"))
     for name, part in PARTS.items():
+        options = [name for name, option in part.options.items() if len(option.allowed) > 1]
         (line,) = re.findall(rf"(?m)^\| `{name}` .*", page("boards"))
-        assert all(
-            f"`{word}`" in line
-            for word in (*part.roles, *(o for o, x in part.options.items() if len(x.allowed) > 1))
-        )
+        assert all(f"`{word}`" in line for word in (*part.roles, *options))
     wire(kind_named("pico"), re.search(r"```toml\n(.*?)```", page("boards"), re.S)[1], "the example")
 
 

@@ -159,9 +159,7 @@ def _await_start(port: serial.Serial) -> None:
                 retried |= at_prompt
                 port.write(_SOFT_RESET if at_prompt else REFILL)
     except OSError:
-        raise UserError(
-            f"The board on {port.name} has gone. Reconnect it, and run `eupnea doctor`."
-        ) from None
+        raise UserError(f"The board on {port.name} has gone. Reconnect it.") from None
     port.timeout = usual_s
 
 
