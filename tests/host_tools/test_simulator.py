@@ -14,18 +14,23 @@ from helpers import column, patient
 
 
 def test_the_airway_washes_out_as_tanks_in_series_do():
-    airway = Airway(150, 12, 0)
-    mouth = []
-    for _ in range(100):
-        airway.move(-4, 40)
-        mouth.append(airway.co2_mmhg[0])
+    mouth = Airway(150, 12, 0).breathe_out(np.full(100, 4.0), np.full(100, 40.0))
     assert mouth == pytest.approx(40 * gamma.cdf(4 * np.arange(1, 101), 12, scale=150 / 12), abs=1e-9)
 
 
 def test_the_airway_conserves_co2():
     airway, held = Airway(150, 12, 10), 150 * 10
-    for step_ml, entering_mmhg in np.random.default_rng(0).uniform([-30, 0], [30, 40], (200, 2)):
-        held += abs(step_ml) * (entering_mmhg - airway.move(step_ml, entering_mmhg))
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        steps_ml, entering_mmhg = rng.uniform(0, 30, 5), rng.uniform(0, 40)
+        held += steps_ml @ (entering_mmhg - airway.breathe_in(steps_ml, entering_mmhg)[1])
+        # What leaves at the mouth is what the airway, turned round, would pass to the lungs.
+        turned = Airway(150, 12, 0)
+        turned.co2_mmhg = airway.co2_mmhg[::-1]
+        steps_ml, entering_mmhg = rng.uniform(0, 30, 5), rng.uniform(0, 40, 5)
+        airway.breathe_out(steps_ml, entering_mmhg)
+        for step_ml, mmhg in zip(steps_ml, entering_mmhg, strict=True):
+            held += step_ml * (mmhg - turned.breathe_in(np.array([step_ml]), mmhg)[1][0])
     assert airway.co2_mmhg.mean() * 150 == pytest.approx(held)
 
 

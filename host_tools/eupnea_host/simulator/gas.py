@@ -1,10 +1,14 @@
 """CO2 at the mouth: blood gives it to two alveolar compartments, and stirred segments carry it out."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import gammaln
 
 from eupnea_host.simulator.mechanics import COMPLIANCE_SHARES, STEP_HZ, Movement, Signal
 from eupnea_host.simulator.scenarios import Scenario
+
+_LEAST_TURNOVER = 1e-9
 
 
 class Airway:
@@ -16,20 +20,39 @@ class Airway:
         self._hops = np.arange(segments)
         self._log_factorials = gammaln(self._hops + 1)
 
-    def move(self, inward_ml: float, entering_mmhg: float) -> float:
-        """Push gas through, and return the mean CO2 of what left at the other end.
+    def breathe_in(self, steps_ml: Signal, entering_mmhg: float) -> tuple[Signal, Signal]:
+        """The CO2 at the mouth after each step, and the mean CO2 of what each pushed into the lungs."""
+        turnovers = self._turnovers(steps_ml)
+        excess = self.co2_mmhg - entering_mmhg
+        # What enters is all alike, so the state after any step follows from the first.
+        weights = self._weights(np.cumsum(turnovers))
+        lost = -np.diff(weights @ np.cumsum(excess)[::-1], prepend=excess.sum())
+        leaving = np.divide(lost, turnovers, out=weights @ excess[::-1], where=turnovers > 0)
+        self.co2_mmhg = entering_mmhg + np.convolve(excess, weights[-1])[: len(excess)]
+        return entering_mmhg + weights[:, 0] * excess[0], entering_mmhg + leaving
 
-        Exact for any volume: the number of segments that a molecule passes is Poisson-distributed.
-        """
-        chain = self.co2_mmhg if inward_ml > 0 else self.co2_mmhg[::-1]
-        turnover = abs(inward_ml) / self.segment_ml
-        if turnover < 1e-9:
-            return float(chain[-1])
-        weights = np.exp(self._hops * np.log(turnover) - turnover - self._log_factorials)
-        moved = np.convolve(chain - entering_mmhg, weights)[: len(chain)] + entering_mmhg
-        gained = float((moved - chain).sum())
-        chain[:] = moved
-        return entering_mmhg - gained / turnover
+    def breathe_out(self, steps_ml: Signal, entering_mmhg: Signal) -> Signal:
+        """The CO2 at the mouth after each step."""
+        # As rises from one segment to the next, so that a change in what enters touches only the first.
+        rises = np.diff(self.co2_mmhg[::-1], prepend=0)
+        changes = np.diff(entering_mmhg, prepend=0).tolist()
+        kernels = self._weights(self._turnovers(steps_ml))[:, ::-1].copy()
+        states = []
+        for change, kernel in zip(changes, kernels, strict=True):
+            rises[0] -= change
+            rises = np.correlate(rises, kernel, "full")[: len(kernel)]
+            states.append(rises.copy())
+        self.co2_mmhg = entering_mmhg[-1] + np.cumsum(rises)[::-1]
+        return np.asarray(entering_mmhg + np.sum(states, axis=1))
+
+    def _turnovers(self, steps_ml: Signal) -> Signal:
+        turnovers = steps_ml / self.segment_ml
+        return np.where(turnovers < _LEAST_TURNOVER, 0, turnovers)
+
+    def _weights(self, turnovers: Signal) -> Signal:
+        """Exact for any volume: the number of segments that a molecule passes is Poisson-distributed."""
+        logs = np.log(np.maximum(turnovers, 1e-300))
+        return np.asarray(np.exp(np.outer(logs, self._hops) - turnovers[:, None] - self._log_factorials))
 
 
 class AirwayTree:
@@ -38,54 +61,83 @@ class AirwayTree:
     def __init__(self, scenario: Scenario) -> None:
         main_share = 1 - sum(share for share, _, _ in scenario.side_paths)
         paths = ((main_share, scenario.airway_ml, scenario.airway_segments), *scenario.side_paths)
-        self._paths = [(share, Airway(ml, count, scenario.alveolar_co2_mmhg)) for share, ml, count in paths]
+        self._shares = np.array([share for share, _, _ in paths])
+        self._paths = [Airway(ml, count, scenario.alveolar_co2_mmhg) for _, ml, count in paths]
 
-    def move(self, inward_ml: float, entering_mmhg: float) -> float:
-        return sum(share * path.move(inward_ml, entering_mmhg) for share, path in self._paths)
+    def breathe_in(self, steps_ml: Signal, entering_mmhg: float) -> tuple[Signal, Signal]:
+        mouths, leaving = zip(
+            *(path.breathe_in(steps_ml, entering_mmhg) for path in self._paths), strict=True
+        )
+        return self._shares @ np.array(mouths), self._shares @ np.array(leaving)
 
-    def at_mouth_mmhg(self) -> float:
-        return sum(share * path.co2_mmhg.item(0) for share, path in self._paths)
+    def breathe_out(self, steps_ml: Signal, entering_mmhg: Signal) -> Signal:
+        mouths = [path.breathe_out(steps_ml, entering_mmhg) for path in self._paths]
+        return np.asarray(self._shares @ np.array(mouths))
 
     def widen(self, added_ml: float) -> None:
-        for _, path in self._paths:
+        for path in self._paths:
             path.segment_ml += added_ml / len(path.co2_mmhg)
+
+
+class Alveoli:
+    """A fast and a slow compartment, which meet at the fork of the airway."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._co2_mmhg = (scenario.alveolar_co2_mmhg,) * 2
+        self._venous_mmhg = scenario.alveolar_co2_mmhg + scenario.venous_excess_mmhg
+        # Enough blood to hold the alveoli near their set CO2 at this ventilation.
+        fresh_ml = max(scenario.tidal_ml - scenario.airway_ml, 0.1 * scenario.tidal_ml)
+        removed = (
+            fresh_ml * scenario.rate_bpm / 60 * (scenario.alveolar_co2_mmhg - scenario.inspired_co2_mmhg)
+        )
+        self._exchange_ml = (
+            np.array(scenario.perfusion_shares)[:, None] * removed / scenario.venous_excess_mmhg / STEP_HZ
+        )
+
+    def exchange(self, steps_ml: Signal, volumes_ml: Signal, arriving_mmhg: Signal | float) -> Signal:
+        """The CO2 at the fork in each step. All that flows towards it mixes there."""
+        given_ml, inward_ml = np.maximum(0, -steps_ml), np.maximum(0, steps_ml.sum(axis=0))
+        mixed_ml = np.maximum(1e-12, given_ml.sum(axis=0) + inward_ml)
+        terms = np.vstack(
+            [
+                inward_ml * arriving_mmhg / mixed_ml,
+                given_ml / mixed_ml,
+                self._exchange_ml / volumes_ml,
+                np.maximum(0, steps_ml) / volumes_ml,
+            ]
+        )
+        (fast, slow), venous = self._co2_mmhg, self._venous_mmhg
+        forks = []
+        for arrived, from_fast, from_slow, fast_blood, slow_blood, fast_air, slow_air in terms.T.tolist():
+            fork = arrived + from_fast * fast + from_slow * slow
+            fast += fast_blood * (venous - fast) + fast_air * (fork - fast)
+            slow += slow_blood * (venous - slow) + slow_air * (fork - slow)
+            forks.append(fork)
+        self._co2_mmhg = (fast, slow)
+        return np.array(forks)
 
 
 def mouth_co2_mmhg(scenario: Scenario, time_s: Signal, movement: Movement) -> Signal:
     shares = np.array(COMPLIANCE_SHARES)[:, None]
     volumes_ml = movement.compartments_ml + shares * (scenario.lung_ml + movement.heartbeat_ml)
     steps_ml = np.diff(volumes_ml, prepend=volumes_ml[:, :1])
-    venous_mmhg = scenario.alveolar_co2_mmhg + scenario.venous_excess_mmhg
-    # Enough blood to hold the alveoli near their set CO2 at this ventilation.
-    fresh_ml = max(scenario.tidal_ml - scenario.airway_ml, 0.1 * scenario.tidal_ml)
-    removed = fresh_ml * scenario.rate_bpm / 60 * (scenario.alveolar_co2_mmhg - scenario.inspired_co2_mmhg)
-    exchange_ml = [
-        share * removed / scenario.venous_excess_mmhg / STEP_HZ for share in scenario.perfusion_shares
-    ]
-
+    net_ml = steps_ml.sum(axis=0)
     lung_ml = movement.compartments_ml.sum(axis=0)
     layers_mmhg = scenario.layering_mmhg * (lung_ml.mean() - lung_ml) / scenario.tidal_ml
 
-    airway = AirwayTree(scenario)
-    widened_at = np.searchsorted(time_s, scenario.added_airway[0])
-    alveoli_mmhg = [scenario.alveolar_co2_mmhg] * 2
-    mouth = np.empty(volumes_ml.shape[1])
-    for at in range(len(mouth)):
-        if at == widened_at:
+    airway, alveoli = AirwayTree(scenario), Alveoli(scenario)
+    widened_at = int(np.searchsorted(time_s, scenario.added_airway[0]))
+    turns = (np.flatnonzero(np.diff(net_ml > 0)) + 1).tolist()
+    mouth = np.empty(len(net_ml))
+    # Between two turns of the flow, what is upstream does not depend on what is downstream.
+    for first, stop in pairwise(sorted({0, widened_at, *turns, len(mouth)})):
+        run = slice(first, stop)
+        if first == widened_at:
             airway.widen(scenario.added_airway[1])
-        steps = steps_ml[:, at].tolist()
-        net_ml = sum(steps)
-        # All that flows towards the fork of the airway mixes there.
-        given_ml = [max(0.0, -step) for step in steps]
-        carried = given_ml[0] * alveoli_mmhg[0] + given_ml[1] * alveoli_mmhg[1]
-        if net_ml > 0:
-            carried += net_ml * airway.move(net_ml, scenario.inspired_co2_mmhg)
-        fork_mmhg = carried / max(1e-12, sum(given_ml) + max(0.0, net_ml))
-        if net_ml < 0:
-            airway.move(net_ml, fork_mmhg + layers_mmhg[at])
-        for k, step in enumerate(steps):
-            change = exchange_ml[k] * (venous_mmhg - alveoli_mmhg[k])
-            change += max(0.0, step) * (fork_mmhg - alveoli_mmhg[k])
-            alveoli_mmhg[k] += change / volumes_ml.item(k, at)
-        mouth[at] = airway.at_mouth_mmhg()
+        if net_ml[first] > 0:
+            mouth[run], arriving_mmhg = airway.breathe_in(net_ml[run], scenario.inspired_co2_mmhg)
+            alveoli.exchange(steps_ml[:, run], volumes_ml[:, run], arriving_mmhg)
+        else:
+            fork_mmhg = alveoli.exchange(steps_ml[:, run], volumes_ml[:, run], 0)
+            mouth[run] = airway.breathe_out(-net_ml[run], fork_mmhg + layers_mmhg[run])
     return mouth
