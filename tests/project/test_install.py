@@ -5,10 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
+import venv
 import zipfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from eupnea_host.runtimes import install, sources
 from helpers import ROOT, require
@@ -74,6 +77,18 @@ def test_in_ci_a_missing_runtime_fails(monkeypatch, tmp_path):
     assert raised.type is pytest.fail.Exception
 
 
+def lend_requirements(distribution, folder):
+    """Link in our own copies of just what it declares. The README's test fetches them afresh."""
+    for requirement in map(Requirement, distribution.requires or ()):
+        if requirement.marker is None or requirement.marker.evaluate({"extra": ""}):
+            ours = metadata.distribution(requirement.name)
+            assert requirement.specifier.contains(ours.version, prereleases=True), requirement
+            for name in {file.parts[0] for file in ours.files} - {"..", "__pycache__"}:
+                if not (folder / name).exists():
+                    (folder / name).symlink_to(ours.locate_file(name))
+            lend_requirements(ours, folder)
+
+
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_install_works_away_from_the_checkout(checkout, tmp_path, route):
     if route == "wheel":
@@ -89,8 +104,10 @@ def test_an_install_works_away_from_the_checkout(checkout, tmp_path, route):
             checkout,
         )
         source = "git+" + checkout.as_uri()
-    run([sys.executable, "-m", "venv", "env"], tmp_path)
-    run([tmp_path / "env/bin/python", "-m", "pip", "install", "--no-compile", source], tmp_path)
+    venv.create(tmp_path / "env", symlinks=True)
+    run([sys.executable, "-m", "pip", "--python", "env/bin/python", "install", "--no-deps", source], tmp_path)
+    (installed,) = tmp_path.glob("env/lib/*/site-packages/eupnea-*.dist-info")
+    lend_requirements(metadata.Distribution.at(installed), installed.parent)
     shutil.rmtree(checkout)
     run("env/bin/eupnea simulate adult --seconds 20 -o adult.csv", tmp_path)
     assert "VDaw" in run("env/bin/eupnea analyze adult.csv", tmp_path)
