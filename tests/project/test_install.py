@@ -58,8 +58,9 @@ def test_the_readmes_first_screen(checkout, tmp_path):
         "PATH": str(tools),
         "CI": "",
         "PIP_COMPILE": "no",  # most of the time, for modules that are never imported
+        "PYTHONDONTWRITEBYTECODE": "",  # so that the rest are compiled once, and not by every command
         "EUPNEA_RUNTIMES": "",
-        "ARGS": "-k 'lock_would_catch or worked_example'",
+        "ARGS": "--numprocesses 1 -k 'lock_would_catch or worked_example'",
     }
     said = {command: run(command, checkout, **bare) for command in commands}
     assert "runs on CPython" in said["make demo"]
