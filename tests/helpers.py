@@ -35,6 +35,18 @@ def require(runtime):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"Not run on real MicroPython. {error}")
 
 
+def quick_runtime() -> str:
+    """For sweeps that fit nothing: compiled kernels give CPython's messages in half the time.
+
+    Tests of faulty sensors belong on CPython, where an index out of range raises.
+    """
+    try:
+        install.locate("native", install=False)
+    except install.RuntimeMissing:
+        return "cpython"
+    return "native"
+
+
 def real_recordings(name):
     folder = Path(os.environ.get("EUPNEA_RECORDINGS", ROOT.parent / "shared" / "recordings"), name)
     if not folder.is_dir():

@@ -11,6 +11,7 @@ from helpers import (
     fields_of,
     messages_of,
     patient,
+    quick_runtime,
     rows_of,
     signals_of,
     sine_belts,
@@ -18,6 +19,11 @@ from helpers import (
 
 BOTH = ("ribcage", "abdomen")
 WITH_CO2 = ("co2", "flow", *BELT_NAMES)
+
+
+@pytest.fixture
+def quick(runtime_named):
+    return runtime_named(quick_runtime())
 
 
 def episode(kind, seed):
@@ -47,9 +53,9 @@ def inside(messages, apnea):
     ],
     ids=lambda value: "+".join(value) if isinstance(value, tuple) else value,
 )
-def test_an_apnea_holds_no_breath_and_is_reported(truth, channels, kind, evidence, seed):
+def test_an_apnea_holds_no_breath_and_is_reported(truth, channels, kind, evidence, seed, quick):
     simulation, apnea = episode(truth, seed)
-    messages = messages_of(signals_of(simulation, *channels))
+    messages = messages_of(signals_of(simulation, *channels), quick if seed else None)  # once on CPython
     assert not inside(messages, apnea)
     (event,) = fields_of(messages, "apnea")
     assert (event["kind"], event["evidence"], event["ended"]) == (kind, evidence, "yes")
@@ -58,8 +64,10 @@ def test_an_apnea_holds_no_breath_and_is_reported(truth, channels, kind, evidenc
     assert (110 <= event.get("phase_deg", 0) <= 180) == (evidence == "paradox")
 
 
-def test_a_held_breath_with_moving_limbs_is_not_called_obstructive():
-    events = fields_of(messages_of(signals_of(patient("protocol", 540, 1), "flow", *BELT_NAMES)), "apnea")
+def test_a_held_breath_with_moving_limbs_is_not_called_obstructive(quick):
+    events = fields_of(
+        messages_of(signals_of(patient("protocol", 540, 1), "flow", *BELT_NAMES), quick), "apnea"
+    )
     assert [(each["kind"], each["evidence"]) for each in events] == [("unknown", "movement")] * 2
 
 
@@ -75,9 +83,9 @@ def obstructed_sines(rate_bpm, apart_deg, effort):
 @pytest.mark.parametrize("rate_bpm", [10, 25])
 @pytest.mark.parametrize("apart_deg", [120, -120, 150, 180])
 @pytest.mark.parametrize("effort", [0.3, 2])
-def test_no_effort_of_a_sudden_obstruction_is_a_breath(rate_bpm, apart_deg, effort):
+def test_no_effort_of_a_sudden_obstruction_is_a_breath(rate_bpm, apart_deg, effort, quick):
     signals, apnea = obstructed_sines(rate_bpm, apart_deg, effort)
-    messages = messages_of(signals)
+    messages = messages_of(signals, quick)
     assert not inside(messages, apnea)
     (event,) = fields_of(messages, "apnea")
     assert event["kind"] == "obstructive"
@@ -191,11 +199,11 @@ def test_belts_that_move_while_airflow_is_flat_give_no_breath(airflow):
 
 @pytest.mark.parametrize("airflow", ["flow", "co2"])
 @pytest.mark.parametrize("first", range(6000, 6400, 50))
-def test_the_belts_take_over_from_invalid_airflow_with_no_breath_counted_twice(airflow, first):
+def test_the_belts_take_over_from_invalid_airflow_with_no_breath_counted_twice(airflow, first, quick):
     simulation = patient(seconds=150)
     signals = signals_of(simulation, airflow, *BOTH)
     signals[airflow][first : first + 4000] = np.nan
-    messages = messages_of(signals)
+    messages = messages_of(signals, None if first == 6000 else quick)  # once on CPython
     false_s, missed_s = errors_in(messages, simulation)
     assert (false_s, missed_s[1:]) == ([], [])
     assert {row["source"] for row in fields_of(messages, "row") if 66 < row["expiration_s"] < 98} == {"belts"}
@@ -208,11 +216,11 @@ def test_belts_change_nothing_that_flow_and_co2_give():
 
 
 @pytest.mark.parametrize("channels", [BOTH, ("abdomen",)], ids="+".join)
-def test_belts_calibrated_against_flow_estimate_volumes(channels):
+def test_belts_calibrated_against_flow_estimate_volumes(channels, quick):
     simulation = patient("protocol", 250, 3)  # normal, then shallow and deep
     signals = signals_of(simulation, "flow", *channels)
     signals["flow"][8000:] = np.nan
-    rows = [row for row in rows_of(signals)[:-1] if row["source"] == "belts"]
+    rows = [row for row in rows_of(signals, quick)[:-1] if row["source"] == "belts"]
     true_s = column(simulation.breaths, "expiration_s")
     true_ml = column(simulation.breaths, "vti_ml")[
         [abs(true_s - row["expiration_s"]).argmin() for row in rows]

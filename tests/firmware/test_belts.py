@@ -20,6 +20,7 @@ from helpers import (
     frames_of,
     messages_of,
     patient,
+    quick_runtime,
     rows_of,
     signals_of,
     sine_belts,
@@ -27,6 +28,11 @@ from helpers import (
 
 BOTH = ("ribcage", "abdomen")
 SUBSETS = [names for count in (1, 2, 3) for names in itertools.combinations(BELT_NAMES, count)]
+
+
+@pytest.fixture
+def quick(runtime_named):
+    return runtime_named(quick_runtime())
 
 
 def peaks_s(rate_bpm, seconds):
@@ -50,9 +56,9 @@ def test_the_band_is_0_03_to_10_hz(hz, gain):
 
 @pytest.mark.parametrize("rate_bpm", [5, 8, 15, 30, 45, 60, 80])
 @pytest.mark.parametrize("channels", [BOTH, ("abdomen",), ("impedance",)], ids="+".join)
-def test_every_peak_of_a_sine_is_a_breath_at_its_time(rate_bpm, channels):
+def test_every_peak_of_a_sine_is_a_breath_at_its_time(rate_bpm, channels, quick):
     size = "infant" if rate_bpm > 30 and channels == ("impedance",) else "auto"
-    rows = rows_of(sine_belts(rate_bpm, 120, channels=channels), patient=size)
+    rows = rows_of(sine_belts(rate_bpm, 120, channels=channels), quick, patient=size)
     found_s, true_s = column(rows, "expiration_s"), peaks_s(rate_bpm, 120)
     assert len(true_s) - 3 <= len(found_s) <= len(true_s)
     assert abs(found_s[:, None] - true_s).min(axis=1).max() < max(0.1, 2.5 / rate_bpm)
@@ -61,9 +67,9 @@ def test_every_peak_of_a_sine_is_a_breath_at_its_time(rate_bpm, channels):
 
 
 @pytest.mark.parametrize("channels", SUBSETS, ids="+".join)
-def test_any_subset_finds_the_breaths_and_says_what_it_cannot_see(channels):
+def test_any_subset_finds_the_breaths_and_says_what_it_cannot_see(channels, quick):
     simulation = patient("protocol", 250, 1)
-    messages = messages_of(signals_of(simulation, *channels))
+    messages = messages_of(signals_of(simulation, *channels), quick)
     assert errors_in(messages, simulation) == ([], [])
     for row in fields_of(messages, "row"):
         assert row["source"] == ("impedance" if channels == ("impedance",) else "belts")
@@ -82,13 +88,13 @@ def test_scale_offset_and_drift_need_no_setting(ribcage_power, abdomen_power, of
 
 
 @pytest.mark.parametrize("backwards", [("ribcage",), ("abdomen",), BOTH], ids="+".join)
-def test_a_belt_plugged_in_backwards_is_turned_over(backwards):
+def test_a_belt_plugged_in_backwards_is_turned_over(backwards, quick):
     simulation = patient("central_apnea", 240, 2)
     signals = signals_of(simulation, *BOTH)
-    messages = messages_of(signals | {name: -signals[name] for name in backwards})
+    messages = messages_of(signals | {name: -signals[name] for name in backwards}, quick)
     assert all(time_s < 30 for errors in errors_in(messages, simulation) for time_s in errors)
     assert "belt_reversed" in fields_of(messages, "row")[-2]["flags"]
-    assert not any("flags" in row for row in rows_of(signals))
+    assert not any("flags" in row for row in rows_of(signals, quick))
 
 
 @pytest.mark.parametrize("fault", ["invalid", "frozen", "noise"])
@@ -110,10 +116,10 @@ def test_losing_a_belt_degrades_and_it_is_taken_back(lost, fault):
             assert row["phase_deg"] < 10
 
 
-def test_the_template_follows_rate_and_depth():
+def test_the_template_follows_rate_and_depth(quick):
     simulation = patient("paced", 900, 5)
     assert np.ptp(60 / np.diff(column(simulation.breaths, "expiration_s"))) > 30
-    false_s, missed_s = errors_in(messages_of(signals_of(simulation, *BOTH)), simulation)
+    false_s, missed_s = errors_in(messages_of(signals_of(simulation, *BOTH), quick), simulation)
     assert len(false_s + missed_s) <= 0.02 * len(simulation.breaths)
 
 
@@ -177,8 +183,8 @@ def test_a_candidate_has_the_features_that_its_sensors_give():
 
 @pytest.mark.parametrize("rate_bpm", [8, 15, 50])
 @pytest.mark.parametrize("phase_deg", [0, 20, 45, 90, -45])
-def test_the_phase_angle_of_two_sines(rate_bpm, phase_deg):
-    rows = rows_of(sine_belts(rate_bpm, phase_deg=phase_deg))
+def test_the_phase_angle_of_two_sines(rate_bpm, phase_deg, quick):
+    rows = rows_of(sine_belts(rate_bpm, phase_deg=phase_deg), quick)
     assert column(rows[2:-1], "phase_deg") == pytest.approx(abs(phase_deg), abs=5)
     assert len(rows) >= 1.5 * rate_bpm - 3
 

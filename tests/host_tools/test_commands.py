@@ -13,7 +13,7 @@ import pytest
 
 from eupnea_host.cli import main
 from eupnea_host.simulator.scenarios import SCENARIOS
-from helpers import require
+from helpers import quick_runtime, require
 
 RELEASED_COLUMNS = (
     "start_s,expiration_s,source,withheld,rr_bpm,ti_s,te_s,vti_ml,vte_ml,etco2_mmhg,fico2_mmhg,"
@@ -41,7 +41,7 @@ def table(path):
 @pytest.mark.parametrize("scenario", [name for name, each in SCENARIOS.items() if not each.script])
 def test_every_scenario_scores_no_error(eupnea, scenario):
     assert eupnea("simulate", scenario, "-o", "sim.csv.gz")[0] == 0
-    status, output, _ = eupnea("evaluate", "breaths", "sim.csv.gz", "--json")
+    status, output, _ = eupnea("evaluate", "breaths", "sim.csv.gz", "--json", "--runtime", quick_runtime())
     pooled = json.loads(output.splitlines()[-1])
     assert (status, pooled["error_percent"]) == (0, 0)
     assert pooled["marked"] > 10

@@ -18,7 +18,7 @@ from eupnea_host.recording.names import expand, truth_path
 from eupnea_host.runtimes.firmware import replay
 from eupnea_host.scoring import pooled, read_truth, score
 from eupnea_host.settings import Settings
-from helpers import breath_times, exact_lpc, real_recordings, require, rows_of, values_of
+from helpers import breath_times, exact_lpc, quick_runtime, real_recordings, require, rows_of, values_of
 
 HARD_CASES = ("0029", "0031", "0032")
 
@@ -101,7 +101,7 @@ def test_breaths_from_impedance_alone(runtime_named):
     scores = {}
     for path in expand([real_recordings("impedance")]):
         with open_recording(path) as recording:
-            found_s = breath_times(replay(runtime_named("cpython"), recording))
+            found_s = breath_times(replay(runtime_named(quick_runtime()), recording))
         scores[path.name] = score(found_s, read_truth(truth_path(path)))
     assert pooled(list(scores.values())).marked == 3398
     assert pooled(list(scores.values())).error_percent <= 3.5
