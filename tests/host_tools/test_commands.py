@@ -195,15 +195,15 @@ def test_a_parameter_file_is_written_extended_and_obeyed(eupnea, adult):
 
 def test_memory_does_not_grow_with_length(eupnea):
     peaks = []
-    for breaths in (3, 30, 300):  # the first run pays for the imports
+    for breaths in (3, 30, 120):  # the first run pays for the imports
         rows = (f"{k / 100},{38 * (k % 400 > 200)}\n" for k in range(400 * breaths))
         Path("long.csv").write_text("time_s,co2_mmhg\n" + "".join(rows))
         tracemalloc.start()
         eupnea("analyze", "long.csv", "-o", "out.csv")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert len(table("out.csv")) == 300
-    assert peaks[2] < 1.2 * peaks[1]
+    assert len(table("out.csv")) == 120
+    assert peaks[2] < 1.06 * peaks[1]
 
 
 def test_help_loads_no_heavy_library():
