@@ -10,6 +10,7 @@ from eupnea_host.scoring import Truth, score
 from helpers import column, messages_of, patient, rows_of, signals_of, square_flow
 
 TIME_S = np.arange(12000) / 100
+NO_FIT = {"capnogram_model": "fowler"}  # M3 takes time, and has no part in finding a breath
 SENSORS = pytest.mark.parametrize("channels", [("flow",), ("co2",), ("co2", "flow")], ids="+".join)
 
 
@@ -35,7 +36,7 @@ def capnogram(breaths, plateau=lambda time_s: 0, between=lambda time_s: 0):
 )
 def test_every_breath_is_found_from_4_to_80_a_minute(channels, name, rate_bpm):
     simulation = patient(name, 100 if rate_bpm == 4 else 45, rate_bpm=rate_bpm)
-    rows = rows_of(signals_of(simulation, *channels))
+    rows = rows_of(signals_of(simulation, *channels), **NO_FIT)
     assert errors(rows, simulation, tolerance_s=min(1.2, 24 / rate_bpm)) == []
     true_cycle_s = np.diff(column(simulation.breaths, "expiration_s")).mean()
     assert np.nanmean(60 / column(rows, "rr_bpm")) == pytest.approx(true_cycle_s, rel=0.04)
@@ -65,7 +66,7 @@ def test_square_flow_gives_exact_values(any_runtime):
 def test_values_match_the_truth(name):
     simulation = patient(name, inspired_co2_mmhg=3)
     count = len(simulation.breaths) - 1
-    rows, truth = rows_of(signals_of(simulation))[1:count], simulation.breaths[1:count]
+    rows, truth = rows_of(signals_of(simulation), **NO_FIT)[1:count], simulation.breaths[1:count]
     for key, relative, absolute in [
         ("start_s", 0, 0.1),
         ("expiration_s", 0, 0.06),

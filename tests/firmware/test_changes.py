@@ -1,10 +1,16 @@
 """Breathing that changes, and sensors that fail, within one recording."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.special import erf
 
-from helpers import column, patient, rows_of, signals_of
+import helpers
+from helpers import column, patient, signals_of
+
+# M3's fit would take most of the time, and has no part in finding a breath.
+rows_of = partial(helpers.rows_of, capnogram_model="fowler")
 
 
 def breathe(*runs):
@@ -152,5 +158,5 @@ def test_flow_comes_back_although_co2_is_late(delay_s):
 @pytest.mark.parametrize("rate_bpm", [4, 8])
 def test_tubing_that_washes_out_slowly_is_flagged_and_does_not_overrule_a_set_delay(rate_bpm):
     signals, _ = breathe((6, rate_bpm, 500, 38, 0))
-    assert {"delay_unsure" in row["flags"] for row in rows_of(signals) if "vdaw_ml" in row} == {True}
-    assert column(rows_of(signals, co2_delay_ms=0), "vdaw_ml") == pytest.approx(150, rel=0.04)
+    assert {"delay_unsure" in row["flags"] for row in helpers.rows_of(signals) if "vdaw_ml" in row} == {True}
+    assert column(helpers.rows_of(signals, co2_delay_ms=0), "vdaw_ml") == pytest.approx(150, rel=0.04)

@@ -171,9 +171,8 @@ def test_a_set_leak_limit_is_the_only_one():
 
 @pytest.mark.parametrize("name", ["adult", "ventilated", "infant", "apnea"])
 def test_a_heartbeat_is_no_compression_and_a_deep_breath_no_leak(name):
-    assert not any(
-        {"compressions", "leak"} & set(row["withheld"]) for row in rows_of(signals_of(patient(name, 120)))
-    )
+    rows = rows_of(signals_of(patient(name, 120)), capnogram_model="fowler")  # the checks come before any fit
+    assert not any({"compressions", "leak"} & set(row["withheld"]) for row in rows)
 
 
 def test_the_widest_row_fits_a_line():

@@ -17,7 +17,7 @@ from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.names import expand, truth_path
 from eupnea_host.runtimes.firmware import replay
 from eupnea_host.scoring import pooled, read_truth, score
-from eupnea_host.settings import Settings
+from eupnea_host.settings import Settings, dump
 from helpers import breath_times, exact_lpc, quick_runtime, real_recordings, require, rows_of, values_of
 
 HARD_CASES = ("0029", "0031", "0032")
@@ -65,9 +65,11 @@ def test_dead_space_on_ulab_and_on_float32(eupnea):
 
 
 def test_breaths_from_co2_alone(eupnea):
-    *files, whole = map(
-        json.loads, eupnea("evaluate", "breaths", real_recordings("capnobase"), "--json")[1].splitlines()
-    )
+    eupnea("params", "--set", "capnogram_shape=off", "-o", "quick.params")
+    output = eupnea(
+        "evaluate", "breaths", real_recordings("capnobase"), "--params", "quick.params", "--json"
+    )[1]
+    *files, whole = map(json.loads, output.splitlines())
     assert whole["marked"] == 1809
     assert whole["error_percent"] <= 1
     easy = [each for each in files if not Path(each["file"]).name.startswith(HARD_CASES)]
@@ -77,7 +79,8 @@ def test_breaths_from_co2_alone(eupnea):
 
 
 def test_m3_fits_closely_and_better_than_fa_lma():
-    chosen = Settings(params.with_defaults({}), b"")
+    quick = {"capnogram_shape": "off"}
+    chosen = Settings(params.with_defaults(quick), dump(quick))
     expirations = collect({path: path.name for path in expand([real_recordings("volumetric")])}, chosen)
     m3, lma = (summarise([measure(model, each, 5) for each in expirations]).mse_median for model in (M3, Lma))
     assert m3 <= 0.1
@@ -110,7 +113,8 @@ def test_breaths_from_impedance_alone(runtime_named):
 
 def test_an_infants_pauses_hold_almost_no_breaths(eupnea):
     folder = real_recordings("belts")
-    output = eupnea("analyze", folder / "infant.csv.gz", "--patient", "infant", "--json")[1]
+    flags = ("--patient", "infant", "--runtime", quick_runtime(), "--json")
+    output = eupnea("analyze", folder / "infant.csv.gz", *flags)[1]
     times_s = np.array([json.loads(line)["expiration_s"] for line in output.splitlines()])
     patterns = json.loads((folder / "infant.truth.json").read_text())["patterns"]
 
