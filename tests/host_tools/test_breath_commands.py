@@ -57,7 +57,8 @@ def test_apneas_are_in_the_summary_the_events_and_the_json(eupnea, belts):
         float(events[0]["start_s"])
     ]
     assert {each["type"] for each in objects(eupnea("analyze", "a.csv", "--json"))} == {"row"}
-    assert eupnea("analyze", ".", "--events", "events.csv")[0] == 0  # it is no recording, and is replaced
+    # The table is no recording, and is replaced.
+    assert eupnea("analyze", ".", "--channels", "flow", "--events", "events.csv")[0] == 0
 
 
 def test_a_run_in_which_every_recording_fails_keeps_the_old_events(eupnea, belts):
@@ -79,10 +80,11 @@ def test_breaths_as_quick_as_a_heart_are_remarked_on_unless_the_patient_is_set(e
 
 
 def test_breaths_beyond_the_marks_are_not_passed_over_in_silence(eupnea, belts):
-    assert "not scored" not in eupnea("evaluate", "breaths", "a.csv")[2]
+    command = ("evaluate", "breaths", "a.csv", "--channels", "flow")
+    assert "not scored" not in eupnea(*command)[2]
     truth = truth_of("a")
     Path("a.truth.json").write_text(json.dumps(truth | {"expiration_s": truth["expiration_s"][:10]}))
-    assert "lie before or after all the marks" in eupnea("evaluate", "breaths", "a.csv")[2]
+    assert "lie before or after all the marks" in eupnea(*command)[2]
 
 
 def test_evaluate_gives_table_one_and_the_rejected_candidates(eupnea, belts):
@@ -137,10 +139,10 @@ def test_training_by_airflow_is_repeatable_keeps_other_settings_and_is_obeyed(eu
         True,
         True,
     )
-    outputs = [
+    outputs = [  # only in b.csv does a network reject a candidate
         [
             each.get("output")
-            for each in objects(eupnea("evaluate", "breaths", *belts, "--json", "--rejected", *more))
+            for each in objects(eupnea("evaluate", "breaths", "b.csv", "--json", "--rejected", *more))
         ]
         for more in ((), ("--params", "own.params"), ("--params", "own.params", "--breath-rules", "default"))
     ]
