@@ -54,9 +54,11 @@ def real_recordings(name):
     return folder
 
 
-@cache
+_simulated = cache(simulate)  # by the scenario itself, however a test spells it
+
+
 def patient(name="adult", seconds=60, seed=1, **changes):
-    return simulate(replace(SCENARIOS[name], **changes), seconds, seed)
+    return _simulated(replace(SCENARIOS[name], **changes), seconds, seed)
 
 
 def signals_of(simulation, *channels):
