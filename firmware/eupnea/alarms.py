@@ -4,7 +4,7 @@ Nothing here allocates after construction. A tick is one block, or 0.1 s.
 """
 
 from eupnea.breath import UNKNOWN, Breath
-from eupnea.channels import MEAN_SAMPLES, NAMES, NO_SAMPLE, RATE_HZ
+from eupnea.channels import BLOCK_FRAMES, MEAN_SAMPLES, NAMES, NO_SAMPLE, RATE_HZ
 from eupnea.compat import TYPE_CHECKING, const, ptr32
 from eupnea.kernels.block import highest_held, slots_with_gaps
 
@@ -50,6 +50,7 @@ MEDIUM_ALARMS = const(0x3FF8)
 
 _BREATHS = const(3)  # beyond a limit, more than within it, to begin an alarm
 _GAP_TICKS = const(10)
+_FORGET_SAMPLES = const(50)
 _HOLD_TICKS = const(100)  # so that an alarm that each breath renews does not flicker
 _VENTILATED_TICKS = const(30)  # more than a fit of coughing
 _DISCONNECTED_TICKS = const(120)  # longer than an expiration at 4 a minute
@@ -110,13 +111,16 @@ class Alarms:
             return
         self._vote(_RATE_HIGH, cycle < self._shortest_cycle, _BREATHS)
         self._vote(_RATE_LOW, cycle > self._longest_cycle, _BREATHS)
-        if self._co2 and self._co2.is_whole(first, breath.expiration):
+        if self._co2 and self._co2.holds(first):
             self._judge_co2(self._co2, first, breath.expiration)
 
     def silence(self) -> None:
         """Only those that are on now, and only until each ends."""
         self.silenced = self.active
         self.silence_ticks = _SILENCE_TICKS if self.active else 0
+
+    def pressure_over_range(self) -> None:
+        self._hold(_PRESSURE_HIGH, True)
 
     def analysis_failed(self) -> None:
         self._hold(_ANALYSIS_ERROR, True)
@@ -126,6 +130,8 @@ class Alarms:
 
     def _judge_co2(self, co2: "Ring", first: int, stop: int) -> None:
         """A whole cycle holds a plateau and a trough, however late the sensor is."""
+        if 4 * co2.count_invalid(first, stop) > stop - first:
+            return  # so many are a technical alarm
         highest = co2.highest(first, stop, MEAN_SAMPLES)
         self._vote(_ETCO2_HIGH, highest > self._etco2_high, _BREATHS)
         self._vote(_ETCO2_LOW, max(0, highest) < self._etco2_low, _BREATHS)
@@ -150,7 +156,9 @@ class Alarms:
     def _judge_sensors(self, gaps: int) -> None:
         self._gaps = 0
         for alarm in self._sensors:
-            self._vote(alarm, gaps & 1 != 0, _GAP_TICKS)
+            # Slow to forget, so that a fault which comes and goes adds up too.
+            if gaps & 1 or self.active >> alarm & 1 or self._now % _FORGET_SAMPLES < BLOCK_FRAMES:
+                self._vote(alarm, gaps & 1 != 0, _GAP_TICKS)
             self._gaps |= self._counts[alarm]
             gaps >>= 1
 

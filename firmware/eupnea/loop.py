@@ -32,11 +32,11 @@ class Loop:
         unload("eupnea.belts.stored")
         unload("eupnea.shape.stored")
         self.monitor = Monitor(board.channels, params, self.link, first_index)
-        if self.link.params_state == b"refused":
-            self.monitor.alarms.params_refused()
         now_us = self._bedside.begin(params, self.monitor) if self._bedside else board.ticks_us()
         self._clock = SampleClock(now_us)
         self._send_status()
+        if self.link.params_state == b"refused":
+            self.monitor.alarms.params_refused()
 
     def step(self) -> bool:
         """Do one short piece of work. False if there was none."""

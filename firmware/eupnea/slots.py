@@ -20,6 +20,16 @@ def load() -> "tuple[int, bytes]":
     return newest
 
 
+def were_written() -> bool:
+    for name in _FILES:
+        try:
+            open_file(name, "rb").close()
+            return True
+        except OSError:
+            pass
+    return False
+
+
 def previous() -> "bytes | None":
     """The file that was in force before, or None if there was none or it is damaged."""
     serial = load()[0]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from eupnea_host import settings
+from eupnea_host.board.wiring import wiring_for
 from helpers import SAMPLES, column, patient, signals_of
 from rigs import Rig, virtual_wiring
 
@@ -257,9 +258,8 @@ def test_a_power_cut_at_every_write_of_an_upload(micropython):
         while rig.do(f"rig.drive.files = {before!r}\n" + CUT.format(write=write, data=new)) == "cut":
             assert rig.do("from eupnea import slots\nresult = slots.load()[1]") == old
             rig.start()
-            assert rig.until(rig.at / 100 + 0.1).all("status")[-1]["params"] == (
-                "loaded" if old else "default"
-            )
+            told = rig.until(rig.at / 100 + 0.1).all("status")[-1]["params"]
+            assert told == ("loaded" if old else "default" if write == 1 else "refused")
             write += 1
         assert write > 5
         assert rig.do("from eupnea import slots\nresult = slots.load()[1], slots.previous()") == (new, old)
@@ -289,3 +289,55 @@ def test_the_released_slot_opens_whole_and_nothing_is_written_while_measuring(mi
     assert (rig.all("board")[-1]["params_serial"], rig.all("status")[-1]["params"]) == (7, "loaded")
     assert rig.alarms()[0][1:] == ("rate_high", "on")
     assert rig.do("result = rig.drive.writes") == 0
+
+
+def test_damage_to_both_slots_is_an_alarm(native):
+    rig = Rig(native, signals_of(patient(), "flow"))
+    rig.do("rig.drive.files.update({'params.a': b'junk', 'params.b': b''})")
+    rig.start()
+    assert rig.until(3).all("status")[-1]["alarms"] == ["params_refused"]
+
+
+def test_a_board_whose_driver_will_not_load_sounds(native):
+    wiring = wiring_for(["flow"])
+    wiring.parts[0].pop("reversed")
+    with pytest.raises(Exception, match="KeyError"):
+        Rig(native, signals_of(patient(), "flow"), wiring)
+    assert native.call("meddler", "panel") == "11"
+
+
+def test_lost_samples_never_hide_high_co2_in_silence(native):
+    """A few leave the breath to be judged, and many are a fault, even in short spells."""
+    signals = signals_of(patient("ventilated"))
+    signals["co2"] *= 2
+    for lost, expected in ((4, "etco2_high"), (40, "etco2_high"), (85, "co2_sensor")):
+        gaps = {"co2": np.where(np.arange(6000) % 300 < lost, np.nan, signals["co2"])}
+        assert expected in [name for _, name, _ in Rig(native, signals | gaps).until(25).alarms()]
+
+
+def test_a_loose_analogue_lead_makes_no_breath(native):
+    signals = signals_of(patient(), "co2")
+    signals["co2"][1850:] = 0
+    entry = {"driver": "adc", "zero": 4096, "gain": 1 / 6}
+    wiring = virtual_wiring('[co2]\ndriver = "adc"\npin = 26')
+    rig = Rig(native, signals, wiring, calibration={"co2": entry}).until(30)
+    rig.fault("co2", "unplugged")
+    assert rig.until(42).all("breath")[-1]["expiration_s"] < 18.5
+    assert np.nanmax(rig.samples("co2")[1900:]) < 10
+    assert rig.alarms("co2_sensor")[0][0] < 32
+
+
+def test_pressure_beyond_the_sensors_range_is_high(native):
+    signals = signals_of(patient("ventilated"), "flow", "pressure")
+    signals["pressure"][1000:1020] = 200
+    assert Rig(native, signals).until(12).alarms()[0] == (pytest.approx(10, abs=0.2), "pressure_high", "on")
+
+
+def test_after_stray_bytes_ctrl_c_must_come_twice(native):
+    rig = Rig(native, {"flow": np.zeros(10_000)})
+    for second, byte in enumerate(b"x\x03\x00\x03z\x03", 1):
+        rig.until(3 * second).say(bytes([byte]))
+    rig.until(25).say(b"\x03")
+    assert rig.until(26).outcome == "-"
+    rig.say(b"\x03")
+    assert rig.until(27).outcome == "k"

@@ -1,6 +1,7 @@
 """`eupnea upload`, `calibrate` and `silence`, against the virtual board."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,8 +22,8 @@ def command_for(eupnea, board):
 
 def stored(run):
     assert run("upload", "--download", "got.params")[0] == 0
-    with open("got.params", "rb") as file:
-        return params.parse(file.read())
+    assert "is there already" in run("upload", "--download", "got.params")[2]
+    return settings.read(Path("got.params").replace("read.params"))
 
 
 def readings(run, channel):

@@ -79,5 +79,5 @@ def test_the_protocols_examples_are_valid_lines():
 
 def test_links_lead_somewhere():
     for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")):
-        for target in re.findall(r"\]\(([^)#]+)", path.read_text()):
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", path.read_text()):
             assert (path.parent / target).exists(), (path, target)

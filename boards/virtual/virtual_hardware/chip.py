@@ -158,6 +158,13 @@ class I2C:
         return found
 
 
+def SoftI2C(freq: int, timeout: int, **pins: Pin) -> I2C:
+    links = [model.part["link"] for model in state.models]
+    return I2C(
+        next(link["number"] for link in links if link.get("scl") == pins["scl"].name), freq, timeout, **pins
+    )
+
+
 class UART:
     def __init__(self, number: int, baudrate: int, rxbuf: int = 64, timeout: int = 0, **pins: Pin) -> None:
         (self._model,) = _wired("uart", number, pins)

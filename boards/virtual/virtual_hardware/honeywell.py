@@ -32,7 +32,7 @@ class Device(Model):
     def _convert(self) -> int:
         pressure = self.world.value(self.channel)
         if pressure is None:
-            return 16383
+            return 1
         (low, high), (lowest, highest) = self.part["counts"], self.part["range_cmh2o_x100"]
         counts = low + round((pressure - lowest) * (high - low) / (highest - lowest))
         return max(1, min(16383, self.converted(self.channel, counts)))

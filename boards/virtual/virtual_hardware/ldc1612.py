@@ -28,9 +28,7 @@ class Device(Model):
 
     def i2c_read(self, count: int) -> "bytes | bytearray":
         pointer = self._pointer
-        if pointer == 0x18:
-            word = self._unread
-        elif pointer < 4:
+        if pointer < 4:
             word = self._result(pointer >> 1, pointer & 1)
         else:
             word = self._registers.get(pointer, 0)

@@ -19,12 +19,22 @@ _SPI_HZ = const(500_000)  # slow enough that an ADS1292R needs no gaps between b
 
 
 def assemble(wiring: "dict[str, Any]") -> "Bedside":
-    from eupnea.device import bedside
-
     button = wiring["button"]
     if button is not None:
         button = machine.Pin(button, machine.Pin.IN, machine.Pin.PULL_UP)
     pins = [_output(wiring["led"], 0), _output(wiring["buzzer"], 0), button]
+    try:
+        return _with_sensors(wiring, pins)
+    except Exception:
+        for pin in pins[:2]:
+            if pin:
+                pin.value(1)  # as `startup.start` does
+        raise
+
+
+def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
+    from eupnea.device import bedside
+
     board = bedside.Bedside(wiring["board"], tuple(wiring["channels"]), pins, _reset_cause())
     grid = board.grid
     buses: dict[tuple[str, object], Any] = {}

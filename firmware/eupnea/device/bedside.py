@@ -45,6 +45,8 @@ class Bedside:
         from eupnea import slots
 
         self._params_serial, data = slots.load()
+        if not self._params_serial and slots.were_written():
+            data = b"damaged"  # to be refused aloud, since the user's limits are gone
         unload("eupnea.slots")
         return data or None
 
@@ -67,6 +69,10 @@ class Bedside:
     def tick(self, monitor: "Monitor", frames: ptr32, link: "Link") -> None:
         """After each block."""
         monitor.alarms.tick(monitor.index + HELD_FRAMES, frames, BLOCK_FRAMES, self._starting())
+        pressure = self.drivers.get("pressure")
+        if pressure and pressure.track.was_too_high:
+            pressure.track.was_too_high = False
+            monitor.alarms.pressure_over_range()
         if self._console.command:
             self._obey(monitor, link)
         self.panel.tick(monitor.alarms)

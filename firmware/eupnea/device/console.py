@@ -1,7 +1,8 @@
 """What the host may say to a board that is measuring. Allocates nothing after construction.
 
 Noise holds every byte sooner or later. So for a second after any that makes no sense, neither Ctrl-C nor an
-acknowledgement is believed. A command is long enough to be believed at any time.
+acknowledgement is believed, and for a minute Ctrl-C must come twice.
+A command is long enough to be believed at any time.
 """
 
 from eupnea.compat import TYPE_CHECKING, const
@@ -12,7 +13,9 @@ if TYPE_CHECKING:
 
 COMMANDS = (b"!silence", b"!zero")
 _CTRL_C = const(3)
-_NOISY_TICKS = const(10)
+_WARY_TICKS = const(600)
+_NOISY_TICKS = const(590)  # and above, of those
+_REPEAT_TICKS = const(20)
 _PATIENT_TICKS = const(3)  # after Ctrl-C, for any noise that it began
 
 
@@ -21,32 +24,39 @@ class Console(ConsolePort):
         super().__init__(stdio)
         self.command = b""  # to be carried out
         self._spelling = b""
-        self._letters = self._noisy_ticks = self._interrupt_ticks = self._last = 0
-        self._after_return = False
+        self._letters = self._wary_ticks = self._interrupt_ticks = self._last = 0
+        self._after_return = self._is_meant = False
 
     def wants_repl(self) -> bool:
         """Call it once a tick."""
-        if self._noisy_ticks:
-            self._noisy_ticks -= 1
+        if self._wary_ticks:
+            self._wary_ticks -= 1
         if self._interrupt_ticks:
             self._interrupt_ticks -= 1
-            self.listens = self.listens and self._interrupt_ticks != 0
+            self.listens = self.listens and (self._interrupt_ticks != 0 or not self._is_meant)
         return not self.listens
 
     def hear(self, byte: int) -> None:
         if byte == ACK or byte == 10 or byte == 13:
-            if not self._noisy_ticks:
+            if self._wary_ticks <= _NOISY_TICKS:
                 self.acknowledge(byte)
             if byte != ACK:
                 self._end_line(byte)
-        elif byte == _CTRL_C and not self._noisy_ticks:
-            if not self._interrupt_ticks:
-                self._interrupt_ticks = _PATIENT_TICKS
-                self._after_return = self._last == 13
+        elif byte == _CTRL_C and self._wary_ticks <= _NOISY_TICKS:
+            self._interrupt()
         elif not ((self._interrupt_ticks and 0 < byte < 5) or self._spells(byte)):
-            self._noisy_ticks = _NOISY_TICKS
+            self._wary_ticks = _WARY_TICKS
             self._interrupt_ticks = self._letters = 0
         self._last = byte
+
+    def _interrupt(self) -> None:
+        if not self._interrupt_ticks:
+            self._after_return = self._last == 13
+            self._is_meant = not self._wary_ticks
+            self._interrupt_ticks = _PATIENT_TICKS if self._is_meant else _REPEAT_TICKS
+        elif not self._is_meant:
+            self._is_meant = True
+            self._interrupt_ticks = _PATIENT_TICKS
 
     def _end_line(self, byte: int) -> None:
         if self._letters and self._letters == len(self._spelling):

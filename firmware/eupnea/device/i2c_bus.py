@@ -12,7 +12,7 @@ _TIMEOUT_US = const(2000)  # the default is five sample periods
 class I2cBus:
     def __init__(self, link: "dict[str, Any]", names_pins: bool) -> None:
         self._number, self._sda, self._scl = link["number"], link["sda"], link["scl"]
-        self._hz = link["hz"]
+        self._hz, self._is_soft = link["hz"], link["soft"]
         self._names_pins = names_pins
         self.free()
 
@@ -24,7 +24,10 @@ class I2cBus:
             clock.value(0)
             clock.value(1)
         pins = {"sda": machine.Pin(self._sda), "scl": clock} if self._names_pins else {}
-        self.i2c = machine.I2C(self._number, freq=self._hz, timeout=_TIMEOUT_US, **pins)
+        if self._is_soft:
+            self.i2c = machine.SoftI2C(freq=self._hz, timeout=_TIMEOUT_US, **pins)
+        else:
+            self.i2c = machine.I2C(self._number, freq=self._hz, timeout=_TIMEOUT_US, **pins)
 
     def hold_low(self) -> None:
         """Or the pull-ups would feed a sensor whose supply is off."""

@@ -22,6 +22,7 @@ class Track:
         self.state = states.STARTING
         self.failures = 0  # in a row, of those that a restart may cure
         self.has_worked = self.proved_since_start = False
+        self.was_too_high = False  # for its range, since the last tick
         self.is_noisy = False  # by its make, as a 24-bit converter is
         self._cells = cells
         self._at = slot * CELLS

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from eupnea.outbox import Outbox
     from eupnea.params import Params
 
-_RAIL = const(512)  # counts from either end, of 65,535
+_RAIL = const(1024)  # counts from either end, of 65,535
 
 
 class Sensor(Driver):

@@ -34,6 +34,8 @@ class Sensor(Driver):
             self.track.glitch(state)
         elif state:
             self.track.refuse(state)
+            if state == states.OUT_OF_RANGE and ((word & _COUNTS) - self._low) * self._sign > 0:
+                self.track.was_too_high = True
         else:
             word = ((word & _COUNTS) - self._low) * self._gain_q12 + 2048 >> 12
             self.track.take((self._lowest + word) * self._sign)

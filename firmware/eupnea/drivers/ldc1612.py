@@ -10,7 +10,6 @@ if TYPE_CHECKING:
 
     from eupnea.device.track import Track
 
-_STATUS = const(0x18)
 _CONFIG = const(0x1A)
 _RESET = const(0x1C)
 _MAKER = const(0x7E)
@@ -20,7 +19,6 @@ _INPUT_SETTINGS = ((0x08, 10000), (0x0C, 0), (0x10, 1024), (0x14, 0x1001))
 _DRIVE = const(0x1E)
 _SETTINGS = ((0x19, 0xF800), (0x1B, 0x820D))  # errors in the data; both inputs in turn, at up to 10 MHz
 _MIDDLE = const(1 << 27)
-_MOST_STALE = const(3)
 
 
 class Sensor(Driver):
@@ -33,7 +31,6 @@ class Sensor(Driver):
         self._drive: int = part["drive"] << 11
         self._config = 0x1601 if part["clock"] == "external" else 0x1401
         self._data = bytearray(2)
-        self._stale = 0
 
     def start(self) -> "Iterator[int]":
         yield 0
@@ -54,10 +51,7 @@ class Sensor(Driver):
         if self._get(_CONFIG) != self._config:
             self.refuse_all(states.CORRUPT)
             return
-        self._stale = 0 if self._get(_STATUS) & 0x0C else min(_MOST_STALE, self._stale + 1)
-        if self._stale == _MOST_STALE:
-            self.refuse_all(states.STUCK)
-            return
+        # STATUS is left alone, since reading it clears the errors that come with the data.
         for k in range(len(self.tracks)):
             self._read_input(self.tracks[k], 2 * self._inputs[k])
 

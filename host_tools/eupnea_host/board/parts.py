@@ -81,7 +81,7 @@ PARTS = {
             "drive": Option(range(32), 18),
         },
     ),
-    "adc": Part("analogue input", NAMES, "adc", "", ("0 to 3.3 V, with 1 MOhm to 3.3 V",)),
+    "adc": Part("analogue input", NAMES, "adc", "", ("0 to 3.3 V, with a low-pass and a pull-up",)),
 }
 
 

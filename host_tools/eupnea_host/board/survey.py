@@ -58,7 +58,7 @@ class Survey:
 
     def check(self, kind: Kind) -> None:
         self.check_kind(kind)
-        newer = f"Download {kind.ulab_image}, and give it as --image FILE."
+        newer = kind.how_to_get_ulab()
         if self.version[:2] < _OLDEST:
             raise UserError(f"The board has {self.describe()}, and Eupnea needs 1.24 or later. {newer}")
         version = (self.mpy & 255, self.mpy >> 8 & 3)

@@ -167,6 +167,6 @@ def _failure(said: bytes) -> str:
     if b"MemoryError" in said:
         return "The firmware ran out of memory as it started. Choose fewer sensors, or smaller parameters."
     last = [
-        line for line in said.decode(errors="replace").splitlines() if "Error" in line or "Eupnea" in line
+        line for line in said.decode(errors="replace").splitlines() if "Error" in line or "unfinished" in line
     ]
     return f"The firmware did not start{f' ({last[-1]})' if last else ''}. Run `eupnea flash` to repair it."

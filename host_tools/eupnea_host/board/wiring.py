@@ -150,7 +150,7 @@ class _Planner:
             {"kind": link, "number": pins["pin"]} if link == "adc" else self._bus(sensor, link, pins)
         )
         if link == "i2c":
-            entry["hz"] = 1000 * self._choice.i2c_khz
+            entry |= {"hz": 1000 * self._choice.i2c_khz, "soft": self._kind.soft_i2c}
         self._links[key] = entry
         return entry
 

@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> int:
         note(
             "With no ulab there are breaths, alarms and Fowler's dead space, but no M3 fit and no compliance."
         )
-        note(f"For those, get {kind.ulab_image}, and flash again with --image FILE.")
+        note(kind.how_to_get_ulab())
     return _confirm(port)
 
 

@@ -8,7 +8,7 @@ from eupnea_host import settings
 from eupnea_host.board.remote import BoardError
 from eupnea_host.board.stored import Stored, change, stored_on
 from eupnea_host.errors import UserError
-from eupnea_host.output import check_writable, replacing_bytes
+from eupnea_host.output import check_writable, holds_data, replacing_bytes
 from eupnea_host.serial_link import find_port
 from eupnea_host.terminal import note, printable
 
@@ -17,7 +17,8 @@ def run(arguments: Namespace) -> int:
     chosen = settings.read(arguments.params)
     if arguments.download:
         check_writable(arguments.download)
-        settings.to_change(None, arguments.download)  # which refuses a file of another kind
+        if holds_data(arguments.download):
+            raise UserError(f"{arguments.download} is there already. Give --download a new name.")
     port = arguments.port or find_port()
     if arguments.params:
         change(port, lambda stored: _with_calibration(chosen, stored))

@@ -148,6 +148,8 @@ def feed(frames: str, typed: str, host_is_reading: str) -> str:
             while loop.step():
                 pass
     except KeyboardInterrupt:
+        if usb.interrupt_byte < 0:
+            raise  # on CPython, the user's own
         loop, outcome = None, "k"
     except chip.Reset as reset:
         chip.state.clear(reset.args[0])
