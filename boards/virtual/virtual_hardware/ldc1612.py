@@ -28,10 +28,7 @@ class Device(Model):
 
     def i2c_read(self, count: int) -> "bytes | bytearray":
         pointer = self._pointer
-        if pointer < 4:
-            word = self._result(pointer >> 1, pointer & 1)
-        else:
-            word = self._registers.get(pointer, 0)
+        word = self._result(pointer >> 1, pointer & 1) if pointer < 4 else self._registers.get(pointer, 0)
         return self.sent(bytes((word >> 8, word & 255)))
 
     def _result(self, number: int, is_low: int) -> int:

@@ -60,8 +60,10 @@ class Sensor(Driver):
         counts = (high & 0xFFF) << 16 | self._get(register + 1)
         if high & 0x3000:  # its coil does not ring, or not as strongly as it should
             track.refuse(states.LEAD_OFF)
-        elif high & 0xC000 or not counts:
+        elif high & 0xC000:
             track.refuse(states.OUT_OF_RANGE)
+        elif not counts:  # it has converted nothing since its reset
+            track.refuse(states.STUCK)
         else:
             track.take(_MIDDLE - counts)  # breathing in lowers the frequency
 
