@@ -12,6 +12,10 @@ from eupnea_host.runtimes.launch import launch
 from helpers import messages_of, patient, require, rows_of, signals_of
 
 ON_A_BOARD = {"array", "binascii", "gc", "json", "select", "sys", "eupnea", "fixed_tables"}
+IN_ONE_PLACE = {
+    "eupnea/numeric.py": {"ulab", "numpy"},
+    "eupnea/platform.py": {"builtins", "eupnea_watchdog", "machine", "micropython", "time"},
+}
 
 
 def imports(nodes):
@@ -28,7 +32,7 @@ def imports(nodes):
 
 def test_it_imports_only_what_a_board_has():
     for name, path in sources.board_files().items():
-        allowed = ON_A_BOARD | ({"ulab", "numpy"} if name == "eupnea/numeric.py" else set())
+        allowed = ON_A_BOARD | IN_ONE_PLACE.get(name, set())
         assert set(imports(ast.parse(path.read_text()).body)) <= allowed, name
 
 

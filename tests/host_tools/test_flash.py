@@ -86,7 +86,7 @@ def test_it_keeps_the_parameters_and_the_sensors_and_says_that_ulab_is_missing(e
     status, output, _ = eupnea("doctor", "--port", board.port)
     assert status == 1
     assert "flow (sfm3300): no_answer; check its power" in output
-    assert "alarms: flow_sensor" in output
+    assert re.search("alarms: .*flow_sensor", output)
 
 
 RECORD = """

@@ -109,7 +109,8 @@ def test_any_value_gives_a_wiring_with_no_clash_or_an_error(at, value):
         table = wire(kind_named("pico"), "\n".join(lines), "it").table()
     except UserError:
         return
-    assert all(" and " not in end or "SDA" in end or "SCL" in end for _, end in table)
+    shared = [end for _, end in table if " and " in end.replace("low-pass and", "")]
+    assert all(end.count("SDA") == 2 or end.count("SCL") == 2 for end in shared)
 
 
 @pytest.mark.parametrize("name", board_names())

@@ -64,7 +64,8 @@ def test_the_readmes_first_screen(checkout, tmp_path):
     }
     said = {command: run(command, checkout, **bare) for command in commands}
     assert "runs on CPython" in said["make demo"]
-    assert len(re.findall(r"(?m)^( +-?\d+\.\d){8}(  \(delay_unsure\))?$", said["make demo"])) == 5
+    assert len(re.findall(r"(?m)^( +-?\d+\.\d){8}(  \(delay_unsure\))?$", said["make demo"])) == 4
+    assert said["make demo"].count("no_start") == 1  # the first, which began as the sensors started
     assert "1 passed" in said["make test"]
     assert "Not run on real MicroPython. The ulab runtime needs Node.js" in said["make test"]
     assert "vdaw_ml" in (checkout / "breaths.csv").read_text()

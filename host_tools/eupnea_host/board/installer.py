@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from eupnea_host.board.package import MAIN, PACKAGES, STARTERS
+from eupnea_host.board.package import MAIN, PACKAGES, SENSORS, STARTERS
 from eupnea_host.board.remote import Remote
 from eupnea_host.board.survey import Survey
 from eupnea_host.errors import UserError
@@ -46,11 +46,12 @@ def install(remote: Remote, board: Survey, files: dict[str, bytes]) -> None:
     with tqdm(total=total, unit="B", unit_scale=True, desc="Copying", disable=not sys.stderr.isatty()) as bar:
         for name, data in files.items():
             before = bar.n
-            if name in STARTERS:
-                _replace(remote, name, data)
-            elif board.sizes.get(name) != len(data) or not _holds(remote, name, data):
-                remote.write(name, data, partial(_advance, bar, before))
-                _verify(remote, name, data)
+            if name == MAIN or board.sizes.get(name) != len(data) or not _holds(remote, name, data):
+                if name in (*STARTERS, SENSORS):  # the next flash reads the sensors
+                    _replace(remote, name, data)
+                else:
+                    remote.write(name, data, partial(_advance, bar, before))
+                    _verify(remote, name, data)
             _advance(bar, before, len(data))
     sync(remote)
     note(f"Copied and verified {len(files)} files, {total // 1024} KB.")

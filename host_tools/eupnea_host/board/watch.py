@@ -97,6 +97,7 @@ class Watch:
         self._port = port
 
     def messages(self, seconds: float) -> Iterator[Message]:
+        self._port.write(REFILL)  # for what the last listening left unacknowledged
         for message in listen(self._port, seconds, tells=False):
             self.picture.add(message)
             yield message
@@ -107,7 +108,6 @@ class Watch:
     def catch_up(self) -> None:
         """Pass over what the board sent while nobody was reading."""
         self._port.reset_input_buffer()
-        self._port.write(REFILL)
         with suppress(Silent):
             self.until(lambda _: False, _BACKLOG_S)
         self.picture = Picture()
