@@ -40,6 +40,11 @@ def runtime_named():
         yield get
 
 
+@pytest.fixture
+def native(runtime_named):
+    return runtime_named("native")
+
+
 @pytest.fixture(params=MICROPYTHONS, ids=os.path.basename)
 def micropython(request, runtime_named):
     return runtime_named(request.param)

@@ -15,11 +15,6 @@ from rigs import Rig, virtual_wiring
 TOLERANCE = {"co2": 1, "flow": 2, "pressure": 5, "ribcage": 1, "abdomen": 1, "impedance": 1}
 
 
-@pytest.fixture
-def native(runtime_named):
-    return runtime_named("native")
-
-
 def ventilated(*channels):
     return signals_of(patient("ventilated"), *channels)
 

@@ -27,11 +27,6 @@ FAULTS = [
 TOLERANCE = {"flow": 2, "pressure": 5}
 
 
-@pytest.fixture
-def native(runtime_named):
-    return runtime_named("native")
-
-
 def suffer(runtime, channel, kind, seed, wiring=None, **params):
     dice = random.Random(f"{channel}{kind}{seed}")
     began_s = round(dice.uniform(12, 16), 2)

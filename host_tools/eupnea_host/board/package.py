@@ -1,4 +1,4 @@
-"""The files that one wiring needs on a board, and the heap that they will take."""
+"""The files that one wiring needs on a board."""
 
 import ast
 import tempfile

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 from eupnea import params
@@ -25,17 +26,17 @@ class Stored:
         by_channel = "{name: part['driver'] for part in wiring()['parts'] for name in part['channels']}"
         self.drivers: dict[str, str] = remote.value(by_channel)
 
+    @cached_property
     def file(self) -> bytes:
-        """The one in force, which is empty for the defaults."""
+        """The one that was in force when the board stopped, which is empty for the defaults."""
         return self._fetch("slots.load()[1]") or b""
 
     def previous(self) -> bytes | None:
         return self._fetch("slots.previous()")
 
     def settings(self) -> dict[str, Any]:
-        data = self.file()
         try:
-            return params.parse(data) if data else {}
+            return params.parse(self.file) if self.file else {}
         except params.ParamsError as error:
             raise BoardError(
                 f"The parameters on the board cannot be read: {error}. Upgrade Eupnea, or upload others."
@@ -82,7 +83,7 @@ def stored_on(port: str) -> Iterator[Stored]:
 def change(port: str, new_file: Callable[[Stored], bytes]) -> None:
     """Put a file in force, or the old one again if the board will not start with it."""
     with stored_on(port) as stored:
-        old = stored.file()
+        old = stored.file
         serial = stored.store(new_file(stored))
     try:
         picture = after_restart(port, settled=False)

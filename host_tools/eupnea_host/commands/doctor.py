@@ -78,9 +78,10 @@ def _examine(port: str) -> Picture:
     with maintenance(port) as remote:
         board = survey(remote)
         print(printable(f"It has {board.describe()}."))
-        if "board.mpy" not in board.sizes and remote.read(package.MAIN) != installer.UNFINISHED:
+        main = remote.read(package.MAIN)
+        if "board.mpy" not in board.sizes and main != installer.UNFINISHED:
             raise UserError("Eupnea is not installed. Run `eupnea flash --board NAME`.")
-        if remote.read(package.MAIN) in (installer.UNFINISHED, None):
+        if main in (installer.UNFINISHED, None):
             raise UserError("An install was interrupted. Run `eupnea flash` again.")
     print("Restarting it.")
     return after_restart(port)

@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> int:
                 print("\n".join(map(printable, settings.describe(stored.settings()))))
             else:
                 with replacing_bytes(arguments.download) as file:
-                    file.write(stored.file() or settings.dump({}))
+                    file.write(stored.file or settings.dump({}))
                 note(f"Wrote {arguments.download}")
     return 0
 
