@@ -1,13 +1,17 @@
-"""A virtual board in this process, for the commands that talk to one."""
+"""A virtual board in this process, for the commands that talk to one, and what a board sends."""
 
 import ast
+import binascii
 import threading
 from contextlib import contextmanager, nullcontext
 
+from eupnea_host import settings
+from eupnea_host.protocol import Decoder
 from eupnea_host.recording.frames import from_signals
+from eupnea_host.runtimes.firmware import Firmware
 from eupnea_host.runtimes.launch import launch
 from eupnea_host.virtual_board import VirtualBoard, pseudo_terminal
-from helpers import GUESTS, require
+from helpers import GUESTS, frames_of, require
 
 
 class Board:
@@ -50,3 +54,17 @@ def running_board(signals, runtime="native", speed=15):
         finally:
             stop.set()
             thread.join()
+
+
+def sent_for(signals, **params):
+    """Every message, the samples too."""
+    with launch("cpython") as runtime:
+        firmware = Firmware(
+            runtime, list(signals), settings.dump(params) if params else b"", sends_samples=True
+        )
+        return Decoder().feed(firmware.feed(frames_of(signals)))
+
+
+def wire_line(text, sequence=1):
+    body = f"E1 {sequence} {text}".encode()
+    return b"$%s*%04X\r\n" % (body, binascii.crc_hqx(body, 0xFFFF))

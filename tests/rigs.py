@@ -72,6 +72,18 @@ class Rig:
                 )
         return self
 
+    def record(self, recorder, time_s):
+        """As `until`, with a recorder listening. Gives the messages that it lets through."""
+        shown = []
+        while self.at < min(len(self.frames), round(100 * time_s)) and self.outcome == "-":
+            seen = len(self.messages)
+            self.until(self.at / 100 + 0.1)
+            shown += filter(None, map(recorder.take, self.messages[seen:]))
+        return shown
+
+    def command(self, name):
+        self.say(f"!{name}\r".encode())
+
     def say(self, data):
         self.do(f"rig.usb.type_in({data!r})")
 

@@ -62,14 +62,10 @@ def priority(alarm: int) -> bytes:
 
 
 class Alarms:
-    def __init__(
-        self, channels: "tuple[str, ...]", params: "Params", co2: "Ring | None", link: "Link", now: int
-    ) -> None:
+    def __init__(self, channels: "tuple[str, ...]", params: "Params", link: "Link", now: int) -> None:
         self.active = self.silenced = self.silence_ticks = 0
-        self._co2 = co2
         self._link = link
-        self._now = self._last_breath = now
-        self._expiration = UNKNOWN  # of the last breath, as its sensor saw it
+        self._now = self.last_breath = now
         self._counts = bytearray(len(ALARM_NAMES))
         self._sensors = bytes(_FIRST_SENSOR + NAMES.index(name) for name in channels)
         self._has_airflow = "co2" in channels or "flow" in channels
@@ -77,23 +73,30 @@ class Alarms:
         self._gaps = self._pressed_ticks = 0
         self._longest_cycle: int = round(60 * RATE_HZ / max(0.1, params["rate_low_bpm"]))
         self._shortest_cycle: int = round(60 * RATE_HZ / params["rate_high_bpm"])
-        self._apnea_samples: int = round(RATE_HZ * params["apnea_alarm_s"])
+        self.apnea_samples: int = round(RATE_HZ * params["apnea_alarm_s"])
         self._etco2_high: int = round(100 * params["etco2_high_mmhg"])
         self._etco2_low: int = round(100 * params["etco2_low_mmhg"])
         self._fico2_high: int = round(100 * params["fico2_high_mmhg"])
         self._pressure_high: int = round(100 * params["pressure_high_cmh2o"])
         self._pressure_low: int = round(100 * params["disconnect_cmh2o"])
 
+    def follow(self, co2: "Ring | None") -> None:
+        """A new monitor's breaths. It may have missed one, which is no slow rate."""
+        self._co2 = co2
+        self._expiration = UNKNOWN  # of the last breath, as its sensor saw it
+
     def tick(self, now: int, frames: ptr32, count: int, starting: int) -> None:
         """`now` is the index of the sample being taken, and `starting` a bit for each slot not yet ready."""
         self._now = now
-        self._set(_APNEA, now - self._last_breath >= self._apnea_samples)
+        if self.active or now - self.last_breath >= self.apnea_samples:
+            self._set(_APNEA, now - self.last_breath >= self.apnea_samples)
         gaps = slots_with_gaps(frames, len(self._sensors), count)
         if self._pressure_slot >= 0:
             self._judge_pressure(highest_held(frames, self._pressure_slot, len(self._sensors), count))
         if gaps or self._gaps:
             self._judge_sensors(gaps & ~starting)
-        self._set(_SENSOR_STARTING, starting != 0)
+        if self.active or starting:
+            self._set(_SENSOR_STARTING, starting != 0)
         if self._counts[_ANALYSIS_ERROR]:
             self._hold(_ANALYSIS_ERROR, False)
         if self.silence_ticks:
@@ -105,7 +108,7 @@ class Alarms:
         if self.active & 1 and self._has_airflow and breath.hides_obstruction():
             return  # the airflow sensors died in this apnea, which may be an obstruction
         first, self._expiration = self._expiration, breath.expiration
-        self._last_breath = max(self._last_breath, breath.expiration - breath.late())
+        self.last_breath = max(self.last_breath, breath.expiration - breath.late())
         cycle = breath.expiration - first
         if first == UNKNOWN or cycle <= 0:
             return
@@ -140,8 +143,9 @@ class Alarms:
     def _judge_pressure(self, highest: int) -> None:
         if highest == NO_SAMPLE:
             return
-        self._hold(_PRESSURE_HIGH, highest > self._pressure_high)
         counts = self._counts
+        if highest > self._pressure_high or counts[_PRESSURE_HIGH]:
+            self._hold(_PRESSURE_HIGH, highest > self._pressure_high)
         if highest >= self._pressure_low > 0:
             counts[_DISCONNECTION] = 0
             if self._pressed_ticks < _VENTILATED_TICKS:
@@ -151,7 +155,8 @@ class Alarms:
         elif self._pressed_ticks < _VENTILATED_TICKS:
             self._pressed_ticks = 0
         fallen = counts[_DISCONNECTION] == _DISCONNECTED_TICKS
-        self._set(_DISCONNECTION, fallen and self._pressed_ticks == _VENTILATED_TICKS)
+        if fallen or self.active:
+            self._set(_DISCONNECTION, fallen and self._pressed_ticks == _VENTILATED_TICKS)
 
     def _judge_sensors(self, gaps: int) -> None:
         self._gaps = 0
@@ -170,9 +175,9 @@ class Alarms:
             self._set(alarm, wrong)
 
     def _hold(self, alarm: int, wrong: bool) -> None:
-        if wrong or self._counts[alarm]:
-            self._counts[alarm] = _HOLD_TICKS if wrong else self._counts[alarm] - 1
-            self._set(alarm, self._counts[alarm] != 0)
+        """Only if it is wrong, or has been lately."""
+        self._counts[alarm] = _HOLD_TICKS if wrong else self._counts[alarm] - 1
+        self._set(alarm, self._counts[alarm] != 0)
 
     def _set(self, alarm: int, on: bool) -> None:
         if (self.active >> alarm & 1) != on:

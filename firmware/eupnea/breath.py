@@ -17,25 +17,7 @@ LONGEST_BRIDGED_GAP = const(20)
 # A sidestream sensor's upstroke may come this long after the expiration that it belongs to.
 LATEST_CO2_SAMPLES = const(350)
 
-# All that is known of a breath before its analyses run
-_SAVED = (
-    "id",
-    "source",
-    "start",
-    "expiration",
-    "end",
-    "expired",
-    "start_fault",
-    "expiration_fault",
-    "volume_in",
-    "volume_out",
-    "flow_zero",
-    "co2_delay",
-    "belts",
-    "whole_belts",
-    "reversed",
-)
-SAVED_FIELDS = len(_SAVED)
+SAVED_FIELDS = const(15)
 
 
 class Breath:
@@ -62,16 +44,42 @@ class Breath:
         self.co2_fault = ""  # why the expiration's CO2 cannot be found
         self.pairing_fault = ""  # why CO2 or pressure cannot be set against volume
 
-    def save(self, fields: "list[object]", at: int) -> None:
-        """Into SAVED_FIELDS places from `at`, which take a third of a Breath's heap."""
-        for name in _SAVED:
-            fields[at] = getattr(self, name)
-            at += 1
+    def save(self, fields: "list[Any]", at: int) -> None:
+        """All that is known before its analyses run. SAVED_FIELDS places take a third of a Breath's heap."""
+        fields[at] = self.id
+        fields[at + 1] = self.source
+        fields[at + 2] = self.start
+        fields[at + 3] = self.expiration
+        fields[at + 4] = self.end
+        fields[at + 5] = self.expired
+        fields[at + 6] = self.start_fault
+        fields[at + 7] = self.expiration_fault
+        fields[at + 8] = self.volume_in
+        fields[at + 9] = self.volume_out
+        fields[at + 10] = self.flow_zero
+        fields[at + 11] = self.co2_delay
+        fields[at + 12] = self.belts
+        fields[at + 13] = self.whole_belts
+        fields[at + 14] = self.reversed
 
-    def load(self, fields: "list[object]", at: int) -> None:
-        for name in _SAVED:
-            setattr(self, name, fields[at])
-            at += 1
+    def load(self, fields: "list[Any]", at: int) -> None:
+        (
+            self.id,
+            self.source,
+            self.start,
+            self.expiration,
+            self.end,
+            self.expired,
+            self.start_fault,
+            self.expiration_fault,
+            self.volume_in,
+            self.volume_out,
+            self.flow_zero,
+            self.co2_delay,
+            self.belts,
+            self.whole_belts,
+            self.reversed,
+        ) = fields[at : at + SAVED_FIELDS]
 
     def is_from_chest(self) -> bool:
         return self.source != FLOW and self.source != CO2
@@ -100,7 +108,7 @@ class Breath:
 
 
 if TYPE_CHECKING:
-    from typing import Protocol
+    from typing import Any, Protocol
 
     class Listener(Protocol):
         """Whom a finder tells. The breath stays the finder's own."""

@@ -30,62 +30,82 @@ class Co2Finder:
         self._ring = ring
         self._words = ring.words
         self._listener = listener
-        self._pattern = Co2Pattern()
+        self.pattern = Co2Pattern()
         self._swing = Swing()
         self._breath = Breath(CO2)
         self._open = False
-        self._missing = 0
-        self._seeded = False
+        self._missing = LONGEST_BRIDGED_GAP + 1  # so that the first valid sample is a fresh start
+        self._smooth = 0
         self._restart(ring.stop, 0)
 
     def _restart(self, index: int, co2: int) -> None:
-        self._smooth = self._trough = self._peak = co2
+        self._trough = self._peak = co2
         self._valid_from = self._trough_at = self._peak_at = self._rose_at = self._judge_at = index
         self._rising = self._counted = False
         self._start = UNKNOWN  # of the inspiration under way
         self._awaits_washout = True
         self._top = co2  # the highest CO2 since the last washout
-        self._washed_out = self._pattern.washout_level(co2)
+        self._washed_out = self.pattern.washout_level(co2)
 
-    def advance(self, index: int) -> None:
-        word = self._words[index & MASK]
-        if word == INVALID:
-            self._missing += 1
-            if self._missing > LONGEST_BRIDGED_GAP:
-                self._seeded = False
-                if self._open:
-                    self._close(UNKNOWN, index + 1 - self._missing, reasons.GAP)
-            return
-        self._missing = 0
-        co2 = word - OFFSET if word > OFFSET + _LOWEST else _LOWEST
-        if not self._seeded:
-            self._seeded = True
-            self._restart(index, co2)
-        self._smooth = co2 = self._smooth + ((co2 - self._smooth + 2) >> 2)
-        if self._rising:
-            self._follow_swing(index, co2)
-        elif co2 < self._trough:
-            self._trough = co2
-            self._trough_at = index
-        elif co2 > self._trough + _RISE:
-            self._rising = True
-            self._counted = False
-            self._peak = co2
-            self._peak_at = self._rose_at = index
-            self._judge_at = index + _JUDGE_EVERY
-        if self._awaits_washout:
-            if co2 > self._top and self._open:
-                self._top = co2
-                self._washed_out = self._pattern.washout_level(co2)
-            elif co2 <= self._washed_out:
+    def advance(self, index: int, stop: int) -> None:
+        """Take the samples from `index` up to `stop`."""
+        words, smooth = self._words, self._smooth
+        missed = self._missing
+        index -= 1
+        while (index := index + 1) < stop:
+            co2 = words[index & MASK] - OFFSET
+            if co2 < _LOWEST:
+                if co2 == INVALID - OFFSET:
+                    self._miss(index)
+                    missed = self._missing
+                    continue
+                co2 = _LOWEST
+            if missed:
+                if missed > LONGEST_BRIDGED_GAP:
+                    self._restart(index, co2)
+                    smooth = co2
+                self._missing = missed = 0
+            smooth += (co2 - smooth + 2) >> 2
+            if not self._rising:
+                if smooth < self._trough:
+                    self._trough = smooth
+                    self._trough_at = index
+                elif smooth > self._trough + _RISE:
+                    self._begin_swing(index, smooth)
+            elif smooth > self._peak:
+                self._peak = smooth
+                self._peak_at = index
+                if index >= self._judge_at:
+                    self._follow_swing(index, smooth)
+            elif index >= self._judge_at or 2 * smooth < self._peak + self._trough:
+                self._follow_swing(index, smooth)
+            if not self._awaits_washout:
+                continue
+            if smooth > self._top and self._open:
+                self._top = smooth
+                self._washed_out = self.pattern.washout_level(smooth)
+            elif smooth <= self._washed_out:
                 self._wash_out(index)
             elif self._open and index - self._breath.expiration >= TIMEOUT_SAMPLES:
                 self._close_unwashed(index)
-                self._restart(index, co2)
+                self._restart(index, smooth)
+        self._smooth = smooth
+
+    def _miss(self, index: int) -> None:
+        self._missing += 1
+        if self._missing > LONGEST_BRIDGED_GAP and self._open:
+            self._close(UNKNOWN, index + 1 - self._missing, reasons.GAP)
+
+    def _begin_swing(self, index: int, co2: int) -> None:
+        self._rising = True
+        self._counted = False
+        self._peak = co2
+        self._peak_at = self._rose_at = index
+        self._judge_at = index + _JUDGE_EVERY
 
     def _close_unwashed(self, stop: int) -> None:
         """CO2 has stayed up. The baseline may have risen, so what followed may have been other breaths."""
-        self._close(UNKNOWN, min(stop, self._breath.expiration + self._pattern.longest_expiration()), "")
+        self._close(UNKNOWN, min(stop, self._breath.expiration + self.pattern.longest_expiration()), "")
 
     def finish(self) -> None:
         """The samples have ended."""
@@ -93,12 +113,10 @@ class Co2Finder:
             self._close(UNKNOWN, self._ring.stop - self._missing, reasons.CUT_SHORT)
 
     def _follow_swing(self, index: int, co2: int) -> None:
-        if co2 > self._peak:
-            self._peak = co2
-            self._peak_at = index
+        """It has fallen half-way back, or is due to be judged again."""
         over = 2 * co2 < self._peak + self._trough
-        if not self._counted and (over or index >= self._judge_at):
-            self._judge_at = index + _JUDGE_EVERY
+        self._judge_at = index + _JUDGE_EVERY
+        if not self._counted:
             self._judge(index, over)
             if not self._counted and index - self._rose_at > _LONGEST_SWING:
                 over = True  # it began from a baseline that has gone
@@ -115,13 +133,13 @@ class Co2Finder:
         breath = self._breath
         if swing.foot - breath.expiration < _SHORTEST_BREATH and breath.expiration != UNKNOWN:
             return
-        if not self._pattern.is_breath(swing):
-            if not (over and self._pattern.is_new_pattern(swing)):
+        if not self.pattern.is_breath(swing):
+            if not (over and self.pattern.is_new_pattern(swing)):
                 return
             self._start = UNKNOWN  # the swings before this one were breaths too
         if self._open:
             self._close_unwashed(swing.foot)
-        self._pattern.learn_upstroke(swing)
+        self.pattern.learn_upstroke(swing)
         known = self._start != UNKNOWN and 0 < swing.foot - self._start <= _LONGEST_INSPIRATION
         # Before the first breath, a fall from well below its plateau was only the ripple of a pause.
         known = known and (breath.expiration != UNKNOWN or 3 * self._top >= 2 * swing.peak)
@@ -131,7 +149,7 @@ class Co2Finder:
         self._start = UNKNOWN
         self._counted = self._open = self._awaits_washout = True
         self._top = self._peak
-        self._washed_out = self._pattern.washout_level(self._peak)
+        self._washed_out = self.pattern.washout_level(self._peak)
         self._listener.breath_found(breath)
 
     def _measure(self, swing: Swing, index: int) -> None:
@@ -172,6 +190,6 @@ class Co2Finder:
         breath.expired = max(expired, breath.expiration + 1)
         breath.expiration_fault = fault
         if not fault:
-            self._pattern.learn_plateau(self._top)
+            self.pattern.learn_plateau(self._top)
         self._open = False
         self._listener.breath_ended(breath)

@@ -35,36 +35,36 @@ class Swing:
 
 class Co2Pattern:
     def __init__(self) -> None:
-        self._base = 0
-        self._plateau = 0  # 0 until a breath has been seen
-        self._slope = 0
-        self._period = _HEARTBEAT_SAMPLES * 2
-        self._last_foot = UNKNOWN
+        self.base = 0
+        self.plateau = 0  # 0 until a breath has been seen
+        self.slope = 0
+        self.period = _HEARTBEAT_SAMPLES * 2
+        self.last_foot = UNKNOWN
         self._odd = Swing()  # of the swings that were no breath: the last foot, and the run's levels
         self._evidence = 0
 
     def washout_level(self, top: int) -> int:
         """The CO2 below which fresh gas has come in. A dip in the plateau stays above it."""
-        return self._base + (top - self._base) * 3 // 10
+        return self.base + (top - self.base) * 3 // 10
 
     def is_breath(self, swing: Swing) -> bool:
         height = swing.peak - swing.trough
         has_plateau = swing.top_samples >= max(_PLATEAU_SAMPLES, swing.rise_samples)
-        if not self._plateau:
+        if not self.plateau:
             return (
                 2 * swing.trough <= swing.peak
                 and swing.rise_samples <= _SLOWEST_FIRST_RISE
                 and (height >= _SMALLEST_FIRST or (has_plateau and swing.rise_samples <= _PLATEAU_SAMPLES))
             )
-        usual = max(SMALLEST_SWING, self._plateau - self._base)
-        trough_percent = 100 * (swing.trough - self._base) // usual
-        peak_percent = 100 * (swing.peak - self._base) // usual
+        usual = max(SMALLEST_SWING, self.plateau - self.base)
+        trough_percent = 100 * (swing.trough - self.base) // usual
+        peak_percent = 100 * (swing.peak - self.base) // usual
         if trough_percent > 30 or swing.rise_samples > _SLOWEST_RISE:
             return False
         if peak_percent >= 92:
             return True
         # Short of the usual height, a bump between breaths is both slow and pointed.
-        if peak_percent >= 65 and 10 * swing.slope >= 6 * self._slope:
+        if peak_percent >= 65 and 10 * swing.slope >= 6 * self.slope:
             return True
         if has_plateau and peak_percent >= 65:
             return True
@@ -72,8 +72,8 @@ class Co2Pattern:
 
     def _is_brisk(self, swing: Swing) -> bool:
         """Whether it takes at most three times as long as usual to reach its own height."""
-        return 3 * swing.slope // ((swing.peak - swing.trough) // 64) >= self._slope // (
-            max(SMALLEST_SWING, self._plateau - self._base) // 64
+        return 3 * swing.slope // ((swing.peak - swing.trough) // 64) >= self.slope // (
+            max(SMALLEST_SWING, self.plateau - self.base) // 64
         )
 
     def is_new_pattern(self, swing: Swing) -> bool:
@@ -92,41 +92,41 @@ class Co2Pattern:
             self._evidence = self._evidence + evidence if evidence else 0
         if self._evidence < _ENOUGH_EVIDENCE:
             return False
-        self._plateau = 0
-        self._period = min(cycle, _LONGEST_PERIOD)
+        self.plateau = 0
+        self.period = min(cycle, _LONGEST_PERIOD)
         return True
 
     def _evidence_of(self, swing: Swing, cycle: int) -> int:
         """How much one more alike swing says that this is breathing and not the heartbeat."""
         height = swing.peak - swing.trough
-        usual = self._plateau - self._base
+        usual = self.plateau - self.base
         if swing.rise_samples > _SLOWEST_FIRST_RISE:
             return 0
         if height < _SMALLEST_FIRST and swing.top_samples < max(_PLATEAU_SAMPLES // 2, swing.rise_samples):
             return 0  # small and pointed, as ripple is
         if 3 * swing.trough > 2 * swing.peak:  # under a high inspired CO2
             return _SLOW_SWING if cycle >= _HEARTBEAT_SAMPLES and height >= _SMALLEST_REBREATHED else 0
-        if cycle >= min(_HEARTBEAT_SAMPLES, self._period * 2 // 3):
+        if cycle >= min(_HEARTBEAT_SAMPLES, self.period * 2 // 3):
             return _SLOW_SWING
-        from_baseline = 10 * (swing.trough - self._base) <= usual
-        return _FAST_SWING if self._plateau and from_baseline and 5 * height >= 2 * usual else 0
+        from_baseline = 10 * (swing.trough - self.base) <= usual
+        return _FAST_SWING if self.plateau and from_baseline and 5 * height >= 2 * usual else 0
 
     def longest_expiration(self) -> int:
-        return max(_PLATEAU_SAMPLES, self._period * 3 // 4)
+        return max(_PLATEAU_SAMPLES, self.period * 3 // 4)
 
     def learn_upstroke(self, swing: Swing) -> None:
-        if self._plateau:
-            self._base += (swing.trough - self._base) // 4
-            self._slope += (swing.slope - self._slope) // 4
-            self._period += (min(swing.foot - self._last_foot, 2 * self._period) - self._period) // 2
+        if self.plateau:
+            self.base += (swing.trough - self.base) // 4
+            self.slope += (swing.slope - self.slope) // 4
+            self.period += (min(swing.foot - self.last_foot, 2 * self.period) - self.period) // 2
         else:
-            self._base = swing.trough
-            self._slope = swing.slope
-            self._plateau = max(1, swing.peak)
-        self._last_foot = swing.foot
+            self.base = swing.trough
+            self.slope = swing.slope
+            self.plateau = max(1, swing.peak)
+        self.last_foot = swing.foot
         self._evidence = 0
 
     def learn_plateau(self, top: int) -> None:
         # A much higher plateau shows that the earlier ones were bumps.
-        jump = top - self._plateau > (self._plateau - self._base) // 4
-        self._plateau = max(1, top if jump else self._plateau + (top - self._plateau) // 4)
+        jump = top - self.plateau > (self.plateau - self.base) // 4
+        self.plateau = max(1, top if jump else self.plateau + (top - self.plateau) // 4)

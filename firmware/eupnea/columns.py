@@ -87,7 +87,7 @@ class Row:
         self.values.append((column, value))
 
     def put(self, column: "Column", value: float) -> None:
-        self.put_scaled(column, round(value * 10 ** column[1]))
+        self.values.append((column, round(value * 10 ** column[1])))
 
     def withhold(self, reason: str) -> None:
         if reason not in self.withheld:

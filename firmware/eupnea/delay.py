@@ -90,8 +90,7 @@ class Co2Delay:
             self._estimate = None
         if not lags:
             return
-        yield
-        self._history = self._history[1 - _BREATHS :] + [(lags, self._washout.doubt)]
+        self._history = self._history[1 - _BREATHS :] + [(sorted(lags), self._washout.doubt)]
         self._smear += (self._washout.smear - self._smear) / min(4, len(self._history))
         yield from self._choose(lags)
         estimate = self._estimate
@@ -114,6 +113,8 @@ class Co2Delay:
                 best = other
             elif best.lag + best.error < -_SUSPECT_LEAD <= other.lag and other.spread <= 3 * best.spread + 1:
                 self._ambiguous = True
+            if best.spread <= 1 and best.lag + best.error >= -_SUSPECT_LEAD:
+                break  # no other could displace it or cast doubt on it
         self._estimate = best
 
     def _has_moved(self, estimate: Estimate) -> bool:

@@ -32,7 +32,6 @@ class EndTidal:
         highest = co2.highest(expiration, last, MEAN_SAMPLES)
         if not fault and co2.highest(expiration, last, 1) > highest + SPIKE_CO2:
             fault = reasons.CO2_SPIKE
-        yield
         first = expiration - LEAD_SAMPLES
         inspired = co2.is_whole(first, expiration)
         if breath.start != UNKNOWN:

@@ -19,6 +19,7 @@ _REWIND_SAMPLES = const(1600)
 _FOOT_SAMPLES = const(60)  # how far before its steep part a brisk phase may begin
 _PAUSE_SAMPLES = const(50)
 _RELAX_SAMPLES = const(800)
+_LEAST_VOLUME = const(120)  # 0.2 mL. In wild noise, a phase's samples may add up to less, or to below 0.
 _ZERO_LIMIT = const(100)  # 1 L/min
 _ZERO_SHARE = const(20)  # the zero may shift the in/out balance by 1/20 of the breath
 
@@ -44,30 +45,23 @@ class FlowFinder:
         self._moved = self._most_moved = self._peak = 0
         self._unclear = False  # whether this inspiration may hold an expiration too small to count
 
-    def advance(self, index: int) -> None:
-        """Take the sample at `index`, and a few older ones if the survey left some unread."""
+    def advance(self, first: int, stop: int) -> None:
+        """Take the samples from `first` up to `stop`, and a few older ones if the survey left some unread."""
         if not self._size.known:
-            word = self._words[index & MASK]
-            self._size.survey(0 if word == INVALID else word - OFFSET)
-            if index - self._cursor >= _REWIND_SAMPLES:
-                self._cursor += 1
-                self._valid_from = self._turned_at = self._cursor
+            self._size.survey(self._words, first, stop)
+            if stop - self._cursor > _REWIND_SAMPLES:
+                self._cursor = self._valid_from = self._turned_at = stop - _REWIND_SAMPLES
             return
-        if index == self._cursor:
-            self._read(index)
-            self._cursor = index + 1
-            return
-        stop = min(index + 1, self._cursor + _CATCH_UP)
+        stop = min(stop, self._cursor + _CATCH_UP * (stop - first))
         while self._cursor < stop:
-            self._read(self._cursor)
-            self._cursor += 1
+            self._read(stop)
 
     def finish(self) -> None:
         """The samples have ended."""
         if not self._size.known:
             self._size.decide()
         while self._size.known and self._cursor < self._ring.stop:
-            self.advance(self._ring.stop - 1)
+            self._read(self._ring.stop)
         self._interrupt(self._ring.stop - self._missing, reasons.CUT_SHORT)
 
     def is_behind(self, index: int) -> bool:
@@ -80,36 +74,53 @@ class FlowFinder:
         self._cursor = max(self._cursor, index)
         self._restart(self._cursor)
 
-    def _read(self, index: int) -> None:
-        word = self._words[index & MASK]
-        if word == INVALID:
-            self._missing += 1
-            if self._missing > LONGEST_BRIDGED_GAP:
-                self._interrupt(index + 1 - self._missing, reasons.GAP)
-                self._restart(index + 1)
+    def _read(self, stop: int) -> None:
+        """From the cursor up to `stop`, or to the first sample at which something happens."""
+        words, index = self._words, self._cursor
+        if words[index & MASK] == INVALID:
+            self._miss(index + 1)
             return
         self._missing = 0
-        flow = (word - OFFSET - self._zero) * self._sign
-        if flow > self._peak:
-            self._peak = flow
-            self._peak_at = index
-        moved = self._moved
-        moved = moved - flow - (moved >> FORGET_SHIFT) if moved else -flow
-        if moved > 0:
-            self._moved = moved
-            if moved > self._most_moved:
-                self._most_moved = moved
-        elif self._moved:
-            self._unclear = self._unclear or 2 * self._most_moved >= self._size.threshold
-            self._moved = self._most_moved = 0
-        # A zero error creeps up to the threshold; a breath arrives with twice the flow that takes.
-        if flow < 0 and moved >= self._size.threshold and -flow >= self._size.threshold >> (FORGET_SHIFT - 1):
+        zero, sign = OFFSET + self._zero, self._sign
+        moved, threshold = self._moved, self._size.threshold
+        relax_at = self._turned_at + _RELAX_SAMPLES
+        timeout_at = self._breath.expiration + TIMEOUT_SAMPLES if self._open else stop
+        turns = False
+        while True:
+            flow = (words[index & MASK] - zero) * sign
+            if flow > self._peak:
+                self._peak = flow
+                self._peak_at = index
+            if moved or flow < 0:
+                moved -= flow + (moved >> FORGET_SHIFT)
+                if moved <= 0:
+                    self._unclear = self._unclear or 2 * self._most_moved >= threshold
+                    moved = self._most_moved = 0
+                elif moved > self._most_moved:
+                    self._most_moved = moved
+                # A zero error creeps up to the threshold; a breath arrives with twice the flow that takes.
+                turns = moved >= threshold and flow < 0 and -flow >= threshold >> (FORGET_SHIFT - 1)
+            if turns or index == relax_at or index >= timeout_at:
+                break
+            index += 1
+            if index == stop or words[index & MASK] == INVALID:
+                self._cursor, self._moved = index, moved
+                return
+        self._cursor, self._moved = index + 1, moved
+        if turns:
             self._turn(index, -flow)
-        elif index - self._turned_at == _RELAX_SAMPLES:
+        elif index == relax_at:
             self._size.relax()
             self._sets_size = False
-        elif self._open and index - self._breath.expiration >= TIMEOUT_SAMPLES:
-            self._close(UNKNOWN, self._turned_at if self._sign > 0 else index, reasons.TOO_LONG)
+        else:
+            self._close(UNKNOWN, self._turned_at if sign > 0 else index, reasons.TOO_LONG)
+
+    def _miss(self, stop: int) -> None:
+        self._cursor = stop
+        self._missing += 1
+        if self._missing > LONGEST_BRIDGED_GAP:
+            self._interrupt(stop - self._missing, reasons.GAP)
+            self._restart(stop)
 
     def _turn(self, index: int, flow: int) -> None:
         if self._sign > 0:
@@ -138,6 +149,9 @@ class FlowFinder:
             breath.start_fault = reasons.GAP
         else:
             breath.volume_in = self._ring.total(start, expiration)
+            if breath.volume_in < _LEAST_VOLUME:
+                breath.start = UNKNOWN
+                breath.start_fault = reasons.NO_START
         self._open = self._sets_size = True
         self._listener.breath_found(breath)
 
@@ -192,6 +206,8 @@ class FlowFinder:
             breath.expiration_fault = reasons.GAP
         elif self._sign < 0 and expired == stop and self._zero - ring.total(stop - 4, stop) // 4 > peak // 6:
             breath.expiration_fault = fault
+        elif breath.volume_out < _LEAST_VOLUME:
+            breath.expiration_fault = reasons.TOO_SMALL
         breath.flow_zero = 0
         if not breath.expiration_fault:
             volume = max(0, breath.volume_out)

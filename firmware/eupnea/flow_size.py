@@ -5,7 +5,11 @@ breath is counted. It sets a floor under the threshold, which only breaths shown
 """
 
 from eupnea.breath import LATEST_CO2_SAMPLES
-from eupnea.compat import const
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.kernels.scan import MASK, OFFSET
+
+if TYPE_CHECKING:
+    from array import array
 
 _ML = const(600)
 _INFANT_FLOOR = const(2 * _ML)
@@ -26,76 +30,83 @@ class PatientSize:
     def __init__(self, patient: str, has_co2: bool) -> None:
         self.known = self.surveyed = patient != "auto"
         self._auto = patient == "auto"
-        self._floor = _INFANT_FLOOR if patient == "infant" else _ADULT_FLOOR
-        self._typical = self._last = self._before_last = 0
-        self.threshold = self._floor
+        self.floor = _INFANT_FLOOR if patient == "infant" else _ADULT_FLOOR
+        self.typical = self._last = self._before_last = 0
+        self.threshold = self.floor
         self._has_co2 = has_co2
         self.co2_breaths = 0  # counted by `Fusion`
-        self._was_known = False
+        self.was_known = False
         self._begin_survey()
 
     def _begin_survey(self) -> None:
-        self._moved_in = self._moved_out = self._most_in = self._most_out = self._samples = 0
+        self._moved_in = self._moved_out = self.most_in = self.most_out = self.samples = 0
         self._co2_breaths_before = self.co2_breaths
 
-    def survey(self, flow: int) -> None:
-        # Comparisons, since `max` costs a board several times as much.
-        moved = self._moved_in + flow - (self._moved_in >> FORGET_SHIFT)
-        self._moved_in = moved if moved > 0 else 0
-        if moved > self._most_in:
-            self._most_in = moved
-        moved = self._moved_out - flow - (self._moved_out >> FORGET_SHIFT)
-        self._moved_out = moved if moved > 0 else 0
-        if moved > self._most_out:
-            self._most_out = moved
-        self._samples += 1
-        if self._samples == LATEST_CO2_SAMPLES and self.surveyed:
+    def survey(self, words: "array[int]", index: int, stop: int) -> None:
+        """Of a ring's samples, from `index` up to `stop`."""
+        moved_in, moved_out = self._moved_in, self._moved_out
+        self.samples += stop - index
+        while index < stop:
+            flow = (words[index & MASK] or OFFSET) - OFFSET  # 0 if it is invalid
+            index += 1
+            moved_in += flow - (moved_in >> FORGET_SHIFT)
+            if moved_in < 0:
+                moved_in = 0
+            elif moved_in > self.most_in:
+                self.most_in = moved_in
+            moved_out -= flow + (moved_out >> FORGET_SHIFT)
+            if moved_out < 0:
+                moved_out = 0
+            elif moved_out > self.most_out:
+                self.most_out = moved_out
+        self._moved_in, self._moved_out = moved_in, moved_out
+        if self.samples <= LATEST_CO2_SAMPLES and self.surveyed:
             self._co2_breaths_before = self.co2_breaths  # those so far may be from before this survey
-        if self._samples >= _SURVEY_SAMPLES or self._most_in >= _SURELY_BREATHING <= self._most_out:
+        if self.samples >= _SURVEY_SAMPLES or self.most_in >= _SURELY_BREATHING <= self.most_out:
             self.decide()
 
     def decide(self) -> None:
         """Settle the size on what the survey saw, unless that may be a heartbeat."""
-        swing = min(self._most_in, self._most_out)
+        swing = min(self.most_in, self.most_out)
         if self.co2_breaths >= self._co2_breaths_before + 2:
             needed = _SMALLEST_WITH_CO2
         else:
             needed = _ADULT_FLOOR if self._has_co2 else _SMALLEST_ALONE
         self.surveyed = True
-        self.known = self._was_known or swing >= needed
+        self.known = self.was_known or swing >= needed
         if swing >= needed:
             # A floor that was once higher comes down no further than it must.
-            floor = swing // 2 if self._was_known else swing // 4
-            self.threshold = self._floor = min(self._floor, max(_INFANT_FLOOR, floor))
+            floor = swing // 2 if self.was_known else swing // 4
+            self.threshold = self.floor = min(self.floor, max(_INFANT_FLOOR, floor))
         self._begin_survey()
 
     def learn(self, volume: int) -> None:
         """Follow one more breath's volume. One sigh must not lift the threshold over those that follow."""
         if self._auto:
             least = min(volume, self._last, self._before_last)
-            self._floor = max(self._floor, min(_ADULT_FLOOR, least // 8))
-        if self._typical:
-            self._typical += (min(volume, 2 * self._typical) - self._typical) // 4
+            self.floor = max(self.floor, min(_ADULT_FLOOR, least // 8))
+        if self.typical:
+            self.typical += (min(volume, 2 * self.typical) - self.typical) // 4
         else:
-            self._typical = min(volume, self._last) if self._last else volume
+            self.typical = min(volume, self._last) if self._last else volume
         self._before_last = self._last
         self._last = volume
-        self.threshold = max(self._floor, min(_CEILING, self._typical // 5))
+        self.threshold = max(self.floor, min(_CEILING, self.typical // 5))
 
     def relax(self) -> None:
         """No breath has come for a while: they may have become smaller."""
-        self._typical = 0
-        self.threshold = self._floor
+        self.typical = 0
+        self.threshold = self.floor
 
     def missed_a_breath(self) -> None:
         """CO2 has shown one that flow did not."""
-        if self._auto and self.known and not self._typical:
-            self._was_known = True
+        if self._auto and self.known and not self.typical:
+            self.was_known = True
             self.known = False
             self._begin_survey()
         self.relax()
 
     def name(self) -> bytes:
-        if not (self.known or self._was_known):
+        if not (self.known or self.was_known):
             return b"unknown"
-        return b"adult" if self._floor >= _ADULT_FLOOR // 2 else b"small"
+        return b"adult" if self.floor >= _ADULT_FLOOR // 2 else b"small"

@@ -21,11 +21,11 @@ class Fusion:
 
     def __init__(self, rings: "dict[str, Ring]", finder: "FlowFinder | None", size: PatientSize) -> None:
         self._flow = rings.get("flow")
-        self._airflow = tuple(rings.values())
+        self._airflow = tuple(rings[name] for name in rings if name != "pressure")
         self._finder = finder
         self._size = size
         self._last_by_flow = self._last_by_co2 = self._last_by_chest = UNKNOWN
-        self._awaits_co2 = False  # the last flow breath's own upstroke, which is slow to come if it is slow
+        self.awaits_co2 = False  # the last flow breath's own upstroke, which is slow to come if it is slow
         self._co2_is_out = False  # in an expiration that CO2 counted
 
     def accepts(self, breath: Breath) -> bool:
@@ -39,7 +39,7 @@ class Fusion:
             if breath.expiration <= self._last_by_co2 or (self._co2_is_out and breath.start == UNKNOWN):
                 return False
             self._last_by_flow = breath.expiration
-            self._awaits_co2 = True
+            self.awaits_co2 = True
             return True
         self._size.co2_breaths += 1
         if self._flow and self._finder and not self._take_over(self._flow, self._finder, breath.expiration):
@@ -70,8 +70,8 @@ class Fusion:
         return True
 
     def _take_over(self, flow: Ring, finder: "FlowFinder", expiration: int) -> bool:
-        awaited = self._awaits_co2
-        self._awaits_co2 = False
+        awaited = self.awaits_co2
+        self.awaits_co2 = False
         if awaited or (
             self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= LATEST_CO2_SAMPLES
         ):

@@ -35,4 +35,7 @@ class BeltListener(Listener, Protocol):
 
 class Analysis(Protocol):
     def run(self, breath: Breath, row: Row) -> Iterator[None]:
-        """Fill in `row`, yielding often enough that no sample is late."""
+        """Fill in `row`, yielding often enough that no sample is late.
+
+        Its first and last slices are shared with its neighbours, and so are to be short.
+        """

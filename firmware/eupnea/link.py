@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from eupnea.monitor import Monitor
 
 _LONGEST_TEXT = const(200)
-_EXPIRATION_KEY = b" " + EXPIRATION[0] + b"="
 _SOURCES = {source: b" source=" + source.encode() for source in (FLOW, CO2, BELTS, BY_IMPEDANCE)}
 
 
@@ -23,7 +22,8 @@ class Link:
         self.sends_samples = True
         self.params_state = b"default"
         self.out = Outbox(port)
-        self._keys = tuple(f" {name}=".encode() for name in channels)
+        self._keys = (" " + "= ".join(channels) + "=").encode()
+        self._stride = len(channels)
         self._status = (
             f" status firmware={__version__} channels=" + ",".join(channels) + " params="
         ).encode()
@@ -32,28 +32,28 @@ class Link:
         if self.sends_samples:
             out = self.out
             out.begin()
-            out.add_number(b" samples index=", index)
-            out.add_samples(self._keys, frames, count)
+            out.add_number(b"samples index", index)
+            out.add_samples(self._keys, frames, self._stride, count)
             out.end()
 
     def breath(self, breath: Breath) -> None:
-        self._begin_breath(b" breath id=", breath)
+        self._begin_breath(b"breath id", breath)
         self.out.end()
 
     def row(self, breath: Breath, row: Row, parts: int) -> None:
-        self._begin_breath(b" row id=", breath)
+        self._begin_breath(b"row id", breath)
         if parts:
-            self.out.add_number(b" parts=", parts)
+            self.out.add_number(b"parts", parts)
         self._end_with(row)
 
     def part(self, breath: Breath, part: Row) -> None:
         """More columns of the row to come, since one line cannot hold them all."""
         self.out.begin()
-        self.out.add_number(b" part id=", breath.id)
+        self.out.add_number(b"part id", breath.id)
         self._end_with(part)
 
     def bare_row(self, breath: Breath, reason: bytes) -> None:
-        self._begin_breath(b" row id=", breath)
+        self._begin_breath(b"row id", breath)
         self.out.add(b" withheld=")
         self.out.add(reason)
         self.out.end()
@@ -61,12 +61,12 @@ class Link:
     def apnea(self, start: int, samples: int, finding: bytes, phase_deg: int, ended: bool) -> None:
         out = self.out
         out.begin()
-        out.add_number(b" apnea start_s=", start, 2)
-        out.add_number(b" length_s=", samples, 2)
+        out.add_number(b"apnea start_s", start, 2)
+        out.add_number(b"length_s", samples, 2)
         out.add(b" kind=")
         out.add(finding)
         if phase_deg != UNKNOWN:
-            out.add_number(b" phase_deg=", phase_deg)
+            out.add_number(b"phase_deg", phase_deg)
         out.add(b" ended=yes" if ended else b" ended=no")
         out.end()
 
@@ -76,7 +76,7 @@ class Link:
         """A value with an empty key is left out."""
         out = self.out
         out.begin()
-        out.add_number(b" candidate expiration_s=", index, 2)
+        out.add_number(b"candidate expiration_s", index, 2)
         out.add(b" verdict=")
         out.add(verdict)
         for k in range(len(keys)):
@@ -87,7 +87,7 @@ class Link:
     def alarm(self, index: int, alarm: int, on: bool) -> None:
         out = self.out
         out.begin()
-        out.add_number(b" alarm time_s=", index, 2)
+        out.add_number(b"alarm time_s", index, 2)
         out.add(b" name=")
         out.add(ALARM_NAMES[alarm])
         out.add(b" state=on priority=" if on else b" state=off priority=")
@@ -101,12 +101,12 @@ class Link:
         out.add(self.params_state)
         out.add(b" patient=")
         out.add(monitor.size.name())
-        out.add_number(b" index=", monitor.index)
-        out.add_number(b" breaths=", monitor.breaths)
-        out.add_number(b" co2_breaths=", monitor.size.co2_breaths)
-        out.add_number(b" lost_frames=", lost)
-        out.add_number(b" dropped_bytes=", out.dropped_bytes)
-        out.add_number(b" silence_s=", (monitor.alarms.silence_ticks + 9) // 10)
+        out.add_number(b"index", monitor.index)
+        out.add_number(b"breaths", monitor.breaths)
+        out.add_number(b"co2_breaths", monitor.size.co2_breaths)
+        out.add_number(b"lost_frames", lost)
+        out.add_number(b"dropped_bytes", out.dropped_bytes)
+        out.add_number(b"silence_s", (monitor.alarms.silence_ticks + 9) // 10)
         out.add(b" alarms=")
         self._add_alarms(monitor.alarms.active)
         out.end()
@@ -141,8 +141,7 @@ class Link:
         self.out.end()
 
     def _end_with(self, row: Row) -> None:
-        for column, value in row.values:
-            self.out.add_number(b" " + column[0] + b"=", value, column[1])
+        self.out.add_values(row.values)
         if row.flags:
             self.out.add((" flags=" + ";".join(row.flags)).encode())
         self.out.add((" withheld=" + ";".join(row.withheld)).encode())
@@ -153,4 +152,4 @@ class Link:
         out.begin()
         out.add_number(opening, breath.id)
         out.add(_SOURCES[breath.source])
-        out.add_number(_EXPIRATION_KEY, breath.expiration - breath.late(), EXPIRATION[1])
+        out.add_number(EXPIRATION[0], breath.expiration - breath.late(), EXPIRATION[1])

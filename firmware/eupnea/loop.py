@@ -1,20 +1,21 @@
 """The main loop, in steps. Samples always come first; a breath's analysis gets the time left over."""
 
+import gc
 from array import array
 
-from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
-from eupnea.clock import SampleClock
-from eupnea.compat import TYPE_CHECKING, const
+from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, PERIOD_US, RATE_HZ
+from eupnea.clock import TICKS_MASK
+from eupnea.compat import TYPE_CHECKING
 from eupnea.link import Link
-from eupnea.modules import unload
 from eupnea.monitor import Monitor
+from eupnea.startup import pass_holes, unload
 
 if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
     from eupnea.device.bedside import Bedside
     from eupnea.interfaces import Board
     from eupnea.params import Params
-
-_SCAN_PER_PERIOD = const(4)
 
 
 class Loop:
@@ -24,8 +25,10 @@ class Loop:
         self._bedside: Bedside | None = getattr(board, "bedside", None)  # a recording has none
         self._stride = len(board.channels)
         self._frames = array("i", bytes(4 * BLOCK_FRAMES * self._stride))
-        self._filled = self._due = self._lost = self._since_status = 0
+        self._at = self._lost = self._since_status = 0
         self._may_report = True
+        self.is_broken = self.is_crowded = self._errand_is_due = False
+        self._errand: Iterator[bool] | None = None
         params = self._load_params()
         # Now, so that the code still to come fills the holes that they leave.
         unload("eupnea.params")
@@ -33,62 +36,82 @@ class Loop:
         unload("eupnea.shape.stored")
         self.monitor = Monitor(board.channels, params, self.link, first_index)
         now_us = self._bedside.begin(params, self.monitor) if self._bedside else board.ticks_us()
-        self._clock = SampleClock(now_us)
+        self.step = self._steps(now_us & TICKS_MASK, board.ticks_us, board.read_frame).__next__
         self._send_status()
         if self.link.params_state == b"refused":
             self.monitor.alarms.params_refused()
 
-    def step(self) -> bool:
-        """Do one short piece of work. False if there was none."""
-        try:
-            return self.sample() or self.monitor.rows.work()
-        except Exception as error:  # whatever fails, samples and alarms go on
-            self._recover(error)
-            return True
+    def _steps(
+        self,
+        read_to_us: int,
+        ticks_us: "Callable[[], int]",
+        read_frame: "Callable[[array[int], int, int], bool]",
+    ) -> "Iterator[bool]":
+        """Each `step()` does one short piece of work, and is False if there was none.
 
-    def sample(self) -> bool:
-        """Read the frames that are due, up to the end of a block, or else go on with the last block.
-
-        False if there was nothing to do. Allocates nothing.
+        That is the frames that are due, up to the end of a block; or a piece of the last block's work;
+        or else `analyse`, which alone allocates. A generator's locals cost less than attributes.
         """
-        board = self._board
-        due = self._due + self._clock.periods_passed(board.ticks_us())
-        if not due:
-            if self.monitor.unscanned or not self.monitor.steps:
-                return False
-            self.monitor.step()
-            return True
-        first = filled = self._filled
-        while due and filled < BLOCK_FRAMES:
-            due -= 1
-            if not board.read_frame(self._frames, filled * self._stride, due):
-                self._lose_frame(filled * self._stride)
-            filled += 1
-        self._due = due
-        self._filled = filled
-        # The last block's work is spread over this one's periods, so that no step is long.
-        if self.monitor.unscanned:
-            self.monitor.scan((filled - first) * _SCAN_PER_PERIOD)
-        elif self.monitor.steps:
-            self.monitor.step()
-        if filled == BLOCK_FRAMES:
-            self._take_block()
+        frames, stride = self._frames, self._stride
+        end = BLOCK_FRAMES * stride
+        at = 0
+        while True:
+            try:
+                due = ((ticks_us() - read_to_us) & TICKS_MASK) // PERIOD_US
+                worked = due > 0 or (self.monitor.step() if self.monitor.steps else self.analyse())
+                while due:
+                    due -= 1
+                    # Less a wrap, so that the sum stays a small integer
+                    read_to_us = (read_to_us + (PERIOD_US - TICKS_MASK - 1)) & TICKS_MASK
+                    if not read_frame(frames, at, due):
+                        self._lose_frame(at)
+                    self._at = at = at + stride
+                    if at == end:
+                        at = due = 0
+                        self._take_block()
+            except Exception as error:  # whatever fails, samples and alarms go on
+                if self.is_broken:
+                    raise
+                self._recover(error)
+                worked = True
+            yield worked
+
+    def analyse(self) -> bool:
+        if self.is_crowded:  # within a slice, a collection would hold off sampling for half as long again
+            gc.collect()
+        elif not ((self._errand_is_due and self._run_errand()) or self.monitor.rows.work()):
+            return False
+        self.is_crowded = pass_holes() and not self.is_crowded
         return True
 
     def finish(self) -> None:
         """End a recording: every breath still open gets its row."""
         while self.step():
             pass
-        if self._filled:
+        if self._at:
             self._take_block()
         self.monitor.finish()
         while self.monitor.rows.work():
             pass
         self._send_status()
 
+    def _run_errand(self) -> bool:
+        """A step of it. A command that comes meanwhile waits for its end."""
+        self._errand_is_due = False
+        errand, self._errand = self._errand, None
+        if self._bedside and not errand:
+            command, self._bedside.errand = self._bedside.errand, b""
+            from eupnea.device import errands
+
+            errand = errands.begin(command, self, self._bedside)
+        for _ in errand or ():
+            self._errand = errand
+            break
+        return True
+
     def _recover(self, error: Exception) -> None:
         """Give up the work that failed. A fault in every block is told once a second."""
-        self.monitor.unscanned = self.monitor.steps = 0
+        self.monitor.steps = 0
         self.monitor.alarms.analysis_failed()
         if self._may_report:
             self._may_report = False
@@ -101,11 +124,12 @@ class Loop:
 
     def _take_block(self) -> None:
         monitor = self.monitor
-        count = self._filled
+        count = self._at // self._stride
+        self._at = 0
         monitor.take(self._frames, count)
-        self._filled = 0
-        if self._bedside:
+        if self._bedside is not None:
             self._bedside.tick(monitor, self._frames, self.link)
+            self._errand_is_due = self._errand is not None or self._bedside.errand != b""
         else:
             monitor.alarms.tick(monitor.index, self._frames, count, 0)
         self._since_status += count

@@ -20,14 +20,24 @@ if TYPE_CHECKING:
     from eupnea.flow_finder import FlowFinder
     from eupnea.params import Params
 
-_STEPS = const(7)  # a block has ten periods, and its scan takes three
+# A block's steps count down: flow's finder, CO2's, and then what looks back over seconds.
+_SCAN_FLOW = const(9)
+_SCAN_CO2 = const(8)
 
 
 class Monitor:
-    def __init__(self, channels: "tuple[str, ...]", params: "Params", link: Link, first_index: int) -> None:
+    def __init__(
+        self,
+        channels: "tuple[str, ...]",
+        params: "Params",
+        link: Link,
+        first_index: int,
+        alarms: "Alarms | None" = None,
+    ) -> None:
+        """`alarms` are those of the monitor that this one replaces."""
         self.index = first_index  # of the next sample
-        self.unscanned = 0
-        self.steps = 0  # that this block may still take, once it has been scanned
+        self._block_at = first_index
+        self.steps = 0  # that this block may still take
         self.breaths = 0
         self.size = PatientSize(params["patient"], "co2" in channels)
         self._link = link
@@ -38,7 +48,8 @@ class Monitor:
             name: Ring(first_index, slot, len(channels)) for slot, name in enumerate(channels) if name in kept
         }
         self._rings = tuple(rings.values())
-        self.alarms = Alarms(channels, params, rings.get("co2"), link, first_index)
+        self.alarms = alarms or Alarms(channels, params, link, first_index)
+        self.alarms.follow(rings.get("co2"))
         self.belts: BeltWatch | None = None
         if any(name in channels for name in BELT_NAMES):
             from eupnea.belts import watch
@@ -47,7 +58,7 @@ class Monitor:
         belts = self.belts
         self.rows = RowMaker(rings, params, link, belts.analysis if belts else None, self.alarms)
         self._flow_finder: FlowFinder | None = None
-        self._co2_finder: Co2Finder | None = None
+        self.co2_finder: Co2Finder | None = None
         if "flow" in rings:
             from eupnea import flow_finder
 
@@ -55,85 +66,75 @@ class Monitor:
         if "co2" in rings:
             from eupnea import co2_finder
 
-            self._co2_finder = co2_finder.Co2Finder(rings["co2"], self)
-        self._fusion = Fusion(rings, self._flow_finder, self.size)
+            self.co2_finder = co2_finder.Co2Finder(rings["co2"], self)
+        self.fusion = Fusion(rings, self._flow_finder, self.size)
         effort = belts.effort if belts else None
-        self._apnea = ApneaWatch(first_index, params, self._fusion, effort, link)
+        self.apnea = ApneaWatch(first_index, params, self.fusion, effort, link)
 
     def take(self, frames: ptr32, count: int) -> None:
-        """Send and keep a block. `scan` then looks through it, and `step` does the rest."""
-        self._catch_up()
-        self._link.samples(self.index, frames, count)
-        for ring in self._rings:
-            ring.append(frames, count)
-        if self.belts:
-            self.belts.append(frames, count)
-        self.index += count
-        self.unscanned = count
-        self.steps = _STEPS
+        """Send and keep a block, which `step` then looks through."""
+        try:
+            if self.steps:
+                self.catch_up()
+        finally:  # a failure in the last block's work must not lose this one, and the time with it
+            self._block_at = index = self.index
+            self._link.samples(index, frames, count)
+            for ring in self._rings:
+                ring.append(frames, count)
+            if self.belts is not None:
+                self.belts.append(frames, count)
+            self.index = index + count
+            self.steps = _SCAN_FLOW
 
-    def scan(self, count: int) -> None:
-        """Pass up to `count` more samples through the finders."""
-        left = self.unscanned
-        co2_finder = self._co2_finder
-        flow_finder = self._flow_finder
-        while left and count:
-            index = self.index - left
-            if co2_finder:
-                co2_finder.advance(index)
-            if flow_finder:
-                flow_finder.advance(index)
-            left -= 1
-            count -= 1
-        self.unscanned = left
-
-    def step(self) -> None:
-        """Do one piece of the work that looks back over seconds.
-
-        A step that takes several pieces counts once, so no samples come between them.
-        """
-        belts = self.belts
-        if not ((belts and belts.step()) or self._apnea.step(self.index)):
+    def step(self) -> bool:
+        """Do one piece of the block's work. A step that takes several pieces counts once."""
+        steps, belts = self.steps, self.belts
+        if steps >= _SCAN_CO2:
+            self.steps = steps - 1
+            finder = self._flow_finder if steps == _SCAN_FLOW else self.co2_finder
+            if finder is not None:
+                finder.advance(self._block_at, self.index)
+        elif not ((belts is not None and belts.step()) or self.apnea.step(self.index)):
             self.steps = 0
-        elif not (belts and belts.chest.pieces):
-            self.steps -= 1
+        elif belts is None or not belts.chest.pieces:
+            self.steps = steps - 1
+        return True
 
-    def _catch_up(self) -> None:
-        self.scan(self.unscanned)
+    def catch_up(self) -> None:
         while self.steps:
             self.step()
 
     def finish(self) -> None:
         """The samples have ended."""
-        self._catch_up()
-        if self._co2_finder:
-            self._co2_finder.finish()
+        self.catch_up()
+        if self.co2_finder:
+            self.co2_finder.finish()
         if self._flow_finder:
             self._flow_finder.finish()
         if self.belts:
             self.belts.finish()
-        self._apnea.finish(self.index)
+        self.apnea.finish(self.index)
         self.rows.ended = True
 
     def breath_found(self, breath: Breath) -> None:
         breath.id = 0
         breath.co2_delay = self.rows.co2_delay()
-        accepted = self._fusion.accepts(breath)
+        accepted = self.fusion.accepts(breath)
         if accepted:
             self.breaths += 1
             breath.id = self.breaths
             self._link.breath(breath)
             self.alarms.breath_found(breath)
-            self._apnea.breath_found(breath)
+            self.apnea.breath_found(breath)
         if self.belts and breath.is_from_chest():
-            self.belts.may_learn(accepted or not self._apnea.is_on(self.index))
+            self.belts.may_learn(accepted or not self.apnea.is_on(self.index))
         elif self.belts and accepted:
-            self.belts.air_moved(breath, self._apnea.cycle)
+            self.belts.air_moved(breath, self.apnea.cycle)
 
     def breath_ended(self, breath: Breath) -> None:
-        self._fusion.ended(breath)
+        self.fusion.ended(breath)
         if breath.id:
-            self._apnea.breath_ended(breath)
+            self.apnea.breath_ended(breath)
             if self.belts:
                 self.belts.describe(breath)
             self.rows.add(breath)

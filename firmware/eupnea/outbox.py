@@ -1,17 +1,30 @@
 """Builds checksummed, numbered lines and hands them to a port as it can take them. Allocates nothing.
 
-A call costs a board as much as 50 bytes of text, so a `key` comes with its space and its equals sign.
+A call costs a board as much as 50 bytes of text, so a line's first key comes with its kind: `breath id`.
 """
+
+from array import array
 
 from eupnea.compat import TYPE_CHECKING, const, ptr32
 from eupnea.kernels.text import MASK, SIZE, put_bytes, put_checksum, put_number, put_samples
 
 if TYPE_CHECKING:
+    from eupnea.columns import Column
     from eupnea.interfaces import Port
 
 LONGEST_LINE = const(800)  # more than a block of six channels with every sample at its widest
 _SEQUENCE_MASK = const(0xFFFF)
-_BILLION = const(1_000_000_000)
+_LARGEST = const((1 << 30) - 1)  # of a board's small integers
+_MOST_DROPPED_BYTES = const(999_999_999)
+
+
+def crc_table() -> "array[int]":
+    """What each byte adds to a CRC-16 with the polynomial 0x1021."""
+    table = array("H", range(256))
+    for byte in range(256):
+        mixed = byte ^ byte >> 4
+        table[byte] = (mixed << 12 ^ mixed << 5 ^ mixed) & 0xFFFF
+    return table
 
 
 class Outbox:
@@ -20,43 +33,46 @@ class Outbox:
         self._ring = bytearray(SIZE)
         self._sent = self._finished = self._at = 0  # positions: unsent lines, then the one being built
         self._sequence = 0
+        self._crc_table = crc_table()
         self.dropped_bytes = 0
 
     def begin(self) -> None:
         waiting = (self._finished - self._sent) & MASK
         if waiting + LONGEST_LINE >= SIZE:
             # The host is not reading. When it does, it is better served by new lines than by old.
-            self.dropped_bytes = min(_BILLION - 1, self.dropped_bytes + waiting)
+            self.dropped_bytes = min(_MOST_DROPPED_BYTES, self.dropped_bytes + waiting)
             self._sent = self._finished
-        self._at = self._finished
-        self.add_number(b"$E1 ", self._sequence)
+        at = put_bytes(self._ring, self._finished, b"$E1 ", 4)
+        self._at = put_number(self._ring, at, b"", 0, self._sequence, 0)
 
     def add(self, text: bytes) -> None:
         self._at = put_bytes(self._ring, self._at, text, len(text))
 
     def add_number(self, key: bytes, value: int, decimals: int = 0) -> None:
-        self._at = put_bytes(self._ring, self._at, key, len(key))
-        if -_BILLION < value < _BILLION:
-            self._at = put_number(self._ring, self._at, value, decimals + 1, decimals)
+        """` key=value`, with the last `decimals` digits after a point."""
+        if -_LARGEST <= value <= _LARGEST:
+            self._at = put_number(self._ring, self._at, key, len(key), value, decimals)
         else:
-            self._add_in_two_parts(value, decimals)
+            self.add_values([((key, decimals), value)])
 
-    def _add_in_two_parts(self, value: int, decimals: int) -> None:
-        size = abs(value)  # more than a kernel can be given
-        self.add_number(b"-" if value < 0 else b"", size // _BILLION)
-        self._at = put_number(self._ring, self._at, size % _BILLION, 9, decimals)
-
-    def add_samples(self, keys: "tuple[bytes, ...]", frames: ptr32, count: int) -> None:
-        ring = self._ring
-        at = self._at
-        stride = len(keys)
-        for slot in range(stride):
-            key = keys[slot]
-            at = put_samples(ring, put_bytes(ring, at, key, len(key)), frames, slot, stride, count)
+    def add_values(self, values: "list[tuple[Column, int]]") -> None:
+        """It allocates for a big integer, as that has done already."""
+        ring, at = self._ring, self._at
+        for (key, decimals), value in values:
+            if -_LARGEST <= value <= _LARGEST:
+                at = put_number(ring, at, key, len(key), value, decimals)
+            else:
+                text = b" " + key + b"=" + str(value).encode()
+                if decimals:
+                    text = text[:-decimals] + b"." + text[-decimals:]
+                at = put_bytes(ring, at, text, len(text))
         self._at = at
 
+    def add_samples(self, keys: bytes, frames: ptr32, stride: int, count: int) -> None:
+        self._at = put_samples(self._ring, self._at, frames, keys, stride, count)
+
     def end(self) -> None:
-        self._finished = stop = put_checksum(self._ring, self._finished + 1, self._at)
+        self._finished = stop = put_checksum(self._ring, self._finished + 1, self._at, self._crc_table)
         self._sequence = (self._sequence + 1) & _SEQUENCE_MASK
         while self._sent != stop:
             count = (stop if stop > self._sent else SIZE) - self._sent

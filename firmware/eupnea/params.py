@@ -185,7 +185,7 @@ def parse(data: bytes) -> "Params":
     words = parts[0].split()
     if len(data) > LARGEST_FILE_BYTES or len(words) < 2 or words[0] != _MAGIC:
         raise ParamsError("it is not a parameter file")
-    if words[1].isdigit() and int(words[1]) > VERSION:
+    if words[1].isdigit() and (len(words[1]) > 9 or int(words[1]) > VERSION):
         raise ParamsError("a newer release of Eupnea wrote it")
     if len(parts) < 2 or words[1:] != [b"1", _checksum(parts[1])]:
         raise ParamsError("its checksum is wrong, so it was damaged or edited")

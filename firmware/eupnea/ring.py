@@ -1,7 +1,6 @@
 """The last 20 s of one channel, addressed by sample index. Only `samples` allocates after construction."""
 
-from array import array
-
+from eupnea.buffers import filled
 from eupnea.compat import ptr32
 from eupnea.kernels import scan
 from eupnea.kernels.scan import MASK, OFFSET, SIZE, store
@@ -17,12 +16,13 @@ class Ring:
         """The channel is at `slot` in frames of `stride` integers."""
         self._slot = slot
         self._stride = stride
-        self.words = array("H", bytes(2 * SIZE))
+        self.words = filled("H", SIZE)
         self.stop = first_index
-        self._origin = first_index
+        self._origin = self._whole_from = first_index
 
     def append(self, frames: ptr32, count: int) -> None:
-        store(self.words, self.stop & MASK, frames, self._slot, self._stride, count)
+        if broken := store(self.words, self.stop & MASK, frames, self._slot, self._stride, count):
+            self._whole_from = self.stop + broken
         self.stop += count
 
     def oldest(self) -> int:
@@ -32,6 +32,8 @@ class Ring:
         return first >= self.oldest()
 
     def count_invalid(self, first: int, stop: int) -> int:
+        if self._whole_from <= first and stop <= self.stop:
+            return 0
         return scan.count_invalid(self.words, first & MASK, _length(first, stop))
 
     def is_whole(self, first: int, stop: int) -> bool:
@@ -73,4 +75,5 @@ class Ring:
 
 
 def _length(first: int, stop: int) -> int:
-    return min(SIZE, max(0, stop - first))
+    stop -= first
+    return 0 if stop < 0 else SIZE if stop > SIZE else stop

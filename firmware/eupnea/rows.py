@@ -2,6 +2,7 @@
 
 from eupnea import reasons
 from eupnea.breath import FLOW, SAVED_FIELDS, Breath
+from eupnea.buffers import reused
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.link import Link
@@ -9,7 +10,7 @@ from eupnea.ring import Ring
 from eupnea.ventilation import Ventilation
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
 
     from eupnea.alarms import Alarms
     from eupnea.capnogram.analysis import Capnogram
@@ -39,13 +40,14 @@ class RowMaker:
         self._link = link
         self._alarms = alarms
         self._co2 = rings.get("co2")
-        self._queue: list[object] = [0] * (QUEUE_BREATHS * SAVED_FIELDS)
-        self._breath = Breath(FLOW)  # the head of the queue; its id is 0 until that is loaded
+        places = QUEUE_BREATHS * SAVED_FIELDS
+        self._queue: list[object] = reused([], places) or [0] * places
+        self._breath = Breath(FLOW)  # the head of the queue, while there is a job
         self._head = self.waiting = 0
-        self._job: Iterator[bool] | None = None
+        self._job: Callable[[], bool | None] | None = None
         self._awaited = 0  # the CO2 sample that the job cannot go on without
         self._set_delay: int = round((params["co2_delay_ms"] or 0) / 10)
-        self._delay: Co2Delay | None = None
+        self.delay: Co2Delay | None = None
         self.capnogram: Capnogram | None = None
         self._shape: Shape | None = None
         self._checks: Analysis | None = None
@@ -54,7 +56,13 @@ class RowMaker:
         if belts:
             self._analyses.append(belts)
         if "flow" in rings and len(rings) > 1:
-            self._add_flow_users(rings, params)
+            from eupnea.checks import BreathChecks
+
+            self._checks = BreathChecks(rings["flow"], params)
+            if "pressure" in rings:
+                from eupnea.mechanics import analysis as mechanics
+
+                self.mechanics = mechanics.Mechanics(rings["flow"], rings["pressure"], params)
         self._lacking = ""
         if self._co2 is None:
             self._lacking = reasons.NO_CO2
@@ -63,35 +71,22 @@ class RowMaker:
 
         self._analyses.append(EndTidal(self._co2))
         if "flow" in rings:
-            self._pair(rings["flow"], self._co2, params)
+            from eupnea import delay
+            from eupnea.capnogram import analysis as capnogram
+
+            self.delay = delay.Co2Delay(rings["flow"], self._co2, params)
+            self.capnogram = capnogram.Capnogram(rings["flow"], self._co2, params)
+            self._analyses = [self.delay] + self._analyses + [self.capnogram]
+            if self.capnogram.model is None:
+                self._lacking = reasons.NEEDS_ULAB
         if params["capnogram_shape"] == "on":
             from eupnea.shape import analysis
 
             self._shape = analysis.Shape(self._co2, params)
 
-    def _add_flow_users(self, rings: "dict[str, Ring]", params: "Params") -> None:
-        from eupnea import checks
-
-        self._checks = checks.BreathChecks(rings["flow"], params)
-        if "pressure" in rings:
-            from eupnea.mechanics import analysis
-
-            self.mechanics = analysis.Mechanics(rings["flow"], rings["pressure"], params)
-
-    def _pair(self, flow: Ring, co2: Ring, params: "Params") -> None:
-        from eupnea import delay
-        from eupnea.capnogram import analysis
-
-        self._delay = delay.Co2Delay(flow, co2, params)
-        self.capnogram = analysis.Capnogram(flow, co2, params)
-        self._analyses.insert(0, self._delay)
-        self._analyses.append(self.capnogram)
-        if self.capnogram.model is None:
-            self._lacking = reasons.NEEDS_ULAB
-
     def co2_delay(self) -> int:
         """In samples, as far as it is known. Allocates nothing."""
-        return self._delay.samples if self._delay else self._set_delay
+        return self._set_delay if self.delay is None else self.delay.samples
 
     def add(self, breath: Breath) -> None:
         if self.waiting == QUEUE_BREATHS:
@@ -102,18 +97,13 @@ class RowMaker:
 
     def work(self) -> bool:
         """Run one slice. False if there was nothing to do, and then nothing was allocated."""
-        if self._job is None:
-            if not self.waiting:
-                return False
-            if not self._breath.id:
-                self._breath.load(self._queue, self._head * SAVED_FIELDS)
-            if not self._is_ready(self._breath):
-                return False
-        if self._co2 and self._co2.stop < self._awaited and not self.ended:
+        if not self.waiting or (self._co2 is not None and self._co2.stop < self._awaited and not self.ended):
             return False
         try:
-            self._job = self._job or self._make_row(self._breath)
-            if next(self._job):
+            if self._job is None:
+                self._breath.load(self._queue, self._head * SAVED_FIELDS)
+                self._job = self._make_row(self._breath).__next__
+            if self._job():
                 self._leave()
         except Exception:  # between the analyses, such as with no heap for a row
             self._link.bare_row(self._breath, _FAILED)
@@ -123,18 +113,15 @@ class RowMaker:
 
     def _leave(self) -> None:
         self._job = None
-        self._breath.id = self._awaited = 0
+        self._awaited = 0
         self._head = (self._head + 1) % QUEUE_BREATHS
         self.waiting -= 1
 
-    def _is_ready(self, breath: Breath) -> bool:
-        """Whether the breath's CO2, which comes late, has all arrived."""
-        if self.ended or self._co2 is None or self._delay is None or breath.source != FLOW:
-            return True
-        return self._co2.stop >= self._delay.needs_until(breath)
-
-    def _make_row(self, breath: Breath) -> "Iterator[bool]":
-        """Yields whether it has finished."""
+    def _make_row(self, breath: Breath) -> "Iterator[bool | None]":
+        """Yields True once it has finished."""
+        if self.delay and breath.source == FLOW:
+            self._awaited = self.delay.needs_until(breath)
+            yield None  # until its CO2, which comes late, has all arrived
         row = Row()
         parts = 0
         if self._checks:
@@ -146,27 +133,24 @@ class RowMaker:
             yield from self._run(analysis, breath, row)
         if self._shape:
             self._awaited = self._shape.needs_until(breath)
+            yield None
             yield from self._send_part(self._shape, breath)
             parts += 1
-        yield False
         if self._lacking:
             row.withhold(self._lacking)
         self._link.row(breath, row, parts)
         yield True
 
-    def _send_part(self, analysis: "Analysis", breath: Breath) -> "Iterator[bool]":
-        yield False
+    def _send_part(self, analysis: "Analysis", breath: Breath) -> "Iterator[bool | None]":
         part = Row()
         yield from self._run(analysis, breath, part)
-        yield False
+        yield None
         self._link.part(breath, part)
-        yield False
 
-    def _run(self, analysis: "Analysis", breath: Breath, row: Row) -> "Iterator[bool]":
+    def _run(self, analysis: "Analysis", breath: Breath, row: Row) -> "Iterator[bool | None]":
         kept = len(row.values)
         try:
-            for _ in analysis.run(breath, row):
-                yield False
+            yield from analysis.run(breath, row)
         except Exception as error:  # one breath's failure must not stop the monitor
             row.values = row.values[:kept]
             row.withhold(reasons.ANALYSIS_ERROR)

@@ -5,7 +5,11 @@ Each is a line of its format's version, a serial number and a checksum, and then
 
 import binascii
 
+from eupnea.compat import TYPE_CHECKING
 from eupnea.platform import open_file
+
+if TYPE_CHECKING:
+    from typing import BinaryIO
 
 _FILES = ("params.a", "params.b")
 
@@ -18,6 +22,13 @@ def load() -> "tuple[int, bytes]":
         if found and found[0] > newest[0]:
             newest = found
     return newest
+
+
+def open_params(serial: int) -> "BinaryIO":
+    """The parameter file with that serial number, to read from its start."""
+    file = open_file(_FILES[serial & 1], "rb")
+    file.readline(64)
+    return file
 
 
 def were_written() -> bool:

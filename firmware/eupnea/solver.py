@@ -1,28 +1,27 @@
-"""Linear equations, in slices. ulab's own solvers are in `ulab.scipy`, which some images lack."""
+"""Linear equations, from a Cholesky factor. ulab's solvers are in `ulab.scipy`, which some images lack."""
 
 from eupnea.compat import TYPE_CHECKING
-from eupnea.numeric import np
+from eupnea.numeric import FLOAT, np
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from typing import Any
 
     from eupnea.numeric import Vector
 
 
-def solve_positive(matrix: "Vector", right: "Vector", result: "Vector") -> "Iterator[None]":
-    """Solve matrix result = right by Cholesky's method. ValueError unless it is positive definite."""
-    size = len(right)
-    lower = np.linalg.cholesky(matrix)
-    yield
-    between = right * 0
-    _substitute(lower, right, between, range(size))
-    yield
-    result *= 0
-    _substitute(lower.transpose(), between, result, range(size - 1, -1, -1))
+def solve_lower(lower: "Vector", right: "Vector") -> "Vector":
+    """The x in lower x = right, for a lower triangle."""
+    known, diagonal = right.tolist(), np.diag(lower).tolist()
+    result = np.zeros(len(known), dtype=FLOAT)
+    entries: Any = memoryview(result)  # ulab would make three arrays to store one number
+    k = 0
+    for row in lower:  # which allocates less than an index or `enumerate` would
+        # Entries not yet solved are 0, so a whole row can be used where its solved part is meant.
+        entries[k] = (known[k] - np.dot(row, result)) / diagonal[k]
+        k += 1  # noqa: SIM113
+    return result
 
 
-def _substitute(triangle: "Vector", right: "Vector", result: "Vector", order: "Iterable[int]") -> None:
-    # Entries not yet solved are 0, so a whole row can be used where its solved part is meant.
-    for k in order:
-        row = triangle[k]
-        result[k] = (right[k] - np.dot(row, result)) / row[k]
+def solve_transposed(lower: "Vector", right: "Vector") -> "Vector":
+    """The x in lower' x = right. Read backwards, the transpose is a lower triangle again."""
+    return solve_lower(lower.transpose()[::-1, ::-1], right[::-1])[::-1]

@@ -12,37 +12,30 @@ if TYPE_CHECKING:
 
 class Ventilation:
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
-        _put_times(breath, row)
+        has_start = breath.start != UNKNOWN
+        if has_start:
+            row.put_scaled(columns.START, breath.start - breath.late())
+            row.put_scaled(columns.TI, breath.expiration - breath.start)
+        else:
+            row.withhold(reasons.NO_START)
+        if breath.end == UNKNOWN:
+            row.withhold(reasons.NO_NEXT_BREATH)
+        else:
+            row.put_scaled(columns.TE, breath.end - breath.expiration)
+            if has_start:
+                row.put(columns.RATE, breath.rate_bpm())
         if breath.source == CO2:
             row.withhold(reasons.NO_FLOW)
         elif breath.source == FLOW:
-            _put_volumes(breath, row)
+            if breath.start_fault:
+                row.withhold(breath.start_fault)
+            else:
+                row.put(columns.VTI, breath.inspired_volume() / VOLUME_PER_ML)
+            if breath.expiration_fault:
+                row.withhold(breath.expiration_fault)
+            else:
+                row.put(columns.VTE, breath.expired_volume() / VOLUME_PER_ML)
+                if not breath.start_fault:
+                    row.put(columns.MISMATCH, breath.mismatch_percent())
+            row.put_scaled(columns.FLOW_ZERO, breath.flow_zero)
         yield
-
-
-def _put_times(breath: Breath, row: Row) -> None:
-    if breath.start == UNKNOWN:
-        row.withhold(reasons.NO_START)
-    else:
-        row.put_scaled(columns.START, breath.start - breath.late())
-        row.put_scaled(columns.TI, breath.expiration - breath.start)
-    if breath.end == UNKNOWN:
-        row.withhold(reasons.NO_NEXT_BREATH)
-        return
-    row.put_scaled(columns.TE, breath.end - breath.expiration)
-    if breath.start != UNKNOWN:
-        row.put(columns.RATE, breath.rate_bpm())
-
-
-def _put_volumes(breath: Breath, row: Row) -> None:
-    if breath.start_fault:
-        row.withhold(breath.start_fault)
-    else:
-        row.put(columns.VTI, breath.inspired_volume() / VOLUME_PER_ML)
-    if breath.expiration_fault:
-        row.withhold(breath.expiration_fault)
-    else:
-        row.put(columns.VTE, breath.expired_volume() / VOLUME_PER_ML)
-    if not (breath.start_fault or breath.expiration_fault):
-        row.put(columns.MISMATCH, breath.mismatch_percent())
-    row.put_scaled(columns.FLOW_ZERO, breath.flow_zero)

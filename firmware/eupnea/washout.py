@@ -7,6 +7,7 @@ volume inspired. So two points of the fall are traced back along the volume to w
 from eupnea.breath import Breath
 from eupnea.channels import FLAT_CO2
 from eupnea.compat import TYPE_CHECKING, const
+from eupnea.kernels.scan import MASK, OFFSET
 from eupnea.ring import Ring
 
 if TYPE_CHECKING:
@@ -40,9 +41,7 @@ class Washout:
         if not (co2.holds(first) and stop > breath.end) or co2.count_invalid(first, stop):
             return
         low = co2.lowest(first, stop, 4)
-        yield
         depth = co2.highest(first, stop, 4) - low
-        yield
         if depth < FLAT_CO2:
             return
         onset = self._read_inspiration(breath.end)
@@ -51,11 +50,11 @@ class Washout:
         washed_out = low + depth // 6
         fallen = co2.above_until(first, stop, washed_out)
         while True:
-            yield
             risen = co2.above_until(fallen, stop, -(low + depth // 2), -1)
             fallen = co2.above_until(risen, stop, washed_out)
             if fallen >= stop:
                 return
+            yield
             half, washing = self._time_fall(risen, fallen, low, 2 * longest)
             lag = fallen - onset + half - washing
             smear = max(0.0, washing - longest)
@@ -70,17 +69,18 @@ class Washout:
         """The sample with which flow reversed."""
         flow = self._flow
         rest = max(0, flow.total(start - 3 * _BEFORE, start - _BEFORE) // (2 * _BEFORE))  # a leak lifts it
-        samples = flow.samples(start - _BEFORE, min(flow.stop, start + _AFTER))
-        at = min(_BEFORE + 2, len(samples))
-        foot = rest + max(samples) // 200
-        while at and samples[at - 1] > foot:
-            at -= 1
-        volume = 0
-        self._volumes = volumes = [0]
-        for sample in samples[at:]:
-            volume += max(0, sample - rest)
-            volumes.append(volume)
-        return start - _BEFORE + at
+        stop = min(flow.stop, start + _AFTER)
+        foot = rest + flow.highest(start - _BEFORE, stop, 1) // 200
+        onset = flow.above_since(start - _BEFORE, min(stop, start + 2), foot)
+        words, at, volume = flow.words, onset & MASK, 0
+        rest += OFFSET
+        self._volumes = volumes = [0] * (stop - onset + 1)
+        for k in range(stop - onset):
+            word = words[(at + k) & MASK]
+            if word > rest:
+                volume += word - rest
+            volumes[k + 1] = volume
+        return onset
 
     def _time_fall(self, risen: int, fallen: int, low: int, washing: float) -> "tuple[float, float]":
         """When the fall was half done, counted from `fallen`, and how long that took, given a guess."""
@@ -97,7 +97,7 @@ class Washout:
     def _crossing(self, first: int, fallen: int, level: int) -> float:
         """Where CO2 last fell through `level`, counted from `fallen`."""
         below = max(first + 1, self._co2.above_since(first, fallen, -level, -1))
-        before, after = self._co2.samples(below - 1, below + 1)
+        before, after = self._co2.total(below - 1, below), self._co2.total(below, below + 1)
         return below - fallen - max(0.0, min(1.0, (level - after) / max(1, before - after)))
 
     def _volume_at(self, time: float) -> float:
@@ -109,7 +109,11 @@ class Washout:
 
     def _time_to(self, volume: float) -> float:
         volumes = self._volumes
-        for whole in range(1, len(volumes)):
-            if volumes[whole] > volume:
-                return whole - (volumes[whole] - volume) / (volumes[whole] - volumes[whole - 1])
-        return len(volumes) - 1
+        below = max(0, int(volume))  # integers compare several times faster
+        whole = before = 0
+        for reached in volumes:
+            if reached > below:
+                return whole - (reached - volume) / (reached - before)
+            whole += 1
+            before = reached
+        return whole - 1

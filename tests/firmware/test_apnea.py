@@ -210,6 +210,12 @@ def test_the_belts_take_over_from_invalid_airflow_with_no_breath_counted_twice(a
     assert not fields_of(messages, "apnea")
 
 
+def test_pressure_does_not_keep_them_from_taking_over(quick):
+    signals = signals_of(patient("ventilated"), "flow", "pressure", *BOTH)
+    signals["flow"][2000:] = np.nan
+    assert [row["source"] for row in rows_of(signals, quick)][-8:] == ["belts"] * 8
+
+
 def test_belts_change_nothing_that_flow_and_co2_give():
     alone, with_belts = (rows_of(signals_of(patient(), "co2", "flow", *more)) for more in ((), BELT_NAMES))
     assert [{k: v for k, v in row.items() if k != "phase_deg"} for row in with_belts] == alone

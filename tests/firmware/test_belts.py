@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from eupnea.belts.belt import Belt
 from eupnea.belts.wave import angle_deg
 from eupnea.channels import BELT_NAMES
+from eupnea.kernels.band import band_pass
 from eupnea.loop import Loop
 from eupnea_host.protocol import Decoder
 from helpers import (
@@ -46,8 +47,8 @@ def test_the_band_is_0_03_to_10_hz(hz, gain):
         1e5 * np.sin(2 * np.pi * hz * np.arange(3 * round(100 * (60 + 3 / hz) / 3)) / 100)
     ).astype(int)
     for k, three in enumerate(wave.reshape(-1, 3).tolist()):
-        belt.append(3 * k % 3072, three, 1, 3)
-        points.append(belt._ring[k % 1024] - 2**29)
+        band_pass(belt.ring, 3 * k % 3072, belt.state, three, 0, 1, 3)
+        points.append(belt.ring[k % 1024] - 2**29)
     settled = np.array(points[-round(100 / hz) :])
     assert np.sqrt(2) * settled.std() / 6e5 == pytest.approx(
         gain, rel=0.05

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from eupnea_host.breath_table import COLUMNS, MECHANICS, REASONS
@@ -194,6 +194,7 @@ def test_a_known_delay_is_taken_out_of_the_times():
 
 
 @settings(max_examples=40)
+@example([("flow", 0, 400, "noise")], None)  # an inspiration whose samples add up to below 0
 @given(
     st.lists(
         st.tuples(
@@ -221,7 +222,7 @@ def test_whatever_comes_in_each_breath_has_one_row_that_explains_itself(faults, 
         empty = (
             {each.name for each in COLUMNS if each not in MECHANICS}
             - set(row)
-            - {"flags", "obstruction_score"}
+            - {"flags", "obstruction_score", "clock"}
         )
         assert row["withheld"] or empty <= {"co2_delay_ms", "phase_deg"}
         assert empty or not row["withheld"]

@@ -9,9 +9,11 @@ from scipy.special import erf, expit
 
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.derived import SmoothModel
-from eupnea.capnogram.m3 import EDGE_WIDTHS, M3
+from eupnea.capnogram.m3 import EDGE_WIDTHS, M3, axes
 from eupnea.kernels.curve import mean_by_volume
-from eupnea.solver import solve_positive
+from eupnea.kernels.lookup import fixed_line
+from eupnea.kernels.sugeno import products
+from eupnea.solver import solve_lower, solve_transposed
 from helpers import column, curve_of, logistic, patient, rows_of, signals_of, with_capnogram
 
 STEPS = np.arange(64.0)
@@ -67,39 +69,57 @@ def test_air_that_goes_back_in_is_not_counted_twice():
 def test_the_integer_model_and_its_derivatives_match_floats():
     curve, model = fitted(logistic(8 * STEPS))
     parameters = model.parameters.astype(float)
-    list(model._differentiate(14))
+    model._differentiate(14, [fixed_line(*axis, 2**20) for axis in axes(curve.centre, curve.width)])
     rows = (np.array(model._rows).reshape(15, 64) - 32768.0) / 16384
     target = (np.array(curve.words) - 32768.0) / 16384
-    assert target - rows[14] == pytest.approx(takagi_sugeno(curve, parameters), abs=3e-4)
+    assert target - rows[0] == pytest.approx(takagi_sugeno(curve, parameters), abs=3e-4)
     assert model.values(STEPS) == pytest.approx(takagi_sugeno(curve, parameters), abs=1e-5)
     for k, nudge in enumerate(1e-6 * np.eye(14)):
         numeric = (takagi_sugeno(curve, parameters + nudge) - takagi_sugeno(curve, parameters - nudge)) / 2e-6
-        assert rows[k] == pytest.approx(numeric, abs=2e-3), k
+        assert rows[1 + k] == pytest.approx(numeric, abs=2e-3), k
     assert np.array(model._sums_q22).reshape(15, 15) / 2**22 == pytest.approx(rows @ rows.T, abs=1e-5)
+
+
+@given(st.integers(0, 2**32), st.integers(0, 64))
+def test_products_pass_over_nothing_but_zeros(seed, count):
+    rng = np.random.default_rng(seed)
+    first, stop = rng.integers(-20, 85, (2, 15, 1))
+    rows = rng.integers(-32768, 32768, (15, 64)) * (first <= STEPS) * (stop > STEPS)
+    products((rows + 32768).ravel().tolist(), count, sums := [-1] * 225, 15)
+    assert np.reshape(sums, (15, 15)) == pytest.approx(rows[:, :count] @ rows[:, :count].T / 64, abs=32)
+
+
+def excess_cost(curve):
+    """The cost of M3's fit, over that of SciPy's."""
+    list((model := M3(curve)).fit())
+    target = (np.array(curve.words) - 32768.0) / 16384
+
+    def residuals(parameters):
+        held = np.linalg.cholesky(model._stiffness_q22 / 2**22).T @ (parameters - model._prior)
+        return np.append((target - takagi_sugeno(curve, parameters))[: curve.count], held)
+
+    best = least_squares(residuals, model._prior.astype(float))
+    return (residuals(model.parameters.astype(float)) ** 2).sum() / (2 * best.cost)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_fit_comes_near_scipys_optimum(seed):
     rng = np.random.default_rng(seed)
-    curve, model = fitted(
-        38 * (1 - np.exp(-((STEPS / rng.uniform(15, 28)) ** 5))) + STEPS / 20 + rng.normal(0, 0.2, 64)
-    )
-    target = (np.array(curve.words) - 32768.0) / 16384
+    values = 38 * (1 - np.exp(-((STEPS / rng.uniform(15, 28)) ** 5))) + STEPS / 20 + rng.normal(0, 0.2, 64)
+    assert excess_cost(curve_of(values)) < 1.2
 
-    def residuals(parameters):
-        held = np.linalg.cholesky(model._stiffness).T @ (parameters - model._prior)
-        return np.append(target - takagi_sugeno(curve, parameters), held)
 
-    best = least_squares(residuals, model._prior.astype(float))
-    assert (residuals(model.parameters.astype(float)) ** 2).sum() < 1.2 * 2 * best.cost
+@pytest.mark.parametrize(("middle_ml", "width_ml"), [(185, 22), (215, 22), (230, 12), (245, 9)])
+def test_a_step_that_overshoots_neither_ends_the_fit_nor_uses_it_up(middle_ml, width_ml):
+    assert excess_cost(curve_of(logistic(8 * STEPS, middle_ml, width_ml, 40))) < 1.1
 
 
 def test_the_solver_matches_numpy():
     rng = np.random.default_rng(0)
     rows, right = rng.normal(size=(14, 64)), rng.normal(size=14)
     expected = np.linalg.solve(rows @ rows.T + np.eye(14), right)
-    list(solve_positive(rows @ rows.T + np.eye(14), right, result := np.ones(14)))
-    assert result == pytest.approx(expected, abs=1e-6)
+    lower = np.linalg.cholesky(rows @ rows.T + np.eye(14))
+    assert solve_transposed(lower, solve_lower(lower, right)) == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(

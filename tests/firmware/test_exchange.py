@@ -40,8 +40,7 @@ def test_fowlers_areas_are_equal(middle_ml, width_ml, mmhg_per_l, base_mmhg):
     assert curve.ml(model.interface) == pytest.approx(equal_ml, abs=0.3)
     assert curve.mmhg_per_l(model.phase_3_slope) == pytest.approx(1000 * line[1], abs=0.15)
     stepped = base_mmhg + (line(fine_ml) * (fine_ml > equal_ml)).reshape(64, -1).mean(axis=1)
-    mse = model.whole_error * curve.height_mmhg**2
-    assert mse == pytest.approx(np.mean((stepped - steps) ** 2), rel=0.05)
+    assert model.mse_mmhg2() == pytest.approx(np.mean((stepped - steps) ** 2), rel=0.05)
 
 
 def test_fowlers_line_stays_out_of_a_late_phase_2():

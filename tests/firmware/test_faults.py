@@ -1,10 +1,14 @@
 """Seeded faults of sensors, of the host, of the power and of the firmware itself, on real MicroPython."""
 
 import random
+from array import array
 
 import numpy as np
 import pytest
 
+from eupnea.device import states
+from eupnea.device.track import Track
+from eupnea.kernels.sensors import CELLS, NOW, WORD_OFFSET
 from eupnea_host import settings
 from eupnea_host.board.wiring import wiring_for
 from helpers import SAMPLES, column, patient, signals_of
@@ -219,6 +223,15 @@ def test_a_full_heap_stops_neither_samples_nor_alarms(runtime_named):
     assert {"analysis_error", "apnea", "etco2_high"} == {name for _, name, _ in rig.alarms()}
     assert len(rig.all("row")) == len(rig.all("breath")) > 5
     assert not np.isnan(rig.samples("co2")[100:]).any()
+
+
+def test_a_channel_outlives_an_error_in_its_track():
+    track = Track("flow", memoryview(array("i", bytes(4 * CELLS))))
+    track.take(None)
+    assert track.state == states.FAULTY
+    for reading in range(100):
+        track.take(reading)
+    assert (track.state, track.cells[NOW]) == (states.OK, 99 + WORD_OFFSET)
 
 
 def test_a_board_that_cannot_start_sounds(native):

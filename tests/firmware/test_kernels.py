@@ -1,6 +1,7 @@
 """Each kernel stays inside 32 bits and its buffers, and gives the same bits on every runtime."""
 
 import ast
+import inspect
 import random
 from array import array
 
@@ -8,10 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eupnea.outbox import crc_table
+from eupnea_host import twins
+from eupnea_host.twins.pairs import PAIRS
 from fixed_tables import gaussian
 from helpers import ROOT
 
 KERNELS = ROOT / "firmware" / "eupnea" / "kernels"
+TWIN_SEEDS = 100
 
 
 class Dice:
@@ -51,7 +56,7 @@ class Dice:
         return [self.buffer("i", 60, -(2**29), 2**29 - 1), self.int(0, 5), 6, self.int(0, 10)]
 
     def line(self):
-        return [self.int(-(2**28), 2**28), self.int(-(2**22), 2**22)]
+        return [self.int(-(2**29), 2**29), self.int(-(2**23), 2**23)]
 
     def text(self):
         return [self.buffer("B", 2048, 0, 255), self.int(0, 2047)]
@@ -70,7 +75,7 @@ def by_volume(d):
 def lookup(d):
     place = d.random.choice([d.int(-(2**29), 2**29), d.int(0, 2**22)])
     step = d.random.choice([d.int(-(2**23), 2**23), d.int(-(2**16), 2**16)])
-    return [d.words(128), d.int(0, 64), d.int(0, 64), d.words(385), 384, place, step]
+    return [d.words(128), d.int(0, 64), d.words(385), 384, place, step]
 
 
 def band_pass(d):
@@ -128,49 +133,61 @@ def average(d):
 
 def weighted_sum(d):
     count = d.int(1, 2048)
-    return [
-        ["i", [0]],
-        d.words(),
-        d.int(0, 2047),
-        count,
-        *d.random.choice([(1 - count, 2, 0), (-32767, 0, 0)]),
-    ]
+    return [d.words(), d.int(0, 2047), count, *d.random.choice([(1 - count, 2, 0), (-32767, 0, 0)])]
 
 
 def curved_sum(d):
     span = d.int(2, 127)
-    return [["i", [0]], d.words(), d.int(0, 2047), span + 1, span * (span - 1), 6 - 6 * span, 12]
+    return [d.words(), d.int(0, 2047), span + 1, span * (span - 1), 6 - 6 * span, 12]
 
 
-def cells(d):
-    values = []
-    for _ in range(6):
-        gain = d.random.choice([0, d.int(1 - 2**18, 2**18 - 1)])
-        most = 2**20 if gain else 2**28
-        readings = [d.random.choice([-(2**29), d.int(-most, most), d.int(-9999, 9999)]) for _ in range(2)]
-        values += [*readings, d.int(0, 1), d.int(-(2**20), 2**20), gain, d.int(0, 2**29 - 1)]
-    return ["i", values]
+def blend(d):
+    code, rows = d.words(960)
+    for at in range(512, 960, 128):
+        rows[at : at + 64] = d.buffer("H", 64, 0, 32768)[1]
+    return [[code, rows], d.words(64)]
+
+
+def products(d):
+    rows = d.random.choice([d.words(960), d.buffer("H", 960, 32768, 32769)])
+    return [rows, d.int(0, 64), ["i", [0] * 225], d.int(0, 15)]
 
 
 def align(d):
-    frames, line = (d.buffer("i", size, -(2**29), 2**29 - 1) for size in (60, 192))
-    return [frames, 6 * d.int(0, 9), line, 6 * d.int(0, 31), cells(d), 6, d.int(0, 257)]
+    cells = []
+    for _ in range(6):
+        gain = d.random.choice([0, d.int(1 - 2**18, 2**18 - 1)])
+        most = 2**20 if gain else 2**28
+        words = [
+            2**29 + d.random.choice([-(2**29), d.int(-most, most), d.int(-9999, 9999)]) for _ in range(34)
+        ]
+        zero = 2**29 + d.int(-(2**20), 2**20)
+        cells += [*words[:2], d.int(0, 1), zero, gain, d.int(0, 2**29 - 1), d.int(0, 31), *words[2:]]
+    return [d.block()[0], 6 * d.int(0, 9), ["i", cells], 6, d.int(0, 257)]
 
 
-def packet(d):
-    state = ["B", [0x80, d.int(0, 127), *[0] * 14, d.int(0, 2), d.int(0, 127), 0]]
-    return [state, d.buffer("B", 32, 0, d.int(5, 255)), d.int(0, 32), d.int(0, 32)]
+def flow_terms(d):
+    zero, reach = d.int(0, 65535), d.random.choice([d.int(1, 300), d.int(1, 65535)])
+    ring = d.buffer("H", 2048, max(0, zero - reach), min(65535, zero + reach))
+    peak = d.random.choice([max(1, 3 * reach // 4), d.int(1, 65535)])
+    return [["i", [0] * 78], ring, d.int(0, 2047), d.int(1, 64), zero, peak, d.int(1, 8192)]
+
+
+def add_row(d):
+    most = 7 * 2**28 - 1
+    return [d.buffer("i", 169, 0, most), d.buffer("i", 78, -16383, 16383), d.random.choice([0, 13])]
 
 
 CASES = {
+    "regression.put_flow_terms": flow_terms,
+    "regression.add_row": add_row,
     "block.slots_with_gaps": lambda d: [d.block()[0], 6, d.int(0, 10)],
     "block.highest_held": Dice.block,
     "sensors.align": align,
     "sensors.checked_word": lambda d: [d.buffer("B", 3, 0, 255)],
-    "sensors.gather_packet": packet,
-    "shape.lagged_products": lambda d: [["i", [0]], d.words(), *d.span(), d.int(0, 8)],
+    "shape.lagged_products": lambda d: [d.words(), *d.span(), d.int(0, 8)],
     "shape.weighted_sum": lambda d: d.random.choice([weighted_sum, curved_sum])(d),
-    "shape.tallest_spike": lambda d: [d.words(), *d.span(), d.int(1, 8)],
+    "shape.has_spike": lambda d: [d.words(), *d.span(), d.int(1, 8), d.int(0, 65535)],
     "shape.longest_hold": lambda d: [d.words(), *d.span(), d.int(-32768, 32768), d.int(-32768, 32768)],
     "band.band_pass": band_pass,
     "band.reach": lambda d: [d.points(), d.int(0, 1023), d.int(1, 1024)],
@@ -196,24 +213,33 @@ CASES = {
     "scan.best_run": scan,
     "scan.highest_mean": lambda d: [d.words(), *d.span(), d.sign(), d.int(1, 2048)],
     "scan.count_rebounds": lambda d: [d.words(), *d.span(), d.int(1, 32767)],
-    "curve.square_error": lambda d: [d.words(64), d.int(0, 64), d.int(0, 64), *d.line()],
     "lookup.lookup_ramp": lookup,
     "curve.mean_by_volume": by_volume,
     "curve.weighted_moments": lambda d: [
-        ["i", [0] * 5],
         d.buffer("H", 64, 0, 32768),
         d.words(64),
         d.int(0, 64),
         d.int(0, 64),
     ],
-    "sugeno.ramp": lambda d: [d.words(192), 64 * d.int(0, 2), *d.line()],
-    "sugeno.blend": lambda d: [d.words(960), d.buffer("H", 256, 0, 32768), d.words(192), d.words(64)],
-    "sugeno.times_ramp": lambda d: [d.words(960), d.int(0, 13), *d.line()],
-    "sugeno.products": lambda d: [["i", [0] * 225], d.words(960), d.int(0, 14), 0, d.int(0, 64)],
+    "sugeno.ramp": lambda d: [d.words(960), 64 * d.int(1, 14), d.int(0, 1), *d.line()],
+    "sugeno.blend": blend,
+    "sugeno.products": products,
     "text.put_bytes": lambda d: [*d.text(), d.buffer("B", 99, 0, 255), d.int(0, 99)],
-    "text.put_number": lambda d: [*d.text(), d.int(1 - 10**9, 10**9 - 1), d.int(5, 9), d.int(0, 4)],
-    "text.put_samples": lambda d: [*d.text(), *d.block()],
-    "text.put_checksum": lambda d: [*d.text(), d.int(0, 2047)],
+    "text.put_number": lambda d: [
+        *d.text(),
+        d.buffer("B", 30, 0, 255),
+        d.int(0, 30),
+        d.int(1 - 2**30, 2**30 - 1),
+        d.int(0, 6),
+    ],
+    "text.put_samples": lambda d: [
+        *d.text(),
+        d.block()[0],
+        ["B", list(b" a= bc=" * 3)],
+        d.int(1, 6),
+        d.int(1, 10),
+    ],
+    "text.put_checksum": lambda d: [*d.text(), d.int(0, 2047), ["H", list(crc_table())]],
 }
 
 
@@ -288,5 +314,25 @@ def outcome(runtime, case, seed):
 
 @pytest.mark.parametrize("case", CASES)
 def test_same_bits_on_micropython(case, micropython, runtime_named):
+    cpython = runtime_named("cpython")
+    twins.remove()
     for seed in range(8):
-        assert outcome(micropython, case, seed) == outcome(runtime_named("cpython"), case, seed)
+        assert outcome(micropython, case, seed) == outcome(cpython, case, seed)
+
+
+def effects(function, given):
+    arguments = [a if isinstance(a, int) else bytearray(a[1]) if a[0] == "B" else array(*a) for a in given]
+    return repr(function(*arguments)), arguments  # a numpy integer must not pass for Python's
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids=lambda pair: pair.name)
+def test_a_twin_gives_the_same_bits(pair):
+    assert pair.kernel, "its kernel has gone: remove the twin"
+    assert inspect.signature(pair.twin) == inspect.signature(pair.kernel)
+    for seed in range(TWIN_SEEDS):
+        given = CASES[pair.name](Dice(seed))
+        assert effects(pair.twin, given) == effects(pair.kernel, given), seed
+    now = pair.checksum_now()
+    assert pair.checksum == now, (
+        f"the kernel was edited; if the twin still suits it, write @twin({now:#010x})"
+    )

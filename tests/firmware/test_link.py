@@ -40,7 +40,7 @@ def line(body):
 def test_numbers_and_checksums_match_pythons(value, decimals):
     out = Outbox(port := Port())
     out.begin()
-    out.add_number(b" x=", value, decimals)
+    out.add_number(b"x", value, decimals)
     out.end()
     assert port.sent == line(f"E1 0 x={Decimal(value).scaleb(-decimals):f}".encode())
 

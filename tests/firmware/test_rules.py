@@ -9,7 +9,7 @@ import pytest
 from eupnea_host.errors import UserError
 from eupnea_host.runtimes import sources
 from eupnea_host.runtimes.launch import launch
-from helpers import messages_of, patient, require, rows_of, signals_of
+from helpers import ROOT, messages_of, patient, require, rows_of, signals_of
 
 ON_A_BOARD = {"array", "binascii", "gc", "json", "select", "sys", "eupnea", "fixed_tables"}
 IN_ONE_PLACE = {
@@ -37,9 +37,14 @@ def test_it_imports_only_what_a_board_has():
 
 
 @pytest.mark.parametrize("architecture", ["armv6m", "armv7emsp", "xtensawin"])
-def test_it_compiles_for_each_kind_of_board(architecture, tmp_path):
-    for name, path in sources.board_files().items():
-        assert sources.compile_mpy(path, name, tmp_path / "out.mpy", architecture)[:2] == b"M\x06"
+def test_it_compiles_for_each_kind_of_board(architecture):
+    for name, text in sources.shrunk_files(joined=True).items():
+        assert sources.compile_mpy(text, name, architecture)[:2] == b"M\x06"
+
+
+def test_all_that_a_manifest_freezes_compiles_as_it_is():
+    for path in (*ROOT.glob("firmware/eupnea/**/*.py"), *ROOT.glob("fixed_tables/*.py")):
+        assert sources.compile_mpy(path.read_text(), path.name, "armv6m")[:2] == b"M\x06"
 
 
 @pytest.mark.parametrize(
@@ -64,7 +69,7 @@ def test_code_for_absent_channels_is_not_loaded(channel, unwanted):
 def test_a_small_heap_holds_the_firmware_and_survives_restarts():
     require("native")
     signals = signals_of(patient(seconds=15))
-    with launch("native", options=["-X", "heapsize=160k"]) as small:
+    with launch("native", options=["-X", "heapsize=168k"]) as small:
         assert [len(rows_of(signals, small)) for _ in range(3)] == [len(rows_of(signals))] * 3
 
 

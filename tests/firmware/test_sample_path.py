@@ -5,11 +5,10 @@ import subprocess
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from eupnea.channels import NAMES
-from eupnea.clock import SampleClock
 from eupnea.loop import Loop
 from eupnea_host.layout import FIRMWARE
 from eupnea_host.protocol import ACK, ACK_BYTES, Decoder
@@ -62,13 +61,39 @@ def test_the_lock_would_catch_an_allocation(micropython):
     assert micropython.call("locked_heap", "allocate") == "refused"
 
 
-@given(st.integers(0, 2**62 - 1), st.lists(st.integers(0, 2**29), max_size=50), st.sampled_from([30, 62]))
+class Stopwatch:
+    channels = ("pressure",)
+
+    def __init__(self, now_us, bits):
+        self.now_us, self.bits, self.late = now_us, bits, []
+
+    def ticks_us(self):
+        return self.now_us % 2**self.bits
+
+    def read_frame(self, frames, at, periods_late):
+        self.late.append(periods_late)
+        return True
+
+    def read_params(self):
+        return None
+
+    def write(self, data, first, count):
+        return count
+
+
+@given(st.integers(0, 2**62 - 1), st.lists(st.integers(0, 300_000), max_size=50), st.sampled_from([30, 62]))
+@example(2**30 - 5, [2**29, 3, 2**29 + 9999], 30)
+@example(2**62 - 15_000, [9999, 1, 9999, 10_001], 62)
 def test_the_clock_neither_drifts_nor_minds_a_wrap(start_us, steps_us, bits):
-    clock, now_us, periods = SampleClock(start_us % 2**bits), start_us, 0
+    board = Stopwatch(start_us, bits)
+    loop, periods = Loop(board), 0
     for step_us in steps_us:
-        now_us += step_us
-        periods += clock.periods_passed(now_us % 2**bits)
-        assert periods == (now_us - start_us) // 10_000
+        board.now_us += step_us
+        while loop.step():
+            pass
+        due = (board.now_us - start_us) // 10_000 - periods
+        assert board.late[periods:] == list(reversed(range(due)))
+        periods += due
 
 
 @pytest.mark.parametrize("first_index", [TEN_WEEKS, 10**9 - 1000, 2**30 - 1000, 2**32 - 1000])
@@ -126,11 +151,23 @@ def test_lost_frames_are_counted_and_marked(board_class):
     assert status.fields["lost_frames"] == 3
 
 
+def test_a_failure_in_the_work_of_a_late_block_loses_no_sample(board_class, monkeypatch):
+    monkeypatch.setattr("eupnea.flow_finder.FlowFinder.advance", lambda *_: 1 / 0)
+    board = board_class(("flow",))
+    loop = Loop(board)
+    board.pass_time(board.load(np.arange(50, dtype="<i4").tobytes()))
+    while loop.step():
+        pass
+    messages = Decoder().feed(board.collect())
+    assert [flow for m in messages if m.kind == "samples" for flow in m.fields["flow"]] == list(range(50))
+    assert any("ZeroDivisionError" in m.fields["text"] for m in messages if m.kind == "error")
+
+
 def test_a_failing_analysis_costs_only_its_own_values(monkeypatch):
     def fail(*_):
         raise ValueError("not *positive* $definite\n")
 
-    monkeypatch.setattr("eupnea.capnogram.m3.solve_positive", fail)
+    monkeypatch.setattr("eupnea.capnogram.m3.solve_lower", fail)
     messages = messages_of(signals_of(patient(seconds=25)))
     row = next(m.fields for m in messages if m.kind == "row")
     assert "analysis_error" in row["withheld"]

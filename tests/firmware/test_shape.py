@@ -42,9 +42,7 @@ def third(co2_mmhg, **settings):
 
 
 def solved(samples):
-    alphas_millionths = []
-    list(solve(lagged_sums(samples), alphas_millionths))
-    return np.array(alphas_millionths) / 1e6
+    return np.array(solve(lagged_sums(samples))) / 1e6
 
 
 @given(st.lists(st.integers(-32767, 32767), min_size=9, max_size=60).filter(any))

@@ -23,7 +23,7 @@ def test_the_error_bound_holds_and_is_not_slack(table):
     values, out, worst = module.VALUES_Q15, array("H", bytes(128)), 0
     step_q14 = 37
     for place_q14 in range(-(1 << 17), (len(values) + 8) << 14, 64 * step_q14):
-        lookup_ramp(out, 0, 64, values, len(values) - 1, place_q14, step_q14)
+        lookup_ramp(out, 0, values, len(values) - 1, place_q14, step_q14)
         x = (place_q14 + step_q14 * np.arange(64)) / 2**14 / module.STEPS_PER_UNIT - module.REACH
         worst = max(worst, abs(np.array(out) / 32768 - function(x)).max())
     assert 0.8 * float(table.error_bound) < worst <= float(table.error_bound)
@@ -32,7 +32,7 @@ def test_the_error_bound_holds_and_is_not_slack(table):
 @pytest.mark.parametrize(("first", "step"), [(-8, 0.25), (30, -1.1), (1e30, 1), (-1e30, 0)])
 def test_tabulate(first, step):
     out = array("H", bytes(128))
-    tabulate(out, 0, 64, sigmoid, first, step)
+    tabulate(out, 0, sigmoid, first, step)
     assert np.array(out) / 32768 == pytest.approx(expit(first + step * np.arange(64)), abs=1e-4)
 
 

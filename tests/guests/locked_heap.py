@@ -18,6 +18,7 @@ def start(channels, first_index):
     board = loop = None  # a small heap cannot hold two
     board = DiscardingBoard(tuple(channels.split(",")))
     loop = startup.start(board, int(first_index))
+    loop.analyse = bool
 
 
 def feed(frames, host_is_reading):
@@ -28,7 +29,7 @@ def feed(frames, host_is_reading):
     try:
         for _ in range(count):
             board.pass_time(1)
-            while loop.sample():
+            while loop.step():
                 pass
     finally:
         micropython.heap_unlock()

@@ -72,15 +72,18 @@ def feed_locked(frames, typed, analyses_too=""):
         rig.around_hardware(unlock, lock)
     samples, stride = array("i", bytes.fromhex(frames)), len(rig.world.channels)
     rig.usb.type_in(bytes.fromhex(typed))
+    analyse = rig.loop.analyse
+    rig.loop.analyse = analyse if analyses_too else bool
     for at in range(0, len(samples), stride):
         rig.next_frame(samples[at : at + stride])
         chip.pass_time(rig.frame_us)
         locking = True
         micropython.heap_lock()
         try:
-            while rig.loop.step() if analyses_too else rig.loop.sample():
+            while rig.loop.step():
                 pass
         finally:
             micropython.heap_unlock()
             locking = False
+    rig.loop.analyse = analyse
     return "-" + rig.usb.collect().hex()

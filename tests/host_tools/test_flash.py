@@ -75,7 +75,7 @@ def test_a_newcomer_with_a_bare_board(eupnea, tmp_path):
 def test_it_keeps_the_parameters_and_the_sensors_and_says_that_ulab_is_missing(eupnea, board):
     assert eupnea("upload", SAMPLES / "version-1.params", "--port", board.port)[0] == 0
     before = board.files()
-    board.do("rig.drive.files['eupnea/old.mpy'] = b'M'; rig.drive.files['eupnea/delay.mpy'] = b'M'")
+    board.do("rig.drive.files['eupnea/old.mpy'] = b'M'; rig.drive.files['eupnea/loop.mpy'] += b'M'")
     status, output, errors = flashing(eupnea, board)
     assert (status, board.files()) == (0, before)
     assert "parameters: loaded" in output
@@ -130,6 +130,7 @@ result = (
     for cut in (runs[-1] + 1, *random.Random(1).sample(mixed, 2), -1):
         with maintenance(board.port):
             board.do(f"rig.drive.files = dict(rig.drive.history[{cut}])")
+            board.do("rig.drive.folders.update(name.rpartition('/')[0] for name in rig.drive.files)")
         with maintenance(board.port) as remote:  # to know that the restart is over
             assert remote.read("main.py") in (installer.UNFINISHED, None)
         if cut == -1:
@@ -140,14 +141,14 @@ result = (
 
 
 def test_a_file_that_arrives_damaged_is_not_run(eupnea, board, monkeypatch):
-    board.do("rig.drive.files['eupnea/delay.mpy'] = b''")
+    board.do("rig.drive.files['eupnea/loop.mpy'] += b'old'")
     write = Remote.write
     monkeypatch.setattr(
         Remote,
         "write",
-        lambda self, path, data, *more: write(self, path, data[::-1] if "delay" in path else data),
+        lambda self, path, data, *more: write(self, path, data[::-1] if "loop" in path else data),
     )
-    assert "delay.mpy was damaged" in flashing(eupnea, board)[2]
+    assert "loop.mpy was damaged" in flashing(eupnea, board)[2]
     assert board.files()["main.py"] == installer.UNFINISHED
 
 
@@ -185,9 +186,11 @@ def test_a_micropython_that_does_not_suit(changes, cause):
 
 
 def test_sensors_that_do_not_fit_the_heap():
-    heap.check(read_wiring(kind_named("pico"), None), PICO, frozen=False)
+    six, pyboard = read_wiring(kind_named("pico2"), None), replace(PICO, heap_bytes=100_000)
+    heap.check(six, PICO, frozen=False)
+    heap.check(read_wiring(kind_named("pyboard"), None), pyboard, frozen=False)
     with pytest.raises(UserError, match="Choose fewer sensors"):
-        heap.check(read_wiring(kind_named("pico2"), None), PICO, frozen=False)
+        heap.check(six, pyboard, frozen=False)
 
 
 @pytest.mark.parametrize(
@@ -201,7 +204,7 @@ def test_sensors_that_do_not_fit_the_heap():
 )
 def test_each_example_compiles_for_its_chip_and_fits_its_drive(name, mpy, drive):
     files = package.build(read_wiring(kind_named(name), None), architecture_of(mpy))
-    assert files["eupnea/kernels/sensors.mpy"][:3] == bytes([77, 6, mpy >> 8])
+    assert files["eupnea/loop.mpy"][:3] == bytes([77, 6, mpy >> 8])
     installer.check_drive(replace(PICO, drive=drive or PICO.drive), files)
 
 

@@ -38,10 +38,10 @@ class BeltAnalysis:
         has_pair = chest.bits & BOTH_BELTS == BOTH_BELTS
         rises: dict[int, int] = {}
         falls: dict[int, int] = {}
-        first, turn, last = (
-            chest.point_of(index - breath.late())
-            for index in (breath.start, breath.expiration, breath.expired)
-        )
+        late = breath.late()
+        first = chest.point_of(breath.start - late)
+        turn = chest.point_of(breath.expiration - late)
+        last = chest.point_of(breath.expired - late)
         fault = ""
         if breath.start == UNKNOWN:
             fault = reasons.NO_START
@@ -49,12 +49,12 @@ class BeltAnalysis:
             fault = breath.expiration_fault
         else:
             if breath.end != UNKNOWN:  # with its pause, unless that is an apnea
-                last = min(chest.point_of(breath.end - breath.late()), last + 2 * (last - first) // 3)
+                last = min(chest.point_of(breath.end - late), last + 2 * (last - first) // 3)
             for belt in chest.belts:
                 if first < chest.oldest() or last - first >= LONGEST_SPAN:
                     fault = reasons.TOO_LONG
                 elif belt.bit & breath.whole_belts and first < turn < last >= first + _SHORTEST:
-                    self._measure(belt, breath, (first, turn, last), rises, falls)
+                    self._measure(belt, breath, first, turn, last, rises, falls)
                     yield
         if has_pair and sum(rises) & BOTH_BELTS == BOTH_BELTS:
             row.put_scaled(columns.PHASE, angle_deg(correlation_q12(*self._shapes)))
@@ -69,13 +69,14 @@ class BeltAnalysis:
         self,
         belt: Belt,
         breath: Breath,
-        points: "tuple[int, int, int]",
+        first: int,
+        turn: int,
+        last: int,
         rises: "dict[int, int]",
         falls: "dict[int, int]",
     ) -> None:
         """By nothing that the finder may have changed since, so that a late row is the same row."""
         chest = self._chest
-        first, turn, last = points
         width = min(9, 1 + (last - first) // 16)
         last = min(last, chest.stop - width)
         scale = belt.reach(first, max(first + 1, last))
@@ -93,7 +94,10 @@ class BeltAnalysis:
 
     def _put_volumes(self, row: Row, rises: "dict[int, int]", falls: "dict[int, int]") -> None:
         gains = (self.calibration and self.calibration.gains(sum(rises))) or self.stored_gains
-        in_ml, out_ml = (sum(gains[bit] * moved.get(bit, 0) for bit in gains) for moved in (rises, falls))
+        in_ml = out_ml = 0.0
+        for bit, gain in gains.items():
+            in_ml += gain * rises.get(bit, 0)
+            out_ml += gain * falls.get(bit, 0)
         if in_ml > 0 < out_ml and sum(gains) & sum(rises) == sum(gains):
             row.put(columns.VTI, in_ml)
             row.put(columns.VTE, out_ml)

@@ -3,7 +3,8 @@
 from array import array
 
 from eupnea.belts.wave import USUAL, Wave, new_shape
-from eupnea.compat import const, ptr32
+from eupnea.buffers import filled
+from eupnea.compat import const
 from eupnea.kernels import band
 from eupnea.kernels.band import POINTS, STEEPEST, ZERO
 
@@ -21,39 +22,34 @@ class Belt:
         self.least = 0  # the same, but slow to rise
         self.calm_q4 = 0  # the ripple in its last few breaths
         self.idle = 0  # looks in a row in which it showed nothing while another showed breathing
+        self.whole_from = 0  # the point since which it has had no gap or break
+        self._shift = 0
         # From the last look, in a wave's units
         self.shape = new_shape()
         self.height = self.swing = self.ripple_q4 = 0
-        self._ring = array("i", range(POINTS))  # a range gives its length, so this is made in one piece
-        for point in range(POINTS):
-            self._ring[point] = ZERO
-        self._state = state = array("i", bytes(4 * band.STATE_WORDS))
+        self.ring = filled("i", POINTS, ZERO)
+        self.state = state = array("i", bytes(4 * band.STATE_WORDS))
         state[band.HIGH] = state[band.LOW] = ZERO
         state[band.MISSING] = state[STEEPEST] = _STEEPEST
 
-    def append(self, at: int, frames: ptr32, stride: int, count: int) -> None:
-        band.band_pass(self._ring, at, self._state, frames, self.slot, stride, count)
-
-    def valid_points(self) -> int:
-        """How many of the latest follow each other with no gap or break."""
-        return self._state[band.UNBROKEN] // 3
-
     def frozen_points(self) -> int:
-        return self._state[band.SAME] // 3
+        return self.state[band.SAME] // 3
 
     def reach(self, first: int, stop: int) -> int:
-        return band.reach(self._ring, first & (POINTS - 1), stop - first)
+        return band.reach(self.ring, first & (POINTS - 1), stop - first)
 
     def add_to(self, wave: Wave, size: int, level: int = 1) -> None:
         """Add its points, upright and with `size` as USUAL. With `level` 0 they stay high-passed."""
-        shift = 0
+        shift = self._shift  # the last one is seldom far off
         while size >> shift > 511:
             shift += 1
-        gain_q8 = self.sign * (USUAL * 256 // max(SMALLEST_SIZE, size >> shift))
+        while shift and size >> shift < 256:
+            shift -= 1
+        self._shift = shift
+        size >>= shift
+        gain_q8 = self.sign * (USUAL * 256 // (size if size > SMALLEST_SIZE else SMALLEST_SIZE))
         first = wave.first
-        band.add_points(
-            wave.words, self._ring, first & (POINTS - 1), wave.stop - first, shift, gain_q8, level
-        )
+        band.add_points(wave.words, self.ring, first & (POINTS - 1), wave.stop - first, shift, gain_q8, level)
 
     def set_size(self, size: int) -> None:
         self.least = _LARGEST_SIZE
@@ -68,7 +64,7 @@ class Belt:
     def _resize(self, size: int) -> None:
         self.size = size = max(SMALLEST_SIZE, min(_LARGEST_SIZE, size))
         self.least = min(size, self.least + (self.least >> 5) + 1)
-        self._state[STEEPEST] = min(_STEEPEST, 2 * size)  # a dozen breaths' worth in 10 ms
+        self.state[STEEPEST] = min(_STEEPEST, 2 * size)  # a dozen breaths' worth in 10 ms
 
 
 def scaled(size: int, height: int) -> int:

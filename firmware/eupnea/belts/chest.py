@@ -4,7 +4,7 @@ from eupnea.belts.belt import Belt
 from eupnea.belts.wave import USUAL, Wave, correlation_q12
 from eupnea.channels import ABDOMEN, BELT_NAMES, BOTH_BELTS, IMPEDANCE, RIBCAGE
 from eupnea.compat import const, ptr32
-from eupnea.kernels.band import POINTS
+from eupnea.kernels.band import POINTS, UNBROKEN, band_pass
 
 LONGEST_SPAN = const(720)  # 21.6 s
 PARADOX_Q12 = const(-1000)  # 104 degrees apart
@@ -34,10 +34,11 @@ class Chest:
 
     def append(self, frames: ptr32, count: int) -> None:
         at = self._samples
-        for belt in self.belts:
-            belt.append(at, frames, self._stride, count)
         self.stop += (at + count) // 3 - at // 3
         self._samples = (at + count) % (3 * POINTS)
+        for belt in self.belts:
+            band_pass(belt.ring, at, belt.state, frames, belt.slot, self._stride, count)
+            belt.whole_from = self.stop - belt.state[UNBROKEN] // 3
 
     def index_of(self, point: int) -> int:
         return self._origin + 3 * point
@@ -53,7 +54,7 @@ class Chest:
         """The bits of those that have a size, are not idle, and are whole from `first` on."""
         bits = 0
         for belt in self.belts:
-            if belt.size and belt.idle < _IDLE_LOOKS and belt.valid_points() >= self.stop - first:
+            if belt.size and belt.idle < _IDLE_LOOKS and first >= belt.whole_from:
                 bits |= belt.bit
         return bits
 
@@ -61,7 +62,7 @@ class Chest:
         """The bits of those with no gap or break from `first` on."""
         bits = 0
         for belt in self.belts:
-            if belt.valid_points() >= self.stop - first:
+            if first >= belt.whole_from:
                 bits |= belt.bit
         return bits
 
@@ -75,9 +76,10 @@ class Chest:
     def mix(self, bits: int, first: int, stop: int, width: int, level: int = 1) -> Wave:
         """The smoothed mean of the belts among `bits`, or else the impedance, each over its size."""
         self.raw.clear(first - width + 1, stop + width - 1)
+        bits = bits & BOTH_BELTS or bits
         for belt in self.belts:
-            if belt.bit & (bits & BOTH_BELTS or bits):
-                belt.add_to(self.raw, belt.size << (bits & BOTH_BELTS == BOTH_BELTS), level)
+            if belt.bit & bits:
+                belt.add_to(self.raw, belt.size << (bits == BOTH_BELTS), level)
         self.wave.smooth(self.raw, width)
         return self.wave
 
@@ -109,7 +111,7 @@ class Chest:
             belt = self.belts[self.pieces]
             self.pieces += 1
             belt.height = -1
-            if belt.bit & bits and belt.size and belt.valid_points() >= self.stop - first:
+            if belt.bit & bits and belt.size and first >= belt.whole_from:
                 self.measure(belt, belt.size, first, stop, width)
                 return False
         self.pieces = clearest = 0

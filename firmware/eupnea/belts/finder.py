@@ -29,6 +29,7 @@ _LONGEST_EXPIRATION = const(170)
 _BREATH_Q12 = const(2048)
 _SURE_Q12 = const(2800)
 _SUDDEN_FALL_Q12 = const(3072)  # of the sensors' correlation
+_SOONEST_TIMEOUT = const(500)  # points after its peak
 _LONGEST_TIMEOUT = const(2300)
 _FLOOR = const(140)
 _PAUSE_FLOOR = const(200)
@@ -49,7 +50,7 @@ class BeltFinder:
         self.survey = Survey(chest, self.template, self.polarity, params["patient"])
         self._chest = chest
         self._listener = listener
-        self._networks = Networks(params)
+        self._networks = Networks(params, chest.bits)
         self._candidate = Candidate()
         self._breath = Breath(BELTS)
         self._open = self._disturbed = self._may_survey = False
@@ -58,8 +59,8 @@ class BeltFinder:
         self._cycle = self._leaning = 0
         self._last_peak = -LONGEST_SPAN  # of a breath
         self._blocks = self._surveyed = 0
-        self._last_rise = USUAL
-        self._usual_pair_q12 = 0
+        self.last_rise = USUAL
+        self.usual_pair_q12 = 0
         self._restart(0)
 
     def _restart(self, point: int) -> None:
@@ -88,7 +89,7 @@ class BeltFinder:
             self._continue_survey()
         elif task == _ADOPT:
             self._adopt()
-        elif self._open and self._is_overdue():
+        elif self._open and chest.stop - self._last_peak > _SOONEST_TIMEOUT and self._is_overdue():
             self._close(UNKNOWN, "")
         elif self._may_survey:
             self._may_survey = False
@@ -196,7 +197,7 @@ class BeltFinder:
             return
         candidate.ripple_q4 = wave.ripple_q4(chest.raw, candidate.start, candidate.emptied + 1)
         self._cycle = peak - self._last_peak
-        candidate.describe(self._match_q12, self._cycle, template.period, self._last_rise)
+        candidate.describe(self._match_q12, self._cycle, template.period, self.last_rise)
         self._match_q12 = self._leaning = 0
         if first == self._last_peak:
             self._leaning = lean(wave, first, wave.peak(first, peak + 1, -1), peak)
@@ -242,7 +243,7 @@ class BeltFinder:
         output_q12 = self._networks.output_q12(chest.seen, candidate.features_q12)
         candidate.features_q12[OUTPUT] = output_q12
         # An obstruction's first effort is mixed with the last breath, and so is less clearly opposed.
-        if chest.pair_q12 < max(PARADOX_Q12, min(0, self._usual_pair_q12 - _SUDDEN_FALL_Q12)):
+        if chest.pair_q12 < max(PARADOX_Q12, min(0, self.usual_pair_q12 - _SUDDEN_FALL_Q12)):
             self.polarity.opposed(candidate.peak)
             return verdicts.PARADOX
         return verdicts.BREATH if output_q12 >= _BREATH_Q12 else verdicts.NETWORK
@@ -260,8 +261,8 @@ class BeltFinder:
         breath.start_fault = "" if known else reasons.NO_START
         breath.expiration = chest.index_of(candidate.expiration)
         self._open = True
-        self._last_rise = max(1, candidate.rise)
-        self._usual_pair_q12 += (chest.pair_q12 - self._usual_pair_q12) // 4
+        self.last_rise = max(1, candidate.rise)
+        self.usual_pair_q12 += (chest.pair_q12 - self.usual_pair_q12) // 4
         self._disturbed = False
         self._last_peak = self._spent = candidate.peak
         self._listener.breath_found(breath)

@@ -3,11 +3,12 @@
 import binascii
 from array import array
 
+from eupnea.buffers import filled
 from eupnea.channels import subset_name
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.kernels import fuzzy
+from eupnea.startup import unload
 from fixed_tables import gaussian
-from fixed_tables.breath_networks import NETWORKS
 
 if TYPE_CHECKING:
     from eupnea.params import Params
@@ -25,18 +26,24 @@ def weights_at(network: bytes) -> int:
 class Networks:
     """One for each subset of the sensors, since any may be lost."""
 
-    def __init__(self, params: "Params") -> None:
+    def __init__(self, params: "Params", present: int = 7) -> None:
+        from fixed_tables.breath_networks import NETWORKS
+
+        unload("fixed_tables.breath_networks")
         own = params["breath_networks"] or {}
-        self._networks = [
-            binascii.unhexlify(own[subset_name(bits)]) if subset_name(bits) in own else NETWORKS[bits - 1]
-            for bits in range(1, 8)
-        ]
-        self._rules = array("H", range(max(len(each) - weights_at(each) for each in self._networks)))
+        self._networks = [b""] * 8
+        most = 0
+        for bits in range(1, 8):
+            if bits & present == bits:
+                text = own.get(subset_name(bits))
+                self._networks[bits] = network = binascii.unhexlify(text) if text else NETWORKS[bits - 1]
+                most = max(most, len(network) - weights_at(network))
+        self._rules = filled("H", most)
         self._shares_q15 = array("H", range(_MOST_SETS))
 
     def output_q12(self, bits: int, features_q12: "array[int]") -> int:
         """Eq. 7, from 0 for no breath to 4096. Allocates nothing."""
-        network = self._networks[bits - 1]
+        network = self._networks[bits]
         stop = weights_at(network)
         left = len(network) - stop
         fuzzy.widen(self._rules, network, stop, left)

@@ -35,10 +35,10 @@ def lean(wave: Wave, first: int, turn: int, last: int) -> int:
 class Polarity:
     def __init__(self, chest: Chest) -> None:
         self._chest = chest
-        self._evidence = 0  # that all are upright
-        self._agreed = 0  # points of breathing, up to LONGEST_APNEA
+        self.evidence = 0  # that all are upright
+        self.agreed = 0  # points of breathing, up to LONGEST_APNEA
         self._opposed_from = -1
-        self._lessons = 0
+        self.lessons = 0
 
     def begin(self, leaning: int) -> None:
         """The survey has made the signs agree. `leaning` is the sum of its cycles' leans."""
@@ -49,31 +49,31 @@ class Polarity:
         for belt in chest.belts:
             if belt.size:
                 vote += belt.sign * (_IMPEDANCE_AS_WIRED if belt.bit == IMPEDANCE else _AS_WIRED)
-        self._evidence = vote + leaning
-        self._agreed = 0
-        if self._evidence < 0:
+        self.evidence = vote + leaning
+        self.agreed = 0
+        if self.evidence < 0:
             self._turn_over()
 
     def is_settled(self) -> bool:
-        return self._agreed >= LONGEST_APNEA
+        return self.agreed >= LONGEST_APNEA
 
     def doubt(self) -> None:
         """A sensor has joined, and it may have done so during an obstruction."""
-        self._agreed = self._lessons = 0
+        self.agreed = self.lessons = 0
 
     def breathed(self, leaning: int, cycle: int) -> bool:
         """Note a breath. True if all have been turned over."""
         self._opposed_from = -1
-        self._agreed = min(LONGEST_APNEA, self._agreed + cycle)
-        if self._lessons:
+        self.agreed = min(LONGEST_APNEA, self.agreed + cycle)
+        if self.lessons:
             return False
         seen, backwards = self._chest.seen, self._chest.reversed()
         if seen & IMPEDANCE:
             leaning += -_IMPEDANCE_DOUBT if backwards & IMPEDANCE else _IMPEDANCE_DOUBT
         elif not seen & backwards or seen & backwards == seen:
             leaning += -_BELT_DOUBT if seen & backwards else _BELT_DOUBT
-        self._evidence = min(_SURE, self._evidence + leaning)
-        if self._evidence >= 0:
+        self.evidence = min(_SURE, self.evidence + leaning)
+        if self.evidence >= 0:
             return False
         self._turn_over()
         return True
@@ -90,17 +90,17 @@ class Polarity:
                 belt.sign = 1
         else:
             chest.named(ABDOMEN if chest.seen & BOTH_BELTS == BOTH_BELTS else IMPEDANCE).sign = -1
-        self._evidence = _AS_WIRED
-        self._agreed = LONGEST_APNEA
+        self.evidence = _AS_WIRED
+        self.agreed = LONGEST_APNEA
 
     def inhaled(self, first: int, stop: int) -> None:
         """Flow has shown an inspiration, in which every sensor should have risen."""
         chest = self._chest
         whole = chest.whole(first) if chest.oldest() <= first < stop - 3 < first + LONGEST_SPAN // 2 else 0
-        if self._lessons == _LESSONS or not whole:
+        if self.lessons == _LESSONS or not whole:
             return
-        self._lessons += 1
-        self._agreed = LONGEST_APNEA
+        self.lessons += 1
+        self.agreed = LONGEST_APNEA
         for belt in chest.belts:
             if belt.bit & whole:
                 wave = chest.view(belt, max(SMALLEST_SIZE, belt.reach(first, stop)), first, stop, 3)
@@ -110,4 +110,4 @@ class Polarity:
     def _turn_over(self) -> None:
         for belt in self._chest.belts:
             belt.sign = -belt.sign
-        self._evidence = _AS_WIRED - self._evidence
+        self.evidence = _AS_WIRED - self.evidence

@@ -59,7 +59,7 @@ class Survey:
             return False
         width = _FAST_WIDTH if fast else _SLOW_WIDTH
         stop = chest.stop - width
-        self.first = max(chest.stop - belt.valid_points(), stop - LONGEST_SPAN)
+        self.first = max(belt.whole_from, stop - LONGEST_SPAN)
         span = _FAST_SPAN if fast else _MIDDLE_SPAN if trial % 3 == 1 else LONGEST_SPAN
         first = max(self.first + width, since, stop - span)
         if stop - first < _SHORTEST_SPAN:
@@ -100,7 +100,10 @@ class Survey:
     def _a_belt_moves(self) -> bool:
         """Impedance has more heartbeat in it, so it leads only if no belt can."""
         for belt in self._chest.belts:
-            if belt.bit & BOTH_BELTS and belt.valid_points() > belt.frozen_points() < _SHORTEST_SPAN:
+            if (
+                belt.bit & BOTH_BELTS
+                and self._chest.stop - belt.whole_from > belt.frozen_points() < _SHORTEST_SPAN
+            ):
                 # A belt that has shown nothing for a whole span may be dead.
                 return bool(belt.size and not belt.idle) or self._chest.stop < LONGEST_SPAN
         return False
@@ -230,7 +233,7 @@ class Survey:
     def _compare(self, belt: Belt, lead: Belt, first: int, stop: int, width: int) -> None:
         """Measure it, and leave its height 0 unless it shows the rhythm too."""
         belt.height = 0
-        reach = belt.reach(first, stop) if belt.valid_points() >= self._chest.stop - first else 0
+        reach = belt.reach(first, stop) if first >= belt.whole_from else 0
         if reach >= 2 * SMALLEST_SIZE:
             self._chest.measure(belt, reach, first, stop, width)
             alike = abs(correlation_q12(belt.shape, lead.shape)) >= _AGREED_Q12

@@ -1,6 +1,6 @@
 """Tidal volume from the belts, by what they did in the last breaths that flow measured."""
 
-from eupnea.channels import BOTH_BELTS, IMPEDANCE, RIBCAGE
+from eupnea.channels import BOTH_BELTS, IMPEDANCE
 from eupnea.compat import const
 
 _BREATHS = const(12)
@@ -23,21 +23,29 @@ class Calibration:
     def gains(self, bits: int) -> "dict[int, float]":
         """Each belt's mL a unit, or none if these sensors do not follow the volume."""
         chosen = [bit for bit in self._rises if bit & (bits & BOTH_BELTS or IMPEDANCE)]
-        count = min(len(self._rises[bit]) for bit in chosen) if chosen else 0
-        if count < _FEWEST or not all(sum(self._rises[bit][-count:]) for bit in chosen):
+        if not chosen:
             return {}
+        # With one sensor these are the same.
+        first, second = min(chosen), max(chosen)
+        count = min(len(self._rises[first]), len(self._rises[second]))
         volumes = self._volumes_ml[-count:]
-        gains = {bit: sum(volumes) / sum(self._rises[bit][-count:]) for bit in chosen}
-        # What each says alone; with one sensor these are the same.
-        a, b = (
-            [gains[bit] * rise for rise in self._rises[bit][-count:]] for bit in (min(chosen), max(chosen))
-        )
-        share = 1.0
-        total = sum(v * v for v in volumes)
-        if len(chosen) == 2:
-            held = _EVEN_SHARES * total
-            share = held / 2 + sum((x - y) * (v - y) for x, y, v in zip(a, b, volumes))
-            share = max(0.1, min(0.9, share / (held + sum((x - y) ** 2 for x, y in zip(a, b)))))
-            gains = {bit: gains[bit] * (share if bit == RIBCAGE else 1 - share) for bit in chosen}
-        error = sum((share * x + (1 - share) * y - v) ** 2 for x, y, v in zip(a, b, volumes))
-        return gains if error <= _LARGEST_ERROR**2 * total else {}
+        firsts, seconds = self._rises[first][-count:], self._rises[second][-count:]
+        if count < _FEWEST or not (sum(firsts) and sum(seconds)):
+            return {}
+        first_gain, second_gain = sum(volumes) / sum(firsts), sum(volumes) / sum(seconds)
+        # Least squares for the first one's share: what the second alone misses, against how the two differ.
+        total = missed = shared = spread = 0.0
+        for volume, first_rise, second_rise in zip(volumes, firsts, seconds):
+            miss = volume - second_gain * second_rise
+            apart = first_gain * first_rise - second_gain * second_rise
+            total += volume * volume
+            missed += miss * miss
+            shared += miss * apart
+            spread += apart * apart
+        held = _EVEN_SHARES * total
+        share = max(0.1, min(0.9, (held / 2 + shared) / (held + spread))) if first != second else 1
+        if missed + share * (share * spread - 2 * shared) > _LARGEST_ERROR**2 * total:
+            return {}
+        gains = {second: second_gain * (1 - share)}
+        gains[first] = first_gain * share
+        return gains

@@ -26,8 +26,8 @@ class BeltWatch:
         listener: "Listener",
     ) -> None:
         self.chest = chest = Chest(channels, first_index)
-        self._finder = BeltFinder(chest, params, self)
-        self.effort = Effort(chest, self._finder.template)
+        self.finder = BeltFinder(chest, params, self)
+        self.effort = Effort(chest, self.finder.template)
         self.analysis = BeltAnalysis(chest, "flow" in channels)
         self._link = link
         self._listener = listener
@@ -35,34 +35,34 @@ class BeltWatch:
         self._inhaled_from = self._inhaled_to = 0  # points, by flow, until the polarity has seen them
         self._keys: tuple[tuple[bytes, ...], ...] = ()
         if params["candidates"] == "on":
-            keys = [f" {name}=".encode() for name in FEATURES]
+            keys = [name.encode() for name in FEATURES]
             self._keys = tuple(
                 tuple(key if has_feature(bits, name) else b"" for name, key in zip(FEATURES, keys))
-                + (b" output=" if bits else b"",)
+                + (b"output" if bits else b"",)
                 for bits in range(8)
             )
 
     def append(self, frames: ptr32, count: int) -> None:
         self.chest.append(frames, count)
-        self._finder.new_block()
+        self.finder.new_block()
 
     def step(self) -> bool:
         """One piece of work. False if there was none."""
         if self._inhaled_to:
-            self._finder.polarity.inhaled(self._inhaled_from, min(self._inhaled_to, self.chest.stop - 2))
+            self.finder.polarity.inhaled(self._inhaled_from, min(self._inhaled_to, self.chest.stop - 2))
             self._inhaled_to = 0
             return True
-        return self._finder.step()
+        return self.finder.step()
 
     def finish(self) -> None:
-        self._finder.finish()
+        self.finder.finish()
 
     def may_learn(self, allowed: bool) -> None:
-        self._finder.learns = allowed
+        self.finder.learns = allowed
 
     def air_moved(self, breath: Breath, cycle: int) -> None:
         """Flow or CO2 has shown a breath, which says how fast the belts may go, and which way."""
-        self._finder.survey.expects_fast = self._infant or cycle < 3 * FAST_PERIOD
+        self.finder.survey.expects_fast = self._infant or cycle < 3 * FAST_PERIOD
         if breath.source == FLOW and breath.start != UNKNOWN:
             self._inhaled_from = self.chest.point_of(breath.start)
             self._inhaled_to = self.chest.point_of(breath.expiration)

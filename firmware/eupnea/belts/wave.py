@@ -2,6 +2,7 @@
 
 from array import array
 
+from eupnea.buffers import filled
 from eupnea.compat import const
 from eupnea.kernels import wave as kernel
 
@@ -16,7 +17,7 @@ class Wave:
 
     def __init__(self, longest: int) -> None:
         """`longest` is the most points that it holds once smoothed."""
-        self.words = array("H", bytes(2 * (longest + 2 * WIDEST)))
+        self.words = filled("H", longest + 2 * WIDEST)
         self.first = self.stop = 0
 
     def clear(self, first: int, stop: int) -> None:

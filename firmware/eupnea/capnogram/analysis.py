@@ -55,31 +55,26 @@ class Capnogram:
         fault = fault or curve.place_phase_2()
         yield
         if fault in ("", reasons.NO_PLATEAU, reasons.POOR_FIT):
-            yield from self._exchange.put_co2_output(breath, row)
+            self._exchange.put_co2_output(breath, row)
         if fault:
             self._withhold(fault, row)
             return
         if 100 * curve.mmhg(curve.baseline) >= REBREATHING_CO2:
             row.flag(flags.REBREATHING)
-        yield from self._put_fowler(row)
-        if self.model:
-            yield from self._put_model(self.model, breath, row)
-
-    def _put_fowler(self, row: Row) -> "Iterator[None]":
         fowler = self._fowler
         yield from fowler.fit()
         if fowler.fault or fowler.fits_poorly(self._fit_limit_percent):
             row.withhold(reasons.NO_FOWLER)
         else:
-            row.put(columns.FOWLER_VDAW, self.curve.ml(fowler.interface))
-            row.put(columns.FOWLER_S3, self.curve.mmhg_per_l(fowler.phase_3_slope))
-        yield
+            row.put(columns.FOWLER_VDAW, curve.ml(fowler.interface))
+            row.put(columns.FOWLER_S3, curve.mmhg_per_l(fowler.phase_3_slope))
+        if self.model:
+            yield from self._put_model(self.model, breath, row)
 
     def _put_model(self, model: Model, breath: Breath, row: Row) -> "Iterator[None]":
         curve = self.curve
         if model is not self._fowler:  # which has been fitted already
             yield from model.fit()
-        yield
         row.put(columns.FIT_MSE, model.mse_mmhg2())
         if model.fits_poorly(self._fit_limit_percent):
             row.withhold(reasons.POOR_FIT)
@@ -88,7 +83,6 @@ class Capnogram:
         if model.fault:
             self._withhold(model.fault, row)
             return
-        yield
         self._vdaw_ml = curve.ml(model.interface)
         row.put(columns.VDAW, self._vdaw_ml)
         row.put(columns.S3, curve.mmhg_per_l(model.phase_3_slope))

@@ -8,12 +8,15 @@ from array import array
 from eupnea import reasons
 from eupnea.breath import Breath
 from eupnea.channels import FLAT_CO2, VOLUME_PER_ML
-from eupnea.compat import const
+from eupnea.compat import TYPE_CHECKING, const
 from eupnea.kernels.curve import STEPS, mean_by_volume, weighted_moments
 from eupnea.kernels.lookup import tabulate
 from eupnea.kernels.scan import MASK, OFFSET
 from eupnea.ring import Ring
 from fixed_tables import gaussian
+
+if TYPE_CHECKING:
+    from typing import Any
 
 ONE_Q14 = const(16384)
 _MOST_DROPPED = const(8)
@@ -29,8 +32,7 @@ class Curve:
         self.step_ml = self.height_mmhg = self.base_mmhg = self.mean_mmhg = 0.0
         self.centre = self.width = 0.0  # of phase II
         self.baseline = 0.0  # the mean of phase I, which is steadier than the 0 of the scale
-        self._weights_q15 = array("H", bytes(2 * STEPS))
-        self._sums = array("i", bytes(4 * 5))
+        self.scratch = array("H", self.words)  # anyone's, within one slice
 
     def ml(self, step: float) -> float:
         return (step + 0.5) * self.step_ml
@@ -65,7 +67,8 @@ class Curve:
         self.base_mmhg = (base - OFFSET) / 100
         self.mean_mmhg = (sum(words) / STEPS - OFFSET) / 100
         for k in range(STEPS):
-            words[k] = max(0, min(65535, OFFSET + (words[k] - base) * ONE_Q14 // height))
+            word = OFFSET + (words[k] - base) * ONE_Q14 // height
+            words[k] = word if not word >> 16 else 0 if word < 0 else 65535
         # Fresh gas that reaches the sensor as the flow dies away is no part of phase III.
         level = sorted(words[STEPS - 2 * _MOST_DROPPED :])[_MOST_DROPPED] - ONE_Q14 // 20
         self.count = STEPS
@@ -77,15 +80,14 @@ class Curve:
 
     def place_phase_2(self) -> str:
         """Its centre and width, from a line through the steps under a Gaussian window at half height."""
-        origin = 0
-        for k in range(self.count):
-            origin += self.words[k] < OFFSET + ONE_Q14 // 2
-        self.centre = origin - 0.5
+        below = 0
+        for word in self.words[: self.count]:
+            if word < OFFSET + ONE_Q14 // 2:
+                below += 1
+        self.centre = below - 0.5
         self.width = 2.0
         for _ in range(3):
-            spread = max(0.8, 1.2 * self.width)
-            tabulate(self._weights_q15, 0, STEPS, gaussian, -self.centre / spread, 1 / spread)
-            middle, mean, slope = self.weighted_line(self._weights_q15, origin)
+            middle, mean, slope = self.weighted_line(0, self.count, 1 / max(0.8, 1.2 * self.width))
             if slope * STEPS <= 0.5:
                 return reasons.POOR_FIT
             self.centre = middle + (0.5 - mean) / slope
@@ -98,16 +100,18 @@ class Curve:
         self.baseline = (sum(self.words[:flat]) / flat - OFFSET) / ONE_Q14
         return reasons.NO_PLATEAU if self.centre + 3 * self.width > self.count else ""
 
-    def weighted_line(self, weights_q15: "array[int]", origin: int) -> "tuple[float, float, float]":
-        """By least squares: its middle step, its level there, and its slope. `origin` is a step nearby."""
-        sums = self._sums
-        weighted_moments(sums, weights_q15, self.words, self.count, origin)
-        weight = max(1, sums[0])
-        mean_step = sums[1] / weight
-        variance = sums[2] / weight - mean_step * mean_step
-        mean = sums[3] / weight / 4  # Q14 over Q12
-        covariance = sums[4] / weight / 4 - mean * mean_step
-        return origin + mean_step, mean, covariance / variance if variance > 0 else 0.0
+    def weighted_line(self, first: int, stop: int, narrowness: float) -> "tuple[float, float, float]":
+        """By least squares: its middle step, its level there, and its slope.
+
+        The weights are a Gaussian on phase II, with `narrowness` deviations to a step. So 0 makes them even.
+        """
+        tabulate(self.scratch, 0, gaussian, -self.centre * narrowness, narrowness)
+        sums: Any = weighted_moments(self.scratch, self.words, first, stop)
+        weight, moment, second_moment, level, cross = sums
+        # Exact, in big integers. The 4s are Q14 over Q12.
+        spread = weight * second_moment - moment * moment
+        slope = (weight * cross - moment * level) / (4 * spread or 1)
+        return moment / (weight or 1), level / (4 * weight or 1), slope
 
 
 def read_by_volume(words: "array[int]", flow: Ring, co2: Ring, breath: Breath, sign: int) -> str:

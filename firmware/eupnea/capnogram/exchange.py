@@ -1,7 +1,5 @@
 """Gas exchange: the CO2 that a breath removes, and how much of the breath took no part."""
 
-from array import array
-
 from eupnea import columns, reasons
 from eupnea.breath import Breath
 from eupnea.capnogram.curve import Curve, read_by_volume
@@ -13,8 +11,6 @@ from eupnea.kernels.scan import OFFSET
 from eupnea.ring import Ring
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from eupnea.params import Params
 
 
@@ -25,9 +21,8 @@ class Exchange:
         self._co2 = co2
         self._arterial_mmhg = params["arterial_co2_mmhg"]
         self._co2_per_mmhg = _co2_per_mmhg(params["flow_conditions"], params["barometric_mmhg"])
-        self._inspired = array("H", bytes(2 * STEPS))
 
-    def put_co2_output(self, breath: Breath, row: Row) -> "Iterator[None]":
+    def put_co2_output(self, breath: Breath, row: Row) -> None:
         """The values that need no model."""
         curve = self._curve
         row.put(columns.PECO2, curve.mean_mmhg)
@@ -36,12 +31,11 @@ class Exchange:
                 row.put(columns.ENGHOFF, self._wasted_share(self._arterial_mmhg))
             else:
                 row.withhold(reasons.ARTERIAL_CO2)
-        fault = breath.start_fault or read_by_volume(self._inspired, self._flow, self._co2, breath, 1)
-        yield
+        fault = breath.start_fault or read_by_volume(curve.scratch, self._flow, self._co2, breath, 1)
         if fault:
             row.withhold(fault)
             return
-        inspired_mmhg = (sum(self._inspired) / STEPS - OFFSET) / 100
+        inspired_mmhg = (sum(curve.scratch) / STEPS - OFFSET) / 100
         # Both as shares of the expired volume, since a breath's two volumes differ by chance.
         co2_ml = (curve.mean_mmhg - inspired_mmhg) * self._co2_per_mmhg * curve.volume_ml()
         row.put(columns.VTCO2, co2_ml)

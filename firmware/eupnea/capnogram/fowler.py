@@ -3,16 +3,12 @@
 The curve is taken as a step from the baseline up to a line through phase III, placed to hold as much CO2.
 """
 
-from array import array
-
 from eupnea import reasons
-from eupnea.capnogram.curve import ONE_Q14, Curve
+from eupnea.capnogram.curve import ONE_Q14
 from eupnea.capnogram.model import Model
 from eupnea.compat import TYPE_CHECKING, const
-from eupnea.kernels.curve import STEPS, square_error
-from eupnea.kernels.lookup import bounded
+from eupnea.kernels.curve import STEPS
 from eupnea.kernels.scan import OFFSET
-from eupnea.kernels.sugeno import LINE_LIMIT_Q20, SLOPE_LIMIT_Q20
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -21,42 +17,40 @@ _FIRST = const(26)  # the steps from 40 to 80 % of the volume
 _STOP = const(51)
 _PHASE_2_WIDTHS = 2.5
 _FEWEST_STEPS = const(8)
-_Q20 = 1048576.0
 
 
 class Fowler(Model):
-    def __init__(self, curve: Curve) -> None:
-        super().__init__(curve)
-        self._window_q15 = array("H", bytes(2 * STEPS))
-        self._level = 0.0  # of the line at step 0
+    _level = 0.0  # of the line at step 0
 
     def line(self, step: float) -> float:
         return self._level + self.phase_3_slope * step
 
     def fit(self) -> "Iterator[None]":
         curve = self.curve
+        yield
         # The paper's span is fixed. In a small breath that would put the line through phase II.
         first = max(_FIRST, round(curve.centre + _PHASE_2_WIDTHS * curve.width))
         stop = min(curve.count, first + _STOP - _FIRST)
         self.fault = reasons.NO_PLATEAU if stop - first < _FEWEST_STEPS else ""
         first = min(first, stop - _FEWEST_STEPS)
-        window = self._window_q15
-        for k in range(STEPS):
-            window[k] = 32768 if first <= k < stop else 0
-        yield
-        middle, mean, self.phase_3_slope = curve.weighted_line(window, first)
+        middle, mean, self.phase_3_slope = curve.weighted_line(first, stop, 0)
         self._level = mean - self.phase_3_slope * middle
         self.fitted_error = self._square_error(first, stop, self._level, self.phase_3_slope) / (stop - first)
         self._balance(first)
         yield
+
+    def mse_mmhg2(self) -> float:
+        """Worked out only when asked for, since beside another model it is not."""
+        baseline = self.curve.baseline
         whole = max(0, min(STEPS - 1, round(self.interface)))  # the step that the interface cuts
-        share = max(0.0, min(1.0, whole + 0.5 - self.interface))
-        cut = curve.baseline + share * (self.line(whole) - curve.baseline)
+        share = max(0, min(1, whole + 0.5 - self.interface))
+        cut = baseline + share * (self.line(whole) - baseline)
         self.whole_error = (
-            self._square_error(0, whole, curve.baseline, 0.0)
-            + self._square_error(whole, whole + 1, cut, 0.0)
+            self._square_error(0, whole, baseline, 0)
+            + self._square_error(whole, whole + 1, cut, 0)
             + self._square_error(whole + 1, STEPS, self._level, self.phase_3_slope)
         ) / STEPS
+        return super().mse_mmhg2()
 
     def derive(self) -> "Iterator[None]":
         """The method has no point B, so the alveolar gas is all that follows the interface."""
@@ -78,6 +72,8 @@ class Fowler(Model):
             self.fault = reasons.POOR_FIT
 
     def _square_error(self, first: int, stop: int, level: float, slope: float) -> float:
-        level_q20 = bounded(level * _Q20, LINE_LIMIT_Q20)
-        slope_q20 = bounded(slope * _Q20, SLOPE_LIMIT_Q20)
-        return square_error(self.curve.words, first, stop, level_q20, slope_q20) / (4 * _Q20)
+        words, total = self.curve.words, 0.0
+        for step in range(first, stop):
+            error = (words[step] - OFFSET) / ONE_Q14 - level - slope * step
+            total += error * error
+        return total

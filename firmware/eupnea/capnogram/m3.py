@@ -7,20 +7,19 @@ breath, where they are 1, so four edges remain. An edge's argument is a line too
 seven lines and 14 parameters: a level and a slope for each, over an axis of its own.
 
 The cost is the squared error plus d' K d, where d is the way from the trained start and K the stiffness.
+The fit keeps both in Q22, as the kernels' sums are.
 """
 
-from array import array
-
+from eupnea.buffers import filled
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.derived import SmoothModel
 from eupnea.compat import TYPE_CHECKING, const
-from eupnea.kernels import sugeno
 from eupnea.kernels.curve import STEPS
-from eupnea.kernels.lookup import bounded, tabulate
-from eupnea.kernels.sugeno import LINE_LIMIT_Q20, RESIDUAL_ROW, ROWS, SLOPE_LIMIT_Q20
-from eupnea.modules import unload
+from eupnea.kernels.lookup import fixed_line, tabulate
+from eupnea.kernels.sugeno import ROWS, blend, products, ramp
 from eupnea.numeric import FLOAT, np
-from eupnea.solver import solve_positive
+from eupnea.solver import solve_lower, solve_transposed
+from eupnea.startup import unload
 from fixed_tables import sigmoid
 
 if TYPE_CHECKING:
@@ -33,11 +32,13 @@ EDGE_WIDTHS = (-1.2, -1.2, 1.2, 1.2)
 LEAST_STIFFNESS = 1e-4  # keeps the equations solvable in 32-bit floats
 _RULES = const(3)
 _PARAMETERS = const(14)
-MOST_STEPS = const(7)
+STEP_EFFORT = const(4)  # in retreats, which need no derivatives
+MOST_EFFORT = const(7 * STEP_EFFORT)
 RETREAT = 0.35  # of a step that made things worse
-_SMALLEST_GAIN = 0.01  # of the cost; a step that gains less is the last
-_Q20 = 1048576.0
-_PER_Q22 = 1 / 4194304
+LARGEST_RISE = 1.01  # times the cost. At 1, rounding would decide whether a last small step is taken
+LAST_PROMISE = 0.03  # of the cost. What a step did gain is no guide, as one that overshoots gains little too
+_ONE_Q20 = const(1 << 20)
+_ONE_Q22 = const(1 << 22)
 
 
 def axes(centre: "Vector", width: "Vector") -> "list[tuple[Vector, Vector]]":
@@ -62,102 +63,93 @@ class M3(SmoothModel):
 
         super().__init__(curve)
         self._prior = np.array(prior["start"] if prior else m3_prior.START, dtype=FLOAT)
-        self._stiffness = stiffness_of(prior["stiffness"] if prior else m3_prior.STIFFNESS)
+        self._stiffness_q22 = stiffness_of(prior["stiffness"] if prior else m3_prior.STIFFNESS) * _ONE_Q22
         unload("fixed_tables.m3_prior")
         self.parameters = self._prior
-        self._axes: list[tuple[float, float]] = []
-        self._rows = array("H", bytes(2 * ROWS * STEPS))
-        self._edges_q15 = array("H", bytes(2 * 4 * STEPS))
-        self._lines = array("H", bytes(2 * _RULES * STEPS))
-        self._sums_q22 = array("i", bytes(4 * ROWS * ROWS))
+        self._lines: Vector = None  # each as its value at step 0 and its change with each step
+        self._rows = filled("H", ROWS * STEPS)
+        self._sums_q22 = filled("i", ROWS * ROWS)
 
     def fit(self) -> "Iterator[None]":
-        yield from self._descend()
-        yield
-        self._evaluate(self.parameters)
-        self.whole_error = self._square_error(STEPS) / STEPS
-        self.fitted_error = self._square_error(self.curve.count) / self.curve.count
-
-    def _descend(self) -> "Iterator[None]":
         """First the lines alone, which is linear least squares, and then everything."""
-        self._axes = axes(self.curve.centre, self.curve.width)
+        curve = self.curve
+        along = axes(curve.centre, curve.width)
+        along_q20 = [fixed_line(level, slope, _ONE_Q20) for level, slope in along]
         self.parameters = self._prior
-        cost = self._cost(self._prior)
+        yield
+        cost, pull = self._weigh(self._prior, along)
         moved = True
-        for step in range(1 + MOST_STEPS):
-            yield
+        share = 1.0
+        effort = 0
+        while effort <= MOST_EFFORT:
             if moved:
-                size = _PARAMETERS if step else 2 * _RULES
-                yield from self._differentiate(size)
-                normal, gradient = self._normal_equations(size)
                 yield
-                change = np.zeros(size, dtype=FLOAT)
-                yield from solve_positive(normal, gradient, change)
+                size = _PARAMETERS if effort else 2 * _RULES
+                self._differentiate(size, along_q20)
                 yield
-                if step and np.dot(change, gradient) < _SMALLEST_GAIN * cost:
-                    return  # that is the most that the step could gain
+                sums = np.array(self._sums_q22, dtype=FLOAT).reshape((ROWS, ROWS))[: size + 1, 1 : size + 1]
+                lower = np.linalg.cholesky(sums[1:] + self._stiffness_q22[:size, :size])
+                yield
+                change = solve_lower(lower, sums[0] - pull[:size])
+                is_last = effort and np.dot(change, change) < LAST_PROMISE * cost
+                yield
+                change = solve_transposed(lower, change)
             trial = self.parameters.copy()
-            trial[:size] += change
-            gain = cost - self._cost(trial)
-            moved = gain > 0 or not step
-            if not moved:
-                change *= RETREAT
-                continue
-            self.parameters = trial
-            cost -= gain
-            if step and gain < _SMALLEST_GAIN * cost:
-                return
+            trial[:size] += change * share
+            yield
+            trial_cost, pull = self._weigh(trial, along)
+            moved = trial_cost < LARGEST_RISE * cost
+            if moved:
+                self.parameters, cost = trial, trial_cost
+                share = min(1.0, 2 * share)  # after a retreat, a whole step would overshoot again
+                effort += STEP_EFFORT
+            else:
+                share *= RETREAT
+                effort += 1
+            if is_last:
+                break
+        yield
+        if not moved:
+            self._weigh(self.parameters, along)
+        self._lines = np.array(self._lines, dtype=FLOAT)
+        self.fitted_error = self._square_error_q22(curve.count) / (curve.count * _ONE_Q22)
+        self.whole_error = self._square_error_q22(STEPS) / (STEPS * _ONE_Q22)
 
     def values(self, steps: "Vector") -> "Vector":
         """The fitted curve anywhere. In floats, because a table's steps would swamp a third derivative."""
-        lines = [steps * slope + level for level, slope in self._over_steps(self.parameters)]
-        # exp(60) still fits a 32-bit float.
-        edges = [1 / (1 + np.exp(np.minimum(-line, 60.0))) for line in lines[_RULES:]]
-        middle = edges[1] * edges[2]
-        return (edges[0] * lines[0] + middle * lines[1] + edges[3] * lines[2]) / (
-            edges[0] + middle + edges[3]
-        )
+        lines = self._lines[:, 1:] * steps + self._lines[:, :1]
+        edges = np.exp(np.minimum(lines[_RULES:], 60.0))  # exp(60) still fits a 32-bit float
+        edges /= edges + 1
+        first, middle, falling, last = edges
+        middle *= falling
+        phase_1, phase_2, phase_3 = lines[:_RULES]
+        return (first * phase_1 + middle * phase_2 + last * phase_3) / (first + middle + last)
 
-    def _over_steps(self, parameters: "Vector") -> "list[tuple[float, float]]":
-        """Each line as its value at step 0 and its change with each step."""
+    def _weigh(self, parameters: "Vector", along: "list[tuple[float, float]]") -> "tuple[float, Vector]":
+        """Evaluate the model. Gives its cost, and K d."""
         flat = parameters.tolist()
-        return [
-            (flat[2 * k] + flat[2 * k + 1] * a[0], flat[2 * k + 1] * a[1]) for k, a in enumerate(self._axes)
-        ]
-
-    def _evaluate(self, parameters: "Vector") -> None:
-        for k, (level, slope) in enumerate(self._over_steps(parameters)):
+        self._lines = []
+        for k, (level, slope) in enumerate(along):
+            level = flat[2 * k] + flat[2 * k + 1] * level
+            slope *= flat[2 * k + 1]
+            self._lines.append((level, slope))
             if k < _RULES:
-                level_q20 = bounded(level * _Q20, LINE_LIMIT_Q20)
-                sugeno.ramp(self._lines, k * STEPS, level_q20, bounded(slope * _Q20, SLOPE_LIMIT_Q20))
+                level_q20, slope_q20 = fixed_line(level, slope, _ONE_Q20)
+                ramp(self._rows, 2 * STEPS * (k + 1), 1, level_q20, slope_q20)
             else:
-                tabulate(self._edges_q15, (k - _RULES) * STEPS, STEPS, sigmoid, level, slope)
-        sugeno.blend(self._rows, self._edges_q15, self._lines, self.curve.words)
-
-    def _square_error(self, count: int) -> float:
-        sugeno.products(self._sums_q22, self._rows, RESIDUAL_ROW, RESIDUAL_ROW, count)
-        return self._sums_q22[-1] * _PER_Q22
-
-    def _cost(self, parameters: "Vector") -> float:
-        self._evaluate(parameters)
+                tabulate(self._rows, 2 * STEPS * (k + 1), sigmoid, level, slope)
+        blend(self._rows, self.curve.words)
         away = parameters - self._prior
-        return self._square_error(self.curve.count) + float(np.dot(np.dot(self._stiffness, away), away))
+        pull = np.dot(self._stiffness_q22, away)
+        return self._square_error_q22(self.curve.count) + float(np.dot(pull, away)), pull
 
-    def _differentiate(self, size: int) -> "Iterator[None]":
-        """The products of the first `size` derivatives and the residual, at the parameters last evaluated."""
+    def _square_error_q22(self, count: int) -> int:
+        products(self._rows, count, self._sums_q22, 1)
+        return self._sums_q22[0]
+
+    def _differentiate(self, size: int, along_q20: "list[tuple[int, int]]") -> None:
+        """The products of the residual and the first `size` derivatives, at the parameters last weighed."""
         for k in range(size // 2):
-            level, slope = self._axes[k]
-            level_q20 = bounded(level * _Q20, LINE_LIMIT_Q20)
-            sugeno.times_ramp(self._rows, 2 * k, level_q20, bounded(slope * _Q20, SLOPE_LIMIT_Q20))
-        for row in range(size):
-            sugeno.products(self._sums_q22, self._rows, row, 0, self.curve.count)
-            if row == 9:  # half of the work
-                yield
-        sugeno.products(self._sums_q22, self._rows, RESIDUAL_ROW, 0, self.curve.count)
-        yield
-
-    def _normal_equations(self, size: int) -> "tuple[Vector, Vector]":
-        sums = np.array(self._sums_q22, dtype=FLOAT).reshape((ROWS, ROWS))
-        sums *= _PER_Q22
-        pull = np.dot(self._stiffness, self.parameters - self._prior)
-        return sums[:size, :size] + self._stiffness[:size, :size], sums[RESIDUAL_ROW, :size] - pull[:size]
+            level_q20, slope_q20 = along_q20[k]
+            ramp(self._rows, 2 * STEPS * (k + 1), 0, level_q20, slope_q20)
+        products(self._rows, self.curve.count, self._sums_q22, size + 1)

@@ -19,11 +19,10 @@ class Model:
         self.phase_2_slope = self.phase_3_slope = 0.0
         self.alveolar = 0.0  # CO2 in the middle of phase III
 
-    def fit(self) -> "Iterator[None]":
-        raise NotImplementedError
+    if TYPE_CHECKING:
 
-    def derive(self) -> "Iterator[None]":
-        raise NotImplementedError
+        def fit(self) -> "Iterator[None]": ...
+        def derive(self) -> "Iterator[None]": ...
 
     def mse_mmhg2(self) -> float:
         return self.whole_error * self.curve.height_mmhg**2

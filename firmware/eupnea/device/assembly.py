@@ -1,6 +1,7 @@
 """Makes a board's buses and drivers from the wiring that `eupnea flash` checked, and is then unloaded."""
 
 from eupnea.compat import TYPE_CHECKING, const
+from eupnea.kernels.sensors import CLOCKED
 from eupnea.platform import machine
 
 if TYPE_CHECKING:
@@ -45,12 +46,12 @@ def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
             buses[key] = _open(link, wiring["names_pins"])
         tracks = [track for name in part["channels"] for track in grid.tracks if track.channel == name]
         module = __import__("eupnea.drivers." + part["driver"], None, None, ["Sensor"])
-        outputs = {name: _output(part.get(name), 1) for name in ("power", "cs")}
-        driver = module.Sensor(dict(part, **outputs), buses[key], tracks)
-        if driver.has_own_clock:
-            grid.clocked = driver
+        part = dict(part, power=_output(part.get("power"), 1), cs=_output(part.get("cs"), 1))
+        driver = module.Sensor(part, buses[key], tracks)
+        if tracks[0].cells[CLOCKED]:
+            grid.clocked = driver.poll
         else:
-            grid.polled.append(driver)
+            grid.polled.append(driver.poll)
         for name in part["channels"]:
             board.drivers[name] = driver
     return board
@@ -70,8 +71,8 @@ def _open(link: "dict[str, Any]", names_pins: bool) -> "Any":
     if kind == "adc":
         widest = {"atten": machine.ADC.ATTN_11DB} if hasattr(machine.ADC, "ATTN_11DB") else {}
         return machine.ADC(machine.Pin(link["number"]), **widest)
-    roles = [role for role in ("tx", "rx", "sck", "mosi", "miso") if role in link and names_pins]
-    pins = {role: machine.Pin(link[role]) for role in roles}
+    roles = ("tx", "rx", "sck", "mosi", "miso")
+    pins = {role: machine.Pin(link[role]) for role in roles if role in link and names_pins}
     if kind == "uart":
         return machine.UART(link["number"], 19200, rxbuf=_UART_BUFFER_BYTES, timeout=0, **pins)
     return machine.SPI(link["number"], baudrate=_SPI_HZ, polarity=0, phase=1, **pins)

@@ -9,8 +9,9 @@ from eupnea.device.console import COMMANDS, Console
 from eupnea.device.grid import Grid
 from eupnea.device.panel import Panel
 from eupnea.device.states import STATE_NAMES
-from eupnea.modules import unload
+from eupnea.kernels.sensors import LOST
 from eupnea.platform import Stdio, kbd_intr, ticks_us, watchdog
+from eupnea.startup import unload
 
 if TYPE_CHECKING:
     from typing import Any
@@ -30,22 +31,24 @@ class Bedside:
         self.bedside = self
         self.channels = channels
         self.panel = Panel(*pins)
-        self.grid = Grid(channels, ticks_us)
+        self.grid = Grid(channels)
         self.drivers: dict[str, Driver] = {}  # by channel
         self._console = Console(Stdio())
         self.ticks_us = ticks_us
         self.read_frame = self.grid.read_frame
         self.write = self._console.write
         version = "{}.{}.{}".format(*sys.implementation.version)
-        self._about = f" board name={name} micropython={version} reset={reset} params_serial=".encode()
+        about = f"board name={name} micropython={version} reset={reset} commands="
+        self._about = about.encode() + b",".join(COMMANDS) + b" params_serial"
+        self.errand = b""  # a command that allocates, and so is the loop's to carry out
         self._openings: list[bytes] = []
-        self._params_serial = self._turn = self._starting_ticks = 0
+        self.params_serial = self._turn = self._starting_ticks = 0
 
     def read_params(self) -> "bytes | None":
         from eupnea import slots
 
-        self._params_serial, data = slots.load()
-        if not self._params_serial and slots.were_written():
+        self.params_serial, data = slots.load()
+        if not self.params_serial and slots.were_written():
             data = b"damaged"  # to be refused aloud, since the user's limits are gone
         unload("eupnea.slots")
         return data or None
@@ -73,7 +76,7 @@ class Bedside:
         if pressure and pressure.track.was_too_high:
             pressure.track.was_too_high = False
             monitor.alarms.pressure_over_range()
-        if self._console.command:
+        if self._console.commands:
             self._obey(monitor, link)
         self.panel.tick(monitor.alarms)
         watchdog.feed()
@@ -93,15 +96,21 @@ class Bedside:
         return slots if self._starting_ticks < _LONGEST_START_TICKS else 0
 
     def _obey(self, monitor: "Monitor", link: "Link") -> None:
-        command, self._console.command = self._console.command, b""
-        if command == COMMANDS[0]:
+        """One a tick."""
+        k = 0
+        while not self._console.commands >> k & 1:
+            k += 1
+        self._console.commands ^= 1 << k
+        if k == 0:
             monitor.alarms.silence()
+        elif k > 1:
+            self.errand = COMMANDS[k]
         elif "co2" in self.drivers:
             self.drivers["co2"].zero()
         out = link.out
         out.begin()
         out.add(b" heard command=")
-        out.add(b"silence" if command == COMMANDS[0] else b"zero")
+        out.add(COMMANDS[k])
         out.end()
 
     def _report(self, link: "Link") -> None:
@@ -113,12 +122,12 @@ class Bedside:
             out.begin()
             out.add(self._openings[turn])
             out.add(STATE_NAMES[track.state])
-            out.add_number(b" lost=", track.lost())
+            out.add_number(b"lost", track.cells[LOST])
             self.drivers[track.channel].describe(out)
             out.end()
         elif turn == len(self._openings):
             out.begin()
-            out.add_number(self._about, self._params_serial)
+            out.add_number(self._about, self.params_serial)
             out.end()
 
     def _stand_down(self, link: "Link") -> None:

@@ -11,7 +11,7 @@ from eupnea.console_port import ACK, ConsolePort
 if TYPE_CHECKING:
     from eupnea.console_port import Stdio
 
-COMMANDS = (b"!silence", b"!zero")
+COMMANDS = (b"silence", b"zero", b"params", b"restart")  # each after `!`, and told by its first letter
 _CTRL_C = const(3)
 _WARY_TICKS = const(600)
 _NOISY_TICKS = const(590)  # and above, of those
@@ -22,7 +22,7 @@ _PATIENT_TICKS = const(3)  # after Ctrl-C, for any noise that it began
 class Console(ConsolePort):
     def __init__(self, stdio: "Stdio") -> None:
         super().__init__(stdio)
-        self.command = b""  # to be carried out
+        self.commands = 0  # a bit for each that is to be carried out
         self._spelling = b""
         self._letters = self._wary_ticks = self._interrupt_ticks = self._last = 0
         self._after_return = self._is_meant = False
@@ -59,8 +59,8 @@ class Console(ConsolePort):
             self._interrupt_ticks = _PATIENT_TICKS
 
     def _end_line(self, byte: int) -> None:
-        if self._letters and self._letters == len(self._spelling):
-            self.command = self._spelling
+        if self._letters > len(self._spelling) > 0:
+            self.commands |= 1 << COMMANDS.index(self._spelling)
         self._letters = 0
         if byte == 13 and self._interrupt_ticks and self._after_return:
             self.listens = False  # this is mpremote, whose next byte is for the REPL
@@ -72,7 +72,7 @@ class Console(ConsolePort):
             return not self._interrupt_ticks
         for command in COMMANDS:
             fits = self._letters == 1 or (self._letters and command is self._spelling)
-            if fits and self._letters < len(command) and command[self._letters] == byte:
+            if fits and self._letters <= len(command) and command[self._letters - 1] == byte:
                 self._spelling = command
                 self._letters += 1
                 return True

@@ -1,4 +1,4 @@
-"""Puts the sensors' readings on the 100 Hz grid. Allocates nothing after construction.
+"""Puts the sensors' readings on the 100 Hz grid. Allocates nothing after `begin`.
 
 The loop comes when it can, so a sample is interpolated between the readings on either side of its time.
 It is then held back, long enough for a fault that is slow to show to withdraw it.
@@ -6,61 +6,58 @@ It is then held back, long enough for a fault that is slow to show to withdraw i
 
 from array import array
 
-from eupnea.channels import HELD_FRAMES, NO_SAMPLE, PERIOD_US
-from eupnea.clock import TICKS_MASK
-from eupnea.compat import TYPE_CHECKING, const, ptr32
+from eupnea.channels import PERIOD_US
+from eupnea.clock import LONGEST_SPAN_US, TICKS_MASK
+from eupnea.compat import TYPE_CHECKING, ptr32
+from eupnea.device.coroutine import started
 from eupnea.device.track import Track
 from eupnea.kernels.sensors import CELLS, TOO_FAR, align
+from eupnea.platform import ticks_us
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from eupnea.drivers.driver import Driver
-
-_LONGEST_SPAN_US = const(40_000)  # between two readings; a collection and a slice together take less
+    from collections.abc import Callable, Generator
 
 
 class Grid:
-    def __init__(self, channels: "tuple[str, ...]", ticks_us: "Callable[[], int]") -> None:
+    def __init__(self, channels: "tuple[str, ...]") -> None:
         self.lost_frames = 0
-        self.polled: list[Driver] = []
-        self.clocked: Driver | None = None  # only a capnograph can be
-        self._ticks_us = ticks_us
+        self.polled: list[Callable[[int], None]] = []  # each driver's `poll`
+        self.clocked: Callable[[int], None] | None = None  # or that of a capnograph, with its own clock
         self._stride = len(channels)
-        self._cells = array("i", bytes(4 * CELLS * self._stride))
-        self._line = array("i", [NO_SAMPLE] * (HELD_FRAMES * self._stride))
-        self.tracks = tuple(Track(name, k, self._cells, self._line) for k, name in enumerate(channels))
-        self._first = self._polled_us = self._ahead_us = self._span_us = self._back_q8 = 0
+        self._cells = cells = array("i", bytes(4 * CELLS * self._stride))
+        self.tracks = [Track(name, memoryview(cells)[CELLS * k :]) for k, name in enumerate(channels)]
 
     def begin(self) -> int:
         """The time of the grid's origin."""
-        self._polled_us = self._ticks_us()
-        return self._polled_us
+        now_us: int = ticks_us()
+        self._poll = started(self._polls(now_us))
+        return now_us
 
     def read_frame(self, frames: ptr32, at: int, periods_late: int) -> bool:
-        self._ahead_us -= PERIOD_US  # the readings, of this frame's time
-        if self._ahead_us < 0:
-            self._poll()
-        if self.clocked:
-            self.clocked.poll(periods_late)
-        self._align(frames, at)
-        self._first = (self._first + self._stride) % len(self._line)
+        back_q8 = self._poll(periods_late)
+        align(frames, at, self._cells, self._stride, back_q8)
         return True
 
-    def _poll(self) -> None:
-        now_us = self._ticks_us()
-        self._span_us = (now_us - self._polled_us) & TICKS_MASK
-        self._polled_us = now_us
-        self._ahead_us += self._span_us
-        for driver in self.polled:
-            driver.poll(0)
-
-    def _align(self, frames: ptr32, at: int) -> None:
-        if self._span_us <= _LONGEST_SPAN_US:
-            self._back_q8 = (self._ahead_us << 8) // self._span_us
-        elif 2 * self._ahead_us < PERIOD_US or not self.polled:
-            self._back_q8 = 0
-        else:
-            self._back_q8 = TOO_FAR
-            self.lost_frames += 1
-        align(frames, at, self._line, self._first, self._cells, self._stride, self._back_q8)
+    def _polls(self, polled_us: int) -> "Generator[int, int, None]":
+        """Once a frame. Yields its `back_q8`, as `align` takes it."""
+        polled, clocked = self.polled, self.clocked
+        ahead_us = span_us = back_q8 = 0  # the readings are so far ahead of the frame's time
+        while True:
+            periods_late = yield back_q8
+            ahead_us -= PERIOD_US
+            if ahead_us < 0:
+                now_us = ticks_us()
+                span_us = (now_us - polled_us) & TICKS_MASK
+                polled_us = now_us
+                ahead_us += span_us
+                for poll in polled:
+                    poll(0)
+            if clocked:
+                clocked(periods_late)
+            if 0 < span_us <= LONGEST_SPAN_US:
+                back_q8 = (ahead_us << 8) // span_us
+            elif 2 * ahead_us < PERIOD_US or not polled:
+                back_q8 = 0
+            else:
+                back_q8 = TOO_FAR
+                self.lost_frames += 1

@@ -11,25 +11,25 @@ _TIMEOUT_US = const(2000)  # the default is five sample periods
 
 class I2cBus:
     def __init__(self, link: "dict[str, Any]", names_pins: bool) -> None:
-        self._number, self._sda, self._scl = link["number"], link["sda"], link["scl"]
-        self._hz, self._is_soft = link["hz"], link["soft"]
-        self._names_pins = names_pins
+        self._wires = link["sda"], link["scl"]
+        self._options = link["number"], link["hz"], link["soft"], names_pins
         self.free()
 
     def free(self) -> None:
         """Nine clocks end any byte that a device was sending."""
-        machine.Pin(self._sda, machine.Pin.OPEN_DRAIN, value=1)
-        clock = machine.Pin(self._scl, machine.Pin.OPEN_DRAIN, value=1)
+        number, hz, is_soft, names_pins = self._options
+        clock = self.hold(1)
         for _ in range(9):
             clock.value(0)
             clock.value(1)
-        pins = {"sda": machine.Pin(self._sda), "scl": clock} if self._names_pins else {}
-        if self._is_soft:
-            self.i2c = machine.SoftI2C(freq=self._hz, timeout=_TIMEOUT_US, **pins)
+        pins = {"sda": machine.Pin(self._wires[0]), "scl": clock} if names_pins else {}
+        if is_soft:
+            self.i2c = machine.SoftI2C(freq=hz, timeout=_TIMEOUT_US, **pins)
         else:
-            self.i2c = machine.I2C(self._number, freq=self._hz, timeout=_TIMEOUT_US, **pins)
+            self.i2c = machine.I2C(number, freq=hz, timeout=_TIMEOUT_US, **pins)
 
-    def hold_low(self) -> None:
-        """Or the pull-ups would feed a sensor whose supply is off."""
-        for pin in (self._sda, self._scl):
-            machine.Pin(pin, machine.Pin.OPEN_DRAIN, value=0)
+    def hold(self, level: int) -> "Any":
+        """Take both wires from the bus, and give the clock's pin."""
+        for wire in self._wires:
+            pin = machine.Pin(wire, machine.Pin.OPEN_DRAIN, value=level)
+        return pin

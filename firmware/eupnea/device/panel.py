@@ -8,9 +8,11 @@ if TYPE_CHECKING:
 
     from eupnea.alarms import Alarms
 
-# By priority from none to high: a letter for each tick, and the ticks after which it repeats
-_LIGHTS = ((b"x", 20), (b"x", 1), (b"xxxxxxxxxx", 20), (b"xx", 4))
-_SOUNDS = ((b"", 1), (b"xx", 300), (b"xx..xx..xx", 100), (b"x.x.x...x.x......x.x.x...x.x", 60))
+# By priority from none to high: a bit for each tick, the first lowest, and the ticks after which they repeat
+_LIGHTS = (0b1, 0b1, 0b1111111111, 0b11)
+_LIGHT_TICKS = (20, 1, 20, 4)
+_SOUNDS = (0b0, 0b11, 0b1100110011, 0b1010001010100000010100010101)
+_SOUND_TICKS = (1, 300, 100, 60)
 _CYCLE_TICKS = const(300)
 
 
@@ -30,9 +32,10 @@ class Panel:
             alarms.silence()
         self._pressed = pressed
         audible = alarms.active & ~alarms.silenced
-        self._ticks = 0 if audible & ~self._audible else (self._ticks + 1) % _CYCLE_TICKS
+        self._ticks = ticks = 0 if audible & ~self._audible else (self._ticks + 1) % _CYCLE_TICKS
         self._audible = audible
-        self.show(self._plays(_LIGHTS, alarms.active), self._plays(_SOUNDS, audible))
+        light = _plays(_LIGHTS, _LIGHT_TICKS, alarms.active, ticks)
+        self.show(light, _plays(_SOUNDS, _SOUND_TICKS, audible, ticks))
 
     def show(self, light: bool, sound: bool) -> None:
         if self._led:
@@ -40,7 +43,7 @@ class Panel:
         if self._buzzer:
             self._buzzer.value(sound)
 
-    def _plays(self, patterns: "tuple[tuple[bytes, int], ...]", alarms: int) -> bool:
-        pattern = patterns[3 if alarms & HIGH_ALARMS else 2 if alarms & MEDIUM_ALARMS else 1 if alarms else 0]
-        at = self._ticks % pattern[1]
-        return at < len(pattern[0]) and pattern[0][at] == 120
+
+def _plays(patterns: "tuple[int, ...]", lengths: "tuple[int, ...]", alarms: int, ticks: int) -> bool:
+    priority = 3 if alarms & HIGH_ALARMS else 2 if alarms & MEDIUM_ALARMS else 1 if alarms else 0
+    return patterns[priority] >> ticks % lengths[priority] & 1 == 1

@@ -4,41 +4,38 @@ from eupnea.channels import BELT_NAMES
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.device import states
 from eupnea.drivers.driver import Driver
+from eupnea.kernels.sensors import GAIN_Q14
 
 if TYPE_CHECKING:
     from typing import Any
 
-    from eupnea.device.track import Track
+    from eupnea.device.coroutine import Coroutine
     from eupnea.outbox import Outbox
-    from eupnea.params import Params
 
 _RAIL = const(1024)  # counts from either end, of 65,535
 
 
 class Sensor(Driver):
-    def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "list[Track]") -> None:
-        super().__init__(part, bus, tracks)
-        self._lowest = _RAIL
-        self._needs_calibration = self.track.channel not in BELT_NAMES
+    def take_options(self, part: "dict[str, Any]") -> None:
         self._mean_q6 = 0
 
-    def configure(self, params: "Params") -> None:
-        channel = self.track.channel
-        if self.track.is_calibrated():
-            self._needs_calibration = False
-            if channel != "flow" and abs(self.track.in_units(0)) <= 200:
-                self._lowest = 0  # 0 V stands for no CO2 or no pressure, and is no fault
-
-    def read(self, periods_late: int) -> None:
-        adc = self.bus
-        counts = (adc.read_u16() + adc.read_u16() + adc.read_u16() + adc.read_u16()) >> 2
-        self._mean_q6 += 4 * counts - (self._mean_q6 >> 4)
-        if self._needs_calibration:
-            self.track.refuse(states.UNCALIBRATED)
-        elif self._lowest <= counts <= 65535 - _RAIL:
-            self.track.take(counts)
-        else:
-            self.track.refuse(states.LEAD_OFF)
+    def readings(self) -> "Coroutine":
+        track, adc = self.track, self.bus
+        is_calibrated = track.cells[GAIN_Q14] != 0
+        needs_calibration = not is_calibrated and track.channel not in BELT_NAMES
+        lowest = _RAIL
+        if is_calibrated and track.channel != "flow" and abs(track.in_units(0)) <= 200:
+            lowest = 0  # 0 V stands for no CO2 or no pressure, and is no fault
+        while True:
+            yield
+            counts = (adc.read_u16() + adc.read_u16() + adc.read_u16() + adc.read_u16()) >> 2
+            self._mean_q6 += 4 * counts - (self._mean_q6 >> 4)
+            if needs_calibration:
+                track.refuse(states.UNCALIBRATED)
+            elif lowest <= counts <= 65535 - _RAIL:
+                track.take(counts)
+            else:
+                track.refuse(states.LEAD_OFF)
 
     def describe(self, out: "Outbox") -> None:
-        out.add_number(b" counts=", self._mean_q6 >> 6)
+        out.add_number(b"counts", self._mean_q6 >> 6)

@@ -2,13 +2,13 @@
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.device import states
-from eupnea.drivers.driver import Driver, StartError
+from eupnea.drivers.driver import Driver, SensorError
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-    from eupnea.device.track import Track
+    from eupnea.device.coroutine import Coroutine
 
 _RESET = b"\x06"
 _START = b"\x08"
@@ -26,12 +26,10 @@ _FULL_SCALE = const(0x7FFFFF)
 
 
 class Sensor(Driver):
-    def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "list[Track]") -> None:
-        super().__init__(part, bus, tracks)
+    def take_options(self, part: "dict[str, Any]") -> None:
         self.track.is_noisy = True
         self._select = part["cs"]
         self._data = bytearray(len(_READ_DATA))
-        self._reads = 0
 
     def start(self) -> "Iterator[int]":
         for command in (_RESET, _STOP_STREAM, _WRITE_SETTINGS, _WRITE_RESPIRATION):
@@ -39,46 +37,45 @@ class Sensor(Driver):
             self.bus.write(command)
             self._select.value(1)
             yield 0
-        state = self._check_registers()
-        if state:
-            raise StartError(state)
-        data = self._exchange(_READ_RESPIRATION)
-        if data[2:4] != _WRITE_RESPIRATION[2:]:
-            raise StartError(states.CORRUPT)
+        self._check_registers()
+        if self._exchange(_READ_RESPIRATION)[2:4] != _WRITE_RESPIRATION[2:]:
+            raise SensorError(states.CORRUPT)
         self._exchange(_START + bytes(9))
         yield _REFERENCE_PERIODS
 
-    def read(self, periods_late: int) -> None:
-        self._reads = (self._reads + 1) % _CHECK_EVERY
-        state = self._check_registers() if not self._reads else states.OK
-        if state:  # it has lost its supply, and with it its settings
-            self.restart(state)
-            return
-        data = self._exchange(_READ_DATA)
-        counts = ((data[4] << 16 | data[5] << 8 | data[6]) ^ 0x800000) - 0x800000
-        # The status is 1100, five lead-off bits, two pins and 13 zeros. There is no checksum.
-        if data[1] >> 4 != 12 or data[2] & 31 or data[3]:
-            self.track.refuse(states.NO_ANSWER if data[1] == data[3] else states.CORRUPT)
-        elif data[1] & 6:
-            self.track.refuse(states.LEAD_OFF)
-        elif abs(counts) >= _FULL_SCALE:
-            self.track.refuse(states.OUT_OF_RANGE)
-        else:
-            self.track.take(counts)
+    def readings(self) -> "Coroutine":
+        track, exchange = self.track, self._exchange
+        reads = 0
+        while True:
+            yield
+            reads = (reads + 1) % _CHECK_EVERY
+            if not reads:  # it may have lost its supply, and with it its settings
+                self._check_registers()
+            _, status, pins, zeros, high, middle, low, _, _, _ = exchange(_READ_DATA)
+            counts = ((high << 16 | middle << 8 | low) ^ 0x800000) - 0x800000
+            # The status is 1100, five lead-off bits, two pins and 13 zeros. There is no checksum.
+            if status >> 4 != 12 or pins & 31 or zeros:
+                track.refuse(states.NO_ANSWER if status == zeros else states.CORRUPT)
+            elif status & 6:
+                track.refuse(states.LEAD_OFF)
+            elif -_FULL_SCALE < counts < _FULL_SCALE:
+                track.take(counts)
+            else:
+                track.refuse(states.OUT_OF_RANGE)
 
-    def _check_registers(self) -> int:
+    def _check_registers(self) -> None:
         data = self._exchange(_READ_REGISTERS)
         if data[2] != _ID:
             if data[2] == data[3] == data[4]:
-                return states.NO_ANSWER
-            return states.CORRUPT if self.track.has_worked else states.WRONG_PART
+                raise SensorError(states.NO_ANSWER)
+            raise SensorError(states.CORRUPT if self.track.has_worked else states.WRONG_PART)
         for at in range(3, 10):
             if data[at] != _WRITE_SETTINGS[at - 1]:
-                return states.CORRUPT
-        return states.OK
+                raise SensorError(states.CORRUPT)
 
     def _exchange(self, command: bytes) -> bytearray:
-        self._select.value(0)
-        self.bus.write_readinto(command, self._data)
-        self._select.value(1)
-        return self._data
+        select, data = self._select, self._data
+        select.value(0)
+        self.bus.write_readinto(command, data)
+        select.value(1)
+        return data

@@ -6,14 +6,15 @@ sensor has fallen behind, and one is dropped when there has been one to spare fo
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.device import states
-from eupnea.drivers.driver import Driver, StartError
-from eupnea.kernels.sensors import PACKET_BYTES, gather_packet
+from eupnea.device.coroutine import started
+from eupnea.drivers.driver import Driver, SensorError
+from eupnea.kernels.sensors import CLOCKED
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Generator, Iterator
     from typing import Any
 
-    from eupnea.device.track import Track
+    from eupnea.device.coroutine import Coroutine
     from eupnea.outbox import Outbox
     from eupnea.params import Params
 
@@ -22,12 +23,18 @@ _ZERO = const(0x82)
 _SETTING = const(0x84)
 _NACK = const(0xC8)
 _STOP = const(0xC9)
-_RESET = const(0xF8)
 _STATUS = const(1)  # this and the next are kinds of data that a waveform packet may carry
 _HARDWARE_STATUS = const(7)
 
-_ENDED = PACKET_BYTES + 2
+_PACKET_BYTES = const(16)  # that are kept
+_READ_BYTES = const(32)
+_MOST_READS = const(3)  # for one packet, so that a flood holds nothing up
 _WHOLE = const(1)
+_BAD = const(2)
+# How a step of `_samples` went
+_IN_STEP = const(0)
+_OWED = const(1)  # it stood for a packet that was lost, or for the one after those
+_STARVED = const(2)
 _WAVEFORM_BYTES = const(6)
 _BOOT_PERIODS = const(700)  # it takes no command for about 5 s
 _ANSWER_PERIODS = const(20)
@@ -37,52 +44,31 @@ _MOST_SKIPPED = const(8)
 _MOST_PACKETS = const(4)  # a frame, of those that are no sample
 
 # By the status's last byte, which names the most important condition
-_CONDITIONS = bytes(
-    (
-        states.OK,
-        states.FAULTY,  # too hot
-        states.FAULTY,
-        states.NO_ANSWER,  # it has lost its settings
-        states.NO_ANSWER,  # asleep
-        states.ZEROING,
-        states.WARMING,
-        states.NEEDS_ZERO,
-        states.OUT_OF_RANGE,
-        states.CHECK_ADAPTER,
-        states.CHECK_LINE,
-    )
+_CONDITIONS = (
+    states.OK,
+    states.FAULTY,  # too hot
+    states.FAULTY,
+    states.NO_ANSWER,  # it has lost its settings
+    states.NO_ANSWER,  # asleep
+    states.ZEROING,
+    states.WARMING,
+    states.NEEDS_ZERO,
+    states.OUT_OF_RANGE,
+    states.CHECK_ADAPTER,
+    states.CHECK_LINE,
 )
-# Not every make fills that byte in. So too, the worst first: a byte of the packet, a mask, a value, a state
-_FLAGS = (
-    (8, 0x60, -1, states.FAULTY),  # its calibration or hardware
-    (7, 0x40, -1, states.FAULTY),  # the source's current
-    (6, 0x20, -1, states.NO_ANSWER),
-    (7, 0x10, -1, states.NO_ANSWER),
-    (7, 0x0C, 0x04, states.ZEROING),
-    (7, 0x23, -1, states.WARMING),
-    (9, 0x0D, -1, states.CHECK_LINE),
-    (6, 0x02, -1, states.CHECK_ADAPTER),
-    (7, 0x08, -1, states.NEEDS_ZERO),
-    (6, 0x01, -1, states.NEEDS_ZERO),  # CO2 is negative
-    (6, 0x08, -1, states.OUT_OF_RANGE),
-)
+_ZERO_REQUEST = b"\x82\x01\x7d"
+_RESET_REQUEST = b"\xf8\x01\x07"
+_STREAM_REQUEST = b"\x80\x02\x00\x7e"
 _ZERO_ANSWERS = (b"started", b"not_ready", b"started", b"breaths")
 
 
 class Sensor(Driver):
-    has_own_clock = True
-
-    def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "list[Track]") -> None:
-        super().__init__(part, bus, tracks)
-        self.track.use_own_clock()
-        self._data = bytearray(32)
-        self._packet = bytearray(PACKET_BYTES + 3)
-        self._at = self._stop = 0
-        self._settings: tuple[bytes, ...] = ()
-        self._zero_request = _framed(_ZERO, b"")
+    def take_options(self, part: "dict[str, Any]") -> None:
+        self.track.cells[CLOCKED] = 1
+        self._packet = bytearray(_PACKET_BYTES)
+        self._unread = 0  # of the bytes that have left the UART, when the last packet ended
         self._zeroed = b"none"
-        self._skipped = self._unheard = 0
-        self._begin_stream()
 
     def configure(self, params: "Params") -> None:
         mmhg = max(400, min(850, round(params["barometric_mmhg"])))
@@ -97,152 +83,180 @@ class Sensor(Driver):
 
     def start(self) -> "Iterator[int]":
         if self.attempts > 1:
-            self.bus.write(_framed(_RESET, b""))
-        yield from self._ask(_STOP, b"", _BOOT_PERIODS // _ANSWER_PERIODS)
+            self.bus.write(_RESET_REQUEST)
+        packets = self._packets()
+        yield from self._ask(packets, _STOP, b"", _BOOT_PERIODS // _ANSWER_PERIODS)
         for setting in self._settings:
-            yield from self._ask(_SETTING, setting, 3)
-        self.bus.write(_framed(_WAVEFORM, b"\0"))
-        self._begin_stream()
+            yield from self._ask(packets, _SETTING, setting, 3)
+        self.bus.write(_STREAM_REQUEST)
 
     def zero(self) -> None:
         self._zeroed = b"asked"
-        self.bus.write(self._zero_request)
+        self.bus.write(_ZERO_REQUEST)
 
     def describe(self, out: "Outbox") -> None:
         out.add(b" zero=")
         out.add(self._zeroed)
 
-    def read(self, periods_late: int) -> None:
-        self._unheard += 1
-        if self._skipped:
-            self._skipped -= 1
-            if self._skipped:
-                self.track.glitch(states.CORRUPT)
+    def readings(self) -> "Coroutine":
+        """A sample a period, and more when there are some to spare."""
+        track, bus, sample = self.track, self.bus, started(self._samples())
+        spare = periods = 0  # the fewest bytes that have waited, in so many periods
+        while True:
+            periods_late = yield
+            outcome = sample(False)
+            if outcome == _STARVED:
+                spare = 0
+            elif outcome == _IN_STEP and not periods_late:
+                waiting = self._unread + bus.any()
+                periods += 1
+                if track.state:  # nothing is given out, so catching up costs nothing
+                    spare, periods = waiting, _SPARE_PERIODS
+                elif waiting < spare:
+                    spare = waiting
+                if periods >= _SPARE_PERIODS:
+                    # Half at a time, since some packets are twice as long as others.
+                    for _ in range(min(_MOST_SKIPPED, (spare // _WAVEFORM_BYTES + 1) // 2)):
+                        if sample(True) != _IN_STEP:
+                            break
+                    spare, periods = waiting, 0
+
+    def _samples(self) -> "Generator[int, int, None]":
+        """Gives the track one at each step, which is told whether that is only to shed a spare one."""
+        track, packet, packets = self.track, self._packet, self._packets()
+        condition = states.STARTING  # until a status has come
+        hardware_failed = False
+        sync = -1
+        starved = -_ANSWER_PERIODS
+        unheard = outcome = 0
+        while True:
+            is_spare = yield outcome
+            unheard += not is_spare
+            outcome = _IN_STEP
+            for _ in range(_MOST_PACKETS):
+                ended = next(packets)
+                if ended != _WHOLE or (packet[0] == _WAVEFORM and packet[1] >= 4):
+                    break
+                ended = 0
+                if self._began_zero(packet):
+                    condition = states.ZEROING
+            if not ended:
+                outcome = _STARVED
+                starved += not is_spare
+                if starved > 1:  # once, and the last sample stands for this one too
+                    sync = -1
+                    track.glitch(states.NO_ANSWER)
+                continue
+            starved = 0
+            if ended == _BAD:
+                sync = -1
+                track.glitch(states.CORRUPT)
+                continue
+            if packet[1] >= 7:
+                if packet[5] == _HARDWARE_STATUS:
+                    hardware_failed = packet[6] | packet[7] != 0
+                elif packet[5] == _STATUS and packet[1] >= 10:
+                    unheard = 0
+                    condition = self._condition(packet)
+            skipped = (packet[2] - sync - 1) & 127 if sync >= 0 else 0
+            sync = packet[2]
+            if skipped > _MOST_SKIPPED:
+                track.glitch(states.STUCK if skipped == 127 else states.CORRUPT)
+                continue
+            while skipped:  # this one's turn comes after those that were lost
+                track.glitch(states.CORRUPT)
+                outcome = _OWED
+                yield outcome
+                skipped -= 1
+                unheard += 1
+            counts = packet[3] << 7 | packet[4]
+            if hardware_failed or unheard > _STATUS_PERIODS:
+                track.refuse(states.FAULTY)
+            elif condition or not counts:
+                track.refuse(condition or states.OUT_OF_RANGE)
             else:
-                self._deliver()
-        elif self._next_sample():
-            self._starved = 0
-            if not periods_late:
-                self._shed_spare()
-        else:
-            self._starved += 1
-            self._spare = 0
-            if self._starved > 1:  # once, and the last sample stands for this one too
-                self._sync = -1
-                self.track.glitch(states.NO_ANSWER)
+                track.take(counts - 1000)
 
-    def _begin_stream(self) -> None:
-        self._condition = states.STARTING  # until a status has come
-        self._hardware_failed = False
-        self._sync = -1
-        self._counts = self._skipped = self._unheard = self._spare = self._periods = 0
-        self._starved = -_ANSWER_PERIODS
+    def _packets(self) -> "Iterator[int]":
+        """Fills `_packet`. Yields how it ended, or 0 if it has yet to."""
+        bus, packet, data = self.bus, self._packet, bytearray(_READ_BYTES)
+        left = count = total = reads = 0  # `left` is not 0 within a packet
+        while True:
+            stop = bus.any()  # asking for more than that would wait
+            reads += 1
+            if not stop or reads > _MOST_READS:
+                reads = 0
+                yield 0
+                continue
+            stop = bus.readinto(data, stop if stop < _READ_BYTES else _READ_BYTES) or 0
+            for at in range(stop):
+                byte = data[at]
+                if byte >= 128:
+                    if left:  # cut short by this one
+                        self._unread, reads = stop - at, 0
+                        yield _BAD
+                    packet[0] = total = byte
+                    left = count = 1
+                elif left:
+                    if count < _PACKET_BYTES:
+                        packet[count] = byte
+                    left = left - 1 if count > 1 else byte  # the second byte says how many follow
+                    count += 1
+                    total += byte
+                    if not left:
+                        self._unread, reads = stop - at - 1, 0
+                        yield _BAD if total & 127 else _WHOLE
 
-    def _ask(self, command: int, data: bytes, tries: int) -> "Iterator[int]":
+    def _ask(self, packets: "Iterator[int]", command: int, data: bytes, tries: int) -> "Iterator[int]":
         """Until the sensor answers with the very same packet."""
-        request = _framed(command, data)
+        request = bytes((command, len(data) + 1)) + data
+        request += bytes((-sum(request) & 127,))
         state = states.NO_ANSWER
         for _ in range(tries):
             self.bus.write(request)
             for _ in range(_ANSWER_PERIODS):
                 yield 0
                 for _ in range(_MOST_PACKETS):
-                    ended = self._gather()
+                    ended = next(packets)
                     if ended == _WHOLE and self._packet[: len(request)] == request:
                         return
                     if ended:
                         state = states.FAULTY if ended == _WHOLE else states.CORRUPT
-        raise StartError(state)
+        raise SensorError(state)
 
-    def _gather(self) -> int:
-        """How the next packet ended, or 0 if it has yet to."""
-        for _ in range(3):
-            if self._at == self._stop:
-                waiting = self.bus.any()  # asking for more than that would wait
-                if not waiting:
-                    break
-                self._at = 0
-                self._stop = self.bus.readinto(self._data, min(waiting, len(self._data))) or 0
-            self._at = gather_packet(self._packet, self._data, self._at, self._stop)
-            if self._packet[_ENDED]:
-                return self._packet[_ENDED]
-        return 0
-
-    def _next_sample(self) -> bool:
-        """False if the sensor has sent none."""
-        packet = self._packet
-        for _ in range(_MOST_PACKETS):
-            ended = self._gather()
-            if not ended:
-                break
-            if ended != _WHOLE:
-                self._sync = -1
-                self.track.glitch(states.CORRUPT)
-                return True
-            if packet[0] == _WAVEFORM and packet[1] >= 4:
-                self._take_waveform(packet)
-                return True
-            if packet[0] == _ZERO and packet[1] == 2:
-                self._zeroed = _ZERO_ANSWERS[packet[2]] if packet[2] < 4 else b"not_ready"
-                if self._zeroed == b"started":
-                    self._condition = states.ZEROING
-            elif packet[0] == _NACK and self._zeroed == b"asked":
-                self._zeroed = b"not_ready"
+    def _began_zero(self, packet: bytearray) -> bool:
+        """Take a packet that is no sample."""
+        if packet[0] == _ZERO and packet[1] == 2:
+            self._zeroed = _ZERO_ANSWERS[packet[2]] if packet[2] < 4 else b"not_ready"
+            return self._zeroed == b"started"
+        if packet[0] == _NACK and self._zeroed == b"asked":
+            self._zeroed = b"not_ready"
         return False
 
-    def _take_waveform(self, packet: bytearray) -> None:
-        if packet[1] >= 10 and packet[5] == _STATUS:
-            self._take_status(packet)
-        elif packet[1] >= 7 and packet[5] == _HARDWARE_STATUS:
-            self._hardware_failed = packet[6] | packet[7] != 0
-        skipped = (packet[2] - self._sync - 1) & 127 if self._sync >= 0 else 0
-        self._sync = packet[2]
-        self._counts = packet[3] << 7 | packet[4]
-        if skipped > _MOST_SKIPPED:
-            self.track.glitch(states.STUCK if skipped == 127 else states.CORRUPT)
-        elif skipped:
-            self._skipped = skipped  # this one's turn comes after those that were lost
-            self.track.glitch(states.CORRUPT)
-        else:
-            self._deliver()
-
-    def _take_status(self, packet: bytearray) -> None:
-        self._unheard = 0
-        state = _CONDITIONS[packet[10]] if packet[10] < len(_CONDITIONS) else states.FAULTY
-        for flag in _FLAGS:
-            bits = packet[flag[0]] & flag[1]
-            if not state and bits and (flag[2] < 0 or bits == flag[2]):
-                state = flag[3]
+    def _condition(self, packet: bytearray) -> int:
+        """The state that a status tells."""
+        code = packet[10]
+        state = _CONDITIONS[code] if code < len(_CONDITIONS) else states.FAULTY
+        state = state or _flagged(packet[6], packet[7], packet[8], packet[9])
         if self._zeroed == b"started" and state != states.ZEROING:
             self._zeroed = b"failed" if packet[7] & 0x08 or state == states.NEEDS_ZERO else b"done"
-        self._condition = state
-
-    def _deliver(self) -> None:
-        if self._hardware_failed or self._unheard > _STATUS_PERIODS:
-            self.track.refuse(states.FAULTY)
-        elif self._condition:
-            self.track.refuse(self._condition)
-        elif self._counts:
-            self.track.take(self._counts - 1000)
-        else:
-            self.track.refuse(states.OUT_OF_RANGE)
-
-    def _shed_spare(self) -> None:
-        waiting = self._stop - self._at + self.bus.any()
-        self._periods += 1
-        if waiting < self._spare:
-            self._spare = waiting
-        if self.track.state:  # nothing is given out, so catching up costs nothing
-            self._spare, self._periods = waiting, _SPARE_PERIODS
-        if self._periods >= _SPARE_PERIODS:
-            # Half at a time, since some packets are twice as long as others.
-            for _ in range(min(_MOST_SKIPPED, (self._spare // _WAVEFORM_BYTES + 1) // 2)):
-                if not self._skipped:
-                    self._next_sample()
-            self._periods = 0
-            self._spare = waiting
+        return state
 
 
-def _framed(command: int, data: bytes) -> bytes:
-    packet = bytes((command, len(data) + 1)) + data
-    return packet + bytes((-sum(packet) & 127,))
+def _flagged(gas: int, source: int, hardware: int, pump: int) -> int:
+    """The worst state in the status's first four bytes, since not every make fills the last one in."""
+    if hardware & 0x60 or source & 0x40:  # its calibration, its hardware or the source's current
+        return states.FAULTY
+    if gas & 0x20 or source & 0x10:  # asleep, or it has lost its settings
+        return states.NO_ANSWER
+    if source & 0x0C == 0x04:
+        return states.ZEROING
+    if source & 0x23:
+        return states.WARMING
+    if pump & 0x0D:
+        return states.CHECK_LINE
+    if gas & 0x02:
+        return states.CHECK_ADAPTER
+    if source & 0x08 or gas & 0x01:  # it asks for one, or CO2 is negative
+        return states.NEEDS_ZERO
+    return states.OUT_OF_RANGE if gas & 0x08 else states.OK

@@ -5,11 +5,13 @@ Nothing waits, and nothing allocates while the sensor works.
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.device import states
+from eupnea.device.coroutine import started
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable, Iterator
     from typing import Any
 
+    from eupnea.device.coroutine import Coroutine
     from eupnea.device.track import Track
     from eupnea.outbox import Outbox
     from eupnea.params import Params
@@ -19,12 +21,12 @@ _RETRY_PERIODS = const(25)
 _OFF_PERIODS = const(6)
 
 
-class StartError(Exception):
-    """Its argument is the sensor's state."""
+class SensorError(Exception):
+    """The sensor must be started again. Its argument is the sensor's state."""
 
 
 class Driver:
-    has_own_clock = False  # then it is polled once for each frame, even a late one
+    """The grid calls `poll` with the periods by which it is late."""
 
     def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "list[Track]") -> None:
         self.name: str = part["driver"]
@@ -32,21 +34,23 @@ class Driver:
         self.tracks = tracks
         self.track = tracks[0]
         self.attempts = 0  # at a restart, since it last worked
-        self._power = part["power"]
-        self._running = False
-        self._steps: Iterator[int] | None = None  # of a start that is under way
-        self._wait = 0
+        self.poll = started(self._polls(part["power"]))
+        self.take_options(part)
 
-    def start(self) -> "Iterator[int]":
-        """Set the sensor up, yielding how many periods it needs."""
-        yield 0
+    if TYPE_CHECKING:  # each driver has these
 
-    def read(self, periods_late: int) -> None:
-        """Give each track a reading, or the reason for none."""
-        raise NotImplementedError
+        def take_options(self, part: "dict[str, Any]") -> None:
+            """From its table in the sensors file."""
+
+        def readings(self) -> "Coroutine":
+            """After each `yield`, give each track a reading, or why not. An OSError begins it anew."""
 
     def configure(self, params: "Params") -> None:
         """Before the first poll."""
+
+    def start(self) -> "Iterable[int]":
+        """Set the sensor up, yielding how many periods it needs."""
+        return (0,)
 
     def zero(self) -> None:
         """For a sensor that can zero itself."""
@@ -54,65 +58,50 @@ class Driver:
     def describe(self, out: "Outbox") -> None:
         """Add its own fields to a `sensor` line."""
 
-    def poll(self, periods_late: int) -> None:
-        try:
-            if self._running:
-                self.read(periods_late)
-            elif self._wait:
-                self._wait -= 1
-            else:
-                self._go_on()
-        except OSError:
-            self._unanswered()
-        except Exception:  # one sensor must not stop the others
-            self.restart(states.FAULTY)
-        if self.track.failures >= _MOST_FAILURES <= self.tracks[-1].failures and self._running:
-            self.restart(self.track.state)
-
     def refuse_all(self, state: int) -> None:
         for track in self.tracks:
             track.refuse(state)
 
-    def restart(self, state: int) -> None:
-        if self._running and self.track.proved_since_start:
-            self.attempts = 0
-        self.attempts += 1
-        self.refuse_all(state)
-        self._running = False
-        self._steps = None  # made later, where a MemoryError is caught
-        self._wait = _RETRY_PERIODS
+    def _polls(self, power: "Any") -> "Coroutine":
+        tracks, first = self.tracks, self.track
+        yield
+        while True:
+            try:
+                for periods in self._start_again(power) if self.attempts else self.start():
+                    for _ in range(periods + 1):
+                        yield
+                for track in tracks:
+                    track.failures = 0
+                read = started(self.readings())
+                while not first.failures >= _MOST_FAILURES <= tracks[-1].failures:
+                    periods_late = yield
+                    try:
+                        read(periods_late)
+                    except OSError:
+                        for track in tracks:
+                            track.glitch(states.NO_ANSWER)
+                        read = started(self.readings())
+                state = first.state
+            except SensorError as error:
+                state = error.args[0]
+            except OSError:
+                state = states.NO_ANSWER
+            except Exception:  # one sensor must not stop the others
+                state = states.FAULTY
+            self.attempts = 1 if first.proved_since_start else self.attempts + 1
+            first.proved_since_start = False
+            self.refuse_all(state)
+            for _ in range(_RETRY_PERIODS + 1):
+                yield
 
-    def _go_on(self) -> None:
-        if self._steps is None:
-            self._steps = self._start_again() if self.attempts else self.start()
-        try:
-            for periods in self._steps:
-                self._wait = periods
-                return
-        except StartError as error:
-            self.restart(error.args[0])
-            return
-        self._steps = None
-        self._running = True
-        for track in self.tracks:
-            track.failures = 0
-            track.proved_since_start = False
-
-    def _unanswered(self) -> None:
-        if self._running:
-            for track in self.tracks:
-                track.glitch(states.NO_ANSWER)
-        else:
-            self.restart(states.NO_ANSWER)
-
-    def _start_again(self) -> "Iterator[int]":
+    def _start_again(self, power: "Any") -> "Iterator[int]":
         is_i2c = hasattr(self.bus, "i2c")
-        if self._power and self.attempts > 1:  # some lock-ups end no other way
-            self._power.value(0)
+        if power and self.attempts > 1:  # some lock-ups end no other way
+            power.value(0)
             if is_i2c:
-                self.bus.hold_low()
+                self.bus.hold(0)  # or the pull-ups would feed it
             yield _OFF_PERIODS
-            self._power.value(1)
+            power.value(1)
         if is_i2c:
             self.bus.free()
         yield from self.start()

@@ -2,13 +2,13 @@
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.device import states
-from eupnea.drivers.driver import Driver, StartError
+from eupnea.drivers.driver import Driver, SensorError
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-    from eupnea.device.track import Track
+    from eupnea.device.coroutine import Coroutine
 
 _CONFIG = const(0x1A)
 _RESET = const(0x1C)
@@ -22,20 +22,18 @@ _MIDDLE = const(1 << 27)
 
 
 class Sensor(Driver):
-    def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "list[Track]") -> None:
-        super().__init__(part, bus, tracks)
-        for track in tracks:
+    def take_options(self, part: "dict[str, Any]") -> None:
+        for track in self.tracks:
             track.is_noisy = True
         self._address: int = part["address"]
         self._inputs = bytes(part["inputs"])
         self._drive: int = part["drive"] << 11
         self._config = 0x1601 if part["clock"] == "external" else 0x1401
-        self._data = bytearray(2)
 
     def start(self) -> "Iterator[int]":
         yield 0
         if (self._get(_MAKER), self._get(_PART)) != (0x5449, 0x3055):
-            raise StartError(states.CORRUPT if self.track.has_worked else states.WRONG_PART)
+            raise SensorError(states.CORRUPT if self.track.has_worked else states.WRONG_PART)
         self.bus.i2c.writeto_mem(self._address, _RESET, b"\x80\x00")  # which also puts it to sleep
         yield 0
         for number in (0, 1):
@@ -46,29 +44,36 @@ class Sensor(Driver):
             self._set(register, value)
         yield 2
 
-    def read(self, periods_late: int) -> None:
-        # It has no checksum, and a register that never changes shows a bad bus as well as a reset.
-        if self._get(_CONFIG) != self._config:
-            self.refuse_all(states.CORRUPT)
-            return
-        # STATUS is left alone, since reading it clears the errors that come with the data.
-        for k in range(len(self.tracks)):
-            self._read_input(self.tracks[k], 2 * self._inputs[k])
-
-    def _read_input(self, track: "Track", register: int) -> None:
-        high = self._get(register)
-        counts = (high & 0xFFF) << 16 | self._get(register + 1)
-        if high & 0x3000:  # its coil does not ring, or not as strongly as it should
-            track.refuse(states.LEAD_OFF)
-        elif high & 0xC000:
-            track.refuse(states.OUT_OF_RANGE)
-        elif not counts:  # it has converted nothing since its reset
-            track.refuse(states.STUCK)
-        else:
-            track.take(_MIDDLE - counts)  # breathing in lowers the frequency
+    def readings(self) -> "Coroutine":
+        bus, address = self.bus, self._address
+        config, data = self._config.to_bytes(2, "big"), bytearray(2)
+        inputs = list(zip(self.tracks, self._inputs))
+        while True:
+            yield
+            i2c = bus.i2c
+            # It has no checksum, and a register that never changes shows a bad bus as well as a reset.
+            i2c.readfrom_mem_into(address, _CONFIG, data)
+            if data != config:
+                self.refuse_all(states.CORRUPT)
+                continue
+            # STATUS is left alone, since reading it clears the errors that come with the data.
+            for track, number in inputs:
+                i2c.readfrom_mem_into(address, 2 * number, data)
+                errors = data[0]
+                counts = (errors & 15) << 24 | data[1] << 16
+                i2c.readfrom_mem_into(address, 2 * number + 1, data)
+                counts |= data[0] << 8 | data[1]
+                if errors & 0x30:  # its coil does not ring, or not as strongly as it should
+                    track.refuse(states.LEAD_OFF)
+                elif errors & 0xC0:
+                    track.refuse(states.OUT_OF_RANGE)
+                elif counts:
+                    track.take(_MIDDLE - counts)  # breathing in lowers the frequency
+                else:  # it has converted nothing since its reset
+                    track.refuse(states.STUCK)
 
     def _get(self, register: int) -> int:
-        data = self._data
+        data = bytearray(2)
         self.bus.i2c.readfrom_mem_into(self._address, register, data)
         return data[0] << 8 | data[1]
 
@@ -76,4 +81,4 @@ class Sensor(Driver):
         self.bus.i2c.writeto_mem(self._address, register, value.to_bytes(2, "big"))
         # Bits 10 to 6 of a drive current are the chip's own.
         if (self._get(register) ^ value) & (0xF800 if register >= _DRIVE else 0xFFFF):
-            raise StartError(states.CORRUPT)
+            raise SensorError(states.CORRUPT)

@@ -2,14 +2,14 @@
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.device import states
-from eupnea.drivers.driver import Driver, StartError
+from eupnea.drivers.driver import Driver, SensorError
 from eupnea.kernels.sensors import checked_word
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-    from eupnea.device.track import Track
+    from eupnea.device.coroutine import Coroutine
 
 _ADDRESS = const(0x40)
 _RESET = b"\x20\x00"
@@ -22,11 +22,9 @@ _HIGHEST = const(65408)
 
 
 class Sensor(Driver):
-    def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "list[Track]") -> None:
-        super().__init__(part, bus, tracks)
+    def take_options(self, part: "dict[str, Any]") -> None:
         self._hundredths = -200 if part["reversed"] else 200  # doubled, for rounding
         self._data = bytearray(3)
-        self._offset = self._counts_per_l_min = 0
 
     def start(self) -> "Iterator[int]":
         yield _SETTLE_PERIODS
@@ -35,7 +33,7 @@ class Sensor(Driver):
         self._counts_per_l_min = self._ask(_ASK_SCALE)
         self._offset = self._ask(_ASK_OFFSET)
         if not (50 <= self._counts_per_l_min <= 2000 and 16384 <= self._offset <= 49152):
-            raise StartError(states.WRONG_PART)
+            raise SensorError(states.WRONG_PART)
         self.bus.i2c.writeto(_ADDRESS, _MEASURE)
         yield 1
         try:
@@ -43,18 +41,23 @@ class Sensor(Driver):
         except OSError:
             pass
 
-    def read(self, periods_late: int) -> None:
-        counts = self._word()
-        if counts <= 0:  # a data line that is stuck low gives 0, with a good checksum
-            self.track.glitch(states.CORRUPT)
-        elif _LOWEST <= counts <= _HIGHEST:
-            self.track.take(((counts - self._offset) * self._hundredths // self._counts_per_l_min + 1) >> 1)
-        else:
-            self.track.refuse(states.OUT_OF_RANGE)
+    def readings(self) -> "Coroutine":
+        track, word = self.track, self._word
+        offset, hundredths, counts_per_l_min = self._offset, self._hundredths, self._counts_per_l_min
+        while True:
+            yield
+            counts = word()
+            if _LOWEST <= counts <= _HIGHEST:
+                track.take(((counts - offset) * hundredths // counts_per_l_min + 1) >> 1)
+            elif counts <= 0:  # a data line that is stuck low gives 0, with a good checksum
+                track.glitch(states.CORRUPT)
+            else:
+                track.refuse(states.OUT_OF_RANGE)
 
     def _word(self) -> int:
-        self.bus.i2c.readfrom_into(_ADDRESS, self._data)
-        return checked_word(self._data)
+        data = self._data
+        self.bus.i2c.readfrom_into(_ADDRESS, data)
+        return checked_word(data)
 
     def _ask(self, command: bytes) -> int:
         """Twice, since a wrong answer that passed its checksum would spoil every reading."""
@@ -63,5 +66,5 @@ class Sensor(Driver):
             self.bus.i2c.writeto(_ADDRESS, command)
             answers.append(self._word())
         if answers[0] < 0 or answers[0] != answers[1]:
-            raise StartError(states.CORRUPT)
+            raise SensorError(states.CORRUPT)
         return answers[0]

@@ -11,38 +11,35 @@ if TYPE_CHECKING:
         VALUES_Q15: ptr16
 
 
-_FARTHEST_Q14 = const(1 << 29)
-_LONGEST_STEP_Q14 = const(1 << 23)
+_FARTHEST = const(1 << 29)
+_LONGEST_STEP = const(1 << 23)
 
 
 @micropython.viper
-def lookup_ramp(
-    out: ptr16, at: int, count: int, table: ptr16, last: int, place_q14: int, step_q14: int
-) -> object:
-    """Read `table[0..last]` at `count` evenly spaced places, into `out` from `at`.
-
-    For up to 64 places, with |place_q14| <= 2**29 and |step_q14| <= 2**23.
-    """
-    for i in range(at, at + count):
+def lookup_ramp(out: ptr16, at: int, table: ptr16, last: int, place_q14: int, step_q14: int) -> object:
+    """Read `table[0..last]` at 64 places along a line from `fixed_line`, into `out` from `at`."""
+    stop = at + 64
+    while at < stop:
         index = place_q14 >> 14
         if index < 0:
-            out[i] = table[0]
+            word = table[0]
         elif index >= last:
-            out[i] = table[last]
+            word = table[last]
         else:
-            low = table[index]
-            out[i] = low + (((table[index + 1] - low) * (place_q14 & 0x3FFF) + 0x2000) >> 14)
+            word = table[index]
+            word += ((table[index + 1] - word) * (place_q14 & 0x3FFF) + 0x2000) >> 14
+        out[at] = word
         place_q14 += step_q14
+        at += 1
 
 
-def tabulate(out: ptr16, at: int, count: int, table: "Table", first_x: float, step_x: float) -> None:
-    """The table's function in Q15 at `first_x`, `first_x + step_x` and so on, for up to 64 values."""
-    scale = table.STEPS_PER_UNIT << 14
-    place_q14 = bounded((first_x + table.REACH) * scale, _FARTHEST_Q14)
-    step_q14 = bounded(step_x * scale, _LONGEST_STEP_Q14)
-    lookup_ramp(out, at, count, table.VALUES_Q15, len(table.VALUES_Q15) - 1, place_q14, step_q14)
+def tabulate(out: ptr16, at: int, table: "Table", first_x: float, step_x: float) -> None:
+    """The table's function in Q15 at `first_x`, `first_x + step_x` and so on, for 64 values."""
+    place_q14, step_q14 = fixed_line(first_x + table.REACH, step_x, table.STEPS_PER_UNIT << 14)
+    lookup_ramp(out, at, table.VALUES_Q15, len(table.VALUES_Q15) - 1, place_q14, step_q14)
 
 
-def bounded(value: float, limit: int) -> int:
-    """The nearest integer that a kernel may be given."""
-    return round(max(-limit, min(limit, value)))
+def fixed_line(level: float, slope: float, one: int) -> "tuple[int, int]":
+    """In integers where 1 is `one`, held within 2**29 and 2**23 so that 64 steps stay inside 32 bits."""
+    first, step = round(level * one), round(slope * one)
+    return max(-_FARTHEST, min(_FARTHEST, first)), max(-_LONGEST_STEP, min(_LONGEST_STEP, step))

@@ -13,22 +13,29 @@ INVALID = const(0)
 
 
 @micropython.viper
-def store(ring: ptr16, first: int, frames: ptr32, slot: int, stride: int, count: int) -> object:
-    """Copy one channel of a block into its ring. What 16 bits cannot hold becomes invalid."""
+def store(ring: ptr16, first: int, frames: ptr32, slot: int, stride: int, count: int) -> int:
+    """Copy one channel of a block into its ring. What 16 bits cannot hold becomes invalid.
+
+    Gives the number of samples up to the last invalid one, and with it.
+    """
+    broken = 0
     for i in range(count):
-        sample = ((frames[slot + i * stride] & 0x3FFFFFFF) ^ 0x20000000) - 0x20000000
-        if sample >= OFFSET or sample + OFFSET <= 0:
-            ring[(first + i) & MASK] = INVALID
-        else:
-            ring[(first + i) & MASK] = sample + OFFSET
+        word = (frames[slot + i * stride] + OFFSET) & 0x3FFFFFFF
+        if word >> 16 or not word:
+            word = INVALID
+            broken = i + 1
+        ring[(first + i) & MASK] = word
+    return broken
 
 
 @micropython.viper
 def count_invalid(ring: ptr16, first: int, count: int) -> int:
     invalid = 0
-    for i in range(first, first + count):
-        if ring[i & MASK] == INVALID:
+    count += first
+    while first != count:
+        if not ring[first & MASK]:
             invalid += 1
+        first += 1
     return invalid
 
 
@@ -72,22 +79,22 @@ def best_run(ring: ptr16, first: int, count: int, step: int, sign: int, level: i
 @micropython.viper
 def highest_mean(ring: ptr16, first: int, count: int, sign: int, window: int) -> int:
     """Highest mean of `window` valid samples in a row, rounded; -32768 if there are not so many."""
-    best = (0 - OFFSET) * window
-    running = 0
-    held = 0
-    for i in range(first, first + count):
-        word = ring[i & MASK]
-        if word == INVALID:
-            running = 0
-            held = 0
-            continue
-        running += (word - OFFSET) * sign
-        held += 1
-        if held > window:
-            running -= (ring[(i - window) & MASK] - OFFSET) * sign
-        if held >= window and running > best:
+    offsets = OFFSET * sign * window
+    best = offsets - OFFSET * window
+    running = 0  # of the last `window` words, valid or not
+    for i in range(first - window, first):
+        running += ring[i & MASK] * sign
+    whole_at = first + window - 1
+    count += first
+    while first < count:
+        word = ring[first & MASK]
+        if not word:
+            whole_at = first + window
+        running = (word - ring[(first - window) & MASK]) * sign + running
+        if running > best and first >= whole_at:
             best = running
-    return (best + (window >> 1)) // window
+        first += 1
+    return (best - offsets + (window >> 1)) // window
 
 
 @micropython.viper

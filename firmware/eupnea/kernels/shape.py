@@ -1,40 +1,43 @@
 """Kernels over a ring of valid samples, as in `scan`.
 
-A sum of products passes 32 bits, so it comes in two parts: the result times 32768, plus `low[0]`.
+A sum of products passes 32 bits, so it comes as a pair: the first times 32768, plus the second.
 """
 
-from eupnea.compat import const, micropython, ptr16, ptr32
+from eupnea.compat import const, micropython, ptr16
 
 _MASK = const(2047)
 _OFFSET = const(32768)
 
 
 @micropython.viper
-def lagged_products(low: ptr32, ring: ptr16, first: int, count: int, lag: int) -> int:
+def lagged_products(ring: ptr16, first: int, count: int, lag: int) -> object:
     """Sum of `count` samples, each times the one `lag` later."""
     high = 0
     rest = 0
-    for i in range(first, first + count):
-        product = (ring[i & _MASK] - _OFFSET) * (ring[(i + lag) & _MASK] - _OFFSET)
-        high += product >> 15
-        rest += product & 32767
-    low[0] = rest
-    return high
+    stop = first + count
+    while first != stop:
+        rest += (ring[(first + lag) & _MASK] - _OFFSET) * (ring[first & _MASK] - _OFFSET)
+        if rest >> 30:
+            high += rest >> 15
+            rest &= 32767
+        first += 1
+    return high + (rest >> 15), rest & 32767
 
 
 @micropython.viper
-def weighted_sum(low: ptr32, ring: ptr16, first: int, count: int, weight: int, step: int, bend: int) -> int:
+def weighted_sum(ring: ptr16, first: int, count: int, weight: int, step: int, bend: int) -> object:
     """Each sample adds `step` to the weight, and `bend` to the step. Weights stay within 16 signed bits."""
     high = 0
     rest = 0
-    for i in range(first, first + count):
-        product = (ring[i & _MASK] - _OFFSET) * weight
-        high += product >> 15
-        rest += product & 32767
+    stop = first + count
+    while first < stop:
+        product = (ring[first & _MASK] - _OFFSET) * weight
+        high = (product >> 15) + high
+        rest = (product & 32767) + rest
         weight += step
         step += bend
-    low[0] = rest
-    return high
+        first += 1
+    return high, rest
 
 
 @micropython.viper
@@ -42,28 +45,30 @@ def longest_hold(ring: ptr16, first: int, count: int, lowest: int, highest: int)
     """The longest run of one value from `lowest` to `highest`: its length times 65536, plus its word."""
     longest = 0
     run = 0
-    for i in range(first, first + count):
-        word = ring[i & _MASK]
-        if (run & 65535) != word:
+    stop = first + count
+    while first < stop:
+        word = ring[first & _MASK]
+        if (run & 65535) ^ word:
             run = word
         run += 65536
         if run > longest and word - _OFFSET >= lowest and word - _OFFSET <= highest:
             longest = run
+        first += 1
     return longest
 
 
 @micropython.viper
-def tallest_spike(ring: ptr16, first: int, count: int, reach: int) -> int:
-    """How far any sample lies beyond both of those `reach` before and after it, or else the span's ends."""
-    tallest = 0
+def has_spike(ring: ptr16, first: int, count: int, reach: int, height: int) -> bool:
+    """Whether a sample lies over `height` beyond both of those `reach` from it, or else the span's ends."""
+    origin = first
     last = first + count - 1
-    for i in range(first + 1, last):
-        word = ring[i & _MASK]
-        before = word - ring[(i - reach if i - reach > first else first) & _MASK]
-        after = word - ring[(i + reach if i + reach < last else last) & _MASK]
-        if before < 0:
-            before = 0 - before
-            after = 0 - after
-        if before > tallest and after > tallest:
-            tallest = before if before < after else after
-    return tallest
+    while first < last:
+        at = first - reach
+        before = ring[first & _MASK] - ring[(at if at > origin else origin) & _MASK]
+        if (height - before) | (before + height) < 0:
+            at = first + reach
+            after = ring[first & _MASK] - ring[(at if at < last else last) & _MASK]
+            if after * ((before >> 31) | 1) > height:
+                return True
+        first += 1
+    return False

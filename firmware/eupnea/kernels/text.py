@@ -1,6 +1,6 @@
 """Kernels that write text into a ring of 2048 bytes. `at` is a position in it, and each returns the next."""
 
-from eupnea.compat import const, micropython, ptr8, ptr32
+from eupnea.compat import const, micropython, ptr8, ptr16, ptr32
 
 SIZE = const(2048)
 MASK = const(2047)
@@ -15,24 +15,31 @@ def put_bytes(ring: ptr8, at: int, text: ptr8, count: int) -> int:
 
 
 @micropython.viper
-def put_number(ring: ptr8, at: int, value: int, width: int, decimals: int) -> int:
-    """A value within ±10**9, padded with zeros to `width` digits, the last `decimals` after a point."""
+def put_number(ring: ptr8, at: int, key: ptr8, count: int, value: int, decimals: int) -> int:
+    """` key=` unless the key is empty, and a value within ±2**30 with its last `decimals` after a point."""
+    if count:
+        ring[at & MASK] = 32
+        at += 1
+        for i in range(count):
+            ring[at & MASK] = key[i]
+            at += 1
+        ring[at & MASK] = 61
+        at += 1
     if value < 0:
         ring[at & MASK] = 45
         at += 1
         value = 0 - value
-    digits = 1
-    power = 10
-    while power <= value:
-        power *= 10
-        digits += 1
-    if digits < width:
-        digits = width
-    stop = at + digits
-    if decimals:
-        stop += 1
-    at = stop
-    for i in range(digits):
+    rest = value // 10
+    count = 0  # of the digits but one
+    i = 1
+    while i <= rest:
+        i *= 10
+        count += 1
+    if count < decimals:
+        count = decimals
+    at += count + 2 if decimals else count + 1
+    stop = at & MASK
+    for i in range(count + 1):
         if i == decimals and i:
             at -= 1
             ring[at & MASK] = 46
@@ -40,47 +47,56 @@ def put_number(ring: ptr8, at: int, value: int, width: int, decimals: int) -> in
         at -= 1
         ring[at & MASK] = 48 + value - 10 * rest
         value = rest
-    return stop & MASK
+    return stop
 
 
 @micropython.viper
-def put_samples(ring: ptr8, at: int, frames: ptr32, slot: int, stride: int, count: int) -> int:
-    """One channel of a block, with commas between, and nothing for an invalid sample."""
-    for i in range(count):
-        if i:
+def put_samples(ring: ptr8, at: int, frames: ptr32, keys: ptr8, stride: int, count: int) -> int:
+    """A block of at least one frame, with commas between its samples and nothing for an invalid one.
+
+    `keys` has a ` name=` for each channel.
+    """
+    key = 0
+    for slot in range(stride):
+        value = 0
+        while value != 61:
+            value = keys[key]
+            key += 1
+            ring[at & MASK] = value
+            at += 1
+        for i in range(count):
+            value = ((frames[slot + i * stride] & 0x3FFFFFFF) ^ 0x20000000) - 0x20000000
+            if value != _NO_SAMPLE:
+                if value < 0:
+                    ring[at & MASK] = 45
+                    at += 1
+                    value = 0 - value
+                power = 10
+                while power <= value:
+                    power *= 10
+                    at += 1
+                place = at
+                while value > 9:
+                    rest = value // 10
+                    ring[place & MASK] = value - 10 * rest + 48
+                    value = rest
+                    place -= 1
+                ring[place & MASK] = value + 48
+                at += 1
             ring[at & MASK] = 44
             at += 1
-        value = ((frames[slot + i * stride] & 0x3FFFFFFF) ^ 0x20000000) - 0x20000000
-        if value == _NO_SAMPLE:
-            continue
-        if value < 0:
-            ring[at & MASK] = 45
-            at += 1
-            value = 0 - value
-        power = 10
-        while power <= value:
-            power *= 10
-            at += 1
-        place = at
-        while True:
-            rest = value // 10
-            ring[place & MASK] = 48 + value - 10 * rest
-            value = rest
-            place -= 1
-            if value == 0:
-                break
-        at += 1
+        at -= 1
     return at & MASK
 
 
 @micropython.viper
-def put_checksum(ring: ptr8, first: int, at: int) -> int:
+def put_checksum(ring: ptr8, first: int, at: int, table: ptr16) -> int:
     """End a line: `*`, the CRC-16/CCITT-FALSE of what lies from `first` to `at`, CR and LF."""
     crc = 0xFFFF
-    for i in range(first, first + ((at - first) & MASK)):
-        mixed = (crc >> 8) ^ ring[i & MASK]
-        mixed ^= mixed >> 4
-        crc = ((crc << 8) ^ (mixed << 12) ^ (mixed << 5) ^ mixed) & 0xFFFF
+    first &= MASK
+    while first != at:
+        crc = table[ring[first] ^ (crc >> 8)] ^ ((crc & 255) << 8)
+        first = (first + 1) & MASK
     ring[at & MASK] = 42
     for i in range(4):
         digit = (crc >> (12 - 4 * i)) & 15

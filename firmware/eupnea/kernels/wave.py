@@ -15,15 +15,15 @@ def clear(out: ptr16, count: int) -> object:
 def running_mean(out: ptr16, words: ptr16, count: int, width: int) -> object:
     """The first `count` means of `width` words, for a width up to 64. `out` may be `words`."""
     share_q15 = 32768 // width
-    total = 0
-    for i in range(width - 1):
-        total += words[i] - _OFFSET
+    total = 0 - _OFFSET * width
     width -= 1
+    for i in range(width):
+        total += words[i]
     for i in range(count):
-        total += words[i + width] - _OFFSET
-        leaving = words[i] - _OFFSET
-        out[i] = ((total * share_q15) >> 15) + _OFFSET
-        total -= leaving
+        total += words[i + width]
+        word = ((total * share_q15) >> 15) + _OFFSET
+        total -= words[i]
+        out[i] = word
 
 
 @micropython.viper

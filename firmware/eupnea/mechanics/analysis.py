@@ -40,9 +40,13 @@ class Mechanics:
             return
         yield
         lag = self._set_lag
-        if lag is None and self.statics and trace.pressure_range() >= _LEAST_SWING:
-            yield from self.statics.lag.learn(trace)
-            lag = self.statics.lag.samples
+        statics = self.statics
+        if (
+            lag is None
+            and statics
+            and trace.peak - trace.pressure.lowest(trace.first, trace.stop, 1) >= _LEAST_SWING
+        ):
+            lag = yield from statics.lag.learn(trace)
             yield
         trace.align(lag or 0)
         row.put_scaled(columns.PEAK_PRESSURE, trace.peak)
@@ -50,10 +54,10 @@ class Mechanics:
         if breath.end != UNKNOWN:
             row.put_scaled(columns.MEAN_PRESSURE, trace.mean(breath.start, breath.end))
         yield
-        if trace.peak - trace.peep < _LEAST_SWING:
+        if trace.swing < _LEAST_SWING:
             row.withhold(reasons.NO_VENTILATOR)
-        elif self.statics:
+        elif statics:
             lost = breath.mismatch_percent() > self._loss_limit_percent
-            yield from self.statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
+            yield from statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
         else:
             row.withhold(reasons.NEEDS_ULAB)

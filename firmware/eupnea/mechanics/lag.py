@@ -2,11 +2,10 @@
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.mechanics.trace import LONGEST_LAG, Trace
-from eupnea.mechanics.vectors import floats_of
-from eupnea.numeric import np
+from eupnea.numeric import FLOAT, np
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Generator
 
     from eupnea.numeric import Vector
 
@@ -19,47 +18,47 @@ _REVIEW_EVERY = const(4)  # breaths, once it is known: it belongs to the sensors
 
 class Lag:
     def __init__(self) -> None:
-        self.samples = self._breaths = 0
+        self._breaths = 0
         self._recent: list[int] = []
 
-    def learn(self, trace: Trace) -> "Iterator[None]":
-        """Find the shift at which changes of flow and volume best explain those of pressure."""
+    def learn(self, trace: Trace) -> "Generator[None, None, int]":
+        """Gives the lag to use, in samples."""
         self._breaths += 1
-        if len(self._recent) == _LAG_BREATHS and self._breaths % _REVIEW_EVERY:
-            return
-        flow, pressure = trace.flow, trace.pressure
-        first = trace.expiration - _BEFORE
-        stop = first + _COUNT + _APART
-        for ring in (flow, pressure):
-            if not ring.is_whole(first - LONGEST_LAG, stop + LONGEST_LAG):
-                return
-        flows = floats_of(flow, first, _COUNT + _APART, trace.zero)
-        steps = flows[_APART:] - flows[:_COUNT]
-        moved = steps / 2
-        for k in range(_APART):
-            moved += flows[k : k + _COUNT]
-        moved /= (float(np.dot(moved, moved)) + 1) ** 0.5
-        steps -= moved * np.dot(steps, moved)
-        steps /= (float(np.dot(steps, steps)) + 1) ** 0.5
-        yield
-        pressures = floats_of(pressure, first - LONGEST_LAG, _COUNT + _APART + 2 * LONGEST_LAG, 0)
-        changes = pressures[_APART:] - pressures[:-_APART]
-        errors: dict[int, float] = {}
-        best = 0
-        for step, reach in ((4, LONGEST_LAG), (2, 2), (1, 1)):
-            for lag in range(max(-LONGEST_LAG, best - reach), min(LONGEST_LAG, best + reach) + 1, step):
-                if lag not in errors:
-                    errors[lag] = _unexplained(changes[LONGEST_LAG - lag :][:_COUNT], steps, moved)
-                    if len(errors) % 4 == 0:
-                        yield
-            best = min(errors, key=lambda lag: errors[lag])
-        if errors[best] >= 0.7 * errors[0] - 0.002:
-            best = 0  # smooth waves fit at any shift, so a lag must be clearly better than none
-        self._recent = self._recent[1 - _LAG_BREATHS :] + [best]
-        self.samples = sorted(self._recent)[len(self._recent) // 2]
+        recent = self._recent
+        if len(recent) < _LAG_BREATHS or self._breaths % _REVIEW_EVERY == 0:
+            first = trace.expiration - _BEFORE - LONGEST_LAG
+            stop = first + _COUNT + _APART + 2 * LONGEST_LAG
+            if trace.flow.is_whole(first, stop) and trace.pressure.is_whole(first, stop):
+                recent.append((yield from _best_shift(trace, first, stop)))
+                del recent[:-_LAG_BREATHS]
+        return sorted(recent)[len(recent) // 2] if recent else 0
 
 
-def _unexplained(changes: "Vector", steps: "Vector", moved: "Vector") -> float:
-    """The share that two orthogonal unit vectors leave. A resistance below 0 would pass for a lag."""
-    explained = max(0.0, float(np.dot(changes, steps))) ** 2 + float(np.dot(changes, moved)) ** 2
-    return 1 - explained / (float(np.dot(changes, changes)) + 1)
+def _best_shift(trace: Trace, first: int, stop: int) -> "Generator[None, None, int]":
+    """That at which changes of flow and volume best explain those of pressure."""
+    flows = np.array(trace.flow.samples(first + LONGEST_LAG, stop - LONGEST_LAG), dtype=FLOAT)
+    flows -= float(trace.zero)
+    moved = _unit(np.convolve(flows, np.array((0.5, 1, 1, 1, 0.5), dtype=FLOAT))[_APART:-_APART])
+    steps = flows[_APART:] - flows[:-_APART]
+    steps = _unit(steps - moved * np.dot(steps, moved))
+    yield
+    changes = np.array(trace.pressure.samples(first, stop), dtype=FLOAT)
+    changes = changes[_APART:] - changes[:-_APART]
+    errors: dict[int, float] = {}
+    best = 0
+    for step, reach in ((4, LONGEST_LAG), (2, 2), (1, 1)):
+        for lag in range(best - reach, best + reach + 1, step):
+            if abs(lag) <= LONGEST_LAG and lag not in errors:
+                part = changes[LONGEST_LAG - lag : LONGEST_LAG + _COUNT - lag]
+                # The two are orthogonal unit vectors. A resistance below 0 would pass for a lag.
+                explained = max(0.0, np.dot(part, steps)) ** 2 + np.dot(part, moved) ** 2
+                errors[lag] = 1 - explained / (np.dot(part, part) + 1)
+                if len(errors) % 8 == 1:
+                    yield
+        best = min(errors, key=errors.__getitem__)
+    # Smooth waves fit at any shift, so a lag must be clearly better than none.
+    return best if errors[best] < 0.7 * errors[0] - 0.002 else 0
+
+
+def _unit(vector: "Vector") -> "Vector":
+    return vector / (np.dot(vector, vector) + 1) ** 0.5

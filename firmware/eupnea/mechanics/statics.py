@@ -4,9 +4,9 @@ from eupnea import columns, flags, reasons
 from eupnea.channels import VOLUME_PER_ML
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
+from eupnea.kernels.regression import FLOW_TERM, OUTWARD_FLOW, SQUARE_FLOW, VOLUME
 from eupnea.mechanics.fit import Fit
 from eupnea.mechanics.lag import Lag
-from eupnea.mechanics.regression import FLOW_TERM, SQUARE_FLOW, TERMS, VOLUME, Regression
 from eupnea.mechanics.trace import Trace
 
 if TYPE_CHECKING:
@@ -46,45 +46,47 @@ class Statics:
             row.withhold(fault or reasons.LOW_VOLUME)
             return
         sets = [ml * VOLUME_PER_ML / trace.volume for ml in self._sets_ml] if self._sets_ml else _OWN_SETS
-        fit = Fit(Regression(trace, sets))
+        fit = Fit()
         try:
-            yield from fit.solve()
+            yield from fit.solve(trace, sets)
         except ValueError:
             row.withhold(reasons.SINGULAR_FIT)
             return
         yield
-        self.report(fit, row)
+        self.report(fit, sets, row)
 
-    def report(self, fit: Fit, row: Row) -> None:
+    def report(self, fit: Fit, sets: "list[float]", row: Row) -> None:
         """The desktop tools take each fit from here."""
         trace = self._trace
-        swing_cmh2o = fit.regression.swing / 100
+        swing_cmh2o = trace.swing / 100
         row.put(columns.PRESSURE_RMS, fit.rms * swing_cmh2o)
-        if self._is_active(fit):
+        held = trace.expiration - trace.held_from
+        plateau, unrest = trace.hold() if held else (0, 0)
+        if self._is_active(fit, unrest):
             row.withhold(reasons.ACTIVE_BREATHING)
             return
-        row.put(columns.DYNAMIC_COMPLIANCE, trace.volume / VOLUME_PER_ML / swing_cmh2o)
-        is_held = trace.held_from < trace.expiration
-        if is_held:
-            row.put_scaled(columns.HOLD, trace.expiration - trace.held_from)
-            row.put_scaled(columns.HOLD_PLATEAU, trace.held_plateau())
-        fault = _curve_fault(fit)
+        volume_ml = trace.volume / VOLUME_PER_ML
+        row.put(columns.DYNAMIC_COMPLIANCE, volume_ml / swing_cmh2o)
+        if held:
+            row.put_scaled(columns.HOLD, held)
+            row.put_scaled(columns.HOLD_PLATEAU, plateau)
+        fault = _curve_fault(fit, trace)
         if fault:
             row.withhold(fault)
             return
         curve = [trace.peep / 100 + each * swing_cmh2o for each in fit.curve]
-        if is_held and abs(curve[-1] - trace.held_plateau() / 100) > _LARGEST_MISS_CMH2O:
+        if held and abs(curve[-1] - plateau / 100) > _LARGEST_MISS_CMH2O:
             row.flag(flags.HOLD_DISAGREES)
-        compliance = _put_curve(curve, trace.volume / VOLUME_PER_ML, row)
-        _put_resistances(fit, swing_cmh2o, compliance, row)
+        compliance = _put_curve(curve, volume_ml, row)
+        _put_resistances(fit, trace, compliance, row)
 
-    def _is_active(self, fit: Fit) -> bool:
+    def _is_active(self, fit: Fit, unrest: int) -> bool:
         """Seven parameters can absorb an effort, but only with a resistance below 0. Three cannot."""
-        trace, swing = self._trace, fit.regression.swing
+        trace, swing = self._trace, self._trace.swing
         pull = trace.pull(fit.single[FLOW_TERM] * swing / trace.peak_flow)
         seen = (
             pull > max(_LEAST_PULL, _ACTIVE_PULL * swing)
-            or trace.hold_unrest() > max(_LEAST_UNREST, _ACTIVE_UNREST * swing)
+            or unrest > max(_LEAST_UNREST, _ACTIVE_UNREST * swing)
             or fit.single_rms > _ACTIVE_ERROR
             or (fit.single_rms > _SUSPECT_ERROR and fit.seven[FLOW_TERM] < _SUSPECT_R1)
         )
@@ -93,13 +95,13 @@ class Statics:
         return seen or before & (before - 1) != 0  # after two in three, a weaker effort is likely
 
 
-def _curve_fault(fit: Fit) -> str:
+def _curve_fault(fit: Fit, trace: Trace) -> str:
     curve = fit.curve
-    if abs(fit.single[VOLUME]) * fit.regression.swing < _LEAST_STRETCH:
+    if abs(fit.single[VOLUME]) * trace.swing < _LEAST_STRETCH:
         return reasons.LOW_VOLUME
     if fit.doubt > _LARGEST_DOUBT * abs(curve[-1] - curve[0]):
         return reasons.SINGULAR_FIT
-    return "" if all(curve[k - 1] < curve[k] for k in range(1, len(curve))) else reasons.NOT_MONOTONE
+    return "" if sorted(set(curve)) == curve else reasons.NOT_MONOTONE
 
 
 def _put_curve(curve: "list[float]", volume_ml: float, row: Row) -> float:
@@ -118,15 +120,16 @@ def _put_curve(curve: "list[float]", volume_ml: float, row: Row) -> float:
     return volume_ml / driving
 
 
-def _put_resistances(fit: Fit, swing_cmh2o: float, compliance: float, row: Row) -> None:
-    if len(fit.ruled) == TERMS:
+def _put_resistances(fit: Fit, trace: Trace, compliance: float, row: Row) -> None:
+    if len(fit.ruled) > OUTWARD_FLOW:
         row.flag(flags.TWO_RESISTANCES)
-    peak_l_s = fit.regression.trace.peak_flow / _FLOW_PER_L_S
-    resistance = fit.single[FLOW_TERM] * swing_cmh2o / peak_l_s
+    peak_l_s = trace.peak_flow / _FLOW_PER_L_S
+    unit_cmh2o_s_per_l = trace.swing / 100 / peak_l_s
+    resistance = fit.single[FLOW_TERM] * unit_cmh2o_s_per_l
     if resistance <= 0:
         row.withhold(reasons.NO_RESISTANCE)
         return
     row.put(columns.RESISTANCE, resistance)
-    row.put(columns.R1, fit.ruled[FLOW_TERM] * swing_cmh2o / peak_l_s)
-    row.put(columns.R2, fit.ruled[SQUARE_FLOW] * swing_cmh2o / peak_l_s**2)
+    row.put(columns.R1, fit.ruled[FLOW_TERM] * unit_cmh2o_s_per_l)
+    row.put(columns.R2, fit.ruled[SQUARE_FLOW] * unit_cmh2o_s_per_l / peak_l_s)
     row.put(columns.TIME_CONSTANT, resistance * compliance / 1000)

@@ -4,7 +4,7 @@ from eupnea import reasons
 from eupnea.breath import UNKNOWN, Breath
 from eupnea.compat import const
 from eupnea.kernels.scan import MASK, OFFSET, SIZE
-from eupnea.kernels.shape import longest_hold, tallest_spike
+from eupnea.kernels.shape import has_spike, longest_hold
 from eupnea.ring import Ring
 
 LONGEST_LAG = const(20)
@@ -22,13 +22,18 @@ _PLATEAU_SAMPLES = const(20)
 class Trace:
     """Indices are those of flow, and pressures are in 0.01 cmH2O."""
 
+    start: int
+    expiration: int
+    held_from: int  # the expiration, unless there is a hold
+    first: int
+    stop: int
+    lag: int  # samples by which flow comes after pressure
+    peep: int
+    swing: int  # from PEEP to the peak
+
     def __init__(self, flow: Ring, pressure: Ring) -> None:
         self.flow = flow
         self.pressure = pressure
-        self.lag = 0  # samples by which flow comes after pressure
-        self.start = self.expiration = self.first = self.stop = self._end = 0
-        self.held_from = 0  # the expiration, unless there is a hold
-        self.zero = self.volume = self.peak_flow = self.peak = self.peep = 0
 
     def read(self, breath: Breath) -> str:
         """Gives the reason if the samples are not fit to use."""
@@ -51,32 +56,27 @@ class Trace:
         self.peak = pressure.highest(start, turned, min(_PEAK_SAMPLES, turned - start))
         return reasons.PRESSURE_CLIPPED if self._is_clipped() else ""
 
-    def _find_peep(self, lag: int) -> None:
-        """Before the breath, by enough to miss a trigger; or after it, if that was not seen."""
-        back = min(15, (self._end - self.expiration) // 4)
-        count = 1 + back // 2
-        back = max(back, lag + back // 3)
-        stop = (self.start if self.pressure.holds(self.start - back - count) else self._end) - back
-        self.peep = self.mean(stop - count, stop)
-
     def _is_clipped(self) -> bool:
         """Its top is dead level, though the rest is noisy; or it is all one value."""
         words, at, count = self.pressure.words, self.start & MASK, self.stop - self.start
         held = longest_hold(words, at, count, self.peak, self.peak) >> 16
         return held == count or (
             held >= _SHORTEST_CLIP
-            and tallest_spike(words, (self.stop - _SHORTEST_CLIP) & MASK, _SHORTEST_CLIP, 1) > 1
+            and has_spike(words, (self.stop - _SHORTEST_CLIP) & MASK, _SHORTEST_CLIP, 1, 1)
             and longest_hold(words, at, count, -OFFSET, self.peak - 1) >> 16 <= _SHORTEST_CLIP // 3
         )
 
-    def pressure_range(self) -> int:
-        return self.peak - self.pressure.lowest(self.first, self.stop, 1)
-
     def align(self, lag: int) -> None:
-        """Take the lag, and find any hold."""
+        """Take the lag, and find PEEP and any hold."""
         flow, start, expiration = self.flow, self.start, self.expiration
         self.lag = lag
-        self._find_peep(lag)
+        # PEEP is before the breath, by enough to miss a trigger; or after it, if that was not seen.
+        back = min(15, (self._end - expiration) // 4)
+        count = 1 + back // 2
+        back = max(back, lag + back // 3)
+        stop = (start if self.pressure.holds(start - back - count) else self._end) - back
+        self.peep = self.mean(stop - count, stop)
+        self.swing = self.peak - self.peep
         self.first = max(self.first, flow.oldest() + lag)
         self.stop = min(self.stop, flow.stop + lag)
         peak = flow.highest(start, expiration, 1)
@@ -96,17 +96,12 @@ class Trace:
     def mean(self, first: int, stop: int) -> int:
         return (2 * self.pressure.total(first, stop) // (stop - first) + 1) // 2
 
-    def held_plateau(self) -> int:
-        last = self.expiration - _HOLD_EDGE - self.lag
-        return self.mean(last - _PLATEAU_SAMPLES, last)
-
-    def hold_unrest(self) -> int:
-        """How far pressure ranges in the second half of any hold, when passive lungs have nearly settled."""
-        if self.held_from == self.expiration:
-            return 0
+    def hold(self) -> "tuple[int, int]":
+        """Its plateau, and the range of its second half, when passive lungs have nearly settled."""
         first = (self.held_from + self.expiration) // 2 - self.lag
         stop = self.expiration - _HOLD_EDGE - self.lag
-        return self.pressure.highest(first, stop, 8) - self.pressure.lowest(first, stop, 8)
+        unrest = self.pressure.highest(first, stop, 8) - self.pressure.lowest(first, stop, 8)
+        return self.mean(stop - _PLATEAU_SAMPLES, stop), unrest
 
     def pull(self, resistance: float) -> float:
         """The pressure that the muscles must give just before the ventilator's rises, as in a trigger.
@@ -115,7 +110,7 @@ class Trace:
         """
         lag = self.lag
         middle = (self.start + self.held_from) // 2 - lag
-        level = self.peep + (self.peak - self.peep) // 10
+        level = self.peep + self.swing // 10
         stop = self.pressure.above_since(self.first - lag, middle, level) - _TRIGGER_SAMPLES // 2
         first = stop - _TRIGGER_SAMPLES
         if first + lag < self.first:

@@ -1,7 +1,5 @@
 """One breath's two sets of coefficients, its indices and any score, or the reasons why not."""
 
-from array import array
-
 from eupnea import columns, reasons
 from eupnea.breath import CO2, Breath
 from eupnea.channels import LEAD_SAMPLES, MEAN_SAMPLES
@@ -10,13 +8,14 @@ from eupnea.compat import TYPE_CHECKING, const
 from eupnea.kernels.scan import MASK, SIZE
 from eupnea.kernels.shape import lagged_products
 from eupnea.ring import Ring
-from eupnea.shape.indices import Indices
+from eupnea.shape.indices import put_indices
 from eupnea.shape.lpc import ORDER, WINDOW_SAMPLES, solve
 from eupnea.shape.outline import Outline
 from eupnea.shape.window import window_fault
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from typing import Any
 
     from eupnea.columns import Column
     from eupnea.params import Params
@@ -29,9 +28,7 @@ _SPARE_SAMPLES = const(50)  # of the ring, for those that arrive during the anal
 class Shape:
     def __init__(self, co2: Ring, params: "Params") -> None:
         self._co2 = co2
-        self._low = array("i", [0])
-        self._outline = Outline(co2)
-        self._indices = Indices(co2, self._outline, params["barometric_mmhg"])
+        self._ar_floor = round(2.5 * params["barometric_mmhg"])  # 2.5 %, in 0.01 mmHg
         self._classifier: Classifier | None = None
         if params["asthma_classifier"]:
             from eupnea.shape import score
@@ -64,38 +61,36 @@ class Shape:
         if fault:
             row.withhold(fault)
             return
+        yield
         correlations = []
         for lag in range(ORDER + 1):
-            if lag % 5 == 0:
-                yield
-            high = lagged_products(self._low, co2.words, first & MASK, WINDOW_SAMPLES - lag, lag)
-            correlations.append((high << 15) + self._low[0])
+            parts: Any = lagged_products(co2.words, first & MASK, WINDOW_SAMPLES - lag, lag)
+            correlations.append((parts[0] << 15) + parts[1])
         row.put_scaled(columns.LPC_START, first)
-        yield from _put_coefficients(columns.LPC, correlations, row)
+        yield
+        _put_coefficients(columns.LPC, correlations, row)
+        yield
 
     def _put_outline(self, expiration: int, ended: int, row: Row) -> "Iterator[None]":
-        outline = self._outline
-        yield
+        outline = Outline(self._co2)
         fault = outline.find_levels(expiration, ended)
-        yield
         fault = fault or outline.find_times(expiration, ended, min(self._co2.stop, ended + _FALL_SAMPLES))
         if fault:
             row.withhold(fault)
             return
         yield
         points = outline.tapered()
-        yield
         correlations = []
         for lag in range(ORDER + 1):
-            total = 0
-            for k in range(lag, len(points)):
-                total += points[k] * points[k - lag]
+            total = points[0] * points[lag]
+            for k in range(1, len(points) - lag):
+                total += points[k] * points[k + lag]
             correlations.append(total)
-        yield from _put_coefficients(columns.SHAPE, correlations, row)
         yield
-        yield from self._indices.put(row)
+        _put_coefficients(columns.SHAPE, correlations, row)
+        yield
+        put_indices(outline, self._ar_floor, row)
         if self._classifier:
-            yield
             self._classifier.put_score(row)
 
 
@@ -105,9 +100,7 @@ def _span_in_co2(breath: Breath) -> "tuple[int, int]":
     return breath.expiration + late, max(breath.expired, breath.end, breath.expiration + MEAN_SAMPLES) + late
 
 
-def _put_coefficients(family: "Column", correlations: "list[int]", row: Row) -> "Iterator[None]":
-    alphas_millionths: list[int] = []
-    yield
-    yield from solve(correlations, alphas_millionths)
-    for k in range(ORDER):
-        row.put_scaled((family[0] + bytes((49 + k,)), family[1]), alphas_millionths[k])
+def _put_coefficients(family: "Column", correlations: "list[int]", row: Row) -> None:
+    name, decimals = family
+    for digit, alpha_millionths in zip(b"1 2 3 4 5 6 7 8".split(), solve(correlations)):
+        row.values.append(((name + digit, decimals), alpha_millionths))

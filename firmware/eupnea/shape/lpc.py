@@ -1,9 +1,6 @@
 """Linear prediction by the autocorrelation method."""
 
-from eupnea.compat import TYPE_CHECKING, const
-
-if TYPE_CHECKING:
-    from collections.abc import Iterator
+from eupnea.compat import const
 
 ORDER = const(8)
 WINDOW_SAMPLES = const(500)
@@ -12,8 +9,8 @@ _MILLION = const(1_000_000)
 _BITS = const(64)
 
 
-def solve(correlations: "list[int]", alphas_millionths: "list[int]") -> "Iterator[None]":
-    """Eq. 3 by Levinson and Durbin, from the exact r0 to r8 of eq. 2. It appends alpha 1 to 8.
+def solve(correlations: "list[int]") -> "list[int]":
+    """Eq. 3 by Levinson and Durbin, from the exact r0 to r8 of eq. 2. Gives alpha 1 to 8 in millionths.
 
     r0 must be above 0. Then so is every order's error, since the window is padded with zeros.
     """
@@ -21,13 +18,14 @@ def solve(correlations: "list[int]", alphas_millionths: "list[int]") -> "Iterato
     alphas: list[int] = []
     for order in range(1, ORDER + 1):
         missed = correlations[order] << _BITS
-        for k in range(1, order):
-            missed += alphas[k - 1] * correlations[order - k]
+        lag = order
+        for alpha in alphas:
+            lag -= 1
+            missed += alpha * correlations[lag]
         reflection = (missed << _BITS) // -error
         error += reflection * missed >> _BITS
-        alphas = [alphas[k] + (reflection * alphas[-1 - k] >> _BITS) for k in range(order - 1)]
+        for alpha in alphas[:]:
+            alphas[-lag] += reflection * alpha >> _BITS
+            lag += 1
         alphas.append(reflection)
-        if order & 3 == 2:
-            yield
-    for alpha in alphas:
-        alphas_millionths.append(((alpha * _MILLION >> (_BITS - 1)) + 1) >> 1)
+    return [((alpha * _MILLION >> (_BITS - 1)) + 1) >> 1 for alpha in alphas]

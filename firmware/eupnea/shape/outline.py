@@ -17,7 +17,7 @@ class Outline:
     """Times are samples from `start`, the first one that is over a tenth of the way up."""
 
     def __init__(self, co2: Ring) -> None:
-        self._co2 = co2
+        self.co2 = co2
         self.start = self.base = self.top = 0
         self.knee = 0  # three quarters of the way up
         self.end = 0  # of the plateau
@@ -26,7 +26,7 @@ class Outline:
 
     def find_levels(self, expiration: int, ended: int) -> str:
         """`ended` is about where the next inspiration begins. Gives the reason if there are none."""
-        co2 = self._co2
+        co2 = self.co2
         first = max(co2.oldest(), expiration - LEAD_SAMPLES)
         if co2.count_invalid(first, ended):
             return reasons.GAP
@@ -38,7 +38,7 @@ class Outline:
 
     def find_times(self, expiration: int, ended: int, stop: int) -> str:
         """The fall is looked for up to `stop`."""
-        co2 = self._co2
+        co2 = self.co2
         base = self.base
         height = self.top - base
         tenth, half, knee, edge = (
@@ -77,25 +77,27 @@ class Outline:
 
         Past its end the plateau is held, so neither the downstroke nor the rate comes into them.
         """
-        co2 = self._co2
+        co2 = self.co2
         start, end, step_q8 = self.start, self.end, self._step_q8
         count = min(MEAN_SAMPLES, end - self.knee)
         held = co2.total(start + end - count, start + end) // count
         at_q8 = self._tenth_q8 + 128  # a sample stands for half a period on each side
         points = []
-        before = 0
-        for k in range(_POINTS + 1):
+        before = part = 0
+        for k in range(-1, _POINTS):
             whole = min(end, at_q8 >> 8)
-            area = co2.total(start - 1, start + whole) << 8
-            area += (at_q8 - (whole << 8)) * (held if whole == end else self._sample(whole))
-            if k:
-                points.append((area - before - self.base * step_q8) * (_POINTS**2 - (k - 1) ** 2) ** 2)
-            before = area
+            area = -part
+            part = (at_q8 - (whole << 8)) * (held if whole == end else self._sample(whole))
+            if k >= 0:
+                area += (co2.total(start + before, start + whole) << 8) + part - self.base * step_q8
+                taper = _POINTS * _POINTS - k * k
+                points.append(area * (taper * taper))
+            before = whole
             at_q8 += step_q8
         return points
 
     def _sample(self, at: int) -> int:
-        return self._co2.words[(self.start + at) & MASK] - OFFSET
+        return self.co2.words[(self.start + at) & MASK] - OFFSET
 
     def _crossing_q8(self, at: int, level: int) -> int:
         """When CO2 passed `level`, given the first sample that is above it."""

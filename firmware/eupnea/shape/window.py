@@ -4,7 +4,7 @@ from eupnea import reasons
 from eupnea.channels import FLAT_CO2, MEAN_SAMPLES, SPIKE_CO2
 from eupnea.compat import const
 from eupnea.kernels.scan import MASK, OFFSET
-from eupnea.kernels.shape import longest_hold, tallest_spike
+from eupnea.kernels.shape import has_spike, longest_hold
 from eupnea.ring import Ring
 
 _SPIKE_REACH = const(5)  # no gas comes and goes within 0.1 s
@@ -26,7 +26,7 @@ def window_fault(co2: Ring, first: int, stop: int) -> str:
 
 def sensor_fault(co2: Ring, first: int, stop: int, base: int, top: int) -> str:
     """For valid samples, whose lowest and highest means are given."""
-    if base < -SPIKE_CO2 or tallest_spike(co2.words, first & MASK, stop - first, _SPIKE_REACH) > SPIKE_CO2:
+    if base < -SPIKE_CO2 or has_spike(co2.words, first & MASK, stop - first, _SPIKE_REACH, SPIKE_CO2):
         return reasons.CO2_SPIKE
     return reasons.CO2_CLIPPED if _is_clipped(co2, first, stop, base, top) else ""
 

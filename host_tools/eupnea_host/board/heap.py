@@ -5,7 +5,7 @@ from eupnea_host.board.survey import Survey
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.errors import UserError
 
-_FROZEN_SHARE = 0.55
+_FROZEN_SHARE = 0.57
 
 
 def needed_kb(channels: list[str], *, has_ulab: bool, frozen: bool) -> float:
@@ -13,8 +13,8 @@ def needed_kb(channels: list[str], *, has_ulab: bool, frozen: bool) -> float:
     co2, flow, pressure = (name in channels for name in ("co2", "flow", "pressure"))
     belts = sum(name in channels for name in BELT_NAMES)
     fits = has_ulab and flow and (co2 or pressure)
-    in_use = 59 + 24 * co2 + 10 * flow + 4 * pressure + (37 + 7 * belts if belts else 0)
-    in_use += (20 + 14 * has_ulab) * (co2 and flow) + (14 if co2 else 21) * (flow and pressure)
+    in_use = 47 + 23 * co2 + 10 * flow + 4 * pressure + (33 + 6.5 * belts if belts else 0)
+    in_use += (21 + 10 * has_ulab) * (co2 and flow) + (13 if co2 else 20) * (flow and pressure)
     return in_use * (_FROZEN_SHARE if frozen else 1) + (35 if fits else 12)
 
 

@@ -39,6 +39,18 @@ class Remote:
         with self._errors():
             return self._transport.eval(expression)
 
+    def printed(self, code: str, timeout_s: float) -> str:
+        """For code that may take longer than mpremote waits."""
+        with self._errors():
+            output, trace = self._transport.exec_raw(code, timeout=timeout_s)
+            if trace:
+                raise TransportExecError(output, trace.decode(errors="replace"))
+            return str(output.decode(errors="replace").strip())
+
+    def start_afresh(self) -> None:
+        """A soft reset, which empties the heap and runs boot.py but not main.py."""
+        _enter(self._transport, self._transport.device_name)
+
     def leave_with(self, code: str) -> None:
         """For code from which the board does not return."""
         with suppress(TransportError, OSError):

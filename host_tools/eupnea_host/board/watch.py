@@ -36,6 +36,11 @@ REMEDIES = {
     "faulty": "switch its power off and on, and replace it if that does not help",
     "wrong_part": "check that it is the part that the driver is for",
 }
+ZERO_REFUSALS = {
+    "breaths": "saw a breath in the last 20 s. Take its adapter off the patient, wait, and try again",
+    "not_ready": "is not ready to zero. Let it warm up, and try again",
+    "failed": "could not zero. Clean its adapter, keep your breath away from it, and try again",
+}
 _PASSING = ("ok", "starting", "warming", "zeroing", "uncalibrated")
 
 
@@ -63,7 +68,8 @@ class Picture:
         """Whether every sensor has had its time to start, and any fault has lasted."""
         starting = any(sensor.get("state") == "starting" for sensor in self.sensors.values())
         passing = any(f"{name}_sensor" not in self.alarms() for name in self.faults())
-        return self.is_whole() and not (starting or passing) and int(str(self.status.get("index"))) >= 300
+        index = self.status.get("index")
+        return self.is_whole() and not (starting or passing) and isinstance(index, int) and index >= 300
 
     def faults(self) -> list[str]:
         return [name for name, sensor in self.sensors.items() if sensor.get("state") not in _PASSING]

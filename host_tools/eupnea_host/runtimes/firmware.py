@@ -1,18 +1,34 @@
 """The firmware as the host drives it: frames go in, and the serial port's bytes come out."""
 
 import importlib
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
 
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.model import Model
-from eupnea.channels import BLOCK_FRAMES
+from eupnea.channels import BELT_NAMES, BLOCK_FRAMES, RATE_HZ
+from eupnea.params import parse, with_defaults
 from eupnea.rows import RowMaker
-from eupnea_host.protocol import Decoder, Message
-from eupnea_host.recording.frames import Frames, Recording
+from eupnea_host.protocol import Decoder, Message, Value, shifted
+from eupnea_host.recording.frames import Frames
+from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.runtimes.launch import Runtime
 
 Adapter = Callable[[RowMaker], None]
 _FRAMES_A_REQUEST = 100
+
+
+class Replayable(Protocol):
+    """What a replay needs of a recording."""
+
+    channels: list[str]
+    sidecar: Sidecar | None
+
+    def blocks(self, size: int) -> Iterator[Frames]: ...
 
 
 def encode(frames: Frames) -> str:
@@ -54,16 +70,83 @@ def with_capnogram_model(model: Callable[[Curve], Model]) -> Adapter:
 
 
 def replay(
-    runtime: Runtime, recording: Recording, params: bytes = b"", adapt: Adapter | None = None
+    runtime: Runtime, recording: Replayable, params: bytes = b"", adapt: Adapter | None = None
 ) -> Iterator[Message]:
     """Every message but the samples, as the firmware works through a whole recording.
 
-    `adapt` may first replace parts of the firmware, which only the `cpython` runtime allows.
+    It starts afresh wherever the board that was recorded did. Times count from the file's first sample.
+    `adapt` may replace parts of the firmware after each start, which only the `cpython` runtime allows.
     """
-    firmware = Firmware(runtime, recording.channels, params, sends_samples=False)
-    if adapt:
-        adapt(importlib.import_module("bridge").running_loop().monitor.rows)
+    breaths = 0
+    alarms: dict[Value, Message] = {}  # those that are on
+    for began, run in itertools.groupby(_runs(recording), key=lambda each: each[0]):
+        for on in alarms.values():  # a fresh start knows nothing of them
+            yield Message("alarm", on.sequence, on.fields | {"time_s": began / RATE_HZ, "state": "off"})
+        alarms, breaths_before = {}, breaths
+        firmware = Firmware(runtime, recording.channels, params, sends_samples=False)
+        for bit, gain in _stored_gains(recording, params):
+            runtime.call("bridge", "store_gain", str(bit), repr(gain))
+        if known := _learned(recording, params).get(began / RATE_HZ):
+            runtime.call("bridge", "restore", ",".join(f"{name}={value}" for name, value in known.items()))
+        if adapt:
+            adapt(importlib.import_module("bridge").running_loop().monitor.rows)
+        for message in _messages(firmware, (frames for _, frames in run)):
+            message = shifted(message, began) if began else message
+            if isinstance(number := message.fields.get("id"), int):
+                message.fields["id"] = breaths_before + number
+                breaths = max(breaths, breaths_before + number)
+            elif message.kind == "alarm" and not alarms.pop(message.fields["name"], None):
+                alarms[message.fields["name"]] = message
+            yield message
+
+
+def _messages(firmware: Firmware, lots: Iterable[Frames]) -> Iterator[Message]:
+    """In whole blocks, wherever it began, so that the result does not depend on the runtime's batches."""
     decoder = Decoder()
-    for frames in recording.blocks(_FRAMES_A_REQUEST):
-        yield from decoder.feed(firmware.feed(frames))
+    rest = None
+    for lot in lots:
+        frames = lot if rest is None else np.vstack([rest, lot])
+        whole = len(frames) - len(frames) % BLOCK_FRAMES
+        yield from decoder.feed(firmware.feed(frames[:whole]))
+        rest = frames[whole:]
+    if rest is not None:
+        yield from decoder.feed(firmware.feed(rest))
     yield from decoder.feed(firmware.finish())
+
+
+def _runs(recording: Replayable) -> Iterator[tuple[int, Frames]]:
+    """The frames, each lot with the frame at which its analysis began."""
+    restarts = (
+        (round(time_s * RATE_HZ) for time_s in recording.sidecar.restarts_s) if recording.sidecar else ()
+    )
+    starts = sorted({0, *restarts})
+    at = 0
+    for frames in recording.blocks(_FRAMES_A_REQUEST):
+        stop = at + len(frames)
+        cuts = [at, *starts[bisect_right(starts, at) : bisect_left(starts, stop)], stop]
+        for left, right in itertools.pairwise(cuts):
+            yield starts[bisect_right(starts, left) - 1], frames[left - at : right - at]
+        at = stop
+
+
+def _learned(recording: Replayable, params: bytes) -> dict[float, dict[str, int]]:
+    """None of it holds if the patient is now said to be of another kind."""
+    sidecar = recording.sidecar
+    if not (sidecar and sidecar.learned):
+        return {}
+    now, then = (with_defaults(each) for each in (parse(params) if params else {}, sidecar.params or {}))
+    if now["patient"] != then["patient"]:
+        return {}
+    stale = "co2_delay" if now["co2_delay_ms"] != then["co2_delay_ms"] else ""
+    return {at_s: {k: v for k, v in known.items() if k != stale} for at_s, known in sidecar.learned.items()}
+
+
+def _stored_gains(recording: Replayable, params: bytes) -> Iterator[tuple[int, float]]:
+    """A calibration is in one sensor's counts, so it holds only for what that sensor's board recorded."""
+    sidecar = recording.sidecar
+    if sidecar and sidecar.belts_in_counts and params:
+        calibration = parse(params).get("calibration") or {}
+        for k, name in enumerate(BELT_NAMES):
+            entry = calibration.get(name)
+            if entry and name in recording.channels and entry["driver"] == sidecar.drivers.get(name):
+                yield 1 << k, entry["gain"]

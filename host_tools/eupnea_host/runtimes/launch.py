@@ -7,7 +7,7 @@ import struct
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
@@ -19,6 +19,7 @@ from eupnea_host.runtimes.process import Process
 
 _DRIVE_ADDRESS = 0x21000000  # RAM of the mps2-an385 that MicroPython's image does not use
 _ARM_EXECUTABLE = b"\x02\x00\x28\x00"
+_mpy_cache: dict[tuple[str, bytes], bytes] = {}  # by name and source, for a command that launches many
 
 
 class Runtime(Protocol):
@@ -32,12 +33,20 @@ class _ThisPython:
 
 
 @contextmanager
-def launch(name: str, extra: Sequence[Path] = (), options: Sequence[str] = ()) -> Iterator[Runtime]:
-    """`extra` are more guest modules, and `options` go to a MicroPython binary."""
+def launch(
+    name: str,
+    extra: Sequence[Path] = (),
+    options: Sequence[str] = (),
+    data: Mapping[str, bytes] | None = None,
+) -> Iterator[Runtime]:
+    """`extra` are more guest modules, `data` are files to put beside them, and `options` go to a binary."""
     if name == "cpython":
         ours = (sources.GUEST, sources.VIRTUAL_BOARD, FIRMWARE)
         folders = {str(folder) for folder in (*ours, *(path.parent for path in extra))}
         sys.path += sorted(folders - set(sys.path))
+        from eupnea_host import twins  # which loads numpy
+
+        twins.install()
         yield _ThisPython()
         return
     program = install.locate(name) if name in install.PACKAGES else Path(name).absolute()
@@ -48,13 +57,16 @@ def launch(name: str, extra: Sequence[Path] = (), options: Sequence[str] = ()) -
         )
     with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch:
         folder = Path(scratch, "lib")
+        folder.mkdir()
+        for file_name, content in (data or {}).items():
+            (folder / file_name).write_bytes(content)
         if name == "ulab":
             sources.stage(folder, extra, viper=False, joined=True)
             server = str(sources.GUEST / "wasm_server.mjs")
             process = Process(name, ["node", server, str(program.parent), str(folder)])
         elif is_image(program):
-            sources.stage(folder, extra, viper=True)
-            process = _emulate(program, folder)
+            sources.stage(folder, extra, viper=True, joined=True)
+            process = _emulate(program, folder, data or {})
         else:
             sources.stage(folder, extra, viper=has_viper(program))
             command = [str(program), *options, "-c", "import server; server.serve()"]
@@ -83,22 +95,29 @@ def has_viper(program: Path) -> bool:
         ) from None
 
 
-def _emulate(image: Path, folder: Path) -> Process:
+def _compiled(folder: Path) -> Iterator[tuple[str, bytes]]:
+    for source in sorted(folder.rglob("*.py")):
+        name = source.relative_to(folder).as_posix()
+        key = name, source.read_bytes()
+        if key not in _mpy_cache:
+            _mpy_cache[key] = sources.compile_mpy(source.read_text("utf-8"), name, "armv7m")
+        yield name.removesuffix(".py") + ".mpy", _mpy_cache[key]
+
+
+def _emulate(image: Path, folder: Path, data: Mapping[str, bytes]) -> Process:
     qemu = shutil.which("qemu-system-arm")
     if not qemu:
         raise UserError("A Cortex-M image runs under qemu-system-arm, which was not found. Install QEMU.")
-    drive = bytearray()
-    for source in sorted(folder.rglob("*.py")):
-        name = source.relative_to(folder).as_posix()
-        code = sources.compile_mpy(source, name, folder.parent / "module.mpy", "armv7m")
-        drive += f"/{name.removesuffix('.py')}.mpy {len(code)}\n".encode() + code
-    (folder.parent / "drive").write_bytes(drive + b"\n")
+    index, files = b"\n", bytearray()
+    for name, content in (*_compiled(folder), *data.items()):
+        index += f"/{name} {len(files)} {len(content)}\n".encode()
+        files += content
+    (folder.parent / "drive").write_bytes(index + files)
     # With this icount, a microsecond on the image's clock is 1,000 instructions.
     options = "-machine mps2-an385 -display none -monitor null -serial stdio -icount shift=0 -semihosting"
     loader = f"loader,file=drive,addr={_DRIVE_ADDRESS:#x},force-raw=on"
     command = [qemu, *options.split(), "-device", loader, "-kernel", str(image)]
     script = (sources.GUEST / "memory_drive.py").read_text()
-    script += (
-        f"mount({_DRIVE_ADDRESS})\nimport sys\nsys.path[:] = ['/lib']\nimport server\nprint()\nserver.serve()"
-    )
+    script += f"mount({_DRIVE_ADDRESS}, {len(index)})\n"
+    script += "import sys\nsys.path[:] = ['/lib']\nimport server\nprint()\nserver.serve()"
     return Process(str(image), command, folder=folder.parent, raw_repl_script=script)

@@ -1,48 +1,123 @@
 """Rewrites the firmware's source for MicroPython, which keeps every name and every import in its heap.
 
-Types go, small constants are written where they are used, and private names and parameters are shortened.
-Modules may be joined. So other code can import only `_FOR_BOARDS` and the kernels' functions.
+Types go, small constants are written where they are used, and names are shortened. Joined for .mpy files,
+it keeps only the modules of `_FOR_BOARDS`, and the attributes that code outside it mentions.
 """
 
 import ast
-import itertools
-from collections.abc import Iterator, Mapping
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from eupnea_host.runtimes.bundle import bound_names, bundle
+from eupnea_host.runtimes.bundle import Bodies, bundle
+from eupnea_host.runtimes.packing import pack
+from eupnea_host.runtimes.short_names import shorten
+from eupnea_host.runtimes.symbols import bound_names, owner, resolve, spelling
+from eupnea_host.runtimes.tighten import tighten
 
-_FOR_BOARDS = (
-    "eupnea",
-    "eupnea.channels",
-    "eupnea.clock",
-    "eupnea.compat",
-    "eupnea.console_port",
+_FOR_BOARDS = ("eupnea", "eupnea.console_port", "eupnea.learned", "eupnea.slots", "eupnea.startup")
+# Other code may import these too, by the start of their names. Joined, the firmware has its own copy of them.
+_COPIED = ("eupnea.channels", "eupnea.clock", "eupnea.compat", "eupnea.kernels")
+_LEFT_WHOLE = (
     "eupnea.platform",
-    "eupnea.slots",
-    "eupnea.startup",
-)
+    "fixed_tables",
+)  # the virtual board replaces the one, and a table is a value
 _LONGEST_CONSTANT = 32  # as text; each module that uses one has its own copy
 _LITERAL = (ast.Constant, ast.Tuple, ast.Load, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
+_BY_STRING = ("getattr", "hasattr", "setattr")
+_BUILT_IN = {
+    *(name for kind in (array, bytearray, dict, list, memoryview, set, str, Exception) for name in dir(kind)),
+    *("close", "flush", "read", "readinto", "readline", "seek", "send", "tell", "throw", "write"),
+    *("T", "dtype", "flatten", "reshape", "size", "transpose"),  # of ulab's arrays
+    *("bit_length", "from_bytes", "to_bytes"),
+}
 
 
-def shrink(sources: Mapping[str, str], *, joined: bool) -> dict[str, str]:
-    """Modules by their dotted names: all at once, since they read each other's constants."""
+def shrink(sources: Mapping[str, str], *, joined: bool, outside: Iterable[str] = ()) -> dict[str, str]:
+    """Modules by their dotted names: all at once, since they read each other's constants.
+
+    `outside` are the sources of the code that runs beside the firmware.
+    """
+    trees = _simplified(sources)
+    texts = {name: _written(trees.pop(name)) for name in sources if name.startswith(_LEFT_WHOLE)}
+    bodies = resolve(trees)
+    beside = [*outside, sources.get("eupnea.console_port", "")]  # which uses MicroPython's own streams
+    mentioned = {name for source in beside for name in _mentioned_by(source)}
+    attributes = _BUILT_IN | mentioned | set(_spelled_out(bodies))
+    offered = {
+        symbol
+        for body in bodies.values()
+        for node in body
+        for symbol in bound_names(node)
+        if _is_offered(symbol, joined)
+    }
+
+    def is_kept(name: str) -> bool:
+        if ":" in name:
+            return name in offered or owner(name) not in bodies
+        return name[1:] in attributes or name.endswith("__") or not (joined or name.startswith("._"))
+
+    bundles = bundle(bodies, offered)
+    shorten(bundles, is_kept)
+    if joined:
+        pack(bundles)
+    texts |= {name: _written(ast.Module(body, [])) for name, body in bundles.items()}
+    if joined:
+        copied = {name: text for name, text in sources.items() if name.startswith(_COPIED)}
+        texts = shrink(copied, joined=False) | texts
+    packages = {name.rpartition(".")[0] for name in texts} - {""}
+    return dict.fromkeys(packages, "") | texts
+
+
+def _is_offered(symbol: str, joined: bool) -> bool:
+    module, name = owner(symbol), spelling(symbol)
+    if name.startswith("_") and not name.endswith("__"):
+        return False
+    if module.startswith("eupnea.drivers.") and name == "Sensor":  # imported by the name in the wiring
+        return True
+    return not joined or module in _FOR_BOARDS
+
+
+def _mentioned_by(source: str) -> Iterator[str]:
+    """What it may ask of the firmware's objects, or offer to the firmware: methods, and a board's fields."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+            yield node.attr
+        elif isinstance(node, ast.ClassDef):
+            offered = [name for statement in node.body for name in bound_names(statement)]
+            if node.name.endswith("Board"):
+                offered += (each.attr for each in ast.walk(node) if isinstance(each, ast.Attribute))
+            yield from (name for name in offered if not name.startswith("_"))
+
+
+def _spelled_out(bodies: Bodies) -> Iterator[str]:
+    """The attributes that a module may look up by a string, or takes from a module that is not firmware."""
+    for body in bodies.values():
+        nodes = [each for line in body for each in ast.walk(line)]
+        looks_up = any(getattr(node, "id", "") in _BY_STRING for node in nodes)
+        for node in nodes:
+            if looks_up and isinstance(node, ast.Constant) and isinstance(node.value, str):
+                yield node.value
+            elif isinstance(node, ast.Attribute):
+                root = node.value
+                while isinstance(root, ast.Attribute):
+                    root = root.value
+                symbol = getattr(root, "id", "")
+                if ":" in symbol and (owner(symbol) not in bodies or spelling(symbol) == "np"):
+                    yield node.attr
+
+
+def _simplified(sources: Mapping[str, str]) -> dict[str, ast.Module]:
     trees = {name: _Untyped().visit(ast.parse(source)) for name, source in sources.items()}
-    constants = {name: _take_constants(tree, keep=name in _FOR_BOARDS) for name, tree in trees.items()}
-    nodes = [node for tree in trees.values() for node in ast.walk(tree)]
-    keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
-    unused = _short_names()
-    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-    inherited = {name: next(unused) for name in sorted(_inherited_names(classes))}
+    constants = {
+        name: _take_constants(tree, keep=name in _FOR_BOARDS or name.startswith(_COPIED + _LEFT_WHOLE))
+        for name, tree in trees.items()
+    }
     for name, tree in trees.items():
         _Folded(constants[name] | dict(_imported_constants(tree, constants))).visit(tree)
         _Pruned(tree).visit(tree)
-        if name not in _FOR_BOARDS:
-            _shorten_parameters(tree, keywords)
-        _shorten_private_names(tree, inherited, unused)
-    if joined:
-        bundle(trees, {name for name in trees if name in _FOR_BOARDS or name.startswith("eupnea.kernels.")})
-    return {name: _written(tree) for name, tree in trees.items()}
+        tighten(tree)
+    return trees
 
 
 class _Untyped(ast.NodeTransformer):
@@ -126,52 +201,6 @@ def _imported_constants(
                     yield spelled, value
                 for name, value in constants.get(f"{node.module}.{alias.name}", {}).items():
                     yield f"{spelled}.{name}", value
-
-
-def _shorten_parameters(tree: ast.Module, keywords: set[str | None]) -> None:
-    bodies = [tree.body, *(node.body for node in tree.body if isinstance(node, ast.ClassDef))]
-    for function in (node for body in bodies for node in body if isinstance(node, ast.FunctionDef)):
-        parameters = [each for each in function.args.args if each.arg not in {"self", *keywords}]
-        short = {each.arg: f"P{k}" for k, each in enumerate(parameters)}
-        for node in (*parameters, *(node for line in function.body for node in ast.walk(line))):
-            _rename(node, short, ("id", "arg"))
-
-
-def _short_names() -> Iterator[str]:
-    return (f"_{k}" for k in itertools.count())
-
-
-def _inherited_names(classes: list[ast.ClassDef]) -> set[str]:
-    """A class and its base may be in two modules, which must then agree on their names."""
-    bases = {ast.unparse(base).split(".")[-1] for each in classes for base in each.bases}
-    return {name for each in classes if each.bases or each.name in bases for name in _private_names(each)}
-
-
-def _private_names(tree: ast.AST) -> list[str]:
-    names = (getattr(node, field, None) for node in ast.walk(tree) for field in ("id", "attr", "name"))
-    return [name for name in dict.fromkeys(names) if name and name[0] == "_" and name[1:2].isalpha()]
-
-
-def _shorten_private_names(tree: ast.Module, inherited: Mapping[str, str], unused: Iterator[str]) -> None:
-    """Every module draws on the same few short names, so that each is stored once.
-
-    Only a global takes one that is `unused`, since its module may be joined to another.
-    """
-    names = _private_names(tree)
-    own = {name for node in tree.body for name in bound_names(node)}
-    short = {name: inherited.get(name) or next(unused) for name in names if name in inherited or name in own}
-    free = (name for name in _short_names() if name not in short.values())
-    short |= {name: next(free) for name in names if name not in short}
-    for node in ast.walk(tree):
-        _rename(node, short, ("id", "attr", "name", "arg"))
-        if isinstance(node, ast.Global):
-            node.names = [short.get(name, name) for name in node.names]
-
-
-def _rename(node: ast.AST, short: Mapping[str, str], fields: tuple[str, ...]) -> None:
-    for field in fields:
-        if getattr(node, field, None) in short:
-            setattr(node, field, short[getattr(node, field)])
 
 
 def _written(tree: ast.Module) -> str:

@@ -31,14 +31,27 @@ def module_name(name: str) -> str:
     return name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
+def _beside() -> dict[str, Path]:
+    """What runs beside the firmware on a runtime."""
+    paths = [VIRTUAL_BOARD / "board.py", FIRMWARE / "eupnea_watchdog.py", *GUEST.glob("[!_]*.py")]
+    hardware = {f"virtual_hardware/{path.name}": path for path in VIRTUAL_BOARD.glob("virtual_hardware/*.py")}
+    return hardware | {path.name: path for path in paths}
+
+
 @functools.cache
-def _shrunk_firmware(joined: bool) -> dict[str, str]:
-    files = {name: path for name, path in board_files().items() if name.startswith("eupnea/")}
-    return shrink({module_name(name): path.read_text("utf-8") for name, path in files.items()}, joined=joined)
+def shrunk_files(*, joined: bool, extra: tuple[Path, ...] = ()) -> dict[str, str]:
+    """The text of the firmware and its tables as MicroPython is given them, by their paths on a board.
 
-
-def text_for_a_board(source: Path, name: str, *, joined: bool) -> str:
-    return _shrunk_firmware(joined).get(module_name(name)) or source.read_text("utf-8")
+    The attributes that `extra` modules mention keep their names.
+    """
+    texts = {module_name(name): path.read_text("utf-8") for name, path in board_files().items()}
+    outside = [path.read_text("utf-8") for path in (*_beside().values(), FIRMWARE / "main.py", *extra)]
+    modules = shrink(texts, joined=joined, outside=outside)
+    packages = {name.rpartition(".")[0] for name in modules}
+    return {
+        name.replace(".", "/") + ("/__init__.py" if name in packages else ".py"): text
+        for name, text in sorted(modules.items())
+    }
 
 
 def stage(folder: Path, extra: Iterable[Path], *, viper: bool, joined: bool = False) -> None:
@@ -46,12 +59,13 @@ def stage(folder: Path, extra: Iterable[Path], *, viper: bool, joined: bool = Fa
 
     The sources of `joined` modules are too long for a small heap to compile.
     """
-    beside = [VIRTUAL_BOARD / "board.py", FIRMWARE / "eupnea_watchdog.py", *GUEST.glob("[!_]*.py"), *extra]
-    hardware = {f"virtual_hardware/{path.name}": path for path in VIRTUAL_BOARD.glob("virtual_hardware/*.py")}
-    for name, path in (board_files() | hardware | {path.name: path for path in beside}).items():
+    extra = tuple(extra)
+    paths = _beside() | {path.name: path for path in extra}
+    texts = {name: path.read_text("utf-8") for name, path in paths.items()}
+    texts |= shrunk_files(joined=joined, extra=extra if joined else ())
+    for name, text in texts.items():
         target = folder / name
         target.parent.mkdir(parents=True, exist_ok=True)
-        text = text_for_a_board(path, name, joined=joined)
         target.write_text(text if viper else _without_viper(text), "utf-8")
 
 
@@ -59,19 +73,18 @@ def _without_viper(text: str) -> str:
     return re.sub(r"(?m)^@micropython\.viper", "", text)
 
 
-def compile_mpy(source: Path, name: str, target: Path, architecture: str | None) -> bytes:
+def compile_mpy(text: str, name: str, architecture: str | None) -> bytes:
     import mpy_cross
 
-    # Tracebacks name the module and not its file, which would be one more name to keep.
-    options = ["-O3", "-s", module_name(name), "-o", str(target)]
-    text = text_for_a_board(source, name, joined=True)
-    if architecture:
-        options.append(f"-march={architecture}")
     with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch:
-        shrunk = Path(scratch, "module.py")
-        shrunk.write_text(text if architecture else _without_viper(text), "utf-8")
-        compiler = mpy_cross.run(*options, str(shrunk), stderr=subprocess.PIPE, text=True)
+        source, target = Path(scratch, "module.py"), Path(scratch, "module.mpy")
+        source.write_text(text if architecture else _without_viper(text), "utf-8")
+        # Tracebacks name the module and not its file, which would be one more name to keep.
+        options = ["-O3", "-s", module_name(name).removeprefix("eupnea."), "-o", str(target)]
+        if architecture:
+            options.append(f"-march={architecture}")
+        compiler = mpy_cross.run(*options, str(source), stderr=subprocess.PIPE, text=True)
         _, complaint = compiler.communicate()
-    if compiler.returncode:
-        raise UserError(f"mpy-cross could not compile {name}: {complaint.strip()}. Reinstall Eupnea.")
-    return target.read_bytes()
+        if compiler.returncode:
+            raise UserError(f"mpy-cross could not compile {name}: {complaint.strip()}. Reinstall Eupnea.")
+        return target.read_bytes()

@@ -5,7 +5,7 @@ import gc
 from board import Board
 
 from eupnea import startup
-from eupnea.channels import BLOCK_FRAMES
+from eupnea.channels import BLOCK_FRAMES, RISES_PER_COUNT
 from eupnea.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -25,11 +25,29 @@ def has_small_heap() -> str:
 
 def start(channels: str, params: str, sends_samples: str) -> str:
     global _board, _loop
-    globals().pop("_loop", None)  # a small heap cannot hold two
+    if "_loop" in globals():  # a small heap cannot hold two, and a stale pointer would keep this one
+        for name in list(_loop.monitor.__dict__):
+            setattr(_loop.monitor, name, None)
+        del _loop
     _board = Board(tuple(channels.split(",")), bytes.fromhex(params) if params else None)
     _loop = startup.start(_board)
     _loop.link.sends_samples = bool(sends_samples)
     return more()
+
+
+def store_gain(bit: str, gain: str) -> str:
+    """As a wired board does with a belt's calibration."""
+    if _loop.monitor.belts:
+        _loop.monitor.belts.analysis.stored_gains[int(bit)] = float(gain) / RISES_PER_COUNT
+    return ""
+
+
+def restore(pairs: str) -> str:
+    """What a recorded board had learned, as NAME=NUMBER with commas between."""
+    from eupnea import learned
+
+    learned.restore(_loop.monitor, {pair.split("=")[0]: int(pair.split("=")[1]) for pair in pairs.split(",")})
+    return ""
 
 
 def feed(frames: str, host_is_reading: str) -> str:

@@ -1,6 +1,6 @@
 """A read-only drive for a Cortex-M image that has none, over files that the emulator put in memory.
 
-Each is a line of its name and size, then its bytes. An empty line ends them.
+An index comes first, with a line for each file's name, offset and size. Offsets count from its end.
 """
 
 import io
@@ -11,7 +11,8 @@ import vfs
 
 class _File(io.IOBase):
     def __init__(self, address: int, size: int) -> None:
-        self._rest = memoryview(uctypes.bytearray_at(address, size))
+        self.data = uctypes.bytearray_at(address, size)  # for a reader that must not allocate
+        self._rest = memoryview(self.data)
 
     def readinto(self, buffer: bytearray) -> int:
         count = min(len(buffer), len(self._rest))
@@ -24,8 +25,9 @@ class _File(io.IOBase):
 
 
 class _Drive:
-    def __init__(self, address: int) -> None:
-        self._address = address
+    def __init__(self, address: int, index_bytes: int) -> None:
+        self._index = uctypes.bytearray_at(address, index_bytes)
+        self._files_address = address + index_bytes
 
     def mount(self, read_only: bool, format_first: bool) -> None:
         pass
@@ -38,19 +40,16 @@ class _Drive:
 
     def _find(self, path: str) -> "tuple[int, int]":
         """A file's address and size, or (0, 0) for a folder."""
-        at = self._address
-        while True:
-            line = uctypes.bytes_at(at, 100).split(b"\n")[0]
-            if not line:
-                raise OSError(2)
-            name, size = line.decode().split()
-            at += len(line) + 1
-            if name == path:
-                return at, int(size)
-            if name.startswith(path + "/"):
-                return 0, 0
-            at += int(size)
+        # Searched in place: the firmware collects after each KB while it loads, so garbage here is slow.
+        index = self._index
+        at = index.find(b"\n" + path.encode() + b" ")
+        if at >= 0:
+            _, offset, size = bytes(index[at : index.find(b"\n", at + 1)]).split()
+            return self._files_address + int(offset), int(size)
+        if index.find(b"\n" + path.encode() + b"/") < 0:
+            raise OSError(2)
+        return 0, 0
 
 
-def mount(address: int) -> None:
-    vfs.mount(_Drive(address), "/lib")
+def mount(address: int, index_bytes: int) -> None:
+    vfs.mount(_Drive(address, index_bytes), "/lib")

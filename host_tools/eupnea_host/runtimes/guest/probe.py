@@ -1,87 +1,170 @@
-"""Times the firmware's loop and weighs its heap, on MicroPython. Collection is kept out of the times."""
+"""Times `Loop.step` and weighs the heap, on MicroPython. The firmware's collections are timed apart."""
 
-import gc
-import time
+import player
+import subject
+from stopwatch import diff_us, heap, now_us, own_us
 
 TYPE_CHECKING = False
 
 if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
     from typing import Any
 
-_ROOM_BYTES = 32768
-_gc: "Any" = gc  # MicroPython's have more functions than CPython's
-_time: "Any" = time
-_state: "dict[str, Any]" = {"worked": False}
-_totals = dict.fromkeys(
-    ("sample_us", "sample_bytes", "longest_sample_us", "longest_work_us", "breath_us", "heap", "garbage"), 0
-)
-_breaths_us: "list[int]" = []
+_BLOCK_FRAMES = 10
+_REST, _CAPNOGRAM, _M3, _MECHANICS, _SLICES, _BYTES = range(6)
+
+_breath = [0] * 6  # the time of each part, and the two counts
+_part = _REST
+_since_us = _sample_us = _sample_steps = _sample_bytes = 0
+_longest_sample_us = _longest_slice_us = _longest_collection_us = _garbage_bytes = _heap_bytes = _failures = 0
 
 
-def start(channels: str, params: str) -> str:
-    gc.collect()
-    _state["empty"] = _gc.mem_alloc()
-    from board import Board
+def attach() -> str:
+    """Have each analysis say when it begins and ends, which may be within a slice."""
+    rows = subject.loop.monitor.rows
+    if rows.mechanics:
+        rows.mechanics.run = _as_part(rows.mechanics.run, _MECHANICS)
+    if rows.capnogram:
+        rows.capnogram.run = _as_part(rows.capnogram.run, _CAPNOGRAM)
+        model = rows.capnogram.model
+        if model:
+            model.fit, model.derive = _as_part(model.fit, _M3), _as_part(model.derive, _M3)
+    alarms = subject.loop.monitor.alarms
+    alarms.analysis_failed = _counted(alarms.analysis_failed)
+    rows.work = rows.work  # its place is made now, and not while it is timed
+    subject.collect()
+    return repr(own_us())
 
-    from eupnea import startup
 
-    class Counted(Board):
-        def write(self, data: bytearray, first: int, count: int) -> int:
-            return count
+def run(periods: str) -> str:
+    """Gives the breaths that were finished."""
+    global _sample_bytes
+    step, rows = subject.loop.step, subject.loop.monitor.rows
+    work = rows.work
+    finished: list[list[int]] = []
+    for _ in range(int(periods) // _BLOCK_FRAMES):
+        rows.work = bool  # so that every step which does something is the sample path's
+        before = heap.mem_alloc()
+        for _ in range(_BLOCK_FRAMES):
+            player.next_period()
+            while _time_sampling(step):
+                pass
+        _sample_bytes += abs(heap.mem_alloc() - before)
+        rows.work = work
+        while True:
+            waiting = rows.waiting
+            if not (waiting and _weigh_slice(step)):
+                break
+            if rows.waiting < waiting:
+                finished.append(_breath[:])
+                _breath[:] = [0] * len(_breath)
+    return repr(finished)
 
-    _state["board"] = board = Counted(tuple(channels.split(",")), bytes.fromhex(params) if params else None)
-    _state["loop"] = startup.start(board)
+
+def weigh(periods: str) -> str:
+    """Go on untimed, and collect after every slice, so that the fullest moment is not missed."""
+    global _heap_bytes
+    step, rows = subject.loop.step, subject.loop.monitor.rows
+    work = rows.work
+
+    def weighed() -> object:
+        global _heap_bytes
+        worked = work()
+        if worked:
+            _heap_bytes = max(_heap_bytes, subject.heap_bytes())
+        return worked
+
+    rows.work = weighed
+    for _ in range(int(periods)):
+        player.next_period()
+        while step():
+            pass
+    rows.work = work
+    _heap_bytes = max(_heap_bytes, subject.heap_bytes())
     return ""
 
 
-def feed(frames: str) -> str:
-    board, loop = _state["board"], _state["loop"]
-    sample = loop.sample  # binding a method allocates
-    count = board.load(bytes.fromhex(frames))
-    before = _gc.mem_alloc()
-    for _ in range(count):
-        board.pass_time(1)
-        while True:  # as `Loop.step` does, until only the analyses are left
-            taken_us = _time_us(sample)
-            if not _state["worked"]:
-                break
-            _totals["sample_us"] += taken_us
-            _totals["longest_sample_us"] = max(_totals["longest_sample_us"], taken_us)
-    _totals["sample_bytes"] += abs(_gc.mem_alloc() - before)
-    rows = loop.monitor.rows
-    while True:
-        # A board collects when its heap is full. Doing so just before keeps that out of the slice.
-        if _gc.mem_free() < _ROOM_BYTES or not _totals["heap"]:
-            gc.collect()
-            _totals["heap"] = max(_totals["heap"], _gc.mem_alloc() - _state["empty"])
-        waiting = rows.waiting
-        before = _gc.mem_alloc()
-        taken_us = _time_us(rows.work)
-        if not _state["worked"]:
-            return ""
-        _totals["garbage"] = max(_totals["garbage"], _gc.mem_alloc() - before)
-        _totals["longest_work_us"] = max(_totals["longest_work_us"], taken_us)
-        _totals["breath_us"] += taken_us
-        if rows.waiting < waiting:
-            _breaths_us.append(_totals["breath_us"])
-            _totals["breath_us"] = 0
-
-
 def report() -> str:
-    return repr((_totals, _breaths_us))
+    return repr(
+        {
+            "sample_us": _sample_us,
+            "sample_steps": _sample_steps,
+            "sample_bytes": _sample_bytes,
+            "longest_sample_us": _longest_sample_us,
+            "longest_slice_us": _longest_slice_us,
+            "longest_collection_us": _longest_collection_us,
+            "garbage_bytes": _garbage_bytes,
+            "heap_bytes": _heap_bytes,
+            "free_bytes": heap.mem_alloc() + heap.mem_free() - subject.empty_bytes - _heap_bytes,
+            "failures": _failures,
+        }
+    )
 
 
-def _time_us(function: "Any") -> int:
-    # QEMU's port may misread by a millisecond as its tick arrives, so a time is the middle one of three.
-    ticks_us, diff = _time.ticks_us, _time.ticks_diff
-    origin = ticks_us()
-    a, b, c = ticks_us(), ticks_us(), ticks_us()
-    worked = function()
-    x, y, z = ticks_us(), ticks_us(), ticks_us()
-    _state["worked"] = worked
-    began_us = _middle(diff(a, origin), diff(b, origin), diff(c, origin))
-    return _middle(diff(x, origin), diff(y, origin), diff(z, origin)) - began_us
+def _time_sampling(step: "Callable[[], bool]") -> bool:
+    global _sample_us, _sample_steps, _longest_sample_us
+    began_us = now_us()
+    worked = step()
+    taken_us = diff_us(now_us(), began_us)
+    if worked:
+        _sample_us += taken_us
+        _sample_steps += 1
+        _longest_sample_us = max(_longest_sample_us, taken_us)
+    return worked
 
 
-def _middle(a: int, b: int, c: int) -> int:
-    return a + b + c - min(a, b, c) - max(a, b, c)
+def _weigh_slice(step: "Callable[[], bool]") -> bool:
+    global _garbage_bytes, _heap_bytes, _longest_collection_us
+    before = heap.mem_alloc()
+    if not _time_slice(step):
+        return False
+    made = max(0, heap.mem_alloc() - before)
+    _garbage_bytes = max(_garbage_bytes, made)
+    _breath[_SLICES] += 1
+    _breath[_BYTES] += made
+    if subject.loop.is_crowded:  # so its next step is a collection
+        began_us = now_us()
+        step()
+        _longest_collection_us = max(_longest_collection_us, diff_us(now_us(), began_us))
+        _heap_bytes = max(_heap_bytes, subject.heap_bytes())
+        subject.collect()
+    return True
+
+
+def _time_slice(step: "Callable[[], bool]") -> bool:
+    global _since_us, _longest_slice_us
+    _since_us = began_us = now_us()
+    worked = step()
+    ended_us = now_us()
+    if worked:
+        _breath[_part] += diff_us(ended_us, _since_us)
+        _longest_slice_us = max(_longest_slice_us, diff_us(ended_us, began_us))
+    return worked
+
+
+def _counted(failed: "Callable[[], None]") -> "Callable[[], None]":
+    def count() -> None:
+        global _failures
+        _failures += 1
+        failed()
+
+    return count
+
+
+def _switch_to(part: int) -> int:
+    global _part, _since_us
+    at_us = now_us()
+    _breath[_part] += diff_us(at_us, _since_us)
+    before, _part, _since_us = _part, part, at_us
+    return before
+
+
+def _as_part(analysis: "Callable[..., Iterator[Any]]", part: int) -> "Callable[..., Iterator[Any]]":
+    def marked(*arguments: object) -> "Iterator[Any]":
+        outer = _switch_to(part)
+        try:
+            yield from analysis(*arguments)
+        finally:
+            _switch_to(outer)
+
+    return marked

@@ -1,0 +1,90 @@
+"""Kernels for the integral regression of lung mechanics, a cell of samples at a time.
+
+`cells` holds the terms of the last five cells, the newest first, and then has room for their row.
+"""
+
+from eupnea.compat import const, micropython, ptr16, ptr32
+
+# The terms, so ordered that each model takes the first few: one compartment, eq. 9, the rules,
+# and a resistance of its own for the way out
+LEVEL = const(0)
+VOLUME = const(1)
+FLOW_TERM = const(2)
+SQUARE_VOLUME = const(3)
+SQUARE_FLOW = const(4)
+FLOW_CHANGE = const(5)
+PRESSURE_CHANGE = const(6)  # its weight is -a1
+RULES = const(7)
+OUTWARD_FLOW = const(11)
+PRESSURE_TERM = const(12)
+TERMS = const(13)
+
+CELL_WORDS = const(6 * TERMS)
+_LIMIT_BITS = const(14)
+TERM_LIMIT = const(1 << _LIMIT_BITS)
+_OLDEST = const(4 * TERMS)
+_ROW = const(5 * TERMS)
+_MASK = const(2047)
+_OFFSET = const(32768)
+
+
+@micropython.viper
+def put_flow_terms(cells: ptr32, ring: ptr16, first: int, count: int, zero: int, peak: int, one: int) -> int:
+    """The newest cell's means of flow, of its signed square and of its outward part, with `peak` as `one`.
+
+    Gives 1 if a flow or a square reaches TERM_LIMIT, and then puts nothing. For 1 to 64 valid samples of a
+    ring as in `scan`, `zero` as a word of it, `peak` from 1 to 65535, and `one` from 1 to 8192.
+    """
+    flows = squares = outward = count >> 1  # to round the means
+    stop = first + count
+    while first ^ stop:
+        size = flow = ((ring[first & _MASK] - zero) * one + (peak >> 1)) // peak
+        if flow >> 31:
+            outward += flow
+            size = 0 - flow
+        if size >> _LIMIT_BITS or size * size >> _LIMIT_BITS >= one:
+            return 1
+        flows += flow
+        squares += flow * size // one
+        first += 1
+    cells[FLOW_TERM] = flows // count
+    cells[SQUARE_FLOW] = squares // count
+    cells[OUTWARD_FLOW] = outward // count
+    return 0
+
+
+@micropython.viper
+def add_row(sums: ptr32, cells: ptr32, terms: int) -> int:
+    """Integrate the first `terms` over the five cells, add their products to `sums`, and age the cells.
+
+    Eq. 13 is a trapezoid's mean, and for the two derivatives a difference. A row is half of that, and
+    within 2**14 of 0. `sums` is the lower half of a square of TERMS. Gives 1 if it has no room for another.
+    """
+    is_full = term = 0
+    while term ^ terms:
+        row = cells[term] - cells[_OLDEST + term]
+        if term == FLOW_CHANGE or term == PRESSURE_CHANGE:  # noqa: SIM109
+            row <<= 3
+        else:
+            other = term
+            while other < _OLDEST:
+                other += TERMS
+                row += cells[other] << 1
+        row = ((((row + 8) >> 4) + _OFFSET) & 65535) - _OFFSET
+        cells[_ROW + term] = row
+        at = TERMS * term
+        term += 1
+        if row:  # a rule's terms are 0 for half of the breath
+            other = 0
+            while other ^ term:
+                # A load's sign cannot reach the stored bits.
+                sums[at] = total = sums[at] + row * cells[_ROW + other]
+                at += 1
+                other += 1
+            if total >> 28 == 7:  # that of the square, and no product's sum is larger than both squares'
+                is_full = 1
+    other = _OLDEST
+    while other:
+        other -= 1
+        cells[other + TERMS] = cells[other]
+    return is_full

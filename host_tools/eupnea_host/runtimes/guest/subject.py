@@ -1,0 +1,82 @@
+"""Starts the firmware that the benchmark measures, on a board that plays a tape."""
+
+import gc
+import json
+
+import player
+from stopwatch import heap
+
+TYPE_CHECKING = False
+
+if TYPE_CHECKING:
+    from typing import Any
+
+board: "Any" = None
+loop: "Any" = None
+empty_bytes = 0  # of the heap, with all but the firmware loaded
+_wiring: "Any" = None
+_params: "bytes | None" = None
+
+
+def load(guest: str) -> str:
+    __import__(guest)
+    return ""
+
+
+def prepare(plan: str, params: str) -> str:
+    """Apart from `start`, or this long request would leave holes in the heap below the firmware."""
+    global board, _wiring, _params
+    wanted = json.loads(bytes.fromhex(plan))
+    _wiring, _params = wanted.get("wiring"), bytes.fromhex(params) or None
+    if _wiring:
+        import tape_chip
+
+        tape_chip.stand_in(dict(wanted["lanes"]))
+        player.start(wanted["words"], wanted["records"], tape_chip.take_record)
+        return ""
+    import tape_board
+
+    channels, span_us = tuple(wanted["channels"]), wanted["longest_span_us"]
+    if span_us:
+        board = tape_board.PolledBoard(channels, _params, span_us)
+    else:
+        board = tape_board.Board(channels, _params)
+    player.start(len(channels), wanted["records"], board.take_record)
+    return ""
+
+
+def start() -> str:
+    global board, loop, empty_bytes
+    gc.collect()
+    empty_bytes = heap.mem_alloc()
+    from eupnea import startup
+
+    if _wiring:
+        board = startup.wire(_wiring)
+        board.read_params = lambda: _params
+    loop = startup.start(board)
+    return ""
+
+
+def collect() -> None:
+    """As the firmware does."""
+    from eupnea import startup
+
+    gc.collect()
+    startup.pass_holes()
+
+
+def run(periods: str) -> str:
+    """With no time charged for the work."""
+    step, next_period = loop.step, player.next_period
+    for _ in range(int(periods)):
+        next_period()
+        while step():
+            pass
+    return ""
+
+
+def heap_bytes() -> int:
+    """The firmware's, code included."""
+    gc.collect()
+    return int(heap.mem_alloc() - empty_bytes)

@@ -1,0 +1,134 @@
+"""The commands behind a recording: the parameters are sent, and a restart leaves the alarms alone."""
+
+import json
+
+import numpy as np
+import pytest
+
+from eupnea import learned
+from eupnea.channels import NAMES
+from eupnea.link import Link
+from eupnea.monitor import Monitor
+from eupnea.outbox import LONGEST_LINE
+from eupnea.params import with_defaults
+from eupnea_host import settings
+from eupnea_host.recording.frames import from_signals
+from eupnea_host.recording.sidecar import Sidecar
+from eupnea_host.runtimes.firmware import replay
+from helpers import SAMPLES, column, fields_of, patient, signals_of
+from rigs import Rig
+
+BELTS = ("ribcage", "abdomen")
+
+
+def restarted_at(rig, *times_s, **options):
+    for time_s in times_s:
+        rig.until(time_s, **options).command("restart")
+    return rig
+
+
+def longest_gap(simulation):
+    marks_s = column(simulation.breaths, "expiration_s")
+    k = np.argmax(np.diff(marks_s))
+    return marks_s[k], marks_s[k + 1]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "seed", "channels"),
+    [
+        ("apnea", 1, ("flow",)),  # with a strong heartbeat
+        ("apnea", 1, ("co2",)),
+        ("apnea", 1, ("impedance",)),
+        ("obstructive_apnea", 1, BELTS),
+    ],
+)
+def test_an_apnea_alarms_on_time_and_until_a_real_breath(native, scenario, seed, channels):
+    simulation = patient(scenario, 110 if scenario == "apnea" else 240, seed)
+    last_s, next_s = longest_gap(simulation)
+    assert next_s - last_s > 40
+    rig = restarted_at(Rig(native, signals_of(simulation, *channels)), last_s + 4, last_s + 22)
+    (on_s, *on), (off_s, *off) = rig.until(next_s + 8).alarms()
+    assert len(rig.all("restarted")) == 2
+    assert (on, off) == (["apnea", "on"], ["apnea", "off"])
+    assert on_s == pytest.approx(last_s + 20, abs=1)
+    assert next_s <= off_s < next_s + 4
+
+
+@pytest.mark.parametrize(
+    ("changes", "channels", "params"),
+    [
+        ({"rate_bpm": 7}, BELTS, {}),  # one missed breath would be an apnea
+        ({"name": "infant"}, ("flow",), {"apnea_alarm_s": 16, "rate_high_bpm": 80}),  # a survey would be one
+        ({}, ("co2", "flow"), {"rate_low_bpm": 11}),
+    ],
+)
+def test_no_false_alarm_comes_of_it(native, changes, channels, params):
+    simulation = patient(seconds=80, **changes)
+    rig = Rig(native, signals_of(simulation, *channels), **params)
+    restarted_at(rig, 26, 37.3, 48.9, 60.1).until(80)
+    assert (len(rig.all("restarted")), rig.alarms()) == (4, [])
+
+
+def test_a_silence_lasts_even_if_both_commands_come_at_once(native):
+    rig = Rig(native, {"flow": np.zeros(1200)}, apnea_alarm_s=5).until(6, watch_panel=True)
+    assert any(rig.sounds.values())
+    rig.say(b"!silence\r!restart\r")
+    rig.until(12, watch_panel=True)
+    assert len(rig.all("restarted")) == 1
+    assert not any(sound for tick, sound in rig.sounds.items() if tick > 63)
+    assert (rig.all("status")[-1]["alarms"], rig.all("status")[-1]["silence_s"]) == (["apnea"], 115)
+
+
+def test_the_samples_go_on_and_the_heap_does_not_grow(native):
+    rig = Rig(native, patient("ventilated", 16).signals)
+    used = []
+    for time_s in range(4, 15):
+        restarted_at(rig, time_s).until(time_s + 0.9)
+        used.append(rig.do("import gc; gc.collect(); result = gc.mem_alloc()"))
+    assert len(rig.all("restarted")) == 11
+    assert min(used[-3:]) < min(used[1:4]) + 2000
+    assert np.diff(column(rig.all("samples"), "index")).tolist() == [10] * (len(rig.all("samples")) - 1)
+    assert rig.do("result = [m for m in sys.modules if m.endswith(('errands', 'learned', '.params'))]") == []
+
+
+@pytest.mark.parametrize("name", [None, "trained-1.params"])
+def test_it_sends_the_parameters_in_force(native, name):
+    chosen = settings.read(SAMPLES / name) if name else {}
+    rig = Rig(native, {"flow": np.zeros(300)}, **chosen).until(1)
+    rig.command("params")
+    pieces = rig.until(3).all("params")
+    data = b"".join(bytes.fromhex(piece["text"] or "") for piece in pieces)
+    assert data == (settings.dump(chosen) if name else b"")
+    assert (pieces[-1], rig.decoder.lost_lines) == ({"at": len(data), "text": None}, 0)
+
+
+def test_without_its_parameters_it_declines_and_goes_on(native):
+    rig = Rig(native, signals_of(patient(), "flow"), patient="adult").until(5)
+    rig.do("rig.drive.files['params.b'] = rig.drive.files['params.b'][:-9]")
+    restarted_at(rig, 5).until(17)
+    assert ([each["code"] for each in rig.all("error")], rig.all("restarted")) == (["no_restart"], [])
+    assert (column(rig.all("breath"), "id").tolist(), rig.alarms()) == ([1, 2, 3, 4], [])
+
+
+def test_a_failure_to_rebuild_sounds_until_the_watchdog_resets(runtime_named, monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    rig = Rig(runtime_named("cpython"), {"flow": np.zeros(300)}).until(2)
+    monkeypatch.setattr("eupnea.monitor.RowMaker", fail)
+    with pytest.raises(MemoryError):
+        restarted_at(rig, 2).until(3)
+    assert rig.runtime.call("meddler", "panel") == "11"
+    wait = "try: chip.pass_time(chip.state.now_us + 8_100_000)\nexcept chip.Reset as e: result = e.args"
+    assert rig.do(wait) == (rig.do("result = chip.WDT_RESET"),)
+
+
+@pytest.mark.parametrize("number", [-(1 << 29), 0, 1 << 29])
+def test_whatever_a_file_says_was_learned_is_safe_and_fits_a_line(runtime_named, number):
+    monitor = Monitor(NAMES, with_defaults({}), Link(None, NAMES), 0)
+    known = dict.fromkeys(learned.gather(monitor), number)
+    recording = from_signals(patient("ventilated", 16).signals)
+    recording.sidecar = Sidecar(learned={0.0: known})
+    assert fields_of(replay(runtime_named("cpython"), recording), "error") == []
+    learned.restore(monitor, known)
+    assert len(json.dumps(learned.gather(monitor), separators=" =").replace('"', "")) < LONGEST_LINE - 60
