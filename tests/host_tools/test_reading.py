@@ -57,6 +57,8 @@ SAVED_AS = {
     "a units row": PLAIN.replace("min\n", "min\ns,mmHg,L/min\n"),
     "a spreadsheet's error": PLAIN.replace(",,", ",#DIV/0!,"),
     "thousands": PLAIN.replace(",", ";").replace("\n0", "\n1,000").replace("1,000;", "1,000.00;"),
+    "cut off in a character": (PLAIN + "0.03,3").encode("utf-16")[:-1],
+    "utf-8 mark and a stray byte": PLAIN.encode("utf-8-sig") + b"# caf\xe9 au lait\n",
     "cut off": PLAIN + "0.03,3",
 }
 
@@ -84,16 +86,17 @@ def test_units(saved, name, counts):
 def test_what_was_passed_over_is_said(saved):
     _, recording = read(saved("time_s,flow_l_min,CO2\n0,1,1\n0.01,900,1\n0.02,1,1\n0.03,1"))
     assert recording.remarks == [
-        "Columns not used: co2.",
+        "Columns not used: CO2.",
         "Line 5, the last, is unfinished and was left out.",
+        "For co2, add --channel co2=CO2:mmHg (if that is its unit, and not kPa, %, ppm).",
     ]
     assert recording.invalid.tolist() == [1]
 
 
 REFUSED = {
     "it is empty": "",
-    "no time_s column": "t,flow\n0,1\n",
-    "no channel that Eupnea knows .it has flow": "time_s,flow\n0,1\n",
+    "no time_s or other time column.*--rate HZ": "flow_l_min\n0\n1\n",
+    "no channel that Eupnea knows .it has time_s, colour": "time_s,colour\n0,1\n",
     "more than one co2": "time_s,co2_kpa,co2_mmhg\n0,1,1\n",
     "found from flow, CO2, belts or impedance": "time_s,pressure_cmh2o\n0,1\n0.01,2\n",
     "fewer than two samples": "time_s,co2_mmhg\n",
@@ -101,13 +104,13 @@ REFUSED = {
     "line 5: time_s is missing": PLAIN + ",1,1\n",
     "line 5: it has more cells": PLAIN + "0,03,1,1\n",
     "line 2: time_s is missing": PLAIN.replace("\n0,", "\n#N/A,"),
-    'line 2: time_s is "s"': PLAIN.replace("min\n", "min\ns,kPa,L/min\n"),
+    'line 2: "co2_mmhg" is said to be in kPa': PLAIN.replace("min\n", "min\ns,kPa,L/min\n"),
     "Sort the rows": PLAIN + "0.01,1,1\n",
     "more decimals": PLAIN + "0.02,1,1\n",
     "a gap of over 3600 s": PLAIN + "1e12,1,1\n",
-    "at 0.1 Hz.*in seconds": "time_s,co2_mmhg\n0,1\n10,1\n20,1\n",
+    "at 0.1 Hz.*in ms .100 Hz., add --channel time=time_s:ms": "time_s,co2_mmhg\n0,1\n10,1\n20,1\n",
     "reads 25 to 2000 Hz": "time_s,co2_mmhg\n0,1\n0.0001,1\n",
-    "unfinished gzip": gzip.compress(PLAIN.encode() * 1)[:-9],
+    "unfinished gzip": gzip.compress(PLAIN.encode())[:-8] + bytes(8),
     "spreadsheet": b"PK\x03\x04" + bytes(99),
     "100,000 characters": "x" * 10**6,
     "unclosed quote": PLAIN + '0.03,"1\n' + "0.04,1,1\n" * 20_000,

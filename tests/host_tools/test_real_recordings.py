@@ -125,3 +125,49 @@ def test_an_infants_pauses_hold_almost_no_breaths(eupnea):
         )
 
     assert 10 * rate_bpm("pause") < rate_bpm("synchronous") > 40
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "breaths"),
+    [
+        ("pb840.txt", [], 16),  # its own BS lines
+        ("servo_u.txt", [], 16),  # its own triggers
+        ("labchart.txt", ["--channel", "flow=Flow BIS"], 17),  # its own EXPI comments
+        ("bidmc.csv", [], 22),
+        ("space_aligned.dat", ["--channel", "flow=net_flow:mL/s"], None),
+    ],
+)
+def test_exports_give_their_breaths(eupnea, name, flags, breaths):
+    status, output, errors = eupnea("analyze", real_recordings("formats") / name, "--json", *flags)
+    rows = [json.loads(line) for line in output.splitlines()]
+    assert status == 0
+    assert "reversed" not in errors
+    assert len(rows) == pytest.approx(breaths, abs=1) if breaths else len(rows) > 5
+    if name == "pb840.txt":
+        assert np.median([row["plateau_cmh2o"] for row in rows if row["plateau_cmh2o"]]) == pytest.approx(
+            21.1, abs=1
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "frames"),
+    [("03700181.hea", ["impedance"], 60_000), ("defibrillator_co2.csv.bz2", ["co2_mmhg"], 60_000)],
+)
+def test_long_exports_open_with_no_flags(name, columns, frames):
+    with open_recording(real_recordings("formats") / name) as recording:
+        assert (len(next(recording.blocks(frames))), recording.columns) == (frames, columns)
+    assert recording.rate_hz == pytest.approx(125)
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("sleep.edf", '"Resp oro-nasal" is sampled at 1 Hz, too slow'),
+        ("labchart.txt", "--channel 'flow=Flow BIS'"),
+        ("space_aligned.dat", "--channel flow=net_flow:mL/s"),
+    ],
+)
+def test_an_export_that_says_too_little_is_told_what_it_lacks(eupnea, name, said):
+    status, _, errors = eupnea("analyze", real_recordings("formats") / name)
+    assert status
+    assert said in errors

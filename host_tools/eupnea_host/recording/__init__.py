@@ -1,1 +1,1 @@
-"""Recordings in the native CSV form (docs/recordings.md), read as a stream."""
+"""Recordings in every form that Eupnea reads (docs/recordings.md), as a stream."""

@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 SEPARATORS = ",;\t|"
-_NO_VALUE = re.compile(r"|na|n/a|null|none|-|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
+_NO_VALUE = re.compile(r"|na|n/a|null|none|-{1,4}|\.|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 # Only with a decimal mark as well is it sure which is which.
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?P<group>[,. '])\d{3}((?P=group)\d{3})*(?!(?P=group))[.,]\d+")
 
@@ -14,6 +14,22 @@ def plain_name(cell: str) -> str:
     """`Flow (L/min)` is `flow_l_min`."""
     words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", cell).lower().replace("%", " percent"))
     return "_".join(words)
+
+
+def number_or_nan(cell: str) -> float:
+    try:
+        return to_number(cell)
+    except ValueError:
+        return math.nan
+
+
+def is_text(cell: str) -> bool:
+    """No number, nor a cell that says it has no value."""
+    try:
+        to_number(cell)
+    except ValueError:
+        return True
+    return False
 
 
 def is_comment(cell: str) -> bool:
@@ -28,11 +44,3 @@ def to_number(cell: str) -> float:
     if grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped["group"], "")
     return float(text.replace(",", "."))
-
-
-def are_units(cells: list[str], names: list[str]) -> bool:
-    """Whether a row only repeats the units that end these names. A belt's name has none, so any will do."""
-    pairs = zip(map(plain_name, cells), names, strict=True)
-    return plain_name(cells[0]) == "s" and all(
-        name.partition("_")[2] in (unit, "") or not unit for unit, name in pairs
-    )

@@ -1,8 +1,8 @@
 """A recording as the board's integer frames at 100 Hz."""
 
-import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,21 @@ from numpy.typing import NDArray
 from eupnea.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.errors import UserError
 from eupnea_host.recording.belt_scale import BeltScale
-from eupnea_host.recording.names import COLUMNS, SEA_LEVEL_MMHG, TIME
-from eupnea_host.recording.resample import estimate_rate_hz, resample
-from eupnea_host.recording.table import Chunk, Table
+from eupnea_host.recording.choice import choose
+from eupnea_host.recording.formats import open_source
+from eupnea_host.recording.names import COLUMNS, SEA_LEVEL_MMHG
+from eupnea_host.recording.plausible import Watcher
+from eupnea_host.recording.reading import AS_FOUND, Reading
+from eupnea_host.recording.resample import resample, side_by_side
+from eupnea_host.recording.sidecar import Mark, Sidecar
+from eupnea_host.recording.signals import listed
+from eupnea_host.recording.source import Chunk, Pick, Source
+from eupnea_host.recording.table import Table
+from eupnea_host.recording.unitless import settle_units
+from eupnea_host.terminal import note
 
 Frames = NDArray[np.int32]  # one row a frame
 
-SLOWEST_HZ = 25
-FASTEST_HZ = 2000
 _LARGEST_COUNT = 32767  # of a channel with a unit
 
 
@@ -37,6 +44,12 @@ class Recording:
         self.channels = [COLUMNS[name][0] for name in columns]
         self.rate_hz = rate_hz
         self.remarks = remarks
+        self.doubts: list[str] = []  # those of the remarks that question a unit or a sign
+        self.readings: list[str] = []  # how each channel was read
+        self.start: datetime | None = None  # of the first sample
+        self.start_of_day_s: float | None = None  # where the file has a clock and no date
+        self.marks: list[Mark] = []
+        self.sidecar: Sidecar | None = None
         self.frames = 0
         self.invalid = np.zeros(len(columns), dtype=np.int64)
         self._chunks = chunks
@@ -54,12 +67,20 @@ class Recording:
         if len(rest):
             yield rest
 
+    def tell_doubts(self, path: Path) -> None:
+        """For a command that prints no summary, once it has read the samples."""
+        for doubt in self.doubts:
+            note(f"{path}: {doubt}")
+
     def _to_counts(self, chunk: Chunk) -> Frames:
         frames = np.empty(chunk.shape, dtype=np.int32)
         for slot, values in enumerate(chunk.T):
             scale = self._scales[slot]
             with np.errstate(over="ignore", invalid="ignore"):
-                counts = np.round(values * scale if scale else self._belts[slot].counts(values))
+                if scale or (self.sidecar and self.sidecar.belts_in_counts):
+                    counts = np.round(values * (scale or 1))
+                else:
+                    counts = np.round(self._belts[slot].counts(values))
             valid = abs(counts) <= (_LARGEST_COUNT if scale else -NO_SAMPLE - 1)
             frames[:, slot] = np.where(valid, counts, NO_SAMPLE)
             self.invalid[slot] += np.count_nonzero(~valid)
@@ -75,34 +96,76 @@ def from_signals(signals: Mapping[str, NDArray[np.float64]]) -> Recording:
 
 @contextmanager
 def open_recording(
-    path: Path, barometric_mmhg: float = SEA_LEVEL_MMHG, channels: Sequence[str] | None = None
+    path: Path,
+    barometric_mmhg: float = SEA_LEVEL_MMHG,
+    channels: Sequence[str] | None = None,
+    reading: Reading = AS_FOUND,
 ) -> Iterator[Recording]:
     """With `channels`, only those are read."""
-    with closing(Table(path, channels)) as table:
-        if table.columns == ["pressure_cmh2o"]:
-            raise UserError(
-                f"{path} gives only pressure, and breaths are found from flow, CO2, belts or impedance. "
-                "Use a recording with one of those."
-            )
-        chunks = table.chunks()
-        first = next(chunks, None)
-        if first is None or len(first) < 2:
-            raise UserError(f"{path} has fewer than two samples. Check that the recording was saved whole.")
-        rate_hz = estimate_rate_hz(first[:, 0])
-        if not 0.995 * SLOWEST_HZ <= rate_hz <= 1.005 * FASTEST_HZ:
-            raise UserError(
-                f"{path} is sampled at {rate_hz:.4g} Hz, and Eupnea reads {SLOWEST_HZ} to {FASTEST_HZ} Hz. "
-                f"Check that {TIME} is in seconds, or export it at a rate in that range."
-            )
-        resampled = resample(itertools.chain([first], chunks), rate_hz)
-        yield Recording(table.columns, rate_hz, resampled, table.remarks, barometric_mmhg)
+    sidecar = Sidecar.beside(path) if path.name else None
+    with open_source(path, is_own=bool(sidecar)) as source:
+        picks, left_out = choose(source, reading, channels)
+        streams = source.streams(picks, reading)
+        factors = np.array([pick.factor for pick in picks])
+        resampled = side_by_side([resample(each.chunks, each.rate_hz, each.slower_hz) for each in streams])
+        chunks, assumed = settle_units(path, picks, (chunk * factors for chunk in resampled))
+        if unused := [
+            each
+            for each in source.signals
+            if each.name and not each.is_made and each.place not in source.used
+        ]:
+            source.remarks.insert(0, f"Columns not used: {listed(unused)}.")
+        source.remarks += left_out + assumed
+        doubts = list(assumed)
+        rate_hz = max(own_hz or each.rate_hz for each in streams for own_hz in each.slower_hz or [None])
+        watched = _watched(source, picks, chunks, doubts)
+        recording = Recording(
+            [pick.column for pick in picks], rate_hz, watched, source.remarks, barometric_mmhg
+        )
+        recording.doubts = doubts
+        recording.readings = [*map(str, picks), *[f"time: {source.timing}"] * bool(source.timing)]
+        recording.start, recording.start_of_day_s = source.start, source.start_of_day_s
+        recording.marks = source.marks
+        if sidecar and isinstance(source, Table):  # an export of the same name holds its own start and marks
+            recording.sidecar, recording.start = sidecar, sidecar.start or source.start
+            recording.marks += sidecar.marks
+        yield recording
 
 
-def require_channels(paths: Iterable[Path], channels: Sequence[str], need: str) -> None:
+def _watched(
+    source: Source, picks: Sequence[Pick], chunks: Iterable[Chunk], doubts: list[str]
+) -> Iterator[Chunk]:
+    """Keeps the doubts up to date as it goes, since a reader may stop at any time."""
+    watcher, settled = Watcher(picks), len(doubts)
+
+    def update() -> None:
+        source.remarks[:] = [each for each in source.remarks if each not in doubts[settled:]]
+        doubts[settled:] = watcher.doubts()
+        source.remarks += doubts[settled:]
+
+    for chunk in chunks:
+        watcher.add(chunk)
+        update()
+        yield chunk
+    watcher.finish()
+    update()
+
+
+@contextmanager
+def own_samples(path: Path, channel: str, reading: Reading = AS_FOUND) -> Iterator[Iterator[Chunk]]:
+    """One channel's times and numbers as the file has them."""
+    with open_source(path, is_own=bool(Sidecar.beside(path))) as source:
+        yield source.streams(choose(source, reading, [channel])[0], reading)[0].chunks
+
+
+def require_channels(
+    paths: Iterable[Path], channels: Sequence[str], need: str, reading: Reading = AS_FOUND
+) -> None:
     """So that a wrong file is told before the work."""
     for path in paths:
-        with open_recording(path) as recording:
+        with open_recording(path, reading=reading) as recording:
             if not set(channels) <= set(recording.channels):
                 raise UserError(
-                    f"{path} has only {', '.join(recording.columns)}, and {need}. Leave this recording out."
+                    f"{path} has only {', '.join(recording.columns)}, and {need}. "
+                    "Leave this recording out, or name the column with --channel."
                 )

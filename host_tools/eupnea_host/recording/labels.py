@@ -81,7 +81,7 @@ def read_marks(path: Path) -> list[float]:
 
 
 def read_records(table: Path, wanted: Sequence[str], most_rows: int) -> list[dict[str, str]]:
-    with closing(read_lines(table, exact=True)) as source:
+    with closing(read_lines(table)) as source:
         lines = list(itertools.islice(source, most_rows + 1))
     if len(lines) > most_rows:
         raise UserError(f"{table} has over {most_rows:,} rows. Give a table of {' and '.join(wanted)} alone.")

@@ -3,15 +3,10 @@
 import json
 import re
 from collections.abc import Collection, Iterable
-from itertools import permutations
 from pathlib import Path
 from typing import Any
 
-from eupnea_host.apneas import is_events_table
-from eupnea_host.breath_table import is_breath_table
-from eupnea_host.errors import UserError
-from eupnea_host.recording.cells import SEPARATORS
-from eupnea_host.recording.text import is_table_of
+from eupnea_host.recording.reading import AS_FOUND, Reading
 
 TIME = "time_s"
 SEA_LEVEL_MMHG = 760
@@ -26,7 +21,7 @@ COLUMNS: dict[str, tuple[str, float | None]] = {
     "abdomen": ("abdomen", None),
     "impedance": ("impedance", None),
 }
-_SUFFIX = re.compile(r"(\.(csv|tsv|txt))?(\.gz)?$", re.IGNORECASE)
+_SUFFIX = re.compile(r"(\.(csv|tsv|txt|dat|xlsx|edf|bdf|hea))?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
 
 
 def stem(path: Path) -> str:
@@ -52,24 +47,9 @@ def simulated_truth(recording: Path) -> dict[str, Any]:
         return {}
 
 
-def _is_labels_table(path: Path) -> bool:
-    """A recording's title may have any words, but a heading has its separators too."""
-    pairs = (mark.join(pair) for mark in SEPARATORS for pair in permutations(("file", "subject", "label"), 2))
-    return any(is_table_of(path, (pair,)) for pair in pairs)
+def expand(paths: Iterable[Path], reading: Reading = AS_FOUND) -> list[Path]:
+    """A folder stands for the recordings in it, tables of breaths, events and labels aside."""
+    from eupnea_host.recording.folder import recordings_in  # which opens files, and so needs these names
 
-
-def expand(paths: Iterable[Path]) -> list[Path]:
-    """A folder stands for the CSV files in it, tables of breaths, events and labels aside."""
-    found = []
-    for path in paths:
-        if not path.is_dir():
-            found.append(path)
-            continue
-        inside = [p for p in sorted(path.glob("[!.]*")) if p.name.lower().endswith((".csv", ".csv.gz"))]
-        inside = [p for p in inside if not (is_breath_table(p) or is_events_table(p) or _is_labels_table(p))]
-        if not inside:
-            raise UserError(
-                f"The folder {path} has no .csv or .csv.gz recordings. Name the files themselves."
-            )
-        found += inside
+    found = [each for path in paths for each in (recordings_in(path, reading) if path.is_dir() else [path])]
     return list(dict.fromkeys(found))

@@ -4,17 +4,14 @@ Filters work on the samples' order, and the time stamps only place the result, s
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eupnea.channels import RATE_HZ
-from eupnea_host.recording.table import CHUNK_ROWS, Chunk
+from eupnea_host.recording.source import CHUNK_ROWS, Chunk, Vector
 
-Vector = NDArray[np.float64]
-
-_STAMP_ROUNDING_S = 0.0011
+STAMP_ROUNDING_S = 0.0011
 _SAME_RATE = 1.01
 # Flat to 30 Hz, and 60 dB down from 50 Hz.
 _CUTOFF_HZ = 40
@@ -25,26 +22,51 @@ _KERNEL_POINTS = 4001
 
 def estimate_rate_hz(times_s: Vector) -> float:
     steps_s = np.diff(times_s)
-    return float(1 / steps_s[steps_s <= _longest_step_s(float(np.median(steps_s)))].mean())
+    return float(1 / steps_s[steps_s <= longest_step_s(float(np.median(steps_s)))].mean())
 
 
-def resample(chunks: Iterable[Chunk], rate_hz: float) -> Iterator[Chunk]:
+def resample(
+    chunks: Iterable[Chunk], rate_hz: float, slower_hz: Sequence[float | None] = ()
+) -> Iterator[Chunk]:
     """The channels alone, every 10 ms from the first sample. Missing rows become invalid samples."""
     margin = math.ceil(_REACH_S * rate_hz) + 3
     held = None
     made = 0
+
+    def sampled(rows: Chunk, stop: int) -> Chunk:
+        times_s = np.arange(made, stop) / RATE_HZ
+        result = _sample(rows, times_s, rate_hz)
+        for slot, own_hz in enumerate(slower_hz):
+            if own_hz:
+                result[:, slot] = _sample_slower(rows[:, [0, slot + 1]], times_s, own_hz)
+        return result
+
     for chunk in _fill_gaps(chunks, 1 / rate_hz):
         held = chunk if held is None else np.vstack([held[-2 * margin - 1 :], chunk])
         if len(held) > margin:
             stop = max(made, math.floor(held[-margin - 1, 0] * RATE_HZ) + 1)
-            yield _sample(held, np.arange(made, stop) / RATE_HZ, rate_hz)
+            yield sampled(held, stop)
             made = stop
     if held is not None:
-        yield _sample(held, np.arange(made, math.floor(held[-1, 0] * RATE_HZ + 1e-3) + 1) / RATE_HZ, rate_hz)
+        yield sampled(held, math.floor(held[-1, 0] * RATE_HZ + 1e-3) + 1)
 
 
-def _longest_step_s(period_s: float) -> float:
-    return max(1.5 * period_s, period_s + _STAMP_ROUNDING_S)
+def side_by_side(streams: Sequence[Iterator[Chunk]]) -> Iterator[Chunk]:
+    """Resampled channels as one, for as long as they all last."""
+    held = [np.empty((0, 0)) for _ in streams]
+    while True:
+        for k, stream in enumerate(streams):
+            while not len(held[k]):
+                if (more := next(stream, None)) is None:
+                    return
+                held[k] = more
+        count = min(map(len, held))
+        yield np.hstack([each[:count] for each in held])
+        held = [each[count:] for each in held]
+
+
+def longest_step_s(period_s: float) -> float:
+    return max(1.5 * period_s, period_s + STAMP_ROUNDING_S)
 
 
 def _fill_gaps(chunks: Iterable[Chunk], period_s: float) -> Iterator[Chunk]:
@@ -55,7 +77,7 @@ def _fill_gaps(chunks: Iterable[Chunk], period_s: float) -> Iterator[Chunk]:
         origin_s = chunk[0, 0] if origin_s is None else origin_s
         times_s = np.append(last_s, chunk[:, 0] - origin_s)
         steps_s = np.diff(times_s)
-        steps = np.where(steps_s > _longest_step_s(period_s), np.round(steps_s / period_s), 1)
+        steps = np.where(steps_s > longest_step_s(period_s), np.round(steps_s / period_s), 1)
         places = np.append(-1, np.cumsum(steps).astype(np.int64) - 1)
         for first in range(0, places[-1] + 1, CHUNK_ROWS):
             wanted = np.arange(first, min(first + CHUNK_ROWS, places[-1] + 1))
@@ -86,6 +108,15 @@ def _sample(held: Chunk, times_s: Vector, rate_hz: float) -> Chunk:
             at = places[sound]
             result[sound, slot] = _low_pass(bridged, at, rate_hz) if faster else _interpolate(bridged, at)
     return result
+
+
+def _sample_slower(held: Chunk, times_s: Vector, rate_hz: float) -> Vector:
+    """From the rows that one channel fills. It is invalid where one of its own samples is missing."""
+    own = held[~np.isnan(held[:, 1])]
+    if len(own) < 2:
+        return np.full(len(times_s), np.nan)
+    values = _sample(np.vstack(list(_fill_gaps([own], 1 / rate_hz))), times_s - own[0, 0], rate_hz)
+    return np.where((times_s > own[0, 0] - 1e-6) & (times_s < own[-1, 0] + 1e-6), values[:, 0], np.nan)
 
 
 def _low_pass(values: Vector, places: Vector, rate_hz: float) -> Vector:

@@ -1,79 +1,92 @@
-"""A file's lines, whatever its compression, encoding and line ends."""
+"""A file's lines, whatever its compression, encoding and line ends. A spreadsheet's rows are lines too."""
 
-import codecs
-import gzip
 import io
-import zlib
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
 from eupnea_host.errors import UserError
+from eupnea_host.recording.limits import LONGEST_LINE
+from eupnea_host.recording.unpack import HEAD_BYTES, Unpacked, Workbook, damaged, unpacked
 
-LONGEST_LINE = 100_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a spreadsheet or a zip file",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"BZh": "compressed with bzip2",
-    b"\xfd7zXZ": "compressed with xz",
-}
-_AS_WINDOWS = "eupnea-cp1252"
+# Among all code pages, a few accented letters are too little to choose by.
+_ENCODINGS = ["utf_8", "cp1252", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le"]
+_ENCODINGS += ["utf_32_be"]
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_LARGEST_TABLE_BYTES = 50 * 10**6
 
 
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_AS_WINDOWS, _as_windows)
-
-
-def read_lines(path: Path, *, exact: bool = False) -> Generator[str, None, None]:
-    """`exact` is for a file with names in it: a byte that is no UTF-8 is then read as Windows wrote it."""
+def read_lines(path: Path) -> Generator[str, None, None]:
+    """Of a small table with names in it. It must be whole, and all of it decides the encoding."""
     try:
-        with path.open("rb") as raw:
-            binary = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            # Otherwise only names and numbers in ASCII are used, so any other byte can be passed over.
-            errors = _AS_WINDOWS if exact else "replace"
-            with io.TextIOWrapper(binary, _encoding(path, binary.peek(64)[:64]), errors=errors) as text:
-                while line := text.readline(LONGEST_LINE + 1):
-                    if len(line) > LONGEST_LINE:
-                        raise UserError(
-                            f"{path} has a line of over {LONGEST_LINE:,} characters. "
-                            "Save it as CSV with one row for each sample."
-                        )
-                    yield line
-    except (EOFError, gzip.BadGzipFile, zlib.error):
+        with unpacked(path) as stream:
+            data = io.BufferedReader(stream).read(_LARGEST_TABLE_BYTES + 1)
+    except Workbook:
+        yield from sheet_lines(path, None)
+        return
+    if stream.is_cut:
+        raise damaged(path, stream.packing)
+    if len(data) > _LARGEST_TABLE_BYTES:
         raise UserError(
-            f"{path} is a damaged or unfinished gzip file. Copy it again from its source."
-        ) from None
-    except OSError as error:
-        raise UserError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+            f"{path} is over {_LARGEST_TABLE_BYTES // 10**6} MB. Check that it is the right table."
+        )
+    yield from _decoded(path, io.BytesIO(data), data)
+
+
+def lines_of(path: Path, stream: Unpacked, remarks: list[str]) -> Generator[str, None, None]:
+    """Of a recording, which is streamed and may have been cut short."""
+    end = max(0, len(stream.head) - 1) // 4 * 4
+    while end and stream.head[end] > 127:
+        end -= 4  # so that the sample ends between two characters
+    for line in _decoded(path, io.BufferedReader(stream, HEAD_BYTES), stream.head[:end]):
+        if not stream.is_cut or line.endswith("\n"):
+            yield line
+    if stream.is_cut:
+        remarks.append("The compressed file is unfinished. It was read as far as it goes.")
+
+
+def sheet_lines(path: Path, remarks: list[str] | None) -> Iterator[str]:
+    from eupnea_host.recording import sheet  # loads its library
+
+    return sheet.lines(path, remarks)
+
+
+def first_line(path: Path) -> str:
+    """In lower case. Empty for what is no text file."""
+    if path.is_file():
+        with suppress(UserError), unpacked(path) as stream, closing(lines_of(path, stream, [])) as lines:
+            return next(lines, "").lower()
+    return ""
 
 
 def is_table_of(path: Path, columns: Sequence[str]) -> bool:
     """Whether its first line names them all."""
-    if not path.is_file():
-        return False
-    with closing(read_lines(path)) as lines, suppress(UserError):
-        heading = next(lines, "").lower()
-        return all(name in heading for name in columns)
-    return False
+    heading = first_line(path)
+    return all(name in heading for name in columns)
 
 
-def _encoding(path: Path, start: bytes) -> str:
-    for mark, what in _OTHER_FORMATS.items():
-        if start.startswith(mark):
-            raise UserError(f"{path} is {what}. Save it as CSV, plain or gzipped.")
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if start[1:4:2] == b"\0\0":
-        return "utf-16-le"
-    return "utf-16-be" if start[0:3:2] == b"\0\0" else "utf-8-sig"
+def _decoded(path: Path, binary: io.BufferedReader | io.BytesIO, sample: bytes) -> Iterator[str]:
+    if sample.startswith(_OLD_EXCEL):
+        raise UserError(f"{path} is an old or locked spreadsheet. Save it as .xlsx or CSV.")
+    text = io.TextIOWrapper(binary, _encoding(sample), errors="replace")
+    line = text.readline(LONGEST_LINE + 1).removeprefix("\N{BYTE ORDER MARK}").removeprefix("ï»¿")
+    while line:
+        if len(line) > LONGEST_LINE or (len(line) == LONGEST_LINE and not line.endswith("\n")):
+            raise UserError(
+                f"{path} has a line of over {LONGEST_LINE:,} characters. "
+                "Save it as CSV with one row for each sample."
+            )
+        yield line
+        line = text.readline(LONGEST_LINE + 1).removeprefix(
+            "\N{BYTE ORDER MARK}"
+        )  # of files that were joined
+
+
+def _encoding(sample: bytes) -> str:
+    if sample.isascii() and b"\0" not in sample:  # as most are, and the library is slow to load
+        return "utf_8"
+    from charset_normalizer import from_bytes
+
+    # Its measure of mess is made for prose, so no table is turned down by it, and UTF-8 wins if it fits.
+    matches = from_bytes(sample, cp_isolation=_ENCODINGS, threshold=100, preemptive_behaviour=False)
+    return min(matches, key=lambda each: each.encoding != "utf_8" or b"\0" in sample[:4]).encoding

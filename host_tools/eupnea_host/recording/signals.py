@@ -1,0 +1,140 @@
+"""What a column's name says of it: which channel it is, and in what unit."""
+
+import re
+import shlex
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from eupnea_host.recording.cells import plain_name
+from eupnea_host.recording.units import BELTS, SECONDS, unit_named, units_of
+
+_KEYWORDS = {
+    "time": "time times timestamp timestamps datetime clock elapsed t zeit uhrzeit tiempo hora temps "
+    "heure tempo tijd tid aika czas",
+    "co2": "co2 pco2 fco2 capno capnogram capnography",
+    "flow": "flow airflow flw awf pneumotach pneumotachograph oronasal flujo fluss debit flusso fluxo",
+    "pressure": "pressure paw pao pva awp pres press presion druck pression pressione pressao druk",
+    "ribcage": "ribcage rc rcg thor tho thorax thoracic chest",
+    "abdomen": "abdomen ab abd abdo abdom abdominal",
+    "impedance": "impedance imp",
+    "event": "event events comment comments marker markers mark marks annotation annotations note notes",
+    "date": "date datum fecha",
+}
+_ROLES = {word: role for role, words in _KEYWORDS.items() for word in words.split()}
+_BREATHING = {"resp", "respiration", "respiratory"}
+# Any other word may make it something else: a set flow, an oesophageal pressure, a rise time.
+_IDLE = re.compile(
+    r"[1-9]|\d+ms|resp(iration|iratory)?|res|wave(form)?|signal|raw|value|measured|sensor|ch|channel|in|net|air"
+    r"|airway|aw|patient|prox(imal)?|mainstream|sidestream|btps|belt|band|effort|rip"
+    r"|stamp|rel(ative)?|abs(olute)?|unix|epoch|utc|local|of|day"
+)
+_JOINED = {"rib_cage": "ribcage", "co_2": "co2", "flow_rate": "flow", "oro_nasal": "oronasal"}
+_JOINED |= {"date_time": "datetime", "p_aw": "paw", "carbon_dioxide": "co2"}
+_COUNTERS = re.compile(r"samples?(_(n|no|nr|num|number|index|count))?")
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_LOST_TWO = re.compile(r"(?<=CO)\?|(?<=H)\?(?=O)")  # a subscript, saved in an 8-bit encoding
+_A_RATE = re.compile(r"(1|b|br|r|breaths)?_?(pm|min)|hz")
+_BY_UNIT = {"cmH2O": "pressure", "mbar": "pressure", "L/min": "flow", "L/s": "flow", "mL/s": "flow"}
+_LONGEST_NAME = 40
+_LONGEST_UNIT_WORDS = 3
+_MOST_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    unit: str = ""  # as `units` spells it, or else as the file does
+    role: str | None = None  # where the name leaves no doubt
+    hint: str | None = None  # what it may be
+    bare: str = ""  # the plain name, less its unit
+    place: int = 0
+    handle: str = ""  # what --channel calls it
+    rate_hz: float | None = None  # where each has its own
+    numeric: bool = True
+    is_made: bool = False  # by the reader, and so no column of the file
+
+    def flag(self, role: str, unit: str = "", *, reverse: bool = False) -> str:
+        """Ready for a shell."""
+        return "--channel " + shlex.quote(f"{role}={'-' * reverse}{self.handle}{':' * bool(unit)}{unit}")
+
+    def __str__(self) -> str:
+        return f'"{self.name[:_LONGEST_NAME]}"' if self.name else f"column {self.place + 1}"
+
+
+def recognise(name: str, stated_unit: str = "") -> Signal:
+    """`stated_unit` is from a row or a field of units."""
+    name = name.strip()
+    start = _LOST_TWO.sub("2", name[: 2 * _LONGEST_NAME])
+    stated_unit = _LOST_TWO.sub("2", stated_unit)
+    words, unit = _split_unit(start)
+    if not unit and (bracket := _BRACKETS.search(start)) and plain_name(bracket[1]):
+        words, unit = plain_name(_BRACKETS.sub(" ", start)).split("_"), bracket[1].strip()
+    if plain_name(stated_unit) and not unit_named(unit):
+        unit = unit_named(stated_unit) or stated_unit.strip(" '()[]")[:_LONGEST_NAME]
+    elif (stated := unit_named(stated_unit)) and stated != unit:
+        unit = f"{unit} or {stated}"  # which only the user can settle
+    bare = "_".join(words)
+    if _COUNTERS.fullmatch(plain_name(start)):
+        return Signal(name, "samples", "time", "time", bare)
+    if unit_named(bare) in SECONDS and (len(bare) > 3 or bare in ("s", "ms", "sec")):
+        return Signal(name, unit_named(bare) or "", "time", "time", bare)
+    role, hint = _role_of(bare, unit)
+    return Signal(name, unit, role, hint, bare)
+
+
+def made(role: str) -> Signal:
+    """Times in seconds, or events, that a device's reader adds to the rows."""
+    return Signal(role, "s" * (role == "time"), role, role, is_made=True)
+
+
+def numbered(signals: Sequence[Signal]) -> list[Signal]:
+    """With their places. One whose name cannot be typed, or is not its own, goes by its number."""
+    counts = Counter(each.name for each in signals)
+
+    def handle(name: str, place: int) -> str:
+        is_odd = name.isdigit() or name.startswith("-") or name.lower() == "none" or not name.isprintable()
+        return name if 0 < len(name) <= _LONGEST_NAME and counts[name] == 1 and not is_odd else str(place + 1)
+
+    return [replace(each, place=k, handle=handle(each.name, k)) for k, each in enumerate(signals)]
+
+
+def listed(signals: Iterable[Signal]) -> str:
+    names = [each.name[:_LONGEST_NAME] or f"column {each.place + 1}" for each in signals if not each.is_made]
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more
+
+
+def _split_unit(name: str) -> tuple[list[str], str]:
+    """The longest run of words, after the first, that spells a unit."""
+    words = plain_name(name).split("_")
+    for size in range(_LONGEST_UNIT_WORDS, 0, -1):
+        for first in range(1, len(words) - size + 1):
+            if unit := unit_named("_".join(words[first : first + size])):
+                return words[:first] + words[first + size :], unit
+    return words, ""
+
+
+def _role_of(bare: str, unit: str) -> tuple[str | None, str | None]:
+    bare = "".join(c for c in unicodedata.normalize("NFKD", bare) if not unicodedata.combining(c))
+    for words_apart, word in _JOINED.items():
+        bare = re.sub(rf"(?<![^_]){words_apart}(?![^_])", word, bare)
+    words = [re.sub(r"(?<=[a-z]{3})(?<!co)[1-9]$", "", word) for word in bare.split("_")]
+    core = [word for word in words if not _IDLE.fullmatch(word)]
+    roles = [_ROLES[word] for word in core if word in _ROLES]
+    if "impedance" in roles and set(roles) <= set(BELTS):
+        roles = ["impedance"] * len(roles)  # thoracic impedance
+    if not core and _BREATHING & set(words):
+        core = roles = ["impedance"]
+    if core in (["p"], ["q"], ["f"], ["v"]) and unit in _BY_UNIT:
+        roles = [_BY_UNIT[unit]]
+    if not roles:
+        within = (role for role in ("co2", "flow") if role in bare)
+        return None, next(within, _BY_UNIT.get(unit))
+    if roles[0] in BELTS and _A_RATE.fullmatch(plain_name(unit)):
+        return None, None
+    is_other = unit and (bare == "t" or unit_named(unit)) and unit not in units_of("time")
+    if roles[0] == "time" and is_other:
+        return None, None  # a temperature, perhaps
+    return (roles[0] if len(roles) == len(core) and len(set(roles)) == 1 else None), roles[0]

@@ -1,0 +1,140 @@
+"""A WFDB record, whole or in segments. The library can read from a network, so it gets only local names."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import wfdb
+
+from eupnea_host.errors import UserError
+from eupnea_host.recording import limits
+from eupnea_host.recording.reading import Reading
+from eupnea_host.recording.signals import numbered, recognise
+from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector
+
+_PLAIN_NAME = re.compile(r"~|\w[-\w.]*", re.ASCII)
+_ABSENT = "~"
+_LARGEST_HEADER_BYTES = 10**6
+_LARGEST_WHOLE_BYTES = 10**8
+_SLAB_SAMPLES = 10**6  # of all signals
+_DIFFERENCES = "8"  # a format that can only be read from its start
+
+
+class WfdbRecord(Source):
+    def __init__(self, path: Path, remarks: list[str]) -> None:
+        """`path` is the header's."""
+        super().__init__(path, remarks)
+        self._folder = path.parent.resolve()
+        if "::" in str(self._folder / path.name):  # which the library takes for a chain of addresses
+            raise UserError(f'WFDB cannot read a path with "::" in it. Rename or move {path}.')
+        header = layout = self._header(path.stem)
+        self._frame_hz = header.fs
+        self._segments: list[tuple[str, int | None]] = [(path.stem, header.sig_len)]
+        with self._parsing():
+            if isinstance(header, wfdb.MultiRecord):
+                self._segments = list(zip(header.seg_name, map(int, header.seg_len), strict=True))
+                layout = self._header(next(name for name in header.seg_name if name != _ABSENT))
+            absent = sum(frames or 0 for name, frames in self._segments if name == _ABSENT)
+            total = sum(frames or 0 for _, frames in self._segments)
+            self.check_length(total / header.fs, (total - absent) / header.fs)
+            self._names = layout.sig_name or []
+            self._units, self._per_frame = layout.units or [], layout.samps_per_frame or []
+            self.signals = numbered(
+                [
+                    replace(recognise(name or "", unit or ""), rate_hz=float(header.fs * count))
+                    for name, unit, count in zip(self._names, self._units, self._per_frame, strict=True)
+                ]
+            )
+        if (clock := header.base_time) and header.base_date:
+            self.start = datetime.combine(header.base_date, clock)
+        elif clock:
+            self.start_of_day_s = (
+                3600 * clock.hour + 60 * clock.minute + clock.second + clock.microsecond / 1e6
+            )
+
+    def streams(self, picks: Sequence[Pick], reading: Reading) -> list[Stream]:
+        return [Stream(pick.signal.rate_hz or 0, self._chunks(pick)) for pick in picks]
+
+    @contextmanager
+    def _parsing(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except UserError:
+            raise
+        except OSError as error:
+            name = error.filename or self.path
+            raise UserError(
+                f"Cannot read {name}: {error.strerror}. Keep a record's files together."
+            ) from None
+        except Exception as error:  # the library raises every kind, and the bare one too
+            raise UserError(
+                f"{self.path} is a damaged WFDB record, or its samples are fewer than it says "
+                f"({str(error)[:80]}). Copy it again from its source."
+            ) from None
+
+    def _header(self, name: str) -> Any:
+        with self._parsing():
+            if (self._folder / f"{name}.hea").stat().st_size > _LARGEST_HEADER_BYTES:
+                raise ValueError("the header is over 1 MB")
+            header = wfdb.rdheader(str(self._folder / name))
+            self.check_width(header.n_sig)
+            is_whole = isinstance(header, wfdb.Record)
+            if not all(map(_PLAIN_NAME.fullmatch, (header.file_name if is_whole else header.seg_name) or ())):
+                raise ValueError("it names a file outside its folder")
+            if is_whole and header.n_sig:
+                reach = max(header.fs, *(skew or 0 for skew in header.skew), 1) * sum(header.samps_per_frame)
+                if 2 * reach > limits.LARGEST_RECORD_BYTES:
+                    raise ValueError("its rates or skews are absurd")
+        return header
+
+    def _chunks(self, pick: Pick) -> Iterator[Chunk]:
+        count = 0
+        for name, frames in self._segments:
+            for values in self._segment(name, frames, pick) if frames != 0 else ():
+                yield np.column_stack([(count + np.arange(len(values))) / (pick.signal.rate_hz or 1), values])
+                count += len(values)
+
+    def _segment(self, name: str, frames: int | None, pick: Pick) -> Iterator[Vector]:
+        place, per_frame = pick.signal.place, self._per_frame[pick.signal.place]
+        header = None if name == _ABSENT else self._header(name)
+        with self._parsing():
+            names = (header.sig_name or []) if header else []
+            if self._names[place] not in names:
+                header = None
+            elif header:
+                own = place if names == self._names else names.index(self._names[place])
+                stated = (header.fs, header.samps_per_frame[own], header.units[own])
+                if stated != (self._frame_hz, per_frame, self._units[place]):
+                    raise UserError(
+                        f"{self.path} changes its rate or unit at {name}. Give that segment alone."
+                    )
+        if not header:
+            for first in range(0, (frames or 0) * per_frame, _SLAB_SAMPLES):
+                yield np.full(min(_SLAB_SAMPLES, (frames or 0) * per_frame - first), np.nan)
+        elif frames is None or header.fmt[own] == _DIFFERENCES:
+            with self._parsing():
+                size = (self._folder / header.file_name[own]).stat().st_size
+                if max(size, (frames or 0) * sum(header.samps_per_frame)) > _LARGEST_WHOLE_BYTES:
+                    raise UserError(
+                        f"{self.path} must be read whole, and is over 100 MB. Save it in format 16."
+                    )
+            yield self._read(name, own, 0, None)
+        else:
+            self._read(name, own, frames - 1, frames)  # so that a short file is told before the work
+            step = max(1, _SLAB_SAMPLES // sum(header.samps_per_frame))
+            for first in range(0, frames, step):
+                yield self._read(name, own, first, min(first + step, frames))
+
+    def _read(self, name: str, channel: int, first: int, stop: int | None) -> Vector:
+        with self._parsing():
+            record = wfdb.rdrecord(str(self._folder / name), first, stop, [channel], smooth_frames=False)
+            if not len(record.e_p_signal[0]):
+                raise ValueError("it has none")
+            return np.asarray(record.e_p_signal[0], dtype=float)

@@ -1,0 +1,133 @@
+"""For the tests of reading: one known recording, and writers of it in each format."""
+
+import datetime
+import io
+import zipfile
+
+import numpy as np
+
+from eupnea_host.recording.frames import open_recording
+from eupnea_host.recording.reading import Reading
+
+START = datetime.datetime(2024, 3, 15, 23, 59, 58)
+
+
+def read(path, *choices, rate_hz=None):
+    """All its frames, and the recording."""
+    with open_recording(path, reading=Reading(rate_hz, choices)) as recording:
+        return np.vstack(list(recording.blocks(1000))), recording
+
+
+def waves(times_s):
+    """Breathing at 15 a minute on a ventilator, in mmHg, L/min and cmH2O."""
+    angle = np.pi / 2 * np.asarray(times_s)
+    return {"co2": 20 - 18 * np.sin(angle), "flow": 30 * np.sin(angle), "pressure": 12 - 7 * np.cos(angle)}
+
+
+def counts(frames, *channels):
+    """What a reader should give for `waves`."""
+    truth = waves(np.arange(frames) / 100)
+    return np.round(100 * np.column_stack([truth[name] for name in channels]))
+
+
+def table(heading, *columns, separator=","):
+    rows = (separator.join(map(str, row)) for row in zip(*columns, strict=True))
+    return "\n".join([heading, *rows] if heading else rows) + "\n"
+
+
+def zipped(**members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def write_edf(path, signals, marks=(), bits=16):
+    """Each signal is its label, unit, rate, values and physical range."""
+    import pyedflib
+
+    kind = pyedflib.FILETYPE_EDFPLUS if bits == 16 else pyedflib.FILETYPE_BDFPLUS
+    with pyedflib.EdfWriter(str(path), len(signals), kind) as writer:
+        writer.setStartdatetime(START)
+        for k, (label, unit, rate_hz, _, (low, high)) in enumerate(signals):
+            scale = {"physical_min": low, "physical_max": high}
+            scale |= {"digital_min": -(1 << bits - 1), "digital_max": (1 << bits - 1) - 1}
+            writer.setSignalHeader(
+                k, {"label": label, "dimension": unit, "sample_frequency": rate_hz} | scale
+            )
+        writer.writeSamples([np.array(each[3], dtype=float) for each in signals])
+        for mark in marks:
+            writer.writeAnnotation(*mark)
+    return path
+
+
+def write_wfdb(folder, name, seconds=4, first_s=0):
+    """CO2 in kPa at 125 Hz, and flow in L/s at twice that."""
+    import wfdb
+
+    co2 = waves(first_s + np.arange(125 * seconds) / 125)["co2"] / 7.50062
+    flow = waves(first_s + np.arange(250 * seconds) / 250)["flow"] / 60
+    wfdb.wrsamp(
+        name,
+        fs=125,
+        units=["kPa", "l/s"],
+        sig_name=["CO2", "Flow"],
+        e_p_signal=[co2, flow],
+        samps_per_frame=[1, 2],
+        fmt=["16", "16"],
+        adc_gain=[5000, 50_000],
+        baseline=[0, 0],
+        base_datetime=START,
+        write_dir=str(folder),
+    )
+    return folder / f"{name}.hea"
+
+
+def write_xlsx(path, **sheets):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def pb840(*numbers):
+    """A breath of 4 s for each number."""
+    truth = waves(np.arange(200) / 50)
+    rows = "".join(f"{q:.2f}, {p:.2f}\n" for q, p in zip(truth["flow"], truth["pressure"], strict=True))
+    return "2024-03-15-23-59-58.000000\n" + "".join(f"BS, S:{k},\n{rows}BE\n" for k in numbers)
+
+
+def servo_u(rows=400):
+    """In Swedish, with decimal commas, and saved after midnight."""
+    truth = waves(np.arange(rows) / 100)
+    times = [START + datetime.timedelta(milliseconds=10 * k) for k in range(rows)]
+    lines = [
+        f"{time:%H:%M:%S}:{time.microsecond // 1000:03}\tinsp.\t{p:.2f}\t{q:.2f}\t0,0"
+        + "\tFlöde" * int(q == 0)
+        for time, p, q in zip(times, truth["pressure"], truth["flow"], strict=True)
+    ]
+    return (
+        "\ufeff[REC]\nDatum\t03/16/24 00:00:28\nDate format\tMM/dd/yy\nDecimal separator\tCOMMA\n"
+        "PEEP\t5,0\tcmH2O\n\n[DATA]\nTid\tAndningsfas\tLuftvägstryck (cmH2O)\tFLÖDE (l/m)\tV (ml)\tTrigg\n"
+    ) + "\n".join([*lines, ""]).replace(".", ",")
+
+
+def labchart(after_s=0, unit="L/s", rows=400):
+    """A block that begins so long after START, with a comment at 1 s."""
+    truth = waves(np.arange(rows) / 100)
+    header = (
+        f"Interval=\t0.01 s\nExcelDateTime=\t{45367 + (after_s - 2) / 86400:.16e}\t15/03/2024\n"
+        "TimeFormat=\tStartOfBlock\nDateFormat=\t\nChannelTitle=\tEMG\tFlow\tPaw\n"
+        f"Range=\t1.000 V\t500.0 mV\t60.0 cmH2O\nUnitName=\t*\t{unit}\t*\n"
+    )
+    return header + "".join(
+        f"{k / 100:g}\tNaN\t{q / 60:.7f}\t{p:.2f}" + "\t#* PEEP 10 " * (k == 100) + "\n"
+        for k, (q, p) in enumerate(zip(truth["flow"], truth["pressure"], strict=True))
+    )
