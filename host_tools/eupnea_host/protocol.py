@@ -6,17 +6,20 @@ from dataclasses import dataclass
 from urllib.parse import unquote_plus
 
 from eupnea import console_port, reasons
+from eupnea.channels import RATE_HZ
 from eupnea_host.errors import UserError
 
 VERSION = 1
 ACK = bytes([console_port.ACK])
 ACK_BYTES = console_port.ACK_BYTES
 REFILL = b"\r"
+TIMES = ("start_s", "expiration_s", "lpc_start_s", "time_s")  # the fields that count from the first sample
 _LONGEST_LINE = 4096
 _SEQUENCES = 65536
 _MOST_PARTS = 16
 _LINE = re.compile(rb"\$(E(\d{1,4}) (\d{1,5}) ([a-z_]+)((?: [a-z0-9_]+=[!-~]*)*))\*([0-9A-F]{4})\r?")
 _NUMBER = re.compile(r"-?\d{1,18}(\.\d{1,9})?")
+_SAMPLES = re.compile(r"(-?\d{1,10})?(,(-?\d{1,10})?)*")
 
 Value = int | float | str | list[int | None] | list[str] | None
 
@@ -91,9 +94,22 @@ def _take_in(row: dict[str, Value], part: dict[str, Value]) -> None:
 
 def _value(kind: str, key: str, text: str) -> Value:
     if kind == "samples" and key != "index":
+        if not _SAMPLES.fullmatch(text):
+            raise ValueError(text)
         return [int(cell) if cell else None for cell in text.split(",")]
     if key in ("withheld", "flags", "channels", "alarms"):
         return [word for word in re.split("[;,]", text) if word]
     if key != "text" and _NUMBER.fullmatch(text):
         return float(text) if "." in text else int(text)
     return unquote_plus(text) or None
+
+
+def shifted(message: Message, samples: int) -> Message:
+    """The same, with every time so many samples later."""
+    fields = dict(message.fields)
+    if isinstance(index := fields.get("index"), int):
+        fields["index"] = index + samples
+    for key in TIMES:
+        if isinstance(time_s := fields.get(key), int | float):
+            fields[key] = (round(time_s * RATE_HZ) + samples) / RATE_HZ
+    return Message(message.kind, message.sequence, fields)

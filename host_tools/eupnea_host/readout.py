@@ -3,8 +3,8 @@
 import json
 
 from eupnea import reasons
-from eupnea.alarms import ALARM_NAMES, priority
 from eupnea.channels import RATE_HZ
+from eupnea_host.alarms import PRIORITY_OF
 from eupnea_host.apneas import describe
 from eupnea_host.board.watch import describe_sensor
 from eupnea_host.breath_table import BY_NAME, as_object
@@ -34,14 +34,17 @@ _MECHANICS = {  # on a line of their own, each with its label
     "compliance_ml_per_cmh2o": "Cstat",
     "resistance_cmh2o_s_per_l": "R",
 }
-_PRIORITIES = {name.decode(): priority(alarm).decode() for alarm, name in enumerate(ALARM_NAMES)}
 _HEADING_EVERY = 20
 _QUIET_S = 20
 
 
+def describe_error(message: Message) -> str:
+    return f"The firmware reports {message.fields.get('code')}: {message.fields.get('text')}"
+
+
 def report_error(message: Message) -> None:
     if message.kind == "error":
-        note(f"The firmware reports {message.fields.get('code')}: {message.fields.get('text')}")
+        note(describe_error(message))
 
 
 class JsonReadout:
@@ -90,7 +93,7 @@ class PlainReadout:
     def _show_alarm(self, name: str, on: bool, time_s: object) -> None:
         if on != (name in self._alarms) and name != "sensor_starting" and isinstance(time_s, float):
             self._alarms ^= {name}
-            words = f"ALARM {name} ({_PRIORITIES.get(name, 'unknown')})" if on else f"alarm over: {name}"
+            words = f"ALARM {name} ({PRIORITY_OF.get(name, 'unknown')})" if on else f"alarm over: {name}"
             print(printable(f"{time_s:7.1f}  {words}"), flush=True)
 
     def _tell_of_board(self, message: Message) -> None:

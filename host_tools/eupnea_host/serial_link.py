@@ -27,6 +27,16 @@ class Silent(UserError):
     pass
 
 
+class Gone(UserError):
+    pass
+
+
+def usb_identities() -> dict[str, tuple[object, ...]]:
+    """What each USB port's device is, which outlasts the port's name."""
+    ports = (port for port in list_ports.comports() if port.vid is not None)
+    return {port.device: (port.vid, port.pid, port.serial_number) for port in ports}
+
+
 def usb_ports() -> list[str]:
     """Those of the makers whose boards Eupnea runs on, or all if there is none of theirs."""
     ports = [port for port in list_ports.comports() if port.vid is not None]
@@ -60,10 +70,15 @@ def open_port(name: str) -> Iterator[serial.Serial]:
 
 
 def listen(
-    port: serial.Serial, seconds: float, is_over: Callable[[], bool] = lambda: False, *, tells: bool = True
+    port: serial.Serial,
+    seconds: float,
+    is_over: Callable[[], bool] = lambda: False,
+    *,
+    tells: bool = True,
+    tell: Callable[[str], object] = note,
 ) -> Iterator[Message]:
-    """Messages as they come. If it `tells`, silence and lost lines are told on standard error."""
-    tell = note if tells else str
+    """Messages as they come. If it `tells`, silence and lost lines are told, as a rule on standard error."""
+    tell = tell if tells else str
     decoder = Decoder()
     began_s = heard_s = busy_s = time.monotonic()
     noted_s = -math.inf
@@ -82,7 +97,7 @@ def listen(
                 with suppress(serial.SerialTimeoutException):
                     port.write(reply)
         except OSError:
-            raise UserError(f"The board on {port.name} has gone. Reconnect it, and start again.") from None
+            raise Gone(f"The board on {port.name} has gone. Reconnect it, and start again.") from None
         messages = decoder.feed(data)
         if messages:
             if stale:

@@ -8,6 +8,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,17 +23,25 @@ from eupnea_host.runtimes.firmware import Firmware, encode
 from eupnea_host.runtimes.launch import Runtime
 from eupnea_host.virtual_repl import Repl
 
+if TYPE_CHECKING:
+    from eupnea_host.simulator.truth import Simulation
+
 Source = Callable[[], AbstractContextManager[Recording]]
 
 _SEAM_BLOCKS = 5  # invalid, so that no breath is made of a recording's end and its start
 _PATIENCE_S = 1  # with a host that does not read the REPL
 
 
-def simulated(scenario: str) -> Source:
+@cache
+def simulation_of(scenario: str) -> "Simulation":
     from eupnea_host.simulator.patient import simulate
     from eupnea_host.simulator.scenarios import SCENARIOS
 
-    signals = simulate(SCENARIOS[scenario], SCENARIOS[scenario].seconds, seed=1).signals
+    return simulate(SCENARIOS[scenario], SCENARIOS[scenario].seconds, seed=1)
+
+
+def simulated(scenario: str) -> Source:
+    signals = simulation_of(scenario).signals
     return lambda: nullcontext(from_signals(signals))
 
 
@@ -44,6 +54,7 @@ class VirtualBoard:
     def __init__(self, runtime: Runtime, source: Source, params: bytes, terminal: int) -> None:
         with source() as recording:
             self._channels = recording.channels
+        self.played_s = 0.0  # of the recording, this time round
         self._runtime = runtime
         self._source = source
         self._terminal = terminal
@@ -135,7 +146,9 @@ class VirtualBoard:
         skipped = 0 if self._bare else HELD_FRAMES
         while True:
             with self._source() as recording:
+                self.played_s = 0
                 for frames in recording.blocks(BLOCK_FRAMES):
+                    self.played_s += len(frames) / RATE_HZ
                     if len(frames) > skipped:
                         yield frames[skipped:]
                     skipped = max(0, skipped - len(frames))

@@ -9,7 +9,7 @@ _PROMPT = b">>> "
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 _WINDOW_BYTES = 4096
 _LONGEST_CODE = 1 << 20
-_RAW, _FRIENDLY, _INTERRUPT, _END, _PASTE = 1, 2, 3, 4, 5
+_RAW, _FRIENDLY, _INTERRUPT, _END = 1, 2, 3, 4
 
 
 class Repl:

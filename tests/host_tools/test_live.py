@@ -2,15 +2,21 @@
 
 import json
 import os
+import select
 import signal
 import subprocess
 import sys
+import termios
 import threading
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
 import pytest
 import serial
+from serial.tools import list_ports
 
+from boards import wire_line
+from eupnea_host.feed import Feed
 from eupnea_host.protocol import ACK, Decoder, Message
 from eupnea_host.readout import PlainReadout
 from eupnea_host.serial_link import listen, open_port
@@ -21,6 +27,8 @@ from helpers import SAMPLES, require
 @contextmanager
 def running(*arguments):
     command = [sys.executable, "-m", "eupnea_host", *map(str, arguments)]
+    # A suite run as a background job ignores Ctrl-C, and its children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         watchdog = threading.Timer(120, process.kill)
         watchdog.start()
@@ -109,3 +117,76 @@ def test_the_demo_uses_micropython_where_it_can():
         output, errors = demo.communicate()
     assert (demo.returncode, len(output.splitlines())) == (0, 7)
     assert "runs on MicroPython with ulab" in errors
+
+
+def test_a_found_board_is_found_again_under_another_name_and_no_other_device_is(monkeypatch):
+    def plug(name, serial_number):
+        ports.append(SimpleNamespace(device=name, vid=0x2E8A, pid=5, serial_number=serial_number))
+
+    ports, told = [], []
+    monkeypatch.setattr(list_ports, "comports", lambda: ports)
+    with ExitStack() as first, pseudo_terminal() as (_, other), pseudo_terminal() as (board, later):
+        ours, name = first.enter_context(pseudo_terminal())
+        plug(name, "A")
+        with Feed(None) as feed:
+
+            def tell(text):
+                told.append(text)
+                if "Connected" in text:
+                    os.write(board, wire_line("breath id=2"))
+
+            messages = feed.messages(20, lambda: False, tell, tell)
+            os.write(ours, wire_line("breath id=1"))
+            assert next(messages).fields == {"id": 1}
+            first.close()
+            ports.clear()
+            plug(other, "B")
+            threading.Timer(0.6, plug, (later, "A")).start()
+            assert next(messages).fields == {"id": 2}
+    assert "has gone" in told[0]
+    assert told[1] == f"Connected again, on {later}."
+
+
+def test_lines_are_recorded_too_and_a_wrong_port_replaces_nothing(eupnea, tmp_path):
+    with running("virtual-board", "--runtime", "cpython", "--scenario", "sidestream", "--speed", 20) as board:
+        name = board.stdout.readline().strip()
+        with running("monitor", "--port", name, "--json", "--record", "night.csv") as monitor:
+            live = [json.loads(monitor.stdout.readline()) for _ in range(3)]
+            board.terminate()
+            assert any("Plug it in again" in line for line in monitor.stderr)
+            monitor.terminate()
+            assert monitor.wait() == 0
+    recorded = (tmp_path / "night.csv").read_bytes()
+    assert "--force" in eupnea("monitor", "--port", name, "--record", "night.csv")[2]
+    assert "Cannot open" in eupnea("monitor", "--port", "none", "--record", "night.csv", "--force")[2]
+    assert (tmp_path / "night.csv").read_bytes() == recorded
+    rows = [json.loads(line) for line in eupnea("analyze", "night.csv", "--json")[1].splitlines()]
+    assert pytest.approx(live[-1]["expiration_s"], abs=0.05) in [row["expiration_s"] for row in rows]
+
+
+def test_the_screen_opens_in_a_real_terminal_and_leaves_it_as_it_was():
+    def read_until(words):
+        shown = b""
+        while words not in shown:
+            assert select.select([ours], [], [], 60)[0], shown
+            shown += os.read(ours, 65536)
+
+    ours, theirs = os.openpty()
+    before = termios.tcgetattr(theirs)
+    environment = os.environ | {"TERM": "xterm-256color", "PYTHONUTF8": "1", "COLUMNS": "80", "LINES": "24"}
+    with running("virtual-board", "--runtime", "cpython", "--scenario", "sidestream", "--speed", 3) as board:
+        command = [sys.executable, "-m", "eupnea_host", "monitor", "--port", board.stdout.readline().strip()]
+        with subprocess.Popen(
+            command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment
+        ) as monitor:
+            try:
+                read_until(b"EtCO2")
+                board.kill()
+                read_until(b"STALE")
+                assert termios.tcgetattr(theirs) != before
+            finally:
+                monitor.terminate()
+            read_until(b"\x1b[?1049l")  # back from the alternate screen
+    assert (monitor.returncode, termios.tcgetattr(theirs)) == (0, before)
+    os.close(ours)
+    os.close(theirs)

@@ -1,0 +1,1 @@
+"""The bedside screen of `eupnea monitor` and `eupnea demo`."""
