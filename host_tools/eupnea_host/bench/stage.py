@@ -1,0 +1,92 @@
+"""Where the firmware is measured, and in what unit."""
+
+import ast
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eupnea_host.bench.figure import Figure
+from eupnea_host.bench.tape import Tape
+from eupnea_host.errors import UserError
+from eupnea_host.runtimes import install
+from eupnea_host.runtimes.firmware import encode
+from eupnea_host.runtimes.launch import Runtime, is_image, launch
+
+INSTRUCTIONS_PER_US = 1000  # of an image's own clock
+_REQUEST_PERIODS = 100  # the WebAssembly port collects only between two requests
+_PIECE_PERIODS = 20  # a board's heap has no room for more
+
+# Gives a fresh runtime with these guests, and with this tape if it can hold one.
+Opener = Callable[[Sequence[str], bytes], AbstractContextManager[Runtime]]
+
+
+@dataclass(frozen=True)
+class Stage:
+    where: str
+    open: Opener
+    image: str = ""  # the path, if it is one
+    is_board: bool = False
+    has_ulab: bool = False
+    has_fixed_heap: bool = True
+    has_board_heap: bool = False  # a computer's words are wider, so the budgets do not apply there
+
+    def time(self, name: str, time_us: float, most_instructions: int | None = None) -> Figure:
+        """The budgets are in instructions, which only an emulator can count."""
+        if self.image:
+            return Figure(name, time_us * INSTRUCTIONS_PER_US, "instructions", most_instructions)
+        return Figure(name, time_us, "us", decimals=3 if time_us < 1 else int(time_us < 100))
+
+
+def stage_named(runtime: str, options: Sequence[str] = ()) -> Stage:
+    def opener(_: Sequence[str], tape: bytes) -> AbstractContextManager[Runtime]:
+        return launch(runtime, options=options, data={"tape": tape})
+
+    if runtime not in install.PACKAGES and not Path(runtime).is_file():
+        raise UserError(f"There is no runtime {runtime}. Use native, or an image's path.")
+    if runtime not in install.PACKAGES and is_image(Path(runtime)):
+        return Stage("on an emulated Cortex-M3", opener, image=runtime, has_ulab=True, has_board_heap=True)
+    is_wasm = runtime == "ulab"
+    return Stage(f"on this computer ({runtime})", opener, has_ulab=is_wasm, has_fixed_heap=not is_wasm)
+
+
+class Session:
+    """The firmware on a stage, with a tape to play."""
+
+    def __init__(self, runtime: Runtime, tape: Tape, *, in_pieces: bool) -> None:
+        self.call = runtime.call
+        self._tape = tape
+        self._in_pieces = in_pieces
+        self._played = 0
+
+    def ask(self, module: str, function: str, *arguments: str) -> Any:
+        return ast.literal_eval(self.call(module, function, *arguments))
+
+    def play(self, module: str, function: str, periods: int) -> list[Any]:
+        """Have a guest's function play so many periods, a few at a time, and join the lists that it gives."""
+        most, results = _PIECE_PERIODS if self._in_pieces else _REQUEST_PERIODS, []
+        for done in range(0, periods, most):
+            count = min(most, periods - done)
+            if self._in_pieces:
+                self.call("player", "take_piece", encode(self._tape.records[self._played :][:count]))
+            self._played += count
+            results += ast.literal_eval(self.call(module, function, str(count)) or "[]")
+        return results
+
+
+@contextmanager
+def started(stage: Stage, tape: Tape, guests: Sequence[str], params: bytes = b"") -> Iterator[Session]:
+    """The `guests` are loaded first, so that their heap is not taken for the firmware's."""
+    with stage.open(["subject", *guests], tape.records.astype("<i4").tobytes()) as runtime:
+        for guest in guests:
+            runtime.call("subject", "load", guest)
+        plan = tape.plan | {"records": 0 if stage.is_board else len(tape.records)}
+        runtime.call("subject", "prepare", as_word(plan), params.hex())
+        runtime.call("subject", "start")
+        yield Session(runtime, tape, in_pieces=stage.is_board)
+
+
+def as_word(value: object) -> str:
+    return json.dumps(value, separators=(",", ":")).encode().hex()
