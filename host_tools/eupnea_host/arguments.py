@@ -1,23 +1,27 @@
 """The command line. It imports nothing heavy, so that help is instant."""
 
-import math
-from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
-from collections.abc import Callable
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from pathlib import Path
 from typing import Any, NoReturn
 
 from eupnea import __version__
-from eupnea.channels import FEATURES, NAMES
+from eupnea.channels import BELT_NAMES, FEATURES
 from eupnea.params import CHOICES, PATIENTS, RANGES
 from eupnea.shape.lpc import ORDER
 from eupnea.shape.stored import input_names
-from eupnea_host.argument_kinds import command, within
-from eupnea_host.board_arguments import add_board_commands, add_port, add_wiring
+from eupnea_host.analyze_arguments import add_study
+from eupnea_host.argument_kinds import add_channels, add_rate, add_scenario, command, some_of, within
+from eupnea_host.bench_arguments import add_bench
+from eupnea_host.board_arguments import add_board_commands
+from eupnea_host.live_arguments import add_live_commands
+from eupnea_host.reading_arguments import add_reading
 from eupnea_host.simulator.scenarios import MODES, SCENARIOS
 from eupnea_host.terminal import printable
 
+_WITH_MARKS = "file, subject and any marks"
 
-class _Parser(ArgumentParser):
+
+class Parser(ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
         super().__init__(**options, allow_abbrev=False)
@@ -26,16 +30,16 @@ class _Parser(ArgumentParser):
         super().error(printable(message))
 
 
-def build_parser() -> ArgumentParser:
-    parser = _Parser(
-        prog="eupnea", description="An open respiratory monitor. For research: not a medical device."
+def build_parser(kind: type[Parser] = Parser) -> ArgumentParser:
+    parser = kind(
+        prog="eupnea",
+        description="An open respiratory monitor. For research: not a medical device.",
+        epilog="Start with `eupnea demo`. `eupnea COMMAND --help` gives a command's flags.",
     )
     parser.add_argument("--version", action="version", version=f"eupnea {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    demo = command(commands, "demo", "live readings from a simulated patient")
-    _add_scenario(demo)
-    _add_seconds(demo)
+    add_live_commands(commands)
 
     simulate = command(commands, "simulate", "write a simulated recording, with its truth beside it")
     simulate.formatter_class = RawDescriptionHelpFormatter
@@ -47,9 +51,9 @@ def build_parser() -> ArgumentParser:
     simulate.add_argument(
         "--seconds", type=within(1, 7200), metavar="N", help="default: 120, or the script's length"
     )
-    _add_channels(simulate, "default: the scenario's")
+    add_channels(simulate, "in place of the scenario's, some of")
     simulate.add_argument("--seed", type=within(0, 2**32 - 1, int), default=1, metavar="N", help="default: 1")
-    _add_rate(simulate)
+    add_rate(simulate)
     narrowed = simulate.add_mutually_exclusive_group()
     narrowed.add_argument(
         "--obstruction", type=within(0, 1), metavar="N", help="for clinic: 0 (the default) to 1"
@@ -73,21 +77,21 @@ def build_parser() -> ArgumentParser:
         "--mode", choices=MODES, help="the ventilator's: constant flow, falling flow or pressure"
     )
     simulate.add_argument(
-        "--effort-cmh2o", type=within(0, 20), metavar="N", help="the patient's pull against it"
+        "--effort-cmh2o", type=within(0, 20), metavar="N", help="the patient's pull against the ventilator"
     )
     simulate.add_argument(
         "--flow-lag-ms", type=within(-200, 200), metavar="MS", help="how far flow lags pressure"
     )
 
-    analyze = command(commands, "analyze", "run the firmware over recordings")
+    analyze = command(commands, "analyze", "find and measure the breaths in recordings, with the firmware")
     _add_recordings(analyze)
     analyze.add_argument(
         "-o", "--output", metavar="OUT", help="write the breath table (a folder for several)"
     )
     analyze.add_argument("--json", action="store_true", help="print each breath as JSON, not a summary")
     analyze.add_argument("--all", action="store_true", help="print apneas and other messages as JSON too")
-    analyze.add_argument("--events", type=Path, metavar="FILE", help="write the apneas as a CSV table")
-    _add_channels(analyze, "use only these")
+    add_study(analyze)
+    add_channels(analyze, "use only some of")
     _add_firmware(analyze, "cpython")
     _add_apnea(analyze)
     _add_capnogram(analyze, (*CHOICES["capnogram_model"], "m2", "m1", "lma"))
@@ -117,23 +121,23 @@ def build_parser() -> ArgumentParser:
         "--features", type=_features, metavar="A,B", help=f"paper, or some of {', '.join(FEATURES)}"
     )
     rules.add_argument("--sets", type=within(2, 9, int), metavar="N", help="Gaussian sets for each feature")
-    _add_channels(rules, "learn from only these belts")
-    _add_labels(rules)
+    add_channels(rules, "learn from only some of", BELT_NAMES)
+    _add_labels(rules, _WITH_MARKS)
     _add_settings(rules)
 
     _add_train_asthma(models)
 
     evaluate = commands.add_parser("evaluate", help="score the firmware and its methods")
     subjects = evaluate.add_subparsers(title="what to score", metavar="WHAT", required=True)
-    breaths = command(subjects, "breaths", "false and missed breaths, against marks; for belts, Table I too")
+    breaths = command(subjects, "breaths", "count false and missed breaths, against marks")
     breaths.set_defaults(module="evaluate_breaths")
     _add_recordings(breaths)
     breaths.add_argument("--json", action="store_true", help="print JSON, with the time of each error")
     breaths.add_argument(
         "--rejected", action="store_true", help="list the belts' rejected candidates, and why"
     )
-    _add_channels(breaths, "score only these")
-    _add_labels(breaths)
+    add_channels(breaths, "score only some of")
+    _add_labels(breaths, _WITH_MARKS)
     _add_firmware(breaths, "cpython")
     fits = command(subjects, "capnogram", "compare the methods of fitting: time, error and variation")
     fits.set_defaults(module="evaluate_capnogram")
@@ -150,18 +154,19 @@ def build_parser() -> ArgumentParser:
     board = command(commands, "virtual-board", "run the firmware behind a serial port, and print the port")
     played = board.add_mutually_exclusive_group()
     played.add_argument("recording", nargs="?", type=Path, metavar="RECORDING", help="played in a loop")
-    _add_scenario(played)
+    add_scenario(played, "adult", "adult")
+    add_reading(board)
     board.add_argument("--speed", type=within(0.1, 100), default=1, metavar="N", help="times real time")
     _add_firmware(board, "ulab")
     _add_apnea(board)
     _add_capnogram(board, CHOICES["capnogram_model"])
     _add_mechanics(board)
 
-    monitor = command(commands, "monitor", "show a board's readings")
-    add_port(monitor)
-    monitor.add_argument("--json", action="store_true", help="print each breath as JSON")
-    monitor.add_argument("--all", action="store_true", help="print every message as JSON, samples too")
-    _add_seconds(monitor)
+    export = command(commands, "export", "write a recording as EDF+, with its events as annotations")
+    export.add_argument("recording", type=Path, metavar="RECORDING", help="any that `analyze` reads")
+    export.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the .edf to write")
+    export.add_argument("--force", action="store_true", help="replace that file if it exists")
+    add_reading(export)
 
     params = command(commands, "params", "show or write a parameter file")
     params.add_argument("--params", type=Path, metavar="FILE", help="the file to start from")
@@ -170,17 +175,7 @@ def build_parser() -> ArgumentParser:
     _add_rules(params)
 
     add_board_commands(commands)
-
-    bench = command(commands, "bench", "measure the firmware's cost and heap on a simulated patient")
-    bench.add_argument(
-        "--runtime", default="native", help="native (the default), or a binary's or image's path"
-    )
-    _add_scenario(bench)
-    _add_rate(bench)
-    bench.add_argument("--params", type=Path, metavar="FILE", help="a file from `eupnea params` or `train`")
-    _add_channels(bench, "default: the scenario's")
-    add_wiring(bench, required=False, default="the board's example")
-    bench.add_argument("--seconds", type=within(20, 600), default=60, metavar="N", help="default: 60")
+    add_bench(commands)
     return parser
 
 
@@ -196,7 +191,7 @@ def _add_train_asthma(models: Any) -> None:
         metavar="A,B",
         help="shape, all, or columns such as shape1,ar_percent (default: those that the rate moves least)",
     )
-    _add_study(parser)
+    _add_asthma_study(parser)
 
 
 def _add_evaluate_asthma(subjects: Any) -> None:
@@ -211,9 +206,9 @@ def _add_evaluate_asthma(subjects: Any) -> None:
     parser.add_argument(
         "--clips",
         action="store_true",
-        help="and from each file's first 5 s (the default if all are under 6 s)",
+        help="the paper's coefficients from each file's first 5 s (the default if all are under 6 s)",
     )
-    _add_study(parser)
+    _add_asthma_study(parser)
 
 
 def _add_evaluate_mechanics(subjects: Any) -> None:
@@ -235,9 +230,9 @@ def _add_evaluate_mechanics(subjects: Any) -> None:
     _add_mechanics(parser)
 
 
-def _add_study(parser: ArgumentParser) -> None:
+def _add_asthma_study(parser: ArgumentParser) -> None:
     _add_recordings(parser)
-    parser.add_argument("--labels", type=Path, metavar="TABLE", help="a CSV of file, subject and label")
+    _add_labels(parser, "file, subject and label")
     parser.add_argument(
         "--positive", metavar="LABEL", help="the label that means asthma; any other means none"
     )
@@ -247,21 +242,8 @@ def _add_study(parser: ArgumentParser) -> None:
 
 
 def _add_recordings(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "recordings", nargs="+", type=Path, metavar="RECORDING", help="a CSV file, or a folder"
-    )
-
-
-def _add_scenario(parser: Any) -> None:
-    parser.add_argument("--scenario", choices=SCENARIOS, default="adult", help="the simulated patient")
-
-
-def _add_rate(parser: ArgumentParser) -> None:
-    parser.add_argument("--rate-bpm", type=within(4, 80), metavar="N", help="default: the scenario's")
-
-
-def _add_seconds(parser: ArgumentParser) -> None:
-    parser.add_argument("--seconds", type=within(0.1, 1e9), default=math.inf, metavar="N", help="then stop")
+    parser.add_argument("recordings", nargs="+", type=Path, metavar="RECORDING", help="a file, or a folder")
+    add_reading(parser)
 
 
 def _add_firmware(parser: ArgumentParser, runtime: str) -> None:
@@ -285,12 +267,6 @@ def _add_rules(parser: ArgumentParser) -> None:
 def _add_apnea(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--apnea-s", type=within(*RANGES["apnea_s"]), metavar="S", help="the shortest apnea (default: 10)"
-    )
-
-
-def _add_channels(parser: ArgumentParser, purpose: str) -> None:
-    parser.add_argument(
-        "--channels", type=_some_of(NAMES), metavar="A,B", help=f"such as ribcage,abdomen; {purpose}"
     )
 
 
@@ -338,30 +314,18 @@ def _add_mmhg(parser: ArgumentParser, setting: str, purpose: str) -> None:
     parser.add_argument(flag, type=within(*RANGES[setting]), metavar="MMHG", help=purpose)
 
 
-def _add_labels(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--labels", type=Path, metavar="TABLE", help="a CSV of file, subject and, for breaths, marks"
-    )
-
-
-def _some_of(names: tuple[str, ...]) -> Callable[[str], tuple[str, ...]]:
-    def convert(text: str) -> tuple[str, ...]:
-        chosen = tuple(dict.fromkeys(word.strip().lower() for word in text.split(",")))
-        if not set(chosen) <= set(names):
-            raise ArgumentTypeError(f'give some of {",".join(names)}, not "{text}"')
-        return chosen
-
-    return convert
+def _add_labels(parser: ArgumentParser, columns: str = "file and subject") -> None:
+    parser.add_argument("--labels", type=Path, metavar="TABLE", help=f"a CSV of {columns}")
 
 
 def _features(text: str) -> tuple[str, ...]:
-    return FEATURES[:3] if text == "paper" else _some_of(FEATURES)(text)
+    return FEATURES[:3] if text == "paper" else some_of(FEATURES)(text)
 
 
 def _inputs(text: str) -> tuple[str, ...]:
     names = tuple(input_names())
     sets = {"shape": names[:ORDER], "all": names}
-    chosen = _some_of((*sets, *names))(text)
+    chosen = some_of((*sets, *names))(text)
     return tuple(dict.fromkeys(name for word in chosen for name in sets.get(word, (word,))))
 
 

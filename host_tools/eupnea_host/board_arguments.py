@@ -44,7 +44,7 @@ def add_port(parser: ArgumentParser) -> None:
     parser.add_argument("--port", help="default: the only USB serial port")
 
 
-def add_wiring(parser: ArgumentParser, *, required: bool, default: str) -> None:
+def add_wiring(parser: Any, *, required: bool, default: str) -> None:
     parser.add_argument("--board", choices=board_names(), required=required, help="the kind of board")
     parser.add_argument("--sensors", type=Path, metavar="FILE", help=f"a TOML file (default: {default})")
 

@@ -192,6 +192,13 @@ COLUMNS = (
     *INDICES,
     _number(columns.SCORE, "obstruction", "", "from 0 to 1, by your own classifier; empty until one is set"),
     *MECHANICS,
+    Column(
+        "clock",
+        None,
+        "clock",
+        "",
+        "`expiration_s` as a time in ISO 8601, if the recording says when it began",
+    ),
 )
 BY_NAME = {column.name: column for column in COLUMNS}
 
@@ -210,7 +217,7 @@ REASONS = {
     reasons.CO2_TOO_SLOW: "the CO2 sensor responds too slowly for so short an expiration",
     reasons.LEAK: "the volumes in and out differ too much; check the seal and the flow's zero",
     reasons.COMPRESSIONS: "the flow swung as it does under chest compressions",
-    reasons.TOO_SMALL: "the breath was under 1.6 times the dead space",
+    reasons.TOO_SMALL: "the breath was under 1.6 times the dead space, or under 0.2 mL came out",
     reasons.NO_PHASE_1: "CO2 was already high or rising as the expiration began",
     reasons.NO_PLATEAU: "the expiration has no phase III: it was too small, or CO2 fell early",
     reasons.POOR_FIT: "the fit's error is over `fit_limit_percent`, or it has no inflection",
@@ -254,6 +261,11 @@ FLAGS = {
     flags.TWO_RESISTANCES: "resistance differs by phase: r1 is the inspiration's, and the curve less sure",
     flags.HOLD_DISAGREES: "the predicted plateau is over 2 cmH2O from this breath's hold; trust the hold",
 }
+
+
+def number(fields: Mapping[str, Value], name: str) -> float | None:
+    value = fields.get(name)
+    return value if isinstance(value, int | float) else None
 
 
 def explain(code: str) -> str:

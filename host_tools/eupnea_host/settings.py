@@ -31,6 +31,11 @@ class Settings:
     file: bytes  # to give the firmware
 
     @property
+    def own(self) -> dict[str, Any]:
+        """Without the defaults."""
+        return params.parse(self.file) if self.file else {}
+
+    @property
     def barometric_mmhg(self) -> float:
         return float(self.values["barometric_mmhg"])
 

@@ -44,7 +44,7 @@ def objects(result):
 def test_apneas_are_in_the_summary_the_events_and_the_json(eupnea, belts):
     Path("b.csv").rename("=b.csv")
     status, summary, _ = eupnea("analyze", "a.csv", "=b.csv", "--channels", BOTH, "--events", "events.csv")
-    events = list(csv.DictReader(Path("events.csv").read_text().splitlines()))
+    events = [e for e in csv.DictReader(Path("events.csv").read_text().splitlines()) if e["type"] == "apnea"]
     assert status == 0
     assert summary.count("obstructive (ribcage and abdomen went opposite ways") == 2
     assert [(each["kind"], each["file"]) for each in events] == [

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from eupnea_host import settings
+from eupnea_host import settings, train
 from eupnea_host.cli import main
 from eupnea_host.errors import UserError
 from eupnea_host.recording.labels import subjects_of
@@ -65,9 +65,7 @@ def test_evaluate_prints_four_tables_and_replaces_only_its_own_plot(eupnea, ward
 
 def test_training_holds_recordings_out_keeps_other_settings_and_changes_the_fit(eupnea, ward):
     eupnea("params", "--set", "barometric_mmhg=700", "-o", "ward.params")
-    default, trained = objects(
-        eupnea("train", "capnogram", ward, "-o", "ward.params", "--patient", "adult", "--json")
-    )
+    default, trained = train("capnogram", ward, "ward.params", patient="adult")  # the command, with --json
     assert (trained["held_out"], trained["breaths"]) == ("recordings", default["breaths"])
     assert set(settings.read(Path("ward.params"))) == {"barometric_mmhg", "m3_prior"}
     assert "m3_prior = trained" in eupnea("params", "--params", "ward.params")[1]

@@ -18,7 +18,7 @@ from fixed_tables import m3_prior
 from helpers import ROOT, curve_of, logistic
 
 ML = (STEP_AXIS + 0.5) * 500 / 64
-START = np.array(m3_prior.START)
+START = np.array(m3_prior.START, dtype=float)
 STIFFNESS = stiffness_of(m3_prior.STIFFNESS).astype(float)
 
 

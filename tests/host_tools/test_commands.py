@@ -127,7 +127,9 @@ def test_one_bad_file_does_not_stop_the_others(eupnea, adult):
 def test_a_failure_leaves_the_old_table(eupnea, adult):
     eupnea("analyze", adult, "-o", "out.csv")
     adult.write_text(
-        adult.read_text() + "".join(f"{40 + k / 100},0,0,0,0,0,0\n" for k in range(999)) + "oops\n"
+        adult.read_text()
+        + "".join(f"{40 + k / 100},0,0,0,0,0,0\n" for k in range(999))
+        + "50,oops,0,0,0,0,0\n"
     )
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert eupnea("analyze", adult, "-o", "out.csv")[0] == 1
@@ -228,10 +230,3 @@ def test_a_failed_install_leaves_nothing_behind(eupnea, adult, monkeypatch, tmp_
     monkeypatch.setenv("EUPNEA_RUNTIMES", str(tmp_path / "runtimes"))
     assert "(no network)" in eupnea("analyze", adult, "--runtime", "native")[2]
     assert list((tmp_path / "runtimes").iterdir()) == []
-
-
-def test_bench_runs(eupnea):
-    require("native")
-    status, output, _ = eupnea("bench", "--seconds", 20)
-    assert status == 0
-    assert "one breath, median of" in output

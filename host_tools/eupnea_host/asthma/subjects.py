@@ -21,6 +21,7 @@ from eupnea_host.errors import UserError
 from eupnea_host.readout import report_error
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import open_recording
+from eupnea_host.recording.reading import Reading
 from eupnea_host.runtimes.firmware import replay
 from eupnea_host.runtimes.launch import launch
 from eupnea_host.terminal import note
@@ -60,11 +61,13 @@ def medians(subjects: Sequence[Subject], measure: str) -> Vector:
     return np.array([np.median(v) if len(v := each.values(measure)) else np.nan for each in subjects])
 
 
-def check_recordings(paths: Sequence[Path], *, own_rate: bool = False) -> tuple[float, list[bool]]:
+def check_recordings(
+    paths: Sequence[Path], reading: Reading, *, own_rate: bool = False
+) -> tuple[float, list[bool]]:
     """Tells a wrong one before the work. Gives their median rate, and which are as short as a clip."""
     rates_hz, short = {}, []
     for path in paths:
-        with open_recording(path) as recording:
+        with open_recording(path, reading=reading) as recording:
             if "co2" not in recording.channels:
                 raise UserError(f"{path} has no CO2, only {', '.join(recording.columns)}. Leave it out.")
             rates_hz[path] = recording.rate_hz
@@ -78,8 +81,8 @@ def check_recordings(paths: Sequence[Path], *, own_rate: bool = False) -> tuple[
     return float(np.median(list(rates_hz.values()))), short
 
 
-def choose_windowing(paths: Sequence[Path], *, own_rate: bool, clips: bool) -> Windowing:
-    rate_hz, short = check_recordings(paths, own_rate=own_rate)
+def choose_windowing(paths: Sequence[Path], reading: Reading, *, own_rate: bool, clips: bool) -> Windowing:
+    rate_hz, short = check_recordings(paths, reading, own_rate=own_rate)
     if any(short) and not all(short) and not clips:
         example = paths[short.index(2 * sum(short) < len(short))]
         note(f"{sum(short)} of {len(short)} files are under 6 s (see {example}). For clips, add --clips.")
@@ -87,26 +90,26 @@ def choose_windowing(paths: Sequence[Path], *, own_rate: bool, clips: bool) -> W
 
 
 def measure(
-    subjects: Mapping[Path, str], barometric_mmhg: float, windowing: Windowing | None = None
+    subjects: Mapping[Path, str], barometric_mmhg: float, reading: Reading, windowing: Windowing | None = None
 ) -> list[Subject]:
     """Without `windowing`, only what a board gives. A subject with no value is named, and left out."""
     found: dict[str, Subject] = {}
     for path, name in subjects.items():
         subject = found.setdefault(name, Subject(name))
         subject.simulated |= bool(names.simulated_truth(path))
-        rows = list(_rows(path, barometric_mmhg))
+        rows = list(_rows(path, barometric_mmhg, reading))
         breaths = [{c.name: v for c in MEASURES if isinstance(v := row.get(c.name), float)} for row in rows]
         remark = _count(rows)
         if windowing and windowing.clips:
             breaths = [{k: v for k, v in each.items() if BY_NAME[k] not in LPC} for each in breaths] + [{}]
-            fault = _clip_fault(path, barometric_mmhg)
+            fault = _clip_fault(path, barometric_mmhg, reading)
             remark += f". No LPC: {fault} ({explain(fault)})" if fault else ""
             starts = [] if fault else [(0.0, breaths[-1])]
         else:
             pairs = zip((row.get("lpc_start_s") for row in rows), breaths, strict=True)
             starts = [(start_s, breath) for start_s, breath in pairs if isinstance(start_s, float)]
         if windowing:
-            subject.order_correlations += _work_windows(path, barometric_mmhg, windowing, starts)
+            subject.order_correlations += _work_windows(path, barometric_mmhg, reading, windowing, starts)
         note(f"{path}: {remark}")
         subject.breaths += filter(None, breaths)
     for subject in found.values():
@@ -115,13 +118,14 @@ def measure(
     return [subject for subject in found.values() if subject.breaths]
 
 
-def _rows(path: Path, barometric_mmhg: float) -> Iterator[Breath]:
+def _rows(path: Path, barometric_mmhg: float, reading: Reading) -> Iterator[Breath]:
     params = settings.dump({"barometric_mmhg": barometric_mmhg})
-    with launch("cpython") as runtime, open_recording(path, barometric_mmhg, ["co2"]) as recording:
+    with launch("cpython") as runtime, open_recording(path, barometric_mmhg, ["co2"], reading) as recording:
         for message in replay(runtime, recording, params):
             report_error(message)
             if message.kind == "row":
                 yield message.fields
+    recording.tell_doubts(path)
 
 
 def _count(rows: Sequence[Breath]) -> str:
@@ -136,8 +140,8 @@ def _count(rows: Sequence[Breath]) -> str:
     return counted + "".join(f": {code} ({explain(code)})" for code, _ in codes.most_common(1))
 
 
-def _clip_fault(path: Path, barometric_mmhg: float) -> str:
-    with open_recording(path, barometric_mmhg, ["co2"]) as recording:
+def _clip_fault(path: Path, barometric_mmhg: float, reading: Reading) -> str:
+    with open_recording(path, barometric_mmhg, ["co2"], reading) as recording:
         frames = next(recording.blocks(WINDOW_SAMPLES))
     co2 = Ring(0)
     co2.append(array("i", frames[:, 0].tolist()), len(frames))
@@ -145,14 +149,18 @@ def _clip_fault(path: Path, barometric_mmhg: float) -> str:
 
 
 def _work_windows(
-    path: Path, barometric_mmhg: float, windowing: Windowing, starts: Sequence[tuple[float, dict[str, float]]]
+    path: Path,
+    barometric_mmhg: float,
+    reading: Reading,
+    windowing: Windowing,
+    starts: Sequence[tuple[float, dict[str, float]]],
 ) -> list[Vector]:
     """Each window's correlations by order. Where the board's coefficients do not serve, it replaces them."""
     starts_s = [start_s for start_s, _ in starts]
     if windowing.own_rate_hz:
-        cut = windows.at_its_own_rate(path, windowing.own_rate_hz, starts_s)
+        cut = windows.at_its_own_rate(path, windowing.own_rate_hz, starts_s, reading)
     else:
-        cut = windows.at_the_boards_rate(path, barometric_mmhg, starts_s)
+        cut = windows.at_the_boards_rate(path, barometric_mmhg, starts_s, reading)
     correlations = []
     for (_, breath), window in zip(starts, cut, strict=True):
         for column in LPC if windowing.own_rate_hz else ():

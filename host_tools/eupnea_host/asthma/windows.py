@@ -1,7 +1,6 @@
 """The paper's 5 s windows on the desktop, for what a board does not do: other rates and orders, and clips."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +9,9 @@ from scipy.linalg import solve_toeplitz
 from eupnea.channels import RATE_HZ
 from eupnea.shape.lpc import WINDOW_SAMPLES
 from eupnea_host.asthma.roc import Vector
-from eupnea_host.recording.frames import open_recording
-from eupnea_host.recording.table import CHUNK_ROWS, Chunk, Table
+from eupnea_host.recording.frames import open_recording, own_samples
+from eupnea_host.recording.reading import Reading
+from eupnea_host.recording.source import CHUNK_ROWS, Chunk
 
 WINDOW_S = WINDOW_SAMPLES / RATE_HZ
 ORDERS = range(1, 17)
@@ -29,8 +29,10 @@ def correlations_by_order(window: Vector) -> Vector:
     return np.array([np.corrcoef(window[ORDERS[-1] :], each[ORDERS[-1] - 1 :])[0, 1] for each in predictions])
 
 
-def at_the_boards_rate(path: Path, barometric_mmhg: float, starts_s: Sequence[float]) -> Iterator[Vector]:
-    with open_recording(path, barometric_mmhg, ["co2"]) as recording:
+def at_the_boards_rate(
+    path: Path, barometric_mmhg: float, starts_s: Sequence[float], reading: Reading
+) -> Iterator[Vector]:
+    with open_recording(path, barometric_mmhg, ["co2"], reading) as recording:
         chunks = (
             np.column_stack([(CHUNK_ROWS * k + np.arange(len(frames))) / RATE_HZ, frames])
             for k, frames in enumerate(recording.blocks(CHUNK_ROWS))
@@ -38,10 +40,12 @@ def at_the_boards_rate(path: Path, barometric_mmhg: float, starts_s: Sequence[fl
         yield from _cut(chunks, RATE_HZ, starts_s)
 
 
-def at_its_own_rate(path: Path, rate_hz: float, starts_s: Sequence[float]) -> Iterator[Vector]:
+def at_its_own_rate(
+    path: Path, rate_hz: float, starts_s: Sequence[float], reading: Reading
+) -> Iterator[Vector]:
     """The file's own numbers, neither filtered nor rounded."""
-    with closing(Table(path, ["co2"])) as table:
-        yield from _cut(table.chunks(), rate_hz, starts_s)
+    with own_samples(path, "co2", reading) as chunks:
+        yield from _cut(chunks, rate_hz, starts_s)
 
 
 def _cut(chunks: Iterator[Chunk], rate_hz: float, starts_s: Iterable[float]) -> Iterator[Vector]:

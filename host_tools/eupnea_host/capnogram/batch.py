@@ -9,11 +9,12 @@ from scipy.special import expit
 
 from eupnea.capnogram.curve import Curve
 from eupnea.capnogram.derived import CREST_SHARE, FIRST_WIDTHS, PITCH_WIDTHS, POINTS
-from eupnea.capnogram.m3 import MOST_STEPS, RETREAT, axes
+from eupnea.capnogram.m3 import LARGEST_RISE, LAST_PROMISE, MOST_EFFORT, RETREAT, STEP_EFFORT, axes
 from eupnea_host.capnogram.anfis import Array
 from eupnea_host.capnogram.models import STEP_AXIS, levels
 
 PARAMETERS = 14
+_LINES = 6  # the first parameters, which are the rules' own
 _RULE_OF_EDGE = [0, 1, 1, 2]
 
 
@@ -67,28 +68,32 @@ def evaluate(batch: Batch, parameters: Array, steps: Array) -> tuple[Array, Arra
 
 def fit(batch: Batch, start: Array, stiffness: Array) -> tuple[Array, Array]:
     """The parameters, and the matrix of the normal equations that hold them there."""
-    used = batch.used
 
-    def weigh(parameters: Array) -> tuple[Array, Array, Array]:
-        values, derivatives = evaluate(batch, parameters, STEP_AXIS)
-        residuals, derivatives = (batch.levels - values) * used, derivatives * used[:, None]
+    def weigh(curves: Batch, parameters: Array) -> tuple[Array, Array, Array]:
+        values, derivatives = evaluate(curves, parameters, STEP_AXIS)
+        residuals, derivatives = (curves.levels - values) * curves.used, derivatives * curves.used[:, None]
         pull = (parameters - start) @ stiffness
         cost = (residuals**2).sum(axis=1) + (pull * (parameters - start)).sum(axis=1)
         normal = derivatives @ derivatives.transpose(0, 2, 1) + stiffness
         return cost, normal, derivatives @ residuals[..., None] - pull[..., None]
 
     parameters = np.tile(start, (len(batch), 1))
-    cost, normal, gradient = weigh(parameters)
-    share = np.ones((len(batch), 1))
-    for step in range(1 + MOST_STEPS):
-        size = PARAMETERS if step else 6
-        trial = parameters.copy()
-        trial[:, :size] += share * np.linalg.solve(normal[:, :size, :size], gradient[:, :size])[..., 0]
-        outcome = weigh(trial)
-        better = outcome[0] < cost
+    _, normal, gradient = weigh(batch, parameters)
+    parameters[:, :_LINES] += np.linalg.solve(normal[:, :_LINES, :_LINES], gradient[:, :_LINES])[..., 0]
+    cost, normal, gradient = weigh(batch, parameters)
+    share, effort = np.ones(len(batch)), np.full(len(batch), STEP_EFFORT)
+    going = np.arange(len(batch))
+    while len(going):
+        change = np.linalg.solve(normal[going], gradient[going])
+        is_last = (change * gradient[going]).sum(axis=(1, 2)) < LAST_PROMISE * cost[going]
+        trial = parameters[going] + share[going, None] * change[..., 0]
+        outcome = weigh(batch.rows(going), trial)
+        moved = outcome[0] < LARGEST_RISE * cost[going]
         for kept, new in zip((parameters, cost, normal, gradient), (trial, *outcome), strict=True):
-            kept[better] = new[better]
-        share = np.where(better[:, None], 1, RETREAT * share)
+            kept[going[moved]] = new[moved]
+        share[going] = np.minimum(1, share[going] * np.where(moved, 2, RETREAT))
+        effort[going] += np.where(moved, STEP_EFFORT, 1)
+        going = going[~is_last & (effort[going] <= MOST_EFFORT)]
     return parameters, normal
 
 

@@ -1,6 +1,6 @@
 """Trains the prior that ships, on the simulator alone: `make train`."""
 
-import textwrap
+import struct
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,10 +18,10 @@ _BREATHS = 3
 _ROUNDS = 1000
 
 
-def simulated_curves(patients: int) -> list[Curve]:
+def simulated_curves(patients: int, seed: int = 1) -> list[Curve]:
     curves = []
-    for seed, scenario in enumerate(population(patients, seed=1)):
-        signals = simulate(scenario, (_BREATHS + 0.5) * 60 / scenario.rate_bpm, seed).signals
+    for number, scenario in enumerate(population(patients, seed)):
+        signals = simulate(scenario, (_BREATHS + 0.5) * 60 / scenario.rate_bpm, number).signals
         size = "adult" if scenario.airway_ml > 50 else "infant"
         found, _ = curves_in(from_signals(signals), settings.dump({"patient": size, "co2_delay_ms": 0}))
         curves += [curve for _, curve in found]
@@ -29,20 +29,26 @@ def simulated_curves(patients: int) -> list[Curve]:
 
 
 def render(prior: Prior) -> str:
-    start, stiffness = (
-        textwrap.fill(", ".join(map(str, prior[key])), 108, initial_indent="    ", subsequent_indent="    ")
-        for key in ("start", "stiffness")
-    )
+    start, stiffness = (_floats(prior[key]) for key in ("start", "stiffness"))
     return f'''"""The default `m3_prior`. Trained on the simulator by `make train`: do not edit."""
 
-# fmt: off
-START = (
+from array import array
+
+# As 32-bit floats, which take a board half the room of their digits
+START = array(
+    "f",
 {start},
 )
-STIFFNESS = (
+STIFFNESS = array(
+    "f",
 {stiffness},
 )
 '''
+
+
+def _floats(values: list[float]) -> str:
+    text = "".join(f"\\x{byte:02x}" for value in values for byte in struct.pack("<f", value))
+    return "\n".join(f'    b"{text[at : at + 96]}"' for at in range(0, len(text), 96))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from eupnea_host.breath_table import commonest_reason
 from eupnea_host.readout import report_error
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import Recording, open_recording, require_channels
+from eupnea_host.recording.reading import AS_FOUND, Reading
 from eupnea_host.runtimes.firmware import replay, with_capnogram_model
 from eupnea_host.runtimes.launch import launch
 from eupnea_host.settings import Settings
@@ -58,13 +59,16 @@ def curves_in(recording: Recording, params: bytes) -> tuple[list[tuple[float, Cu
     return found, withheld
 
 
-def collect(subjects: Mapping[Path, str], settings: Settings) -> list[Expiration]:
+def collect(
+    subjects: Mapping[Path, str], settings: Settings, reading: Reading = AS_FOUND
+) -> list[Expiration]:
     """From each recording, with a note for one that has none."""
-    require_channels(subjects, ("co2", "flow"), "a volumetric capnogram needs flow and CO2")
+    require_channels(subjects, ("co2", "flow"), "a volumetric capnogram needs flow and CO2", reading)
     expirations = []
     for path, subject in subjects.items():
-        with open_recording(path, settings.barometric_mmhg) as recording:
+        with open_recording(path, settings.barometric_mmhg, reading=reading) as recording:
             found, withheld = curves_in(recording, settings.file)
+        recording.tell_doubts(path)
         note(f"{path}: {len(found)} breaths to fit" + ("" if found else f". {commonest_reason(withheld)}"))
         truths = _simulated_breaths(path)
         expirations += [Expiration(c, time_s, path, subject, _nearest(truths, time_s)) for time_s, c in found]

@@ -23,7 +23,7 @@ from eupnea_host.terminal import printable
 
 MOST_BREATHS = 6
 MAKER = "eupnea evaluate capnogram"
-_FINE_STEPS = np.linspace(-0.5, STEPS - 0.5, 500)
+FINE_STEPS = np.linspace(-0.5, STEPS - 0.5, 500)
 _DATA, _FIT, _MEMBERSHIP, _MARK = "#D55E00", "#0072B2", "#009E73", "#444444"
 
 
@@ -57,7 +57,7 @@ def _draw_fit(axes: Axes, model: Model, label: str, limit_percent: float) -> Non
     curve = model.curve
     measured_mmhg = curve.base_mmhg + curve.height_mmhg * levels(curve)
     axes.plot((STEP_AXIS + 0.5) * curve.step_ml, measured_mmhg, ".", color=_DATA, markersize=5)
-    axes.plot((_FINE_STEPS + 0.5) * curve.step_ml, curve.base_mmhg + curve.height_mmhg * _fitted(model), _FIT)
+    axes.plot((FINE_STEPS + 0.5) * curve.step_ml, curve.base_mmhg + curve.height_mmhg * fitted(model), _FIT)
     axes.set_ylim(measured_mmhg.min() - 3, measured_mmhg.max() + 3)
     axes.set_title(label, fontsize="medium")
     list(model.derive())
@@ -73,24 +73,24 @@ def _draw_fit(axes: Axes, model: Model, label: str, limit_percent: float) -> Non
     axes.text(0.98, 0.04, "\n".join(lines), transform=axes.transAxes, ha="right", fontsize="small")
 
 
-def _fitted(model: Model) -> Array:
+def fitted(model: Model) -> Array:
     if isinstance(model, SmoothModel):
-        return np.asarray(model.values(_FINE_STEPS))
+        return np.asarray(model.values(FINE_STEPS))
     assert isinstance(model, Fowler)
-    return np.array([model.line(at) if at >= model.interface else model.curve.baseline for at in _FINE_STEPS])
+    return np.array([model.line(at) if at >= model.interface else model.curve.baseline for at in FINE_STEPS])
 
 
 def _draw_memberships(axes: Axes, model: Model) -> None:
     axes.set_xlabel("expired volume (mL)")
     axes.set_ylim(-0.05, 1.05)
     if isinstance(model, FuzzyModel):
-        memberships = model.memberships(_FINE_STEPS)
+        memberships = model.memberships(FINE_STEPS)
     elif isinstance(model, M3):
-        lines, _ = batch.lines_and_axes(batch.Batch.of([model.curve]), model.parameters[None], _FINE_STEPS)
+        lines, _ = batch.lines_and_axes(batch.Batch.of([model.curve]), model.parameters[None], FINE_STEPS)
         memberships = batch.memberships(lines)[0]
     else:
         axes.text(
             0.5, 0.5, "not a fuzzy model", transform=axes.transAxes, ha="center", va="center", color="grey"
         )
         return
-    axes.plot((_FINE_STEPS + 0.5) * model.curve.step_ml, memberships.T, color=_MEMBERSHIP, linewidth=1)
+    axes.plot((FINE_STEPS + 0.5) * model.curve.step_ml, memberships.T, color=_MEMBERSHIP, linewidth=1)

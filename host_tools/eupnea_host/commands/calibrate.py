@@ -11,7 +11,7 @@ from eupnea_host import settings
 from eupnea_host.board import calibration
 from eupnea_host.board.calibration import Entry, Samples
 from eupnea_host.board.stored import Stored, change
-from eupnea_host.board.watch import Watch, describe_sensor, watching
+from eupnea_host.board.watch import ZERO_REFUSALS, Watch, describe_sensor, watching
 from eupnea_host.errors import UserError
 from eupnea_host.serial_link import find_port
 from eupnea_host.terminal import note
@@ -19,11 +19,6 @@ from eupnea_host.terminal import note
 # For each channel, its new entry given its old one; None removes it.
 Changes = dict[str, Callable[[Entry | None], Entry | None]]
 _ZERO_S = 60
-_REFUSALS = {
-    "breaths": "saw a breath in the last 20 s. Take its adapter off the patient, wait, and try again",
-    "not_ready": "is not ready to zero. Let it warm up, and try again",
-    "failed": "could not zero. Clean its adapter, keep your breath away from it, and try again",
-}
 
 
 def run(arguments: Namespace) -> int:
@@ -105,10 +100,10 @@ def _co2(watch: Watch, arguments: Namespace) -> Changes:
         raise UserError("An analogue capnograph cannot be told to zero. Use `eupnea calibrate adc co2`.")
     note("Zeroing takes about 20 s. Keep the adapter in room air, away from anyone's breath.")
     watch.command("zero")
-    ended = watch.until(lambda message: message.fields.get("zero") in ("done", *_REFUSALS), _ZERO_S)
+    ended = watch.until(lambda message: message.fields.get("zero") in ("done", *ZERO_REFUSALS), _ZERO_S)
     outcome = str(ended.fields["zero"]) if ended else "failed"
     if outcome != "done":
-        raise UserError(f"The capnograph {_REFUSALS[outcome]}.")
+        raise UserError(f"The capnograph {ZERO_REFUSALS[outcome]}.")
     print("The capnograph has zeroed itself.")
     return {}
 

@@ -21,6 +21,7 @@ from eupnea_host.errors import UserError
 from eupnea_host.plots import check_target
 from eupnea_host.recording import names
 from eupnea_host.recording.labels import labels_of
+from eupnea_host.recording.reading import Reading
 from eupnea_host.terminal import note
 
 
@@ -72,14 +73,17 @@ def run(arguments: Namespace) -> int:
     if arguments.output:
         check_target(arguments.output, plot.MAKER)
     barometric_mmhg = settings.in_force(arguments).barometric_mmhg
-    labels = labels_of(names.expand(arguments.recordings), arguments.labels)
+    reading = Reading.of(arguments)
+    labels = labels_of(names.expand(arguments.recordings, reading), arguments.labels)
     classes = classes_of(labels, arguments.labels, arguments.positive)
     if classes:
         check_sizes(list(classes.values()), FEWEST_IN_A_CLASS, "An AUC")
     else:
         note(f"{why_no_classes(arguments.labels)} Without it there are no Tables 1 and 2.")
-    windowing = choose_windowing(list(labels), own_rate=arguments.own_rate, clips=arguments.clips)
-    subjects = measure({path: each.subject for path, each in labels.items()}, barometric_mmhg, windowing)
+    windowing = choose_windowing(list(labels), reading, own_rate=arguments.own_rate, clips=arguments.clips)
+    subjects = measure(
+        {path: each.subject for path, each in labels.items()}, barometric_mmhg, reading, windowing
+    )
     if not subjects:
         raise UserError(
             "No recording gave a value; the reasons are above. Give recordings of breaths in CO2."

@@ -13,8 +13,8 @@ from eupnea_host.breaths.candidates import Findings
 from eupnea_host.breaths.references import AIRFLOW, Reference, breath_times_s, reference_of, trace_of
 from eupnea_host.breaths.table_one import table_one
 from eupnea_host.recording import names
-from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.labels import labels_of
+from eupnea_host.recording.reading import Reading
 from eupnea_host.runtimes.launch import Runtime, launch
 from eupnea_host.scoring import HEADING, Score, pooled, score
 from eupnea_host.terminal import note, printable
@@ -33,8 +33,9 @@ class _Result:
 
 
 def run(arguments: Namespace) -> int:
-    labelled = labels_of(names.expand(arguments.recordings), arguments.labels)
-    references = [reference_of(path, each, arguments.channels) for path, each in labelled.items()]
+    reading = Reading.of(arguments)
+    labelled = labels_of(names.expand(arguments.recordings, reading), arguments.labels)
+    references = [reference_of(path, each, arguments.channels, reading) for path, each in labelled.items()]
     chosen = settings.in_force(arguments)
     titles = [printable(names.stem(path)) for path in labelled]
     width = max(map(len, ["recording", _ALONE * any(each.belts for each in references), *titles]))
@@ -64,8 +65,9 @@ def _evaluate(runtime: Runtime, reference: Reference, chosen: settings.Settings)
     assert truth
     if reference.truth is None:
         note(f"{reference.path} has no marks, so its belts are scored against its airflow.")
-    with open_recording(reference.path, chosen.barometric_mmhg, reference.channels) as recording:
+    with reference.open(reference.channels, chosen) as recording:
         found_s = breath_times_s(runtime, recording, chosen.file)
+    recording.tell_doubts(reference.path)
     result = score(found_s, truth)
     beyond = sum(not (truth.covers(time_s) or truth.ignores(time_s)) for time_s in found_s)
     if beyond > _CUT_BY_THE_ENDS:

@@ -14,6 +14,7 @@ from eupnea_host.errors import UserError
 from eupnea_host.plots import check_target, spread_out
 from eupnea_host.recording import names
 from eupnea_host.recording.labels import subjects_of
+from eupnea_host.recording.reading import Reading
 from eupnea_host.terminal import note
 
 Outcomes = Mapping[str, Sequence[Outcome]]  # by method
@@ -24,7 +25,10 @@ def run(arguments: Namespace) -> int:
     if arguments.output:
         check_target(arguments.output, plot.MAKER)
     chosen = settings.in_force(arguments)
-    expirations = collect(subjects_of(names.expand(arguments.recordings), arguments.labels), chosen)
+    reading = Reading.of(arguments)
+    expirations = collect(
+        subjects_of(names.expand(arguments.recordings, reading), arguments.labels), chosen, reading
+    )
     if not expirations:
         raise UserError("No breath can be fitted. `eupnea analyze` gives the reason for each.")
     limit_percent = chosen.values["fit_limit_percent"]

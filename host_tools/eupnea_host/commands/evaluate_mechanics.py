@@ -21,6 +21,7 @@ from eupnea_host.plots import check_target, spread_out
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import require_channels
 from eupnea_host.recording.labels import subjects_of
+from eupnea_host.recording.reading import Reading
 from eupnea_host.terminal import note
 
 
@@ -28,12 +29,13 @@ def run(arguments: Namespace) -> int:
     if arguments.output:
         check_target(arguments.output, plot.MAKER)
     chosen = settings.in_force(arguments, settings.read(arguments.params) | {"lung_mechanics": "on"})
-    paths = [p for p in names.expand(arguments.recordings) if not _is_same(p, arguments.points)]
+    reading = Reading.of(arguments)
+    paths = [p for p in names.expand(arguments.recordings, reading) if not _is_same(p, arguments.points)]
     subjects = subjects_of(paths, arguments.labels)
-    require_channels(subjects, ("flow", "pressure"), "mechanics needs flow and pressure")
+    require_channels(subjects, ("flow", "pressure"), "mechanics needs flow and pressure", reading)
     knowns = _knowns(list(subjects), arguments)
     results = [
-        _compare(path, name, known, chosen)
+        _compare(path, name, known, chosen, reading)
         for path, name, known in zip(subjects, names.short_names(subjects), knowns, strict=True)
     ]
     fitted = [each for each in results if each.figures]
@@ -69,8 +71,8 @@ def _knowns(paths: Sequence[Path], arguments: Namespace) -> list[Known]:
     return knowns
 
 
-def _compare(path: Path, name: str, known: Known, chosen: settings.Settings) -> Result:
-    breaths = breaths_in(path, chosen)
+def _compare(path: Path, name: str, known: Known, chosen: settings.Settings, reading: Reading) -> Result:
+    breaths = breaths_in(path, chosen, reading)
     if not breaths.loops:
         note(f"{path}: no breath has a static curve. {commonest_reason(breaths.withheld)}")
         return Result(path, name, breaths, known, {})

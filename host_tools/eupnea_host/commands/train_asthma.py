@@ -17,6 +17,7 @@ from eupnea_host.errors import UserError
 from eupnea_host.output import check_writable
 from eupnea_host.recording import names
 from eupnea_host.recording.labels import labels_of
+from eupnea_host.recording.reading import Reading
 from eupnea_host.terminal import note
 
 _SIGNIFICANT = 0.05
@@ -58,13 +59,14 @@ def run(arguments: Namespace) -> int:
 
 
 def _labelled_subjects(arguments: Namespace, barometric_mmhg: float) -> tuple[list[Subject], dict[str, bool]]:
-    labels = labels_of(names.expand(arguments.recordings), arguments.labels)
+    reading = Reading.of(arguments)
+    labels = labels_of(names.expand(arguments.recordings, reading), arguments.labels)
     classes = classes_of(labels, arguments.labels, arguments.positive)
     if not classes:
         raise UserError(why_no_classes(arguments.labels))
     check_sizes(list(classes.values()), FOLDS, "Training")
-    check_recordings(list(labels))
-    return measure({path: each.subject for path, each in labels.items()}, barometric_mmhg), classes
+    check_recordings(list(labels), reading)
+    return measure({path: each.subject for path, each in labels.items()}, barometric_mmhg, reading), classes
 
 
 def _usable(inputs: Sequence[str], subjects: Sequence[Subject]) -> list[str]:

@@ -20,6 +20,7 @@ from eupnea_host.errors import UserError
 from eupnea_host.output import check_writable
 from eupnea_host.recording import names
 from eupnea_host.recording.labels import labels_of
+from eupnea_host.recording.reading import Reading
 from eupnea_host.scoring import HEADING, Score, pooled
 from eupnea_host.terminal import note
 
@@ -35,8 +36,9 @@ def run(arguments: Namespace) -> int:
     default, experts = layouts.named("default"), _experts(arguments.features, arguments.sets)
     starts = experts if arguments.from_scratch or arguments.features or arguments.sets else default
     params = training.with_networks(chosen.values, default)
-    labelled = labels_of(names.expand(arguments.recordings), arguments.labels)
-    references = [reference_of(path, each, arguments.channels) for path, each in labelled.items()]
+    reading = Reading.of(arguments)
+    labelled = labels_of(names.expand(arguments.recordings, reading), arguments.labels)
+    references = [reference_of(path, each, arguments.channels, reading) for path, each in labelled.items()]
     traces, groups, held_out = training.held_apart([_read(each, chosen, starts) for each in references])
 
     findings, lesser = [], []

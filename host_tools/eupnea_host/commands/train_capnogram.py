@@ -16,6 +16,7 @@ from eupnea_host.errors import UserError
 from eupnea_host.output import check_writable
 from eupnea_host.recording import names
 from eupnea_host.recording.labels import subjects_of
+from eupnea_host.recording.reading import Reading
 from eupnea_host.terminal import note
 from fixed_tables import m3_prior
 
@@ -29,7 +30,10 @@ def run(arguments: Namespace) -> int:
     check_writable(arguments.output)
     base = settings.to_change(arguments.params, arguments.output)
     chosen = settings.in_force(arguments, base)
-    expirations = collect(subjects_of(names.expand(arguments.recordings), arguments.labels), chosen)
+    reading = Reading.of(arguments)
+    expirations = collect(
+        subjects_of(names.expand(arguments.recordings, reading), arguments.labels), chosen, reading
+    )
     limit_percent = chosen.values["fit_limit_percent"]
     # A breath with no plateau has no values to learn from.
     by_default = [done for each in expirations if (done := measure(M3, each, limit_percent)).values]

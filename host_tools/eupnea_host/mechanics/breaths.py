@@ -10,18 +10,20 @@ from numpy.typing import NDArray
 from eupnea import reasons
 from eupnea.channels import RATE_HZ, VOLUME_PER_ML
 from eupnea.columns import Row
-from eupnea.mechanics.fit import Fit
-from eupnea.mechanics.regression import static_terms
+from eupnea.kernels.regression import TERMS
+from eupnea.mechanics.fit import Fit, static_terms
 from eupnea.mechanics.statics import Statics
 from eupnea.mechanics.trace import Trace
 from eupnea.rows import RowMaker
 from eupnea_host.readout import report_error
 from eupnea_host.recording.frames import open_recording
+from eupnea_host.recording.reading import Reading
 from eupnea_host.runtimes.firmware import replay
 from eupnea_host.runtimes.launch import launch
 from eupnea_host.settings import Settings
 
 Values = NDArray[np.float64]
+_ONE = 1 << 20  # a breath's volume, for the firmware's integer terms
 _NO_BAR = (reasons.NO_CO2, reasons.NO_NEXT_BREATH)  # to mechanics
 
 
@@ -43,8 +45,9 @@ class Loop:
     held_cmh2o: float | None = None
 
     def static_cmh2o(self, weights_cmh2o: Values, volumes_ml: Values) -> Values:
-        terms = static_terms(volumes_ml / self.tidal_ml, (self.sets_ml / self.tidal_ml).tolist())
-        return np.asarray(self.peep_cmh2o + weights_cmh2o @ terms[: len(weights_cmh2o)])
+        sets = [round(each / self.tidal_ml * _ONE) for each in self.sets_ml]
+        terms = static_terms([round(each / self.tidal_ml * _ONE) for each in volumes_ml], sets, _ONE)
+        return np.asarray(self.peep_cmh2o + terms.reshape(-1, TERMS)[:, : len(weights_cmh2o)] @ weights_cmh2o)
 
 
 @dataclass(frozen=True)
@@ -59,9 +62,9 @@ class _Recorder(Statics):
         super().__init__(trace, params)
         self._kept = kept
 
-    def report(self, fit: Fit, row: Row) -> None:
-        super().report(fit, row)
-        trace = fit.regression.trace
+    def report(self, fit: Fit, sets: list[float], row: Row) -> None:
+        super().report(fit, sets, row)
+        trace = self._trace
         flow = np.array(trace.flow.samples(trace.first, trace.stop)) - trace.zero
         moved = np.cumsum(flow) - flow / 2 - flow[: max(0, trace.start - trace.first)].sum()
         fitted = np.zeros(len(flow), dtype=bool)
@@ -77,13 +80,13 @@ class _Recorder(Statics):
             expiration=trace.expiration - trace.first,
             tidal_ml=trace.volume / VOLUME_PER_ML,
             peep_cmh2o=trace.peep / 100,
-            sets_ml=np.array(fit.regression.sets) * trace.volume / VOLUME_PER_ML,
-            ruled_cmh2o=np.array(fit.ruled) * fit.regression.swing / 100,
-            seven_cmh2o=np.array(fit.seven) * fit.regression.swing / 100,
+            sets_ml=np.array(sets) * trace.volume / VOLUME_PER_ML,
+            ruled_cmh2o=np.array(fit.ruled) * trace.swing / 100,
+            seven_cmh2o=np.array(fit.seven) * trace.swing / 100,
         )
 
 
-def breaths_in(path: Path, settings: Settings) -> Breaths:
+def breaths_in(path: Path, settings: Settings, reading: Reading) -> Breaths:
     kept: dict[int, Loop] = {}
 
     def adapt(rows: RowMaker) -> None:
@@ -91,7 +94,10 @@ def breaths_in(path: Path, settings: Settings) -> Breaths:
             rows.mechanics.statics = _Recorder(rows.mechanics.trace, settings.values, kept)
 
     count, loops, withheld = 0, [], []
-    with open_recording(path, channels=("flow", "pressure")) as recording, launch("cpython") as runtime:
+    with (
+        open_recording(path, channels=("flow", "pressure"), reading=reading) as recording,
+        launch("cpython") as runtime,
+    ):
         for message in replay(runtime, recording, settings.file, adapt):
             report_error(message)
             if message.kind != "row":
@@ -103,4 +109,5 @@ def breaths_in(path: Path, settings: Settings) -> Breaths:
                 loops.append(replace(loop, held_cmh2o=row.get("hold_plateau_cmh2o")))
             else:
                 withheld += [code for code in row["withheld"] if code not in _NO_BAR]
+    recording.tell_doubts(path)
     return Breaths(count, loops, withheld)

@@ -273,4 +273,12 @@ SCENARIOS = {
         script="obstruction",
         seconds=240,
     ),
+    "tour": replace(
+        _PROTOCOL,
+        description="normal breathing, a shut airway from 40 to 68 s, and no effort from 95 to 123 s",
+        script="tour",
+        seconds=150,
+        rate_bpm=15,
+        channels=("co2", "flow", "ribcage", "abdomen"),
+    ),
 }

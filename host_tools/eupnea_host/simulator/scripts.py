@@ -28,7 +28,8 @@ _RESTLESS = (
     ("shallow", 25), ("normal", 20), (OBSTRUCTION, 12), ("normal", 25), ("deep", 10), ("hold", 20),
     ("normal", 20), ("arms_held", 8), ("normal", 20), (OBSTRUCTION, 18), ("normal", 25),
 )  # fmt: skip
-_SCRIPTS = {"protocol": _PROTOCOL, "paced": _PACED, "restless": _RESTLESS}
+_TOUR = (("normal", 40), (OBSTRUCTION, 28), ("normal", 27), ("hold", 28), ("normal", 27))
+_SCRIPTS = {"protocol": _PROTOCOL, "paced": _PACED, "restless": _RESTLESS, "tour": _TOUR}
 
 
 @dataclass(frozen=True)

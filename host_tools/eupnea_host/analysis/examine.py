@@ -1,0 +1,169 @@
+"""Runs the firmware over one recording, and keeps what the study asks for."""
+
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eupnea.channels import RATE_HZ
+from eupnea.params import CHOICES
+from eupnea_host import settings
+from eupnea_host.analysis.clock import Clock
+from eupnea_host.analysis.events import EventLog, of_type
+from eupnea_host.analysis.excerpt import Excerpt
+from eupnea_host.analysis.periods import Periods
+from eupnea_host.analysis.result import Result
+from eupnea_host.analysis.span import Span
+from eupnea_host.analysis.summary import Summary
+from eupnea_host.analysis.timed_tables import Entry, read_marks, read_spans
+from eupnea_host.breath_table import number
+from eupnea_host.errors import UserError
+from eupnea_host.protocol import Message
+from eupnea_host.recording import names
+from eupnea_host.recording.frames import Recording, open_recording
+from eupnea_host.recording.reading import Reading
+from eupnea_host.recording.sidecar import Sidecar
+from eupnea_host.runtimes.firmware import Adapter, replay, with_capnogram_model
+from eupnea_host.runtimes.launch import Runtime
+
+if TYPE_CHECKING:
+    from eupnea_host.report.gallery import Gallery
+
+Listener = Callable[[Message], None]
+
+_TRAIL_S = 60  # analysed after a span, for its last breath to end
+
+
+@dataclass(frozen=True)
+class Request:
+    arguments: Namespace  # of `eupnea analyze`
+    stored: dict[str, Any] | None  # the settings of --params
+    excluded: list[Entry]
+    marks: list[Entry] | None
+
+    @classmethod
+    def of(cls, arguments: Namespace, recordings: Sequence[Path]) -> "Request":
+        """Refuses what would fail for every recording."""
+        if arguments.from_s >= arguments.to_s:
+            raise UserError("--to is no later than --from. Give both in seconds from the first sample.")
+        stored = settings.read(arguments.params) if arguments.params else None
+        settings.in_force(arguments, stored or {})
+        _desktop_model(arguments)
+        excluded = read_spans(arguments.exclude, recordings) if arguments.exclude else []
+        marks = read_marks(arguments.marks, recordings) if arguments.marks else None
+        return cls(arguments, stored, excluded, marks)
+
+    def span_of(self, path: Path) -> Span:
+        own = (entry.mark for entry in self.excluded if entry.is_for(path))
+        excluded = ((mark.time_s, mark.time_s + (mark.length_s or 0)) for mark in own)
+        return Span(self.arguments.from_s, self.arguments.to_s, excluded)
+
+
+def examine(path: Path, request: Request, runtime: Runtime, listener: Listener) -> Result:
+    """The `listener` is given each message of the span as it comes."""
+    arguments, span = request.arguments, request.span_of(path)
+    chosen, remarks = _settings_for(path, request)
+    given = None if request.marks is None else [entry.mark for entry in request.marks if entry.is_for(path)]
+    summary, log = Summary(chosen.values["patient"], span), EventLog(span, chosen.values["apnea_s"])
+    with open_recording(path, chosen.barometric_mmhg, arguments.channels, Reading.of(arguments)) as recording:
+        periods, clock = Periods(recording.marks, given), Clock.of(recording)
+        gallery = _gallery(recording, span) if arguments.report else None
+        excerpt = Excerpt(recording, span.to_s + _TRAIL_S, gallery.see if gallery else None)
+        # From the first sample, whatever the span: finders that began in an apnea could count heartbeats.
+        for message in replay(runtime, excerpt, chosen.file, _desktop_model(arguments)):
+            log.add(message)
+            if not _is_kept(message, span):
+                continue
+            if message.kind == "row":
+                message.fields["clock"] = clock.at(number(message.fields, "expiration_s") or 0)
+                periods.add(message.fields)
+                if gallery:
+                    gallery.add(message.fields)
+            summary.add(message)
+            listener(message)
+    length_s = recording.frames / RATE_HZ
+    if not span.kept_s(0, length_s):
+        raise UserError(
+            f"{path} lasts {length_s:.1f} s, and none of it is in the span. Check --from and --exclude."
+        )
+    sidecar = recording.sidecar or Sidecar()
+    events = log.events(length_s, periods.marks, sidecar.alarms)
+    remarks += summary.remarks(recording, of_type(events, "apnea"))
+    starts_s = {
+        "Marks": [mark.time_s for mark in periods.marks],
+        "Excluded spans": [s for s, _ in span.excluded],
+    }
+    for what, times_s in starts_s.items():
+        if late := sum(length_s < time_s < span.to_s for time_s in times_s):
+            remarks.append(f"{what} that lie after the last sample, at {length_s:.1f} s: {late}.")
+    result = Result(
+        path=path,
+        columns=recording.columns,
+        rate_hz=recording.rate_hz,
+        readings=recording.readings,
+        clock=clock,
+        span=span,
+        end_s=min(length_s, span.to_s),
+        settings=chosen.own,
+        recorded_by=sidecar.firmware,
+        simulated=bool(names.simulated_truth(path)),
+        tally=summary.tally,
+        withheld=summary.withheld,
+        flags=summary.flags,
+        remarks=remarks,
+        events=events,
+        periods=list(periods.within(span, length_s)),
+    )
+    return _with_plots(result, gallery, arguments, chosen) if gallery else result
+
+
+def _gallery(recording: Recording, span: Span) -> "Gallery":
+    from eupnea_host.report.gallery import Gallery
+
+    return Gallery(recording.channels, span)
+
+
+def _with_plots(
+    result: Result, gallery: "Gallery", arguments: Namespace, chosen: settings.Settings
+) -> Result:
+    from eupnea_host.capnogram.comparison import methods  # slow to import, as is matplotlib
+    from eupnea_host.report.plots import draw
+
+    method = methods(chosen.values["m3_prior"])[arguments.capnogram_model or chosen.values["capnogram_model"]]
+    return replace(result, figures=draw(gallery, result, method))
+
+
+def _settings_for(path: Path, request: Request) -> tuple[settings.Settings, list[str]]:
+    """A board's own, unless the user names a file."""
+    sidecar = Sidecar.beside(path)
+    recorded = sidecar.params if sidecar else None
+    chosen = settings.in_force(
+        request.arguments, (recorded or {}) if request.stored is None else request.stored
+    )
+    if recorded is None:
+        return chosen, []
+    as_live = chosen.own == recorded
+    return chosen, [f"The parameters {'are' if as_live else 'differ from'} those that the board had."]
+
+
+def _is_kept(message: Message, span: Span) -> bool:
+    fields = message.fields
+    if message.kind == "row":
+        return span.holds_breath(fields)
+    if message.kind == "apnea":
+        start_s = number(fields, "start_s") or 0
+        return bool(span.kept_s(start_s, start_s + (number(fields, "length_s") or 0)))
+    time_s = number(fields, "time_s" if message.kind == "alarm" else "expiration_s")
+    return time_s is None or span.is_whole() or span.holds(time_s)
+
+
+def _desktop_model(arguments: Namespace) -> Adapter | None:
+    name = arguments.capnogram_model
+    if name is None or name in CHOICES["capnogram_model"]:
+        return None
+    if arguments.runtime != "cpython":
+        raise UserError(f"A board does not run {name}. Leave out --runtime, or choose m3 or fowler.")
+    from eupnea_host.capnogram.models import DESKTOP_MODELS  # slow to import
+
+    return with_capnogram_model(DESKTOP_MODELS[name])

@@ -1,0 +1,99 @@
+"""What the firmware's messages add up to, and the remarks that they call for."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from eupnea import reasons
+from eupnea.channels import BELT_NAMES, RATE_HZ
+from eupnea_host.analysis.span import Span
+from eupnea_host.analysis.tally import Tally
+from eupnea_host.apneas import Apnea
+from eupnea_host.breath_table import Breath
+from eupnea_host.protocol import Message
+from eupnea_host.recording.frames import Recording
+
+_USUAL_MISMATCH_PERCENT = 15
+_LONG_PAUSE_S = 20
+_SLOWEST_HEART_BPM = 40
+_FEW_BREATHS = 10
+
+
+class Summary:
+    def __init__(self, patient: str, span: Span) -> None:
+        self.tally = Tally()
+        self.withheld: Counter[str] = Counter()
+        self.flags: Counter[str] = Counter()
+        self._patient = patient
+        self._span = span
+        self._sources: Counter[str] = Counter()
+        self._quick_by_chest = 0
+        self._status: Breath = {}
+        self._last_s = 0.0
+        self._longest_pause_s = (0.0, 0.0)  # its length and its start
+
+    def add(self, message: Message) -> None:
+        fields = message.fields
+        if message.kind == "status":
+            self._status = fields
+        elif message.kind == "breath" and isinstance(time_s := fields["expiration_s"], float):
+            self._pause_until(time_s)
+        elif message.kind == "row":
+            self.tally.add(fields)
+            self._sources[str(fields["source"])] += 1
+            if fields["source"] in ("belts", "impedance") and isinstance(rate := fields.get("rr_bpm"), float):
+                self._quick_by_chest += rate >= _SLOWEST_HEART_BPM
+            if isinstance(codes := fields["withheld"], list):
+                self.withheld.update(map(str, codes))
+            if isinstance(codes := fields.get("flags"), list):
+                self.flags.update(map(str, codes))
+
+    def remarks(self, recording: Recording, apneas: Sequence[Apnea]) -> Iterator[str]:
+        breaths, medians = self.tally.breaths, self.tally.medians()
+        yield from recording.remarks
+        in_what = (
+            "" if self._span.is_whole() else f" of the {recording.frames / RATE_HZ:.0f} s that were read"
+        )
+        for name, invalid in zip(recording.columns, recording.invalid, strict=True):
+            if invalid:
+                yield f"{name} is empty, missing or out of range for {invalid / RATE_HZ:.2f} s{in_what}."
+        if recording.invalid.min() > recording.frames / 10:
+            yield "Much is missing. If the times are wrong, add --channel time=none --rate HZ."
+        self._pause_until(recording.frames / RATE_HZ)
+        length_s, start_s = self._longest_pause_s
+        if breaths and length_s >= _LONG_PAUSE_S:
+            yield f"The longest time with no breath found is {length_s:.0f} s, from {start_s:.0f} s."
+        if abs(mismatch := medians.get("mismatch_percent", 0)) > _USUAL_MISMATCH_PERCENT:
+            yield f"In and out differ by {mismatch:.0f} %: look for a leak, or zero the flow sensor."
+        if "flow" in recording.channels and (by_co2 := self._sources["co2"]):
+            yield f"Only CO2 showed {by_co2} of the breaths: flow was too small, off, or not in L/min."
+        has_airflow = bool({"flow", "co2"} & set(recording.channels))
+        if has_airflow and (by_chest := self._sources["belts"] + self._sources["impedance"]):
+            yield f"Only the chest showed {by_chest} of the breaths, while flow and CO2 had no valid samples."
+        if not (has_airflow or breaths or self._patient == "infant") and set(BELT_NAMES) & set(
+            recording.channels
+        ):
+            yield "The chest showed no steady rhythm slower than a heart. For infants, set --patient infant."
+        if self.withheld[reasons.NO_PHASE_1] + self.withheld[reasons.CO2_DELAY] > max(2, breaths / 2):
+            yield "CO2 is out of step with flow. Check its delay, and that flow is positive into the patient."
+        if any((each["kind"], each.get("evidence")) == ("unknown", "no_airflow") for each in apneas):
+            yield "At first the chest moved and no air did. If that sensor was off, drop it with --channels."
+        if self._patient == "auto":
+            yield from self._patient_lines(recording)
+
+    def _pause_until(self, time_s: float) -> None:
+        for first_s, last_s in self._span.parts(self._last_s, time_s):
+            self._longest_pause_s = max(self._longest_pause_s, (last_s - first_s, first_s))
+        self._last_s = time_s
+
+    def _patient_lines(self, recording: Recording) -> Iterator[str]:
+        if self._quick_by_chest >= _FEW_BREATHS:
+            yield f"{self._quick_by_chest} of the chest's breaths were as quick as a heart. Set --patient."
+        if self._status.get("patient") == "small":
+            yield "Taken as a small patient. To be sure of tiny breaths, or of heartbeats, set --patient."
+        elif (
+            self._status.get("patient") == "unknown"
+            and "flow" in recording.channels
+            and not self.tally.breaths
+            and recording.frames >= _LONG_PAUSE_S * RATE_HZ
+        ):
+            yield "Flow moved too little to tell from a heartbeat. For a small infant, set --patient infant."

@@ -1,0 +1,92 @@
+"""The tables of events, recordings and periods: their rows, and their cells in a CSV file."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+from eupnea_host.analysis.events import of_type, times_of
+from eupnea_host.analysis.periods import Period
+from eupnea_host.analysis.result import Failure, Outcome, Result
+from eupnea_host.analysis.tally import MEASURES
+from eupnea_host.apneas import EVENT_COLUMNS
+from eupnea_host.breath_table import BY_NAME
+from eupnea_host.protocol import Value
+from eupnea_host.terminal import printable
+
+Row = dict[str, Value]
+
+_FIGURES = ("from_s", "to_s", "analysed_s", "clock", "breaths", "apneas", "apnea_s", "alarms")
+_MEDIANS = tuple(column.name for column in MEASURES)
+
+
+@dataclass(frozen=True)
+class Kind:
+    flag: str
+    what: str
+    columns: tuple[str, ...]
+    known_by: int  # the first columns, which no release will change
+    given: Callable[[Outcome], Iterator[Row]]
+
+    def rows(self, outcome: Outcome) -> list[Row]:
+        named = (row | {"file": str(outcome.path)} for row in self.given(outcome))
+        return [{name: row.get(name) for name in self.columns} for row in named]
+
+
+def cells(row: Mapping[str, Value]) -> Iterator[str]:
+    for name, value in row.items():
+        if isinstance(value, str):
+            yield _as_text(printable(value), "./" if name == "file" else "'")
+        elif isinstance(value, float):
+            yield BY_NAME[name].cell(row) if name in BY_NAME else f"{value:.2f}"
+        else:
+            yield "" if value is None else str(value)
+
+
+def _as_text(text: str, guard: str) -> str:
+    """Never a spreadsheet's formula."""
+    if guard == "./":
+        return text if text[0].isalpha() or text[0] in "./" else guard + text
+    return guard + text if text.lstrip().startswith(tuple("=+-@\uff1d\uff0b\uff0d\uff20")) else text
+
+
+def _events(outcome: Outcome) -> Iterator[Row]:
+    if isinstance(outcome, Result):
+        yield from (event | {"clock": outcome.clock.at(times_of(event)[0])} for event in outcome.events)
+
+
+def _summary(outcome: Outcome) -> Iterator[Row]:
+    if isinstance(outcome, Failure):
+        yield {"status": "failed", "problem": outcome.problem}
+    else:
+        about: Row = {"status": "ok", "channels": ";".join(outcome.columns)}
+        yield about | _figures(outcome, outcome.whole())
+
+
+def _periods(outcome: Outcome) -> Iterator[Row]:
+    if isinstance(outcome, Result):
+        about: Row = {"status": "ok"}
+        yield from (about | {"period": each.name} | _figures(outcome, each) for each in outcome.periods)
+
+
+def _figures(result: Result, period: Period) -> Row:
+    """An event belongs to the period in which it began."""
+    inside = result.events_from(period.from_s, period.to_s)
+    apneas = of_type(inside, "apnea")
+    return {
+        "from_s": float(period.from_s),
+        "to_s": float(period.to_s),
+        "analysed_s": round(float(period.kept_s), 2),
+        "clock": result.clock.at(period.from_s),
+        "breaths": period.breaths,
+        "apneas": len(apneas),
+        "apnea_s": round(float(sum(end_s - start_s for start_s, end_s in map(times_of, apneas))), 2),
+        "alarms": len(of_type(inside, "alarm")),
+        **period.medians,
+    }
+
+
+EVENTS = Kind("events", "table of events", EVENT_COLUMNS, 5, _events)
+SUMMARY = Kind(
+    "summary", "summary", ("file", "status", "problem", "channels", *_FIGURES, *_MEDIANS), 3, _summary
+)
+PERIODS = Kind("periods", "table of periods", ("file", "status", "period", *_FIGURES, *_MEDIANS), 3, _periods)
+KINDS = (EVENTS, SUMMARY, PERIODS)

@@ -1,0 +1,38 @@
+"""Breaths' values, kept as counts so that a long recording takes no more room than a short one."""
+
+import itertools
+from collections import Counter, defaultdict
+
+from eupnea_host.breath_table import COLUMNS, Breath, number
+from eupnea_host.protocol import TIMES
+
+MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in TIMES]
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.breaths = 0
+        self._values: defaultdict[str, Counter[float]] = defaultdict(Counter)
+
+    def add(self, breath: Breath) -> None:
+        self.breaths += 1
+        for column in MEASURES:
+            if (value := number(breath, column.name)) is not None:
+                self._values[column.name][value] += 1
+
+    def count(self, name: str) -> int:
+        return self._values[name].total() if name in self._values else 0
+
+    def medians(self) -> dict[str, float]:
+        return {name: self.quantile(name, 0.5) for name in self._values}
+
+    def quantile(self, name: str, share: float) -> float:
+        counts = self._values[name]
+        values = sorted(counts)
+        reached = list(itertools.accumulate(counts[value] for value in values))
+        place = share * (reached[-1] - 1)
+        low, high = (
+            next(v for v, n in zip(values, reached, strict=True) if n > k)
+            for k in (place // 1, -(-place // 1))
+        )
+        return low + (high - low) * (place % 1)

@@ -1,0 +1,59 @@
+"""Where `analyze` may write. All is checked before the work, so that nothing is lost."""
+
+import os
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from eupnea_host.analysis.tables import KINDS
+from eupnea_host.breath_table import is_breath_table
+from eupnea_host.errors import UserError
+from eupnea_host.output import check_writable, holds_data
+from eupnea_host.recording import names
+from eupnea_host.recording.text import is_table_of
+from eupnea_host.report import is_report
+
+
+def plan(paths: Sequence[Path], arguments: Namespace) -> dict[Path, Path]:
+    """Each recording's breath table."""
+    tables = _breath_tables(paths, arguments.output, len(paths) > 1 or arguments.recordings[0].is_dir())
+    inputs = (arguments.exclude, arguments.marks)
+    taken = {path.resolve() for path in (*tables.values(), *inputs) if path}
+    for kind in KINDS:
+        is_own = partial(is_table_of, columns=kind.columns[: kind.known_by])
+        _claim(getattr(arguments, kind.flag), kind.flag, kind.what, is_own, taken)
+    if arguments.report and arguments.report.suffix.lower() not in (".html", ".htm"):
+        raise UserError("A report is a web page, whose name ends in .html. Give one like report.html.")
+    _claim(arguments.report, "report", "report of Eupnea's", is_report, taken)
+    return tables
+
+
+def _claim(path: Path | None, flag: str, what: str, is_own: Callable[[Path], bool], taken: set[Path]) -> None:
+    if path is None:
+        return
+    check_writable(path)
+    if holds_data(path) and not is_own(path):
+        raise UserError(f"This would replace {path}, which is no {what}. Give --{flag} another place.")
+    if path.resolve() in taken:
+        raise UserError(f"{path} is named twice, and would be no {what} alone. Give --{flag} another place.")
+    taken.add(path.resolve())
+
+
+def _breath_tables(paths: Sequence[Path], output: str | None, several: bool) -> dict[Path, Path]:
+    if output is None:
+        return {}
+    target = Path(output)
+    if several or target.is_dir() or output.endswith(("/", os.sep)):
+        if target.exists() and not target.is_dir():
+            raise UserError(f"{target} is a file, and several recordings need a folder. Give -o a folder.")
+        tables = {path: target / f"{names.stem(path)}.csv" for path in paths}
+    else:
+        tables = {paths[0]: target}
+    taken: dict[str, Path] = {}
+    for path, table in tables.items():
+        if holds_data(table) and not is_breath_table(table):
+            raise UserError(f"This would replace {table}, which is no breath table. Give -o another place.")
+        if (other := taken.setdefault(table.name.casefold(), path)) != path:
+            raise UserError(f"{other} and {path} would both be written to {table}. Analyse them apart.")
+    return tables

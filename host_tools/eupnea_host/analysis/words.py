@@ -1,0 +1,143 @@
+"""A result in words and small tables, for a terminal or a page."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from eupnea_host.analysis.events import Event, of_type, times_of
+from eupnea_host.analysis.periods import Period
+from eupnea_host.analysis.result import Failure, Outcome, Result
+from eupnea_host.analysis.tally import MEASURES
+from eupnea_host.apneas import describe
+from eupnea_host.breath_table import BY_NAME, LPC, SHAPE, Column, explain
+from eupnea_host.recording.names import short_names
+from eupnea_host.terminal import lay_out
+
+Table = tuple[list[str], list[list[str]]]  # a heading, and rows
+
+# The measures that stand for a period or a recording, the most telling first
+HEADLINES = [
+    BY_NAME[name]
+    for name in (
+        "rr_bpm",
+        "vte_ml",
+        "etco2_mmhg",
+        "vdaw_ml",
+        "peep_cmh2o",
+        "compliance_ml_per_cmh2o",
+        "s3_mmhg_per_l",
+        "plateau_cmh2o",
+        "phase_deg",
+    )
+]
+_APNEAS_SHOWN = 10
+_PERIODS_SHOWN = 12
+_LONGEST_NAME = 24
+_HEADLINES_SHOWN = 6
+
+
+def lines(result: Result) -> Iterator[str]:
+    tally = result.tally
+    yield extent(result)
+    yield from result.readings
+    yield {0: "No breaths were found.", 1: "1 breath"}.get(tally.breaths, f"{tally.breaths} breaths")
+    if medians := tally.medians():
+        yield f"{'':22}{'median':>9}  {'middle half':^20} {'breaths':>7}"
+    for label, low, middle, high, breaths in quartiles(result):
+        yield f"{label:22}{middle:>9}  {low:>8} to {high:<8} {breaths:>7}"
+    for name, family in (("LPC 1 to 8", LPC), ("shape 1 to 8", SHAPE)):
+        if family[0].name in medians:
+            yield f"{name:13}" + "".join(f"{medians[column.name]:z8.3f}" for column in family)
+    for code, count in result.withheld.most_common():
+        yield f"Withheld in {count}: {code} ({explain(code)})"
+    for code, count in result.flags.most_common():
+        yield f"Flagged in {count}: {code} ({explain(code)})"
+    yield from remarks(result)
+    if result.periods:
+        yield "Medians between marks:"
+        yield from lay_out(*_narrowed(period_table(result.periods[:_PERIODS_SHOWN], _HEADLINES_SHOWN)))
+    if len(result.periods) > _PERIODS_SHOWN:
+        yield f"{len(result.periods)} periods in all. --periods FILE lists them."
+
+
+def extent(result: Result) -> str:
+    span, whole = result.span, result.whole()
+    text = f"{whole.kept_s:.1f} s at {result.rate_hz:.4g} Hz: {', '.join(result.columns)}"
+    if not span.is_whole():
+        text += f"; from {whole.from_s:.1f} to {whole.to_s:.1f} s"
+    if (left_out_s := whole.to_s - whole.from_s - whole.kept_s) > 0.005:
+        text += f", less {left_out_s:.1f} s excluded"
+    return f"{text}; time 0 is {start}" if (start := result.clock.in_words(0)) else text
+
+
+def headlines(result: Result) -> Iterator[tuple[Column, str]]:
+    whole = result.whole()
+    shown = _headlines_of([whole])
+    return zip(shown, _cells(whole, shown), strict=True)
+
+
+def quartiles(result: Result) -> Iterator[tuple[str, ...]]:
+    """Each measure's label, its three quartiles, and the count of breaths that have it."""
+    for column in MEASURES:
+        if (count := result.tally.count(column.name)) and column not in (*LPC, *SHAPE):
+            values = ({column.name: result.tally.quantile(column.name, q)} for q in (0.25, 0.5, 0.75))
+            yield column.label_with_unit, *map(column.cell, values), str(count)
+
+
+def remarks(result: Result) -> Iterator[str]:
+    yield from result.remarks
+    apneas = of_type(result.events, "apnea")
+    for apnea in apneas[:_APNEAS_SHOWN]:
+        clock = result.clock.in_words(times_of(apnea)[0])
+        yield describe(apnea) + (clock and f", at {clock}")
+    if len(apneas) > _APNEAS_SHOWN:
+        yield f"{len(apneas)} apneas in all: {counted(apneas, 'kind')}. --events FILE lists them."
+    if alarms := of_type(result.events, "alarm"):
+        yield f"Alarms that a board would give: {counted(alarms, 'name')}."
+
+
+def counted(events: Sequence[Event], key: str) -> str:
+    return ", ".join(f"{count} {name}" for name, count in Counter(str(e[key]) for e in events).most_common())
+
+
+def period_table(periods: Sequence[Period], most: int = len(HEADLINES)) -> Table:
+    shown = _headlines_of(periods)[:most]
+    rows = [[p.name, f"{p.from_s:.1f}", str(p.breaths), *_cells(p, shown)] for p in periods]
+    return ["after", "from", "breaths", *(c.label for c in shown)], [["", "s", "", *_units(shown)], *rows]
+
+
+def file_table(outcomes: Sequence[Outcome], most: int = len(HEADLINES)) -> Table:
+    wholes = {each.path: each.whole() for each in outcomes if isinstance(each, Result)}
+    shown = _headlines_of(list(wholes.values()))[:most]
+    rows = [["", "s", "", "", *_units(shown)]]
+    for name, each in zip(short_names([each.path for each in outcomes]), outcomes, strict=True):
+        if isinstance(each, Failure):
+            rows.append([name, "failed"])
+        else:
+            whole, apneas = wholes[each.path], len(of_type(each.events, "apnea"))
+            rows.append([name, f"{whole.kept_s:.0f}", str(whole.breaths), str(apneas), *_cells(whole, shown)])
+    return ["file", "length", "breaths", "apneas", *(column.label for column in shown)], rows
+
+
+def file_lines(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    yield "Medians of each recording (--summary FILE writes every measure's):"
+    yield from lay_out(*file_table(outcomes, _HEADLINES_SHOWN))
+
+
+def _headlines_of(periods: Sequence[Period]) -> list[Column]:
+    return [column for column in HEADLINES if any(column.name in period.medians for period in periods)]
+
+
+def _units(columns: Sequence[Column]) -> list[str]:
+    return [column.unit for column in columns]
+
+
+def _cells(period: Period, columns: Sequence[Column]) -> list[str]:
+    values = (period.medians.get(column.name) for column in columns)
+    return ["-" if value is None else f"{value:z.1f}" for value in values]
+
+
+def _narrowed(table: Table) -> Table:
+    cut = _LONGEST_NAME - 3
+    return table[0], [
+        [name if len(name) <= _LONGEST_NAME else f"{name[:cut]}...", *r] for name, *r in table[1]
+    ]

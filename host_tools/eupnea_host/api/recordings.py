@@ -1,0 +1,109 @@
+"""Reads and analyses a recording for a notebook."""
+
+import csv
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eupnea_host import settings
+from eupnea_host.analysis import tables, words
+from eupnea_host.analysis.examine import Request, examine
+from eupnea_host.analysis.timed_tables import listed_marks, listed_spans
+from eupnea_host.api.options import Place, parse
+from eupnea_host.api.shapes import Breaths, Signals, row_of, signals_of
+from eupnea_host.errors import UserError
+from eupnea_host.protocol import Message
+from eupnea_host.readout import report_error
+from eupnea_host.recording.frames import open_recording
+from eupnea_host.recording.reading import Reading
+from eupnea_host.runtimes.launch import launch
+
+_OF_THE_COMMAND = ("output", "json", "all", "events", "periods", "summary", "report", "jobs")
+_NO_VALUE = ("<NA>", "NaT")  # as pandas writes them
+_BLOCK_FRAMES = 10_000
+
+
+def read(
+    path: Place,
+    *,
+    rate: float | None = None,
+    channel: Mapping[str, str] | Iterable[str] | None = None,
+    barometric_mmhg: float | None = None,
+) -> Signals:
+    """The samples as the firmware would be given them."""
+    arguments = parse(
+        ["analyze"], [path], {"rate": rate, "channel": channel, "barometric_mmhg": barometric_mmhg}
+    )
+    _check_is_one(arguments.recordings[0])
+    barometric_mmhg = settings.in_force(arguments).barometric_mmhg
+    with open_recording(arguments.recordings[0], barometric_mmhg, None, Reading.of(arguments)) as recording:
+        frames = np.vstack(list(recording.blocks(_BLOCK_FRAMES)))
+    signals = signals_of(dict(zip(recording.channels, frames.T, strict=True)))
+    signals.start = recording.start
+    signals.marks = [asdict(mark) for mark in recording.marks]
+    signals.notes = [*recording.readings, *recording.remarks]
+    return signals
+
+
+def analyze(recording: Place | Mapping[str, Any], **options: Any) -> Breaths:
+    """Every breath of a file, or of columns such as a DataFrame's. Keywords are `eupnea analyze`'s flags."""
+    listed = [key for key in ("exclude", "marks") if isinstance(options.get(key), Iterable)]
+    lists = {key: options.pop(key) for key in listed if not isinstance(options[key], str)}
+    breaths = Breaths()
+
+    def take(message: Message) -> None:
+        report_error(message)
+        if message.kind == "row":
+            breaths.append(row_of(message.fields))
+
+    with _as_file(recording) as place:
+        arguments = parse(["analyze"], [place], options, _OF_THE_COMMAND)
+        _check_is_one(arguments.recordings[0])
+        request = Request.of(arguments, arguments.recordings)
+        if "exclude" in lists:
+            request = replace(request, excluded=listed_spans(lists["exclude"]))
+        if "marks" in lists:
+            request = replace(request, marks=listed_marks(lists["marks"]))
+        with launch(arguments.runtime) as runtime:
+            result = examine(arguments.recordings[0], request, runtime, take)
+    if place is not recording:
+        remarks = ["Times count from the table's first row, whatever its own time.", *result.remarks]
+        result = replace(result, path=Path(result.path.stem), remarks=remarks)
+    breaths.events, breaths.periods = tables.EVENTS.rows(result), tables.PERIODS.rows(result)
+    (breaths.summary,) = tables.SUMMARY.rows(result)
+    breaths.notes = [*result.readings, *words.remarks(result)]
+    return breaths
+
+
+def _check_is_one(path: Path) -> None:
+    if path.is_dir():
+        raise UserError(f"{path} is a folder. Give one recording at a time.")
+
+
+@contextmanager
+def _as_file(recording: Any) -> Iterator[Place]:
+    """Columns take the same way as a file's, with its names, units and checks."""
+    if not (isinstance(recording, Mapping) or hasattr(recording, "columns")):
+        yield recording
+        return
+    with tempfile.TemporaryDirectory(prefix="eupnea-") as folder:
+        path = Path(folder, "columns.csv")
+        with path.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(recording.keys())
+            try:
+                rows = zip(*(recording[name] for name in recording), strict=True)
+                writer.writerows(["" if str(cell) in _NO_VALUE else cell for cell in row] for row in rows)
+            except (TypeError, ValueError):
+                raise UserError(
+                    "The columns are not all of one length. Give each a value for every sample."
+                ) from None
+        try:
+            yield path
+        except UserError as error:
+            raise UserError(str(error).replace(str(path), "The table")) from None

@@ -1,0 +1,108 @@
+"""The Python API, through pandas. All data is simulated."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import eupnea_host
+from boards import running_board
+from eupnea_host import UserError, analyze, connect, read, train
+from helpers import ROOT, SAMPLES, square_flow
+
+FLOW = {"time_s": np.arange(4000) / 100, "flow_l_min": square_flow(10)}
+
+
+@pytest.fixture
+def adult(eupnea):
+    eupnea("simulate", "adult", "--seconds", 30, "--channels", "co2,flow", "-o", "adult.csv")
+    return "adult.csv"
+
+
+def test_read_gives_what_pandas_reads():
+    path = SAMPLES / "recording-1.csv"
+    ours, theirs = pd.DataFrame(read(path)), pd.read_csv(path)
+    for name in ("time_s", "co2_mmhg", "flow_l_min"):
+        np.testing.assert_allclose(ours[name], theirs[name], atol=0.0051)
+
+
+def test_read_takes_what_the_file_does_not_say(tmp_path):
+    (tmp_path / "-a.csv").write_text("q\n" + "500\n" * 40 + "NA\n")
+    signals = read(tmp_path / "-a.csv", rate=100, channel={"flow": "q:mL/s"})
+    np.testing.assert_array_equal(signals["flow_l_min"], [30] * 40 + [np.nan])
+    assert "mL/s" in signals.notes[0]
+
+
+def test_analyze_gives_the_commands_table(eupnea, adult):
+    eupnea("analyze", adult, "--from", 5, "--co2-delay-ms", 10, "-o", "breaths.csv")
+    theirs = pd.read_csv("breaths.csv", dtype=dict.fromkeys(("withheld", "flags", "clock"), str))
+    ours = pd.DataFrame(analyze(adult, from_s=5, co2_delay_ms=10))
+    assert ours["vdaw_ml"].count() >= 4
+    pd.testing.assert_frame_equal(
+        ours, theirs.fillna({"withheld": "", "flags": "", "clock": ""}), check_dtype=False
+    )
+
+
+@pytest.mark.parametrize("kind", [dict, pd.DataFrame])
+def test_analyze_takes_columns_spans_and_marks(kind):
+    breaths = analyze(kind(FLOW), exclude=[(4.6, 4.7)], marks=[(20, "=half")], channels=["flow"])
+    assert [round(row["expiration_s"]) for row in breaths if row["expiration_s"] > 4][:2] == [10, 14]
+    periods = pd.DataFrame(breaths.periods)
+    assert list(periods["period"]) == ["start", "=half"]
+    assert list(periods["vti_ml"]) == pytest.approx([500, 500], abs=1)
+    assert pd.DataFrame(breaths.events)["start_s"].tolist() == [20]
+    assert breaths.summary["breaths"] == len(breaths)
+
+
+def test_analyze_takes_tables_of_spans_and_marks_and_missing_values():
+    frame = pd.DataFrame(FLOW).convert_dtypes()
+    frame.loc[2000:2099, "flow_l_min"] = pd.NA
+    marks = pd.DataFrame({"text": ["a"], "time_s": [3]})
+    breaths = analyze(frame, exclude=np.array([[30, 35]]), marks=marks)
+    assert (breaths.summary["analysed_s"], breaths.periods[1]["from_s"]) == (35, 3)
+    assert "flow_l_min is empty, missing or out of range for 1.00 s" in " ".join(breaths.notes)
+
+
+def test_connect_gives_breaths_and_exact_samples():
+    with running_board({"flow": square_flow(200)}, "cpython", 10) as virtual, connect(virtual.port) as board:
+        samples = pd.DataFrame(board.samples(2.05))
+        row = next(row for row in board.breaths(30) if not np.isnan(row["rr_bpm"]))
+    assert len(samples) == 205
+    expected = square_flow(200)[np.round(100 * samples["time_s"]).astype(int)]
+    steady = np.abs(samples["flow_l_min"] - expected) < 0.1  # but for the steps, which the sensor rounds
+    assert steady.mean() > 0.95
+    assert (row["rr_bpm"], row["vti_ml"]) == pytest.approx((15, 500), rel=0.02)
+    with pytest.raises(UserError, match="closed"):
+        board.samples(1)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: read("absent.csv"), "Cannot read"),
+        (lambda: analyze("."), "is a folder"),
+        (lambda: analyze(["a.csv"]), "A list is no recording"),
+        (lambda: analyze(pd.Series([1, 2]), rate=100), "A Series is no recording"),
+        (lambda: analyze(FLOW, patient="cat"), "invalid choice"),
+        (lambda: analyze(FLOW, colour=1), "unrecognized"),
+        (lambda: analyze(FLOW, report="r.html"), "for the command alone"),
+        (lambda: analyze(FLOW, exclude=(1, 2)), "is no pair"),
+        (lambda: analyze({"flow_l_min": [1, 2], "time_s": [0]}), "one length"),
+        (lambda: analyze({"flow_l_min": square_flow(1)}), "The table.*--rate"),
+        (lambda: train("cats", "a.csv", "a.params"), "invalid choice"),
+        (lambda: connect(Path("absent")), "Cannot open"),
+    ],
+)
+def test_mistakes_raise_and_print_nothing(eupnea, capsys, call, cause):
+    with pytest.raises(UserError, match=cause):
+        call()
+    assert capsys.readouterr() == ("", "")
+
+
+def test_the_docs_example_runs(adult, capsys):
+    page = (ROOT / "docs" / "api.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {})
+    assert 140 < float(capsys.readouterr().out.split()[0]) < 160
+    assert all(f"`{name}" in page for name in eupnea_host.__all__)
