@@ -45,7 +45,7 @@ def test_every_verdict_feature_and_kind_of_evidence_is_explained():
     assert all(f"| `{code.decode()}` | {meaning} |" in page("belts") for code, meaning in VERDICTS.items())
     assert re.findall(r"(?m)^\| `(\w+)`", page("belts").split("### ")[1]) == list(FEATURES)
     assert all(f"| `{code}` | {meaning} |" in page("apneas") for code, meaning in EVIDENCE.items())
-    assert ",".join(EVENT_COLUMNS) in page("apneas")
+    assert ",".join(EVENT_COLUMNS) in page("study")
 
 
 def test_every_setting_scenario_command_and_flag_is_named():
@@ -77,7 +77,19 @@ def test_the_protocols_examples_are_valid_lines():
     assert len(Decoder().feed("".join(lines).encode())) == len(lines) >= 5
 
 
+def anchors(path):
+    headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
     for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")):
-        for target in re.findall(r"\]\((?!https:)([^)#]+)", path.read_text()):
-            assert (path.parent / target).exists(), (path, target)
+        for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)", path.read_text()):
+            target = path.parent / name if name else path
+            assert target.exists(), (path, name)
+            assert not anchor or anchor in anchors(target), (path, name, anchor)
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"(?m)^\| \[.*?\]\(docs/(.*?)\)", (ROOT / "README.md").read_text())
+    assert sorted(listed) == sorted(path.name for path in ROOT.glob("docs/*.md"))
