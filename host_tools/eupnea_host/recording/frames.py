@@ -44,7 +44,7 @@ class Recording:
         self.channels = [COLUMNS[name][0] for name in columns]
         self.rate_hz = rate_hz
         self.remarks = remarks
-        self.doubts: list[str] = []  # those of the remarks that question a unit or a sign
+        self.doubts: list[str] = []  # those of the remarks that question a unit, a sign or the layout
         self.readings: list[str] = []  # how each channel was read
         self.start: datetime | None = None  # of the first sample
         self.start_of_day_s: float | None = None  # where the file has a clock and no date
@@ -140,7 +140,7 @@ def _watched(
 
     def update() -> None:
         source.remarks[:] = [each for each in source.remarks if each not in doubts[settled:]]
-        doubts[settled:] = watcher.doubts()
+        doubts[settled:] = [*source.doubts, *watcher.doubts()]
         source.remarks += doubts[settled:]
 
     for chunk in chunks:

@@ -24,9 +24,8 @@ class Grid:
     saved: datetime | None = None  # soon after the recording, which dates its times of day
     timing: str = ""  # where the times were made by the reader, how
     is_aligned: bool = False  # by spaces, so that a missing cell would move the others
-    headings: list[list[str]] = field(
-        default_factory=list
-    )  # rows that may come again, where files were joined
+    headings: list[list[str]] = field(default_factory=list)  # they come again where files were joined
+    qualifiers: list[list[str]] = field(default_factory=list)  # other rows of the heading, as wide as it
 
 
 def split_rows(path: Path, lines: Iterable[str], separator: str, first_line: int) -> Iterator[Row]:

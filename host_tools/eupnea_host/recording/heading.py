@@ -46,17 +46,23 @@ def plain_grid(path: Path, head: Sequence[str], from_line: Callable[[int], Itera
     layout = _native(path, head) or _likeliest(path, head)
     headings = [_cells(path, line, layout.separator) for line in head[layout.below - 1 : layout.below]]
     below, units = layout.below, [""] * len(layout.names)
+    qualifiers = []
     if any(layout.names):
+        # Above the names, only a row that leaves the first column bare: titles and notes begin there.
+        above = _cells(path, head[below - 2], layout.separator) if below > 1 else []
+        qualifiers += [above] if len(above) == len(units) and not above[0].strip() else []
         rows = [(k, _cells(path, head[k], layout.separator)) for k in range(below, len(head))[:_TAIL_ROWS]]
         filled = [(k, cells) for k, cells in rows if "".join(cells).strip()]
         for k, cells in filled[:_MOST_ROWS_BELOW]:
             if any(map(is_value, cells)):
                 break
             fits = layout.separator != SPACES or len(cells) == len(units)
-            if fits and not any(map(unit_named, units)) and _may_be_units(cells):
-                units = (cells + [""] * len(units))[: len(units)]
-                _check_units(path, k + 1, layout.names, units)
-                headings.append(cells)
+            if fits and _may_be_units(cells):
+                qualifiers.append((cells + [""] * len(units))[: len(units)])
+                if not any(map(unit_named, units)):
+                    units = qualifiers[-1]
+                    _check_units(path, k + 1, layout.names, units)
+                    headings.append(cells)
             below = k + 1 if _has_words(cells) or not "".join(cells).strip(" -") else below
     rates = {m[1] or m[2] for line in head[: layout.below] if (m := _STATED_RATE.search(line[:200]))}
     return Grid(
@@ -65,6 +71,7 @@ def plain_grid(path: Path, head: Sequence[str], from_line: Callable[[int], Itera
         rate_hz=to_number(rates.pop()) if len(rates) == 1 else None,
         is_aligned=layout.separator == SPACES,
         headings=headings if any(layout.names) else [],
+        qualifiers=qualifiers,
     )
 
 

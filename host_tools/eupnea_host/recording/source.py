@@ -80,6 +80,7 @@ class Source(ABC):
     def __init__(self, path: Path, remarks: list[str]) -> None:
         self.path = path
         self.remarks = remarks
+        self.doubts: list[str] = []  # that the layout was read as it was meant
         self.signals: list[Signal] = []
         self.is_brief = False  # a few rows, as of notes
         self.timing = ""  # how the time was read, unless plainly

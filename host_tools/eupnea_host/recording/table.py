@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from eupnea_host.errors import UserError
-from eupnea_host.recording import labchart, limits, pb840, servo_u, timing
+from eupnea_host.recording import labchart, layout_doubts, limits, pb840, servo_u, timing
 from eupnea_host.recording.cells import is_text, plain_name, to_number
 from eupnea_host.recording.choice import named
 from eupnea_host.recording.clock import DAY_S, Clock, date_of, is_clock
 from eupnea_host.recording.grid import Grid, Row
 from eupnea_host.recording.heading import is_value, plain_grid
 from eupnea_host.recording.names import TIME
+from eupnea_host.recording.placeholders import without_placeholders
 from eupnea_host.recording.reading import Reading
 from eupnea_host.recording.rows import Field, numbers, sample_rows, unfinished
 from eupnea_host.recording.signals import numbered
@@ -60,6 +61,9 @@ class Table(Source):
         clock = Clock() if time and time.signal in clocks else None
         fields = [Field(time, clock.seconds if clock else to_number)] if time else []
         rows = self._noting_events(reading)
+        if not time and "time" not in reading.by_role():
+            rows = layout_doubts.watching_index(self, self._first, rows)
+        layout_doubts.check_qualifiers(self, picks, self._grid.qualifiers)
         dates = [each for each in self.signals if each.role == "date" and not each.numeric]
         if time and clock and dates:
             rows = timing.within_dates(self, rows, dates[0], time.signal)
@@ -97,8 +101,11 @@ class Table(Source):
                 f"--rate was not used, since the file's times give {stream.rate_hz:.4g} Hz. "
                 "To overrule them, add --channel time=none."
             )
-        stream = Stream(stream.rate_hz, self._marked(stream))
-        return [stream if self._is_own else with_slower_channels(self, picks, stream)]
+        samples = self._marked(stream)
+        if self._is_own:
+            return [Stream(stream.rate_hz, samples)]
+        samples = without_placeholders(self, picks, layout_doubts.watching_ends(self, picks, samples))
+        return [with_slower_channels(self, picks, Stream(stream.rate_hz, samples))]
 
     def _find_grid(self, lines: Iterator[str]) -> Grid:
         head, size = [], 0
