@@ -2,6 +2,7 @@
 
 import ast
 import binascii
+import json
 import threading
 from contextlib import contextmanager, nullcontext
 
@@ -54,6 +55,21 @@ def running_board(signals, runtime="native", speed=15):
         finally:
             stop.set()
             thread.join()
+
+
+def monitored(eupnea, board, is_enough, *flags):
+    """The output and errors of `eupnea monitor`, run for as long as this machine needs to give enough."""
+    output = errors = ""
+    for seconds in (1, 2, 4, 8, 16, 32):
+        _, more, told = eupnea("monitor", "--port", board.port, *flags, "--seconds", seconds)
+        output, errors = output + more, errors + told
+        if is_enough(output):
+            return output, errors
+    raise AssertionError(f"The board did not send it. {errors}")
+
+
+def json_lines(output):
+    return [json.loads(line) for line in output.splitlines()]
 
 
 def sent_for(signals, **params):

@@ -1,6 +1,5 @@
 """`eupnea flash` and `doctor`, with real mpremote against the virtual board."""
 
-import json
 import os
 import random
 import re
@@ -14,7 +13,7 @@ from dataclasses import replace
 import mpy_cross
 import pytest
 
-from boards import running_board
+from boards import json_lines, monitored, running_board
 from eupnea_host.board import heap, images, installer, package
 from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.remote import Remote, maintenance
@@ -65,8 +64,7 @@ def test_a_newcomer_with_a_bare_board(eupnea, tmp_path):
         assert (status, output.count("): ok"), "no ulab" in errors) == (0, 2, False)
         assert board.files()["main.py.bak"] == b"print('my own')"
         assert not [name for name in board.files() if "belts/watch" in name or "ads1292r" in name]
-        rows = eupnea("monitor", "--port", board.port, "--json", "--seconds", 5)[1].splitlines()
-        assert any(json.loads(row)["vdaw_ml"] for row in rows)
+        monitored(eupnea, board, lambda output: any(row["vdaw_ml"] for row in json_lines(output)), "--json")
         assert mpremote(board, "exec", "import ulab; print(6 * 7)").strip() == "42"
         assert "Restarting it" in eupnea("doctor", "--port", board.port)[1]
         assert board.is_measuring()
@@ -214,8 +212,7 @@ def test_each_example_compiles_for_its_chip_and_fits_its_drive(name, mpy, drive)
 def test_only_these_sensors_code_is_enough(eupnea, channels):
     with running_board(signals_of(patient("ventilated"), *channels), speed=100) as board:
         assert eupnea("upload", SAMPLES / "asthma-1.params", "--port", board.port)[0] == 0
-        _, output, errors = eupnea("monitor", "--port", board.port, "--all", "--seconds", 1.5)
-    assert '"type": "row"' in output
+        _, errors = monitored(eupnea, board, lambda output: output.count('"type": "row"') >= 3, "--all")
     assert "firmware reports" not in errors
 
 

@@ -1,13 +1,12 @@
 """`eupnea upload`, `calibrate` and `silence`, against the virtual board."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import serial
 
-from boards import running_board
+from boards import json_lines, monitored, running_board
 from eupnea import params
 from eupnea_host import settings
 from eupnea_host.board import calibration
@@ -26,11 +25,14 @@ def stored(run):
     return settings.read(Path("got.params").replace("read.params"))
 
 
-def readings(run, channel):
-    lines = map(json.loads, run("monitor", "--all", "--seconds", 0.7)[1].splitlines())
-    return np.array([x for line in lines if line["type"] == "samples" for x in line[channel]], dtype=float)[
-        -300:
-    ]
+def readings(eupnea, board, channel):
+    def latest(output):
+        return [x for line in json_lines(output) if line["type"] == "samples" for x in line[channel]][-300:]
+
+    def is_enough(output):
+        return sum(x is not None for x in latest(output)) == 300
+
+    return np.array(latest(monitored(eupnea, board, is_enough, "--all")[0]))
 
 
 def test_upload_show_download_and_roll_back(eupnea):
@@ -89,11 +91,11 @@ def test_zero_then_silence(eupnea):
             assert run("calibrate", "zero")[0] == 0
             zeros = {name: entry["zero"] for name, entry in stored(run)["calibration"].items()}
             assert zeros == {"flow": pytest.approx(80, abs=1), "pressure": pytest.approx(-120, abs=2)}
-        assert readings(run, "flow").mean() == pytest.approx(0, abs=1)
+        assert readings(eupnea, board, "flow").mean() == pytest.approx(0, abs=1)
         board.do("model('co2').offset = 150")
         assert run("calibrate", "co2")[:2] == (0, "The capnograph has zeroed itself.\n")
-        assert readings(run, "co2").mean() == pytest.approx(0, abs=1)
-        assert "ALARM apnea (high)" in run("monitor", "--seconds", 1)[1]
+        assert readings(eupnea, board, "co2").mean() == pytest.approx(0, abs=1)
+        monitored(eupnea, board, lambda output: "ALARM apnea (high)" in output)
         assert run("silence")[1] == "Silent for two minutes: apnea\n"
         assert run("calibrate", "forget", "flow")[0] == 0
         assert list(stored(run)["calibration"]) == ["pressure"]
@@ -138,7 +140,7 @@ def test_two_points_calibrate_an_analogue_input(eupnea, tmp_path):
         assert "add --counts" in run("calibrate", "adc", "co2", "--values", "0,38")[2]
         assert "must differ" in run("calibrate", "adc", "co2", "--values", "0,38", "--counts", "9,99")[2]
         assert run("calibrate", "adc", "co2", "--values", "0,38", "--counts", f"4096,{counts}")[0] == 0
-        assert readings(run, "co2").mean() == pytest.approx(3800, abs=3)
+        assert readings(eupnea, board, "co2").mean() == pytest.approx(3800, abs=3)
 
 
 def test_belts_calibrated_against_flow_give_volumes_without_it(eupnea):
@@ -147,8 +149,8 @@ def test_belts_calibrated_against_flow_give_volumes_without_it(eupnea):
         run = command_for(eupnea, board)
         assert run("calibrate", "belts", "--seconds", 45)[0] == 0
         board.do("model('flow').set_fault('unplugged')")
-        rows = [json.loads(line) for line in run("monitor", "--json", "--seconds", 3)[1].splitlines()]
-    volumes_ml = [row["vti_ml"] for row in rows if "volume_estimated" in row["flags"]]
+        output, _ = monitored(eupnea, board, lambda text: text.count("volume_estimated") >= 5, "--json")
+    volumes_ml = [row["vti_ml"] for row in json_lines(output) if "volume_estimated" in row["flags"]]
     assert np.median(volumes_ml) == pytest.approx(
         np.median([b["vti_ml"] for b in simulation.breaths]), rel=0.15
     )
