@@ -19,7 +19,6 @@ from eupnea_host.runtimes.process import Process
 
 _DRIVE_ADDRESS = 0x21000000  # RAM of the mps2-an385 that MicroPython's image does not use
 _ARM_EXECUTABLE = b"\x02\x00\x28\x00"
-_mpy_cache: dict[tuple[str, bytes], bytes] = {}  # by name and source, for a command that launches many
 
 
 class Runtime(Protocol):
@@ -98,10 +97,10 @@ def has_viper(program: Path) -> bool:
 def _compiled(folder: Path) -> Iterator[tuple[str, bytes]]:
     for source in sorted(folder.rglob("*.py")):
         name = source.relative_to(folder).as_posix()
-        key = name, source.read_bytes()
-        if key not in _mpy_cache:
-            _mpy_cache[key] = sources.compile_mpy(source.read_text("utf-8"), name, "armv7m")
-        yield name.removesuffix(".py") + ".mpy", _mpy_cache[key]
+        yield (
+            name.removesuffix(".py") + ".mpy",
+            sources.compile_mpy(source.read_text("utf-8"), name, "armv7m"),
+        )
 
 
 def _emulate(image: Path, folder: Path, data: Mapping[str, bytes]) -> Process:

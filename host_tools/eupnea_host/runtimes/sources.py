@@ -11,7 +11,7 @@ import eupnea
 import fixed_tables
 from eupnea_host.errors import UserError
 from eupnea_host.layout import BOARDS, FIRMWARE
-from eupnea_host.runtimes.shrink import shrink
+from eupnea_host.runtimes.link_cache import linked
 
 GUEST = Path(__file__).with_name("guest")
 VIRTUAL_BOARD = BOARDS / "virtual"
@@ -46,7 +46,7 @@ def shrunk_files(*, joined: bool, extra: tuple[Path, ...] = ()) -> dict[str, str
     """
     texts = {module_name(name): path.read_text("utf-8") for name, path in board_files().items()}
     outside = [path.read_text("utf-8") for path in (*_beside().values(), FIRMWARE / "main.py", *extra)]
-    modules = shrink(texts, joined=joined, outside=outside)
+    modules = linked(texts, joined=joined, outside=outside)
     packages = {name.rpartition(".")[0] for name in modules}
     return {
         name.replace(".", "/") + ("/__init__.py" if name in packages else ".py"): text
@@ -73,6 +73,7 @@ def _without_viper(text: str) -> str:
     return re.sub(r"(?m)^@micropython\.viper", "", text)
 
 
+@functools.cache
 def compile_mpy(text: str, name: str, architecture: str | None) -> bytes:
     import mpy_cross
 
