@@ -4,6 +4,7 @@ import ast
 import inspect
 import random
 from array import array
+from functools import cache
 
 import pytest
 from hypothesis import given
@@ -273,6 +274,7 @@ def viper_functions(tree):
     return [node for node in tree.body if isinstance(node, ast.FunctionDef) and node.decorator_list]
 
 
+@cache
 def checked_kernel(source, name):
     tree = ast.parse(source)
     for function in viper_functions(tree):

@@ -1,4 +1,4 @@
-"""A newcomer's first commands, in a copy of the project with nothing installed."""
+"""A newcomer's first commands, in a copy of the project that is not installed."""
 
 import os
 import re
@@ -57,12 +57,16 @@ def test_the_readmes_first_screen(checkout, tmp_path):
     bare = {
         "PATH": str(tools),
         "CI": "",
-        "PIP_COMPILE": "no",  # most of the time, for modules that are never imported
-        "PYTHONDONTWRITEBYTECODE": "",  # so that the rest are compiled once, and not by every command
+        "PYTHONDONTWRITEBYTECODE": "",  # so that it is compiled once, and not by every command
         "EUPNEA_RUNTIMES": "",
         "ARGS": "--numprocesses 1 -k 'lock_would_catch or worked_example'",
     }
-    said = {command: run(command, checkout, **bare) for command in commands}
+    venv.create(checkout / ".venv", symlinks=True)
+    (packages,) = checkout.glob(".venv/lib/*/site-packages")
+    said = {}
+    for command in commands:
+        lend_requirements(metadata.distribution("eupnea"), packages, "dev" * (command == "make test"))
+        said[command] = run(command, checkout, **bare)
     assert "runs on CPython" in said["make demo"]
     assert len(re.findall(r"(?m)^( +-?\d+\.\d){8}(  \(delay_unsure\))?$", said["make demo"])) == 4
     assert said["make demo"].count("no_start") == 1  # the first, which began as the sensors started
@@ -79,10 +83,10 @@ def test_in_ci_a_missing_runtime_fails(monkeypatch, tmp_path):
     assert raised.type is pytest.fail.Exception
 
 
-def lend_requirements(distribution, folder):
-    """Link in our own copies of just what it declares. The README's test fetches them afresh."""
+def lend_requirements(distribution, folder, extra=""):
+    """Link in our own copies of just what it declares. `make setup` has fetched them already."""
     for requirement in map(Requirement, distribution.requires or ()):
-        if requirement.marker is None or requirement.marker.evaluate({"extra": ""}):
+        if requirement.marker is None or requirement.marker.evaluate({"extra": extra}):
             ours = metadata.distribution(requirement.name)
             assert requirement.specifier.contains(ours.version, prereleases=True), requirement
             for name in {file.parts[0] for file in ours.files} - {"..", "__pycache__"}:
