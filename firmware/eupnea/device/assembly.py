@@ -2,7 +2,7 @@
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.kernels.sensors import CLOCKED
-from eupnea.platform import machine
+from eupnea.platform import machine, watchdog
 
 if TYPE_CHECKING:
     from typing import Any
@@ -36,7 +36,8 @@ def assemble(wiring: "dict[str, Any]") -> "Bedside":
 def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
     from eupnea.device import bedside
 
-    board = bedside.Bedside(wiring["board"], tuple(wiring["channels"]), pins, _reset_cause())
+    reset = watchdog.rp2_reset or _reset_cause()
+    board = bedside.Bedside(wiring["board"], tuple(wiring["channels"]), pins, reset)
     grid = board.grid
     buses: dict[tuple[str, object], Any] = {}
     for part in wiring["parts"]:

@@ -114,6 +114,7 @@ class _Platform:
 
     class watchdog:
         feed = watch = stand_by = int
+        rp2_reset = ""
 
     Stdio = _Part
     kbd_intr = int
