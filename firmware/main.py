@@ -6,5 +6,8 @@ from eupnea.startup import start
 
 loop = start(Board())
 if __name__ == "__main__":  # the virtual board takes the steps itself
+    import machine
+
     while True:
-        loop.step()
+        if not loop.step():
+            machine.idle()  # until an interrupt, or for a millisecond
