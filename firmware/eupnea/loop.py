@@ -52,7 +52,7 @@ class Loop:
         That is the frames that are due, up to the end of a block; or a piece of the last block's work;
         or else `analyse`, which alone allocates. A generator's locals cost less than attributes.
         """
-        frames, stride = self._frames, self._stride
+        frames, stride, out = self._frames, self._stride, self.link.out
         end = BLOCK_FRAMES * stride
         at = 0
         while True:
@@ -69,6 +69,8 @@ class Loop:
                     if at == end:
                         at = due = 0
                         self._take_block()
+                if out.is_behind:
+                    out.send()
             except Exception as error:  # whatever fails, samples and alarms go on
                 if self.is_broken:
                     raise

@@ -35,6 +35,7 @@ class Outbox:
         self._sequence = 0
         self._crc_table = crc_table()
         self.dropped_bytes = 0
+        self.is_behind = False  # the port has yet to take some
 
     def begin(self) -> None:
         waiting = (self._finished - self._sent) & MASK
@@ -72,11 +73,16 @@ class Outbox:
         self._at = put_samples(self._ring, self._at, frames, keys, stride, count)
 
     def end(self) -> None:
-        self._finished = stop = put_checksum(self._ring, self._finished + 1, self._at, self._crc_table)
+        self._finished = put_checksum(self._ring, self._finished + 1, self._at, self._crc_table)
         self._sequence = (self._sequence + 1) & _SEQUENCE_MASK
+        self.send()
+
+    def send(self) -> None:
+        stop = self._finished
         while self._sent != stop:
             count = (stop if stop > self._sent else SIZE) - self._sent
             taken = self._port.write(self._ring, self._sent, count)
             self._sent = (self._sent + taken) & MASK
             if taken < count:
-                return
+                break
+        self.is_behind = self._sent != stop

@@ -219,7 +219,7 @@ def test_main_samples_on_while_the_host_does_not_read(tmp_path):
             assert board.wait(timeout=60) == 7
         finally:
             board.kill()
-        assert len(board.stdout.read()) == 2048
+        assert len(board.stdout.read()) == 256
 
 
 @pytest.mark.parametrize("reply", [ACK, b"\r"])
