@@ -105,6 +105,33 @@ def test_the_capnostat_is_given_the_pressure_and_the_gases(native):
 
 
 @pytest.mark.parametrize(
+    ("quirks", "params", "state"),
+    [
+        *(({8: quirk}, {}, "ok") for quirk in ("unknown", "nack", "deaf", b"\x01")),
+        ({0xC9: "mute"}, {}, "ok"),
+        (dict.fromkeys((1, 7, 11), "mute"), {"barometric_mmhg": 620}, "ok"),
+        ({7: "unknown"}, {}, "wrong_part"),
+        ({7: b"\x01"}, {}, "wrong_part"),  # kPa
+        ({7: "deaf"}, {}, "no_answer"),
+        ({1: "unknown", 11: "nack"}, {}, "ok"),
+        ({1: "unknown"}, {"barometric_mmhg": 620}, "wrong_part"),
+        ({1: "deaf"}, {}, "no_answer"),
+        ({1: b"\x06\x02"}, {}, "ok"),  # 770 mmHg
+        ({1: b"\x05\x6d"}, {}, "wrong_part"),  # 749 mmHg
+        ({}, {"barometric_mmhg": 330}, "wrong_part"),  # which is below its range
+        ({11: "unknown"}, {"balance_gas": "n2o"}, "wrong_part"),
+        ({11: b"\x10\x01\0\0"}, {}, "wrong_part"),
+    ],
+)
+def test_a_module_gives_co2_if_and_only_if_the_settings_that_matter_hold(native, quirks, params, state):
+    rig = Rig(native, ramp(), **params)
+    rig.do(f"model('co2').quirks = {quirks!r}")
+    errors = rig.until(9 if 0xC9 in quirks else 4).errors("co2")
+    assert rig.sensor("co2")["state"] == state
+    assert errors[-50:].max() <= 1 if state == "ok" else np.isnan(errors).all()
+
+
+@pytest.mark.parametrize(
     ("status", "state"),
     [
         *zip(

@@ -1,6 +1,8 @@
 """A Capnostat 5. It is warm when the virtual board starts, and takes 5 s to boot after that.
 
-Locked up, it obeys nothing but a reset.
+Locked up, it obeys nothing but a reset. `quirks` make it another maker's module. Each is for a setting, by
+its number, or for the command to stop: `unknown`, `nack` and `deaf` ignore it, `mute` obeys without an echo,
+and bytes are a value that cannot be changed.
 """
 
 from virtual_hardware.model import PERIOD_US, Model
@@ -15,7 +17,8 @@ if TYPE_CHECKING:
 _BOOT_PERIODS = 500
 _ZERO_PERIODS = 1500
 _BREATH_PERIODS = 2000
-_SETTING_BYTES = {1: 2, 4: 2, 5: 1, 6: 1, 7: 1, 8: 1, 9: 1, 11: 4}
+_DEFAULTS = {1: b"\x05\x78", 4: b"\x02\x5e", 5: b"\x0a", 6: b"\x14", 7: b"\0", 8: b"\0", 9: b"\x01"}
+_DEFAULTS[11] = b"\x10\0\0\0"
 
 
 def framed(command: int, data: "bytes | bytearray") -> bytes:
@@ -28,6 +31,7 @@ class Device(Model):
         super().__init__(part, world)
         self.period_us = PERIOD_US
         self.status = b""  # in place of its own five bytes
+        self.quirks: dict[int, str | bytes] = {}
         self.offset = 0  # that a zero takes out
         self.received = bytearray()  # by the board's UART
         self.buffer_bytes = 64
@@ -69,10 +73,10 @@ class Device(Model):
             self._sent = 0
         elif command == 0xC9:
             self._streams = False
-            self._send(command, b"")
-        elif command == 0x84 and len(data) - 1 == _SETTING_BYTES.get(data[0]):
-            self.settings[data[0]] = data[1:]
-            self._send(command, data)
+            if command not in self.quirks:
+                self._send(command, b"")
+        elif command == 0x84 and data:
+            self._setting(data[0], data[1:])
         elif command == 0x82:
             answer = 2 if self._zeroing else 3 if self._breathed else 0
             if not answer:
@@ -81,6 +85,25 @@ class Device(Model):
             self._send(command, bytes((answer,)))
         else:
             self._send(0xC8, b"\x01")
+
+    def _setting(self, number: int, value: bytes) -> None:
+        """With no value, it is only asked for."""
+        quirk = self.quirks.get(number, "" if number in _DEFAULTS else "unknown")
+        if isinstance(quirk, bytes):
+            self._send(0x84, bytes((number,)) + quirk)
+        elif quirk == "unknown":
+            self._send(0x84, b"\0")
+        elif quirk == "nack":
+            self._send(0xC8, b"\x01")
+        elif value and len(value) != len(_DEFAULTS[number]):
+            self._send(0xC8, b"\x04")
+        elif value and number == 1 and not 400 <= 128 * value[0] + value[1] <= 850:
+            self._send(0xC8, b"\x05")
+        elif quirk != "deaf":
+            if value:
+                self.settings[number] = value
+            if not (value and quirk == "mute"):
+                self._send(0x84, bytes((number,)) + self.settings.get(number, _DEFAULTS[number]))
 
     def _waveform(self, co2: "int | None") -> bytes:
         if co2 is not None and co2 > 500:
@@ -98,7 +121,7 @@ class Device(Model):
         return bytes((self._sync, counts >> 7, counts & 127)) + extra
 
     def _own_status(self) -> bytes:
-        if not (1 in self.settings and 11 in self.settings):
+        if not all(number in self.settings or number in self.quirks for number in (1, 11)):
             return b"\x00\x10\x00\x00\x03"
         if self._zeroing:
             return b"\x00\x04\x00\x00\x05"

@@ -23,6 +23,8 @@ _ZERO = const(0x82)
 _SETTING = const(0x84)
 _NACK = const(0xC8)
 _STOP = const(0xC9)
+_RESET = const(0xF8)
+_NO_SUCH_COMMAND = const(1)  # a NACK's reason
 _STATUS = const(1)  # this and the next are kinds of data that a waveform packet may carry
 _HARDWARE_STATUS = const(7)
 
@@ -58,8 +60,15 @@ _CONDITIONS = (
     states.CHECK_LINE,
 )
 _ZERO_REQUEST = b"\x82\x01\x7d"
-_RESET_REQUEST = b"\xf8\x01\x07"
-_STREAM_REQUEST = b"\x80\x02\x00\x7e"
+# A setting is its number and then its value.
+_AWAKE = b"\x08\x00"
+_IN_MMHG = b"\x07\x00"
+_PRESSURE = const(1)
+_GASES = const(11)
+_DEFAULTS = b"\x01\x05\x78\x0b\x10\0\0\0"  # 760 mmHg; 16 % of oxygen in air, with no agent
+_NEAR_MMHG = const(10)  # a module may round the pressure, or have a barometer of its own
+_TRIES = const(4)
+_UNKNOWN = const(-1)  # the module says that it has no such setting
 _ZERO_ANSWERS = (b"started", b"not_ready", b"started", b"breaths")
 
 
@@ -71,24 +80,27 @@ class Sensor(Driver):
         self._zeroed = b"none"
 
     def configure(self, params: "Params") -> None:
-        mmhg = max(400, min(850, round(params["barometric_mmhg"])))
+        mmhg = round(params["barometric_mmhg"])
+        o2 = round(params["o2_percent"])
         agent = round(10 * params["agent_percent"])
         balance = ("air", "n2o", "helium").index(params["balance_gas"])
-        self._settings = (
-            b"\x08\x00",  # awake
-            b"\x07\x00",  # in mmHg
-            bytes((1, mmhg >> 7, mmhg & 127)),
-            bytes((11, round(params["o2_percent"]), balance, agent >> 7, agent & 127)),
+        self._settings = bytes(
+            (_PRESSURE, mmhg >> 7, mmhg & 127, _GASES, o2, balance, agent >> 7, agent & 127)
         )
 
     def start(self) -> "Iterator[int]":
         if self.attempts > 1:
-            self.bus.write(_RESET_REQUEST)
-        packets = self._packets()
-        yield from self._ask(packets, _STOP, b"", _BOOT_PERIODS // _ANSWER_PERIODS)
-        for setting in self._settings:
-            yield from self._ask(packets, _SETTING, setting, 3)
-        self.bus.write(_STREAM_REQUEST)
+            self._send(_RESET, b"")
+        # Neither of these two changes a number, so any answer will do, or none.
+        yield from self._ask(_STOP, b"", _BOOT_PERIODS // _ANSWER_PERIODS)
+        yield from self._ask(_SETTING, _AWAKE, 1)
+        settings = self._settings
+        for setting in (_IN_MMHG, settings[:3], settings[3:]):
+            state = yield from self._ask(_SETTING, setting, _TRIES)
+            # A module that lacks a compensation is taken to work at its default. Its unit could be any.
+            if state and not (state == _UNKNOWN and setting in _DEFAULTS):
+                raise SensorError(states.WRONG_PART if state == _UNKNOWN else state)
+        self._send(_WAVEFORM, b"\0")
 
     def zero(self) -> None:
         self._zeroed = b"asked"
@@ -207,22 +219,35 @@ class Sensor(Driver):
                         self._unread, reads = stop - at - 1, 0
                         yield _BAD if total & 127 else _WHOLE
 
-    def _ask(self, packets: "Iterator[int]", command: int, data: bytes, tries: int) -> "Iterator[int]":
-        """Until the sensor answers with the very same packet."""
-        request = bytes((command, len(data) + 1)) + data
-        request += bytes((-sum(request) & 127,))
+    def _ask(self, command: int, data: bytes, tries: int) -> "Generator[int, None, int]":
+        """Until the sensor answers with the same data. Gives OK, or else what its last answer meant."""
+        packet, packets = self._packet, self._packets()
         state = states.NO_ANSWER
-        for _ in range(tries):
-            self.bus.write(request)
-            for _ in range(_ANSWER_PERIODS):
-                yield 0
-                for _ in range(_MOST_PACKETS):
-                    ended = next(packets)
-                    if ended == _WHOLE and self._packet[: len(request)] == request:
-                        return
-                    if ended:
-                        state = states.FAULTY if ended == _WHOLE else states.CORRUPT
-        raise SensorError(state)
+        for turn in range(tries):
+            # Every other try only asks for the value in force, since a module may obey without saying so.
+            self._send(command, data[:1] if turn & 1 else data)
+            for step in range(_ANSWER_PERIODS * _MOST_PACKETS):
+                if not step % _MOST_PACKETS:
+                    yield 0
+                ended = next(packets)
+                told = packet[2 : packet[1] + 1]
+                if ended != _WHOLE:
+                    state = states.CORRUPT if ended else state
+                elif packet[0] == _NACK:
+                    state = _UNKNOWN if packet[2] == _NO_SUCH_COMMAND else states.FAULTY
+                elif packet[0] == command:
+                    if told == data or (
+                        len(told) == len(data) == 3
+                        and told[0] == _PRESSURE
+                        and abs((told[1] - data[1] << 7) + told[2] - data[2]) <= _NEAR_MMHG
+                    ):
+                        return states.OK
+                    state = states.WRONG_PART if packet[2] else _UNKNOWN
+        return state
+
+    def _send(self, command: int, data: bytes) -> None:
+        head = bytes((command, len(data) + 1)) + data
+        self.bus.write(head + bytes((-sum(head) & 127,)))
 
     def _began_zero(self, packet: bytearray) -> bool:
         """Take a packet that is no sample."""
