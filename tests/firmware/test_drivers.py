@@ -254,12 +254,78 @@ def test_an_analogue_input_gives_no_number_until_it_is_calibrated(micropython):
     assert rig.errors("co2")[50:].max() <= 6
 
 
-def test_one_belt_coming_off_leaves_the_other(native):
-    rig = Rig(native, ventilated("ribcage", "abdomen")).until(2)
+BELTS = "".join(
+    f'[{name}]\ndriver = "ldc1612"\nsda = 10\nscl = 11\ninput = {number}\n{{0}}\n'
+    for number, name in enumerate(("ribcage", "abdomen"))
+)
+DRIVES = "result = [model('ribcage').drive(number) for number in (0, 1)]"
+
+
+@pytest.mark.parametrize(
+    ("option", "rp_ohm", "drives"),
+    [
+        ("", [900, 30_000], [31, 7]),
+        ("", [300, 5000], [31, 19]),  # the first rings faintly, with an amplitude warning
+        ("drive = 18", [2500, 5000], [18, 18]),  # and so does this
+    ],
+)
+def test_each_belt_gets_a_drive_that_suits_it_unless_one_is_given(native, option, rp_ohm, drives):
+    rig = Rig(native, ventilated("ribcage", "abdomen"), virtual_wiring(BELTS.format(option)))
+    rig.do(f"model('ribcage').rp_ohm = {rp_ohm}")
+    assert rig.until(3).do(DRIVES) == drives
+    assert max(rig.errors(name)[70:].max() for name in rig.channels) <= 1
+
+
+@pytest.mark.parametrize(("kind", "rp_ohm"), [("lead_off", 20_000), ("noisy_lead", 400)])
+def test_a_belt_is_changed_for_another_and_the_other_belt_goes_on(native, kind, rp_ohm):
+    rig = Rig(native, ventilated("ribcage", "abdomen"))
+    rig.do("model('ribcage').rp_ohm[0] = 8000")
+    kept = rig.until(2).do(DRIVES)[1]
+    rig.do("model('ribcage').rp_ohm[1] = 2000")  # for which the chip would find another drive
+    rig.fault("ribcage", kind)
+    rig.until(6, how=("feed_unevenly", "0"))
+    assert {each["state"] for each in rig.all("sensor")[-6:] if each["channel"] == "ribcage"} == {"lead_off"}
+    assert np.isnan(rig.samples("ribcage")[200:]).all()
+    rig.do(f"rig.world.early_us = 0; model('ribcage').rp_ohm[0] = {rp_ohm}")
+    rig.fault("ribcage", "")
+    assert rig.until(10).do(DRIVES)[1] == kept
+    assert np.nanmax(rig.errors("ribcage")[600:]) <= 1
+    assert not np.isnan(rig.samples("ribcage")[750:]).any()
+    lost = np.isnan(rig.samples("abdomen")[100:])
+    assert lost.sum() <= 40
+    assert np.convolve(lost, np.ones(21)).max() <= 20  # which the belts' filter bridges
+    assert not rig.alarms("abdomen_sensor")
+
+
+def test_a_change_of_drive_is_no_breath(native):
+    """In an apnea one belt's losses fall, so that it is overdriven, and its plug is then pushed home."""
+    rig = Rig(native, signals_of(patient("apnea", 110), "ribcage", "abdomen"))
+    rig.do("model('ribcage').rp_ohm[0] = 1000")
+    rig.until(1).do("model('ribcage').rp_ohm[0] = 1400")
+    before = rig.until(66).do(DRIVES)
     rig.fault("ribcage", "lead_off")
-    rig.until(5)
-    assert (rig.sensor("ribcage")["state"], rig.sensor("abdomen")["state"]) == ("lead_off", "ok")
-    assert rig.errors("abdomen")[100:].max() <= 1
+    rig.until(66.02).fault("ribcage", "")
+    assert rig.until(80).do(DRIVES)[0] < before[0]
+    assert [state for *_, state in rig.alarms("apnea")] == ["on"]
+    assert not [each for each in rig.all("breath") if each["expiration_s"] > 45]
+
+
+def test_a_second_look_at_a_conversion_that_was_out_of_range_gives_no_sample(native):
+    signals = ventilated("ribcage")
+    signals["ribcage"][150:] = np.nan
+    rig = Rig(native, signals).until(2)
+    rig.do("model('ribcage').locked = True")
+    assert np.isnan(rig.until(3).samples("ribcage")[150:]).all()
+    assert rig.sensor("ribcage")["state"] == "out_of_range"
+
+
+@pytest.mark.parametrize("register", range(4))
+def test_a_register_that_is_silently_not_read_gives_no_wrong_sample(native, register):
+    rig = Rig(native, ventilated("ribcage", "abdomen")).until(1.5)
+    rig.do(f"model('ribcage').deaf_to = {register}")
+    errors = np.array([rig.until(2.5).errors(name)[100:] for name in rig.channels])
+    assert np.nanmax(errors) <= 1
+    assert np.isnan(errors).sum() <= 1
 
 
 def test_stored_gains_give_the_belts_a_volume(native):

@@ -79,6 +79,7 @@ def test_it_reads_however_it_was_saved(tmp_path, data):
         ("pico", FLOW + PRESSURE.replace('range = "160MD"', "sda = 4\nscl = 5"), "has no range"),
         ("pico", BELT.format("ribcage", 0) + BELT.format("abdomen", 0), "same input"),
         ("pico", BELT.format("ribcage", 0) + BELT.format("abdomen", 1) + "drive = 3", "same clock, drive"),
+        ("pico", BELT.format("ribcage", 0) + "drive = 32", 'drive = "auto" or 0 to 31'),
         ("pico", '[co2]\ndriver = "adc"\npin = 22', "has no ADC on 22"),
         ("pico", '[co2]\ndriver = "adc"\npin = 26\n[flow]\ndriver = "adc"\npin = 26', "GP26 is both"),
         ("pico", '[co2]\ndriver = "capnostat"\ntx = 2\nrx = 3', "no UART bus"),

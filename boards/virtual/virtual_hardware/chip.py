@@ -140,6 +140,10 @@ class I2C:
         self.writeto(address, bytes((register,)) + data)
 
     def readfrom_mem_into(self, address: int, register: int, into: bytearray) -> None:
+        model = self._reach(address)
+        if getattr(model, "deaf_to", -1) == register:
+            model.deaf_to = -1  # every port then leaves the buffer as it was, and raises nothing
+            return
         self.writeto(address, bytes((register,)))
         self.readfrom_into(address, into)
 

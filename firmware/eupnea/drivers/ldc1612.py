@@ -1,4 +1,8 @@
-"""TI's LDC1612, on I2C: one or two inductance belts, each with a capacitor across it."""
+"""TI's LDC1612, on I2C: one or two inductance belts, each with a capacitor across it.
+
+The chip finds each belt's drive current, which is then fixed (datasheet, 8.1.5.2). A change of drive shifts
+the reading, so a belt gets a new one only within a gap that the belts' filter does not bridge.
+"""
 
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.device import states
@@ -10,14 +14,26 @@ if TYPE_CHECKING:
 
     from eupnea.device.coroutine import Coroutine
 
+_RCOUNT = const(0x08)  # this, the next two and _DRIVE are input 0's, and input 1's follows each
+_SETTLE_COUNT = const(0x10)
+_DIVIDERS = const(0x14)
+_ERROR_CONFIG = const(0x19)
 _CONFIG = const(0x1A)
+_MUX_CONFIG = const(0x1B)
 _RESET = const(0x1C)
+_DRIVE = const(0x1E)
 _MAKER = const(0x7E)
 _PART = const(0x7F)
-# For each of its two inputs, which a 40 MHz clock then reads 113 times a second
-_INPUT_SETTINGS = ((0x08, 10000), (0x0C, 0), (0x10, 1024), (0x14, 0x1001))
-_DRIVE = const(0x1E)
-_SETTINGS = ((0x19, 0xF800), (0x1B, 0x820D))  # errors in the data; both inputs in turn, at up to 10 MHz
+_FIXED_DRIVE = const(0x1400)  # in CONFIG: RP_OVERRIDE_EN and AUTO_AMP_DIS
+_STRONGEST = const(31)
+_SEARCH_PERIODS = const(6)  # short enough that the other belt's gap is bridged
+_STEADY = const(30)  # readings, after which a belt is taken to be on or off. Less than a track's probation
+# With a reading
+_WATCHDOG = const(0x20)
+_AMPLITUDE = const(0x10)
+_UNREAD = const(0xFF)
+_LOWEST = const(1 << 16)  # 10 kHz, far below any belt
+_FULL_SCALE = const(0xFFFFFFF)
 _MIDDLE = const(1 << 27)
 
 
@@ -27,27 +43,22 @@ class Sensor(Driver):
             track.is_noisy = True
         self._address: int = part["address"]
         self._inputs = bytes(part["inputs"])
-        self._drive: int = part["drive"] << 11
-        self._config = 0x1601 if part["clock"] == "external" else 0x1401
+        self._finds_drive = part["drive"] == "auto"
+        self._drives = bytearray(2 * (_STRONGEST if self._finds_drive else part["drive"],))
+        self._config = 0x201 if part["clock"] == "external" else 0x001
 
     def start(self) -> "Iterator[int]":
-        yield 0
-        if (self._get(_MAKER), self._get(_PART)) != (0x5449, 0x3055):
+        # For each input, the readings in a row in which it has rung, or below 0 has not
+        self._runs = [_STEADY + 1] * 2
+        yield 1  # it takes 2 ms to come up
+        if self._get(_MAKER) != 0x5449 or self._get(_PART) != 0x3055:
             raise SensorError(states.CORRUPT if self.track.has_worked else states.WRONG_PART)
-        self.bus.i2c.writeto_mem(self._address, _RESET, b"\x80\x00")  # which also puts it to sleep
-        yield 0
-        for number in (0, 1):
-            for register, value in _INPUT_SETTINGS + ((_DRIVE, self._drive),):
-                self._set(register + number, value)
-            yield 0
-        for register, value in _SETTINGS + ((_CONFIG, self._config),):  # the last wakes it
-            self._set(register, value)
-        yield 2
+        yield from self._tune()
 
     def readings(self) -> "Coroutine":
-        bus, address = self.bus, self._address
-        config, data = self._config.to_bytes(2, "big"), bytearray(2)
-        inputs = list(zip(self.tracks, self._inputs))
+        bus, address, runs = self.bus, self._address, self._runs
+        config, data = (self._config | _FIXED_DRIVE).to_bytes(2, "big"), bytearray(2)
+        inputs, lasts = list(zip(self.tracks, self._inputs)), [0, 0]
         while True:
             yield
             i2c = bus.i2c
@@ -56,21 +67,79 @@ class Sensor(Driver):
             if data != config:
                 self.refuse_all(states.CORRUPT)
                 continue
-            # STATUS is left alone, since reading it clears the errors that come with the data.
+            needs_tuning = False
+            # STATUS is left alone, since reading it clears the flags that come with the data.
             for track, number in inputs:
+                # If a register's number is not acknowledged, MicroPython reads nothing and raises nothing.
+                data[0] = _UNREAD
                 i2c.readfrom_mem_into(address, 2 * number, data)
-                errors = data[0]
-                counts = (errors & 15) << 24 | data[1] << 16
+                flags, second = data
                 i2c.readfrom_mem_into(address, 2 * number + 1, data)
-                counts |= data[0] << 8 | data[1]
-                if errors & 0x30:  # its coil does not ring, or not as strongly as it should
-                    track.refuse(states.LEAD_OFF)
-                elif errors & 0xC0:
-                    track.refuse(states.OUT_OF_RANGE)
-                elif counts:
-                    track.take(_MIDDLE - counts)  # breathing in lowers the frequency
-                else:  # it has converted nothing since its reset
-                    track.refuse(states.STUCK)
+                third, fourth = data
+                if third == flags and fourth == second:
+                    i2c.readfrom_mem_into(address, 2 * number + 1, data)
+                    third, fourth = data
+                if flags == _UNREAD:
+                    track.glitch(states.CORRUPT)
+                    continue
+                # A flag is cleared by being read, so a second look at one conversion has only its counts.
+                counts = (flags & 15) << 24 | second << 16 | third << 8 | fourth
+                run = runs[number]
+                # In turns the chip has no watchdog: a dead coil counts nothing, or faintly counts noise.
+                is_off = counts < _LOWEST or flags & _WATCHDOG
+                if flags & _AMPLITUDE:
+                    last = lasts[number] or counts
+                    is_off = is_off or counts == _FULL_SCALE or abs(counts - last) > counts >> 6
+                lasts[number] = counts
+                if is_off:
+                    run = run - 1 if run < 0 else -1
+                    # Nothing at all, time after time, is from a chip that does not convert.
+                    track.refuse(states.LEAD_OFF if flags or counts else states.STUCK)
+                    if track.failures < 3:
+                        track.state = states.LEAD_OFF
+                else:
+                    if counts == _FULL_SCALE:
+                        track.refuse(states.OUT_OF_RANGE)
+                    else:
+                        track.take(_MIDDLE - counts)  # breathing in lowers the frequency
+                    if run > _STEADY:
+                        continue
+                    run = run + 1 if run > 0 else 1
+                runs[number] = max(run, -_STEADY - 1)
+                if run == _STEADY or (run == -_STEADY and self._drives[number] < _STRONGEST):
+                    needs_tuning = self._finds_drive
+            if needs_tuning:
+                for track in self.tracks:
+                    track.refuse(states.LEAD_OFF if track.state else states.STARTING)
+                for periods in self._tune():
+                    for _ in range(periods + 1):
+                        yield
+
+    def _tune(self) -> "Iterator[int]":
+        if self._finds_drive:
+            yield from self._set_up(self._config)
+            yield _SEARCH_PERIODS
+            for track, number in zip(self.tracks, self._inputs):
+                if self._runs[number] < 0:  # so that whatever is plugged in next will ring
+                    self._drives[number] = _STRONGEST
+                elif track.state != states.STARTING or not track.has_worked:
+                    self._drives[number] = self._get(_DRIVE + number) >> 6 & 31
+        yield from self._set_up(self._config | _FIXED_DRIVE)
+        yield 1
+
+    def _set_up(self, config: int) -> "Iterator[int]":
+        """It takes settings only while asleep, as a reset leaves it."""
+        self.bus.i2c.writeto_mem(self._address, _RESET, b"\x80\x00")
+        for number in (0, 1):  # which a 40 MHz clock then reads 113 times a second
+            yield 0
+            self._set(_RCOUNT + number, 10000)
+            self._set(_SETTLE_COUNT + number, 1024)
+            self._set(_DIVIDERS + number, 0x1001)
+            self._set(_DRIVE + number, self._drives[number] << 11)
+        yield 0
+        self._set(_ERROR_CONFIG, 0xF800)  # flags with the data
+        self._set(_MUX_CONFIG, 0x820D)  # both inputs in turn, at up to 10 MHz
+        self._set(_CONFIG, config)
 
     def _get(self, register: int) -> int:
         data = bytearray(2)

@@ -78,7 +78,7 @@ PARTS = {
             "input": Option((0, 1)),
             "address": Option((0x2A, 0x2B), 0x2A),
             "clock": Option(("external", "internal"), "external"),
-            "drive": Option(range(32), 18),
+            "drive": Option(("auto", *range(32)), "auto"),
         },
     ),
     "adc": Part("analogue input", NAMES, "adc", "", ("0 to 3.3 V, with a low-pass and a pull-up",)),

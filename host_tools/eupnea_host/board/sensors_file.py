@@ -119,7 +119,10 @@ def _option(where: str, name: str, value: object, option: Option) -> Any:
         f"0x{each:02X}" if name == "address" else f'"{each}"' if isinstance(each, str) else str(each).lower()
         for each in option.allowed
     ]
-    choices = f"{spelled[0]} to {spelled[-1]}" if isinstance(option.allowed, range) else " or ".join(spelled)
+    numbers = [word for word, each in zip(spelled, option.allowed, strict=True) if type(each) is int]
+    if len(numbers) > 2:  # a range
+        spelled = [*spelled[: -len(numbers)], f"{numbers[0]} to {numbers[-1]}"]
+    choices = " or ".join(spelled)
     given = f"no {name}" if value is None else f"{name} = {value!r}"
     raise WiringError(f"{where} has {given}. Give {name} = {choices}")
 
