@@ -225,9 +225,27 @@ def test_honeywells_transfer_functions(native, options, counts, cmh2o):
         f'[pressure]\ndriver = "honeywell"\nsda = 4\nscl = 5\n{options}'
     )
     rig = Rig(native, {"flow": np.full(300, 12.5), "pressure": np.zeros(300)}, wiring)
-    rig.do(f"model('pressure')._convert = lambda: {counts}")
+    rig.do(f"model('pressure')._convert = lambda _: {counts}")
     assert rig.until(2).samples("pressure")[-1] / 100 == pytest.approx(cmh2o, abs=0.03)
     assert rig.samples("flow")[-1] == pytest.approx(-1250, abs=1)
+
+
+def honeywell(native, code, cmh2o):
+    bus = "sda = 4\nscl = 5\n"
+    text = f'[flow]\ndriver = "sfm3300"\n{bus}[pressure]\ndriver = "honeywell"\n{bus}range = "{code}"'
+    return Rig(native, {"flow": np.zeros(len(cmh2o)), "pressure": cmh2o}, virtual_wiring(text))
+
+
+def test_a_steep_edge_of_pressure_between_two_reads_is_no_corruption(native):
+    cmh2o = np.interp(np.arange(300), [150, 153], [5, 35])
+    assert honeywell(native, "040MD", cmh2o).until(3).errors("pressure")[70:].max() <= 2
+
+
+def test_a_pressure_below_the_range_is_told_from_a_data_line_that_is_stuck_low(native):
+    rig = honeywell(native, "001PG", np.full(500, -12.0)).until(2)
+    assert rig.sensor("pressure")["state"] == "out_of_range"
+    rig.fault("pressure", "line_low")
+    assert rig.until(4).sensor("pressure")["state"] == "corrupt"
 
 
 def test_a_calibration_is_applied_only_to_the_sensor_that_it_was_made_for(native):

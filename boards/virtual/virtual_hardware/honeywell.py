@@ -1,16 +1,19 @@
-"""An HSC pressure sensor. Locked up, it holds the bus until it has been clocked free."""
+"""An HSC pressure sensor. Locked up, it holds the bus until nine clocks and a STOP."""
 
 from virtual_hardware.model import Model
+
+_CONVERSION_US = 500
 
 
 class Device(Model):
     def power_up(self) -> None:
         super().power_up()
         self.address: int = self.part["address"]
-        self._counts: int | None = None
+        self._counts = self._reads = self._periods = 0
 
     def pass_period(self) -> None:
-        self._counts = None
+        self._reads = 0
+        self._periods += 1
 
     def holds_bus(self) -> bool:
         return self.locked
@@ -22,17 +25,21 @@ class Device(Model):
         return True
 
     def i2c_read(self, count: int) -> "bytes | bytearray":
-        status = 2 if self._counts is not None else 0  # stale
-        if self._counts is None:
-            self._counts = self._convert()
+        """It converts every 0.5 ms, so in every other period a second read finds a new result."""
+        status = 2  # stale
+        if self._reads <= self._periods % 2:
+            status, self._counts = 0, self._convert(self._reads * _CONVERSION_US)
+        self._reads += 1
         if self.fault == "diagnostic":
             status = 3
+        if self.fault == "line_low":
+            return bytes(count)
         return self.sent(bytes((status << 6 | self._counts >> 8, self._counts & 255, 0x60, 0x00))[:count])
 
-    def _convert(self) -> int:
-        pressure = self.world.value(self.channel)
+    def _convert(self, later_us: int) -> int:
+        pressure = self.world.value(self.channel, self.world.early_us - later_us)
         if pressure is None:
-            return 1
+            return 0
         (low, high), (lowest, highest) = self.part["counts"], self.part["range_cmh2o_x100"]
         counts = low + round((pressure - lowest) * (high - low) / (highest - lowest))
-        return max(1, min(16383, self.converted(self.channel, counts)))
+        return max(0, min(16383, self.converted(self.channel, counts)))

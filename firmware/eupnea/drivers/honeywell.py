@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _STALE = const(2)  # a status; 0 is fresh
 _COUNTS = const(0x3FFF)
 _MARGIN = const(400)  # counts beyond its range that are still believed, as its zero may be off
-_STEEPEST = const(64)  # counts from one conversion to the next, 0.5 ms later
+_STEEPEST_CMH2O_X100 = const(160)  # from one conversion to the next, up to 1 ms later
 
 
 class Sensor(Driver):
@@ -24,7 +24,8 @@ class Sensor(Driver):
         address, (low, high), (lowest, highest), is_reversed = self._options
         sign = -1 if is_reversed else 1
         gain_q12 = ((highest - lowest) << 12) // (high - low)
-        data = bytearray(2)
+        steepest = (_STEEPEST_CMH2O_X100 << 12) // gain_q12
+        data = bytearray(3)  # the third is of its temperature
         while True:
             yield
             # It has no checksum, so it is read twice: the second is the same conversion, or else the next.
@@ -34,14 +35,14 @@ class Sensor(Driver):
             i2c.readfrom_into(address, data)
             again = data[0] << 8 | data[1]
             counts, status, next_status = word & _COUNTS, word >> 14, again >> 14
-            step = 0 if next_status == _STALE else _STEEPEST
+            step = 0 if next_status == _STALE else steepest
             if not -step <= (again & _COUNTS) - counts <= step:
                 track.refuse(states.CORRUPT)
             elif (status | next_status) & 1:  # a diagnostic fault, or the factory's command mode
                 track.refuse(states.FAULTY if status == next_status else states.CORRUPT)
             elif status and next_status:  # both are stale
                 track.glitch(states.NO_ANSWER)
-            elif not counts:  # as a data line that is stuck low gives
+            elif not (word or data[2]):  # a data line that is stuck low, and no pressure below its range
                 track.refuse(states.CORRUPT)
             elif low - _MARGIN <= counts <= high + _MARGIN:
                 track.take((lowest + ((counts - low) * gain_q12 + 2048 >> 12)) * sign)
