@@ -83,6 +83,20 @@ def test_an_analogue_input_fails_and_is_restored(native, kind):
     check_survival(rig, "co2", began_s, ended_s, 6)
 
 
+def test_an_ads1292r_is_really_switched_off_and_is_given_time_to_come_up(native):
+    pins = "sck = 18\nmosi = 19\nmiso = 16\ncs = 17\npower = 6"
+    wiring = virtual_wiring('[impedance]\ndriver = "ads1292r"\n' + pins)
+    rig = Rig(native, signals_of(patient("ventilated"), "impedance"), wiring).until(1)
+    rig.do(
+        "m = model('impedance'); m.powers = set(); switch = m.set_power\n"
+        "m.set_power = lambda on: (m.powers.add(on), switch(on))"
+    )
+    rig.fault("impedance", "locked")
+    rig.until(4).fault("impedance", "")
+    assert rig.until(9).do("result = model('impedance').powers") == {False, True}
+    assert rig.errors("impedance")[-150:].max() <= 1
+
+
 def test_a_rare_bad_checksum_costs_only_its_own_sample(native):
     rig = Rig(native, signals_of(patient("ventilated"))).until(2)
     for channel in ("co2", "flow"):

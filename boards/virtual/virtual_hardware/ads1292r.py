@@ -4,10 +4,21 @@ from virtual_hardware.model import Model
 
 _DEFAULTS = b"\x73\x02\x80\x10\x00\x00\x00\x00\x00\x02\x03\x0c"
 _FULL_SCALE = 0x7FFFFF
+_BOOT_PERIODS = 50  # for its supplies to settle, in which it obeys nothing
 
 
 class Device(Model):
+    _booting = 0  # it is ready when the virtual board starts
+
     def power_up(self) -> None:
+        if hasattr(self, "_registers"):
+            self._booting = _BOOT_PERIODS
+        self._reset()
+
+    def pass_period(self) -> None:
+        self._booting = max(0, self._booting - 1)
+
+    def _reset(self) -> None:
         super().power_up()
         self._registers = bytearray(_DEFAULTS)
         self._streams = True
@@ -16,24 +27,25 @@ class Device(Model):
         self._origin: int | None = None
 
     def spi(self, command: bytes) -> "bytes | bytearray":
-        """All the bytes of one selection."""
-        opcode = command[0]
+        """All the bytes of one selection. The last is not obeyed, as the selection may end too soon."""
+        opcode = command[0] if len(command) > 1 and not self._booting else 0
         answer = b""
-        first, count = opcode & 31, command[1] + 1 if len(command) > 1 else 0
-        if opcode == 0x06:
-            self.power_up()
-        elif opcode in (0x08, 0x0A):
-            self._converts = opcode == 0x08
-        elif opcode in (0x10, 0x11):
+        first, count = opcode & 31, command[1] + 1 if opcode else 0
+        if opcode in (0x10, 0x11):
             self._streams = opcode == 0x10
         elif self._streams:
             answer = self._frame()
+        elif opcode == 0x06:
+            self._reset()
+        elif opcode in (0x08, 0x0A):
+            self._converts = opcode == 0x08
         elif opcode == 0x12:
             answer = b"\0" + self._frame()
         elif opcode >> 5 == 1:
             answer = b"\0\0" + self._registers[first : first + count]
         elif opcode >> 5 == 2:
-            self._registers[first : first + count] = command[2 : 2 + count]
+            values = command[2:-1][:count]
+            self._registers[first : first + len(values)] = values
         return self.sent((answer + bytes(len(command)))[: len(command)])
 
     def _frame(self) -> bytes:

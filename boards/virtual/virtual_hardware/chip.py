@@ -99,12 +99,14 @@ class Pin:
             link = model.part["link"]
             if self.name == link.get("scl"):
                 state.clocks += level
-                if state.clocks >= 9 and hasattr(model, "clocked_free"):
-                    model.clocked_free()
+            is_stop = self.name == link.get("sda") and level and state.levels.get(link["scl"], 1)
+            if is_stop and state.clocks >= 9 and hasattr(model, "clocked_free"):
+                model.clocked_free()
             power = model.part.get("power")
-            if power is not None and self.name in (power, link.get("sda"), link.get("scl")):
-                # A bus that is left high feeds the sensor.
+            if power is not None:
+                # A line that is left high feeds the sensor.
                 lines = [power] + [link[role] for role in ("sda", "scl") if role in link]
+                lines += [model.part["cs"]] if "cs" in model.part else []
                 model.set_power(any(state.levels.get(line, 1) for line in lines))
 
 

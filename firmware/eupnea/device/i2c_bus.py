@@ -16,20 +16,23 @@ class I2cBus:
         self.free()
 
     def free(self) -> None:
-        """Nine clocks end any byte that a device was sending."""
+        """Within nine clocks any device lets go of the data line, and each clock ends in a STOP.
+
+        Bare clocks would be a byte to a device that was listening, and could leave it acknowledging.
+        The controller is made anew as well, since a timeout can leave a pyboard's switched off.
+        """
         number, hz, is_soft, names_pins = self._options
-        clock = self.hold(1)
+        data, clock = self.hold(1)
         for _ in range(9):
-            clock.value(0)
-            clock.value(1)
-        pins = {"sda": machine.Pin(self._wires[0]), "scl": clock} if names_pins else {}
+            for level in (0, 1):
+                clock.value(level)
+                data.value(level)
+        pins = {"sda": data, "scl": clock} if names_pins else {}
         if is_soft:
             self.i2c = machine.SoftI2C(freq=hz, timeout=_TIMEOUT_US, **pins)
         else:
             self.i2c = machine.I2C(number, freq=hz, timeout=_TIMEOUT_US, **pins)
 
-    def hold(self, level: int) -> "Any":
-        """Take both wires from the bus, and give the clock's pin."""
-        for wire in self._wires:
-            pin = machine.Pin(wire, machine.Pin.OPEN_DRAIN, value=level)
-        return pin
+    def hold(self, level: int) -> "list[Any]":
+        """Take both wires from the controller, and give their pins."""
+        return [machine.Pin(wire, machine.Pin.OPEN_DRAIN, value=level) for wire in self._wires]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _RESET = b"\x06"
 _START = b"\x08"
-_STOP_STREAM = b"\x11"  # it begins by streaming, and then takes no register commands
+_STOP_STREAM = b"\x11"  # it begins by streaming, and then takes no other command
 _READ_DATA = b"\x12\0\0\0\0\0\0\0\0\0"
 _READ_REGISTERS = b"\x20\x07\0\0\0\0\0\0\0\0"  # the ID, and 1 to 7
 _ID = const(0x73)
@@ -20,27 +20,28 @@ _ID = const(0x73)
 _WRITE_SETTINGS = b"\x41\x06\x00\xe0\x10\x40\x60\x2c\x0c"
 _WRITE_RESPIRATION = b"\x49\x01\xf2\x03"  # 32 kHz, 135 degrees
 _READ_RESPIRATION = b"\x29\x01\0\0\0\0\0\0\0\0"
+_BYTES = const(10)  # of every exchange
 _REFERENCE_PERIODS = const(15)
 _CHECK_EVERY = const(10)
 _FULL_SCALE = const(0x7FFFFF)
 
 
 class Sensor(Driver):
+    power_up_periods = 100
+
     def take_options(self, part: "dict[str, Any]") -> None:
         self.track.is_noisy = True
         self._select = part["cs"]
-        self._data = bytearray(len(_READ_DATA))
+        self._data = bytearray(_BYTES)
 
     def start(self) -> "Iterator[int]":
-        for command in (_RESET, _STOP_STREAM, _WRITE_SETTINGS, _WRITE_RESPIRATION):
-            self._select.value(0)
-            self.bus.write(command)
-            self._select.value(1)
+        for command in (_STOP_STREAM, _RESET, _STOP_STREAM, _WRITE_SETTINGS, _WRITE_RESPIRATION, _START):
+            # It must stay selected for 8 us after a command, which a fast board would not wait. Zeros do.
+            self._exchange(command + bytes(_BYTES - len(command)))
             yield 0
         self._check_registers()
         if self._exchange(_READ_RESPIRATION)[2:4] != _WRITE_RESPIRATION[2:]:
             raise SensorError(states.CORRUPT)
-        self._exchange(_START + bytes(9))
         yield _REFERENCE_PERIODS
 
     def readings(self) -> "Coroutine":

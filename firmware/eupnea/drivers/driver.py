@@ -28,13 +28,15 @@ class SensorError(Exception):
 class Driver:
     """The grid calls `poll` with the periods by which it is late."""
 
+    power_up_periods = 0  # that it is left alone for, once its power has been switched on again
+
     def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "list[Track]") -> None:
         self.name: str = part["driver"]
         self.bus = bus
         self.tracks = tracks
         self.track = tracks[0]
         self.attempts = 0  # at a restart, since it last worked
-        self.poll = started(self._polls(part["power"]))
+        self.poll = started(self._polls(part["power"], part["cs"]))
         self.take_options(part)
 
     if TYPE_CHECKING:  # each driver has these
@@ -62,12 +64,12 @@ class Driver:
         for track in self.tracks:
             track.refuse(state)
 
-    def _polls(self, power: "Any") -> "Coroutine":
+    def _polls(self, power: "Any", select: "Any") -> "Coroutine":
         tracks, first = self.tracks, self.track
         yield
         while True:
             try:
-                for periods in self._start_again(power) if self.attempts else self.start():
+                for periods in self._start_again(power, select) if self.attempts else self.start():
                     for _ in range(periods + 1):
                         yield
                 for track in tracks:
@@ -94,14 +96,17 @@ class Driver:
             for _ in range(_RETRY_PERIODS + 1):
                 yield
 
-    def _start_again(self, power: "Any") -> "Iterator[int]":
+    def _start_again(self, power: "Any", select: "Any") -> "Iterator[int]":
         is_i2c = hasattr(self.bus, "i2c")
         if power and self.attempts > 1:  # some lock-ups end no other way
-            power.value(0)
-            if is_i2c:
-                self.bus.hold(0)  # or the pull-ups would feed it
-            yield _OFF_PERIODS
-            power.value(1)
+            for level in (0, 1):
+                power.value(level)
+                # A line that stayed high would feed it.
+                if is_i2c:
+                    self.bus.hold(level)
+                if select:
+                    select.value(level)
+                yield self.power_up_periods if level else _OFF_PERIODS
         if is_i2c:
             self.bus.free()
         yield from self.start()
