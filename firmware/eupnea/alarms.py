@@ -68,8 +68,8 @@ class Alarms:
         self._now = self.last_breath = now
         self._counts = bytearray(len(ALARM_NAMES))
         self._sensors = bytes(_FIRST_SENSOR + NAMES.index(name) for name in channels)
+        self._channels = channels
         self._has_airflow = "co2" in channels or "flow" in channels
-        self._pressure_slot = channels.index("pressure") if "pressure" in channels else UNKNOWN
         self._gaps = self._pressed_ticks = 0
         self._longest_cycle: int = round(60 * RATE_HZ / max(0.1, params["rate_low_bpm"]))
         self._shortest_cycle: int = round(60 * RATE_HZ / params["rate_high_bpm"])
@@ -91,8 +91,9 @@ class Alarms:
         if self.active or now - self.last_breath >= self.apnea_samples:
             self._set(_APNEA, now - self.last_breath >= self.apnea_samples)
         gaps = slots_with_gaps(frames, len(self._sensors), count)
-        if self._pressure_slot >= 0:
-            self._judge_pressure(highest_held(frames, self._pressure_slot, len(self._sensors), count))
+        if "pressure" in self._channels:
+            slot = self._channels.index("pressure")
+            self._judge_pressure(highest_held(frames, slot, len(self._sensors), count))
         if gaps or self._gaps:
             self._judge_sensors(gaps & ~starting)
         if self.active or starting:

@@ -1,13 +1,25 @@
 """The monitor's large buffers. A restart hands them on, since a heap in use has no such pieces to give."""
 
+import gc
 from array import array
 
-from eupnea.compat import TYPE_CHECKING
+from eupnea.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from typing import Any
 
+_MONITOR_BYTES = const(90_000)  # at most, of all that is made and loaded for one
+_BUILDING_BYTES = const(24_000)  # the code that makes it, and room to load that
+
 spare: "list[Any]" = []  # empty but in a restart
+
+
+def reserve() -> "list[None]":
+    """Holds the heap that a monitor will take, if that is in one piece, until it is cleared."""
+    try:
+        return [None] * (min(_MONITOR_BYTES, getattr(gc, "mem_free", int)() - _BUILDING_BYTES) // 4)
+    except MemoryError:
+        return []
 
 
 def reused(empty: object, count: int) -> "Any":

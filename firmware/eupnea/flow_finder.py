@@ -48,7 +48,7 @@ class FlowFinder:
     def advance(self, first: int, stop: int) -> None:
         """Take the samples from `first` up to `stop`, and a few older ones if the survey left some unread."""
         if not self._size.known:
-            self._size.survey(self._words, first, stop)
+            self._size.survey_flow(self._words, first, stop)
             if stop - self._cursor > _REWIND_SAMPLES:
                 self._cursor = self._valid_from = self._turned_at = stop - _REWIND_SAMPLES
             return
@@ -215,7 +215,7 @@ class FlowFinder:
                 volume = max(0, min(breath.volume_in, volume))
                 self._learn_zero(breath, volume)
             if self._sets_size:
-                self._size.learn(volume)
+                self._size.learn_volume(volume)
         self._open = False
         self._listener.breath_ended(breath)
 

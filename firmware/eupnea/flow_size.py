@@ -42,7 +42,7 @@ class PatientSize:
         self._moved_in = self._moved_out = self.most_in = self.most_out = self.samples = 0
         self._co2_breaths_before = self.co2_breaths
 
-    def survey(self, words: "array[int]", index: int, stop: int) -> None:
+    def survey_flow(self, words: "array[int]", index: int, stop: int) -> None:
         """Of a ring's samples, from `index` up to `stop`."""
         moved_in, moved_out = self._moved_in, self._moved_out
         self.samples += stop - index
@@ -80,7 +80,7 @@ class PatientSize:
             self.threshold = self.floor = min(self.floor, max(_INFANT_FLOOR, floor))
         self._begin_survey()
 
-    def learn(self, volume: int) -> None:
+    def learn_volume(self, volume: int) -> None:
         """Follow one more breath's volume. One sigh must not lift the threshold over those that follow."""
         if self._auto:
             least = min(volume, self._last, self._before_last)

@@ -20,7 +20,7 @@ class Fusion:
     """Allocates nothing."""
 
     def __init__(self, rings: "dict[str, Ring]", finder: "FlowFinder | None", size: PatientSize) -> None:
-        self._flow = rings.get("flow")
+        self._rings = rings
         self._airflow = tuple(rings[name] for name in rings if name != "pressure")
         self._finder = finder
         self._size = size
@@ -42,7 +42,7 @@ class Fusion:
             self.awaits_co2 = True
             return True
         self._size.co2_breaths += 1
-        if self._flow and self._finder and not self._take_over(self._flow, self._finder, breath.expiration):
+        if "flow" in self._rings and self._finder and not self._take_over(self._finder, breath.expiration):
             return False
         self._last_by_co2 = breath.expiration
         self._co2_is_out = True
@@ -69,7 +69,8 @@ class Fusion:
         self._last_by_chest = expiration
         return True
 
-    def _take_over(self, flow: Ring, finder: "FlowFinder", expiration: int) -> bool:
+    def _take_over(self, finder: "FlowFinder", expiration: int) -> bool:
+        flow = self._rings["flow"]
         awaited = self.awaits_co2
         self.awaits_co2 = False
         if awaited or (

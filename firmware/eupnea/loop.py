@@ -3,11 +3,10 @@
 import gc
 from array import array
 
+from eupnea.buffers import reserve
 from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, PERIOD_US, RATE_HZ
 from eupnea.clock import TICKS_MASK
 from eupnea.compat import TYPE_CHECKING
-from eupnea.link import Link
-from eupnea.monitor import Monitor
 from eupnea.startup import pass_holes, unload
 
 if TYPE_CHECKING:
@@ -15,13 +14,10 @@ if TYPE_CHECKING:
 
     from eupnea.device.bedside import Bedside
     from eupnea.interfaces import Board
-    from eupnea.params import Params
 
 
 class Loop:
     def __init__(self, board: "Board", first_index: int = 0) -> None:
-        self.link = Link(board, board.channels)
-        self._board = board
         self._bedside: Bedside | None = getattr(board, "bedside", None)  # a recording has none
         self._stride = len(board.channels)
         self._frames = array("i", bytes(4 * BLOCK_FRAMES * self._stride))
@@ -29,12 +25,13 @@ class Loop:
         self._may_report = True
         self.is_broken = self.is_crowded = self._errand_is_due = False
         self._errand: Iterator[bool] | None = None
-        params = self._load_params()
-        # Now, so that the code still to come fills the holes that they leave.
-        unload("eupnea.params")
-        unload("eupnea.belts.stored")
-        unload("eupnea.shape.stored")
-        self.monitor = Monitor(board.channels, params, self.link, first_index)
+        # What stays is to lie in one piece, so the code that makes it is loaded beyond its place.
+        reserved = reserve()
+        from eupnea import building
+
+        reserved.clear()
+        unload("eupnea.building")
+        self.link, params, self.monitor = building.first_monitor(board, first_index)
         now_us = self._bedside.begin(params, self.monitor) if self._bedside else board.ticks_us()
         self.step = self._steps(now_us & TICKS_MASK, board.ticks_us, board.read_frame).__next__
         self._send_status()
@@ -142,18 +139,3 @@ class Loop:
         self._since_status = 0
         self._may_report = True
         self.link.status(self.monitor, self._lost + (self._bedside.grid.lost_frames if self._bedside else 0))
-
-    def _load_params(self) -> "Params":
-        from eupnea import params
-
-        data = self._board.read_params()
-        if data is not None:
-            try:
-                settings = params.parse(data)
-            except params.ParamsError as error:
-                self.link.params_state = b"refused"
-                self.link.error("bad_params", f"using the defaults, not the parameter file: {error}")
-            else:
-                self.link.params_state = b"loaded"
-                return params.with_defaults(settings)
-        return params.with_defaults({})

@@ -6,7 +6,6 @@ Nothing here allocates after construction.
 from eupnea.alarms import Alarms
 from eupnea.apnea import ApneaWatch
 from eupnea.breath import Breath
-from eupnea.channels import BELT_NAMES
 from eupnea.compat import TYPE_CHECKING, const, ptr32
 from eupnea.flow_size import PatientSize
 from eupnea.fusion import Fusion
@@ -51,7 +50,7 @@ class Monitor:
         self.alarms = alarms or Alarms(channels, params, link, first_index)
         self.alarms.follow(rings.get("co2"))
         self.belts: BeltWatch | None = None
-        if any(name in channels for name in BELT_NAMES):
+        if "ribcage" in channels or "abdomen" in channels or "impedance" in channels:
             from eupnea.belts import watch
 
             self.belts = watch.BeltWatch(channels, first_index, params, link, self)

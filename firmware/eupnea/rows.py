@@ -55,7 +55,7 @@ class RowMaker:
         self._analyses: list[Analysis] = [Ventilation()]
         if belts:
             self._analyses.append(belts)
-        if "flow" in rings and len(rings) > 1:
+        if "flow" in rings and ("co2" in rings or "pressure" in rings):
             from eupnea.checks import BreathChecks
 
             self._checks = BreathChecks(rings["flow"], params)
@@ -63,26 +63,24 @@ class RowMaker:
                 from eupnea.mechanics import analysis as mechanics
 
                 self.mechanics = mechanics.Mechanics(rings["flow"], rings["pressure"], params)
-        self._lacking = ""
-        if self._co2 is None:
-            self._lacking = reasons.NO_CO2
-            return
-        from eupnea.end_tidal import EndTidal
+        self._lacking = "" if "co2" in rings else reasons.NO_CO2
+        if "co2" in rings:
+            from eupnea.end_tidal import EndTidal
 
-        self._analyses.append(EndTidal(self._co2))
-        if "flow" in rings:
+            self._analyses.append(EndTidal(rings["co2"]))
+        if "co2" in rings and "flow" in rings:
             from eupnea import delay
             from eupnea.capnogram import analysis as capnogram
 
-            self.delay = delay.Co2Delay(rings["flow"], self._co2, params)
-            self.capnogram = capnogram.Capnogram(rings["flow"], self._co2, params)
+            self.delay = delay.Co2Delay(rings["flow"], rings["co2"], params)
+            self.capnogram = capnogram.Capnogram(rings["flow"], rings["co2"], params)
             self._analyses = [self.delay] + self._analyses + [self.capnogram]
             if self.capnogram.model is None:
                 self._lacking = reasons.NEEDS_ULAB
-        if params["capnogram_shape"] == "on":
+        if "co2" in rings and params["capnogram_shape"] == "on":
             from eupnea.shape import analysis
 
-            self._shape = analysis.Shape(self._co2, params)
+            self._shape = analysis.Shape(rings["co2"], params)
 
     def co2_delay(self) -> int:
         """In samples, as far as it is known. Allocates nothing."""

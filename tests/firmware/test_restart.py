@@ -88,7 +88,12 @@ def test_the_samples_go_on_and_the_heap_does_not_grow(native):
     assert len(rig.all("restarted")) == 11
     assert min(used[-3:]) < min(used[1:4]) + 2000
     assert np.diff(column(rig.all("samples"), "index")).tolist() == [10] * (len(rig.all("samples")) - 1)
-    assert rig.do("result = [m for m in sys.modules if m.endswith(('errands', 'learned', '.params'))]") == []
+    assert (
+        rig.do(
+            "result = [m for m in sys.modules if m.endswith(('errands', 'learned', '.params', 'building'))]"
+        )
+        == []
+    )
 
 
 @pytest.mark.parametrize("name", [None, "trained-1.params"])

@@ -37,8 +37,8 @@ def stage(name="native", saboteur=""):
     extra = [TEST_GUESTS / "saboteur.py"]
 
     @contextmanager
-    def opener(_, tape):
-        with launch(name, extra, data={"tape": tape}) as runtime:
+    def opener(_, tape, wired):
+        with launch(name, extra, data={"tape": tape}, wired=wired) as runtime:
 
             def call(*words):
                 answer = runtime.call(*words)

@@ -46,5 +46,5 @@ def test_it_links_with_nowhere_to_keep_a_copy(links, tmp_path):
 
 
 def test_old_copies_go(links, tmp_path):
-    assert [link(number) for number in range(12)] == list(range(12))
-    assert len(list(tmp_path.glob("home/linked/*"))) == 8
+    assert [link(number) for number in range(36)] == list(range(36))
+    assert len(list(tmp_path.glob("home/linked/*"))) == 32

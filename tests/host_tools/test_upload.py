@@ -77,7 +77,7 @@ def test_parameters_that_the_board_cannot_start_with_are_taken_back(eupnea):
         run = command_for(eupnea, board)
         eupnea("params", "--set", "capnogram_shape=off", "-o", "lean.params")
         run("upload", "lean.params")
-        board.do("rig.drive.files['eupnea/shape/analysis.mpy'] = b''")
+        board.do("rig.drive.files['eupnea/shape.mpy'] = b''")
         status, _, errors = run("upload", SAMPLES / "version-1.params")
         assert (status, "earlier parameters are back" in errors) == (1, True)
         assert (stored(run), run("doctor")[0]) == ({"capnogram_shape": "off"}, 0)

@@ -19,11 +19,11 @@ _CLEAR = const(6)  # times its ripple, for a belt to be showing the breath
 
 
 class BeltAnalysis:
-    def __init__(self, chest: Chest, has_flow: bool) -> None:
+    def __init__(self, chest: Chest, channels: "tuple[str, ...]") -> None:
         self._chest = chest
         self.stored_gains: dict[int, float] = {}  # from `eupnea calibrate belts`, until flow teaches better
         self.calibration: Calibration | None = None
-        if has_flow:
+        if "flow" in channels:
             from eupnea.belts import volume
 
             self.calibration = volume.Calibration()

@@ -28,7 +28,8 @@ class BeltWatch:
         self.chest = chest = Chest(channels, first_index)
         self.finder = BeltFinder(chest, params, self)
         self.effort = Effort(chest, self.finder.template)
-        self.analysis = BeltAnalysis(chest, "flow" in channels)
+        self.analysis = BeltAnalysis(chest, channels)
+        self._channels = channels
         self._link = link
         self._listener = listener
         self._infant = params["patient"] == "infant"
@@ -48,7 +49,7 @@ class BeltWatch:
 
     def step(self) -> bool:
         """One piece of work. False if there was none."""
-        if self._inhaled_to:
+        if self._inhaled_to and "flow" in self._channels:
             self.finder.polarity.inhaled(self._inhaled_from, min(self._inhaled_to, self.chest.stop - 2))
             self._inhaled_to = 0
             return True

@@ -11,7 +11,6 @@ from array import array
 from eupnea import learned
 from eupnea.buffers import spare
 from eupnea.compat import TYPE_CHECKING, const
-from eupnea.monitor import Monitor
 from eupnea.platform import watchdog
 from eupnea.startup import unload
 
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from eupnea.device.bedside import Bedside
     from eupnea.link import Link
     from eupnea.loop import Loop
+    from eupnea.monitor import Monitor
     from eupnea.params import Params
 
 _PIECE_BYTES = const(200)  # so that with the samples they are within what the port carries
@@ -71,6 +71,10 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
         gc.collect()
         params = _read_params(loop, bedside)
         yield True
+        from eupnea import building
+
+        unload("eupnea.building")
+        yield True
         _find_room()
     except Exception as error:  # now it can still be declined, which is far better than a reset
         params.clear()
@@ -82,7 +86,7 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
         _take_apart(loop.monitor, loop.link)
         watchdog.feed()
         gc.collect()
-        loop.monitor = Monitor(bedside.channels, params, loop.link, index, alarms)
+        loop.monitor = building.new_monitor(bedside.channels, params, loop.link, index, alarms)
         spare.clear()
         learned.restore(loop.monitor, known)
         if loop.monitor.belts:
@@ -145,12 +149,12 @@ def _needs_next_breath(loop: "Loop") -> bool:
     return waited + 3 * cycle + _SLOWEST_FINDING > alarms.apnea_samples
 
 
-def _what_lasts(monitor: Monitor) -> "tuple[dict[str, int], dict[int, float]]":
+def _what_lasts(monitor: "Monitor") -> "tuple[dict[str, int], dict[int, float]]":
     monitor.catch_up()
     return learned.gather(monitor), monitor.belts.analysis.stored_gains if monitor.belts else {}
 
 
-def _take_apart(monitor: Monitor, link: "Link") -> None:
+def _take_apart(monitor: "Monitor", link: "Link") -> None:
     """The heap cannot hold two monitors, and one stale pointer on the stack would keep a whole one."""
     monitor.alarms.follow(None)
     lasting = (monitor.alarms, link)

@@ -9,6 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 from eupnea_host.bench.tape import Tape
+from eupnea_host.board.package import wired_of
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.recording.frames import Frames
 from eupnea_host.runtimes.firmware import encode
@@ -50,7 +51,9 @@ def bus_tape(frames: Frames, wiring: Wiring, params: bytes) -> Tape:
                 listener.end_period()
     records, lanes = _records(listener.periods)
     plan = {"wiring": wired, "lanes": lanes, "words": records.shape[1]}
-    return Tape(records, plan, listener.answers / len(frames), 1e6 * listener.wires_s / len(frames))
+    return Tape(
+        records, plan, wired_of(wiring), listener.answers / len(frames), 1e6 * listener.wires_s / len(frames)
+    )
 
 
 def _records(periods: list[_Period]) -> tuple[Frames, list[tuple[int, int]]]:

@@ -26,7 +26,7 @@ _COARSE_US = 500  # the WebAssembly port's clock counts milliseconds
 def section(stage: Stage, times: int = 0) -> Section:
     times = times or (10 if stage.image or stage.is_board else 300)  # a computer's call is under one tick
     figures = []
-    with stage.open(["float_forms"], b"") as runtime:
+    with stage.open(["float_forms"], b"", None) as runtime:
         has_ulab, tick_us = ast.literal_eval(runtime.call("float_forms", "about"))
         for job, name in JOBS.items():
             answer = runtime.call("float_forms", "compare", job, str(times))

@@ -49,7 +49,7 @@ def stage_on(port: str) -> Iterator[tuple[Stage, tuple[str, ...]]]:
         board = survey(remote)
 
         @contextmanager
-        def opener(guests: Sequence[str], _: bytes) -> Iterator[Runtime]:
+        def opener(guests: Sequence[str], *_: object) -> Iterator[Runtime]:
             remote.start_afresh()
             # It cannot be stopped, so a timer feeds it. boot.py does this too, if it is still Eupnea's.
             remote.run("import eupnea_watchdog\neupnea_watchdog.stand_by()")

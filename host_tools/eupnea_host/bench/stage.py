@@ -19,8 +19,8 @@ INSTRUCTIONS_PER_US = 1000  # of an image's own clock
 _REQUEST_PERIODS = 100  # the WebAssembly port collects only between two requests
 _PIECE_PERIODS = 20  # a board's heap has no room for more
 
-# Gives a fresh runtime with these guests, and with this tape if it can hold one.
-Opener = Callable[[Sequence[str], bytes], AbstractContextManager[Runtime]]
+# Gives a fresh runtime with these guests, with this tape if it can hold one, and linked for this wiring.
+Opener = Callable[[Sequence[str], bytes, frozenset[str] | None], AbstractContextManager[Runtime]]
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,10 @@ class Stage:
 
 
 def stage_named(runtime: str, options: Sequence[str] = ()) -> Stage:
-    def opener(_: Sequence[str], tape: bytes) -> AbstractContextManager[Runtime]:
-        return launch(runtime, options=options, data={"tape": tape})
+    def opener(
+        _: Sequence[str], tape: bytes, wired: frozenset[str] | None
+    ) -> AbstractContextManager[Runtime]:
+        return launch(runtime, options=options, data={"tape": tape}, wired=wired)
 
     if runtime not in install.PACKAGES and not Path(runtime).is_file():
         raise UserError(f"There is no runtime {runtime}. Use native, or an image's path.")
@@ -79,7 +81,7 @@ class Session:
 @contextmanager
 def started(stage: Stage, tape: Tape, guests: Sequence[str], params: bytes = b"") -> Iterator[Session]:
     """The `guests` are loaded first, so that their heap is not taken for the firmware's."""
-    with stage.open(["subject", *guests], tape.records.astype("<i4").tobytes()) as runtime:
+    with stage.open(["subject", *guests], tape.records.astype("<i4").tobytes(), tape.wired) as runtime:
         for guest in guests:
             runtime.call("subject", "load", guest)
         plan = tape.plan | {"records": 0 if stage.is_board else len(tape.records)}

@@ -1,10 +1,8 @@
 """The files that one wiring needs on a board."""
 
 import ast
-from collections.abc import Callable, Collection
 from importlib.util import resolve_name
 
-from eupnea.channels import BELT_NAMES
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.layout import FIRMWARE
 from eupnea_host.runtimes import sources
@@ -22,22 +20,8 @@ def Board():
 """
 
 
-def _belts(has: Collection[str]) -> bool:
-    return any(name in has for name in BELT_NAMES)
-
-
-# What the firmware imports only for some channels and buses
-_ONLY_FOR: dict[str, Callable[[Collection[str]], bool]] = {
-    "eupnea.belts.watch": _belts,
-    "eupnea.belts.volume": lambda has: "flow" in has,
-    "eupnea.flow_finder": lambda has: "flow" in has,
-    "eupnea.co2_finder": lambda has: "co2" in has,
-    "eupnea.shape.analysis": lambda has: "co2" in has,
-    "eupnea.checks": lambda has: "flow" in has and ("co2" in has or "pressure" in has),
-    "eupnea.mechanics.analysis": lambda has: "flow" in has and "pressure" in has,
-    "eupnea.capnogram.analysis": lambda has: "co2" in has and "flow" in has,
-    "eupnea.device.i2c_bus": lambda has: "i2c" in has,
-}
+def wired_of(wiring: Wiring) -> frozenset[str]:
+    return sources.wired_for(wiring.channels, (part["driver"] for part in wiring.parts))
 
 
 def build(wiring: Wiring, architecture: str | None, *, frozen: bool = False) -> dict[str, bytes]:
@@ -58,14 +42,13 @@ def _starter(name: str) -> bytes:
 
 
 def _needed(wiring: Wiring) -> dict[str, str]:
-    has = [*wiring.channels, *(part["link"]["kind"] for part in wiring.parts)]
-    files = {
-        sources.module_name(name): (name, text) for name, text in sources.shrunk_files(joined=True).items()
-    }
+    """Not the copies that are linked for other code than the firmware."""
+    linked = sources.shrunk_files(joined=True, extra=(), wired=wired_of(wiring))
+    files = {sources.module_name(name): (name, text) for name, text in linked.items()}
     wanted = ["eupnea.startup", *(f"eupnea.drivers.{part['driver']}" for part in wiring.parts)]
     found = {}
     for module in wanted:
-        if module in files and module not in found and _ONLY_FOR.get(module, bool)(has):
+        if module in files and module not in found:
             _, text = found[module] = files[module]
             wanted.append(module.rpartition(".")[0])
             for node in ast.walk(ast.parse(text)):

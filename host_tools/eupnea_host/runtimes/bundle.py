@@ -1,28 +1,40 @@
 """Puts each statement with the code that needs it, since a module costs a board heap, names and a file.
 
 An entry is a module that outside code or a function imports. It stays, so code for absent channels is still
-not loaded. What no entry needs is left out.
+not loaded. What no entry needs is left out. A function that only the start needs goes in a module that the
+firmware then unloads.
 """
 
 import ast
 import graphlib
 import itertools
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from eupnea_host.runtimes.symbols import bound_names, owner, spelling, symbols_imported, symbols_read
-
-Bodies = dict[str, list[ast.stmt]]
+from eupnea_host.runtimes.symbols import (
+    Bodies,
+    bound_names,
+    is_generator,
+    makers_of,
+    owner,
+    spelling,
+    symbols_imported,
+    symbols_in,
+    symbols_read,
+)
 
 _CORE = "eupnea.loop"  # loaded before any of the optional parts, so they can share what it holds
+_BEDSIDE = "eupnea.device.bedside"
+_BUILDING = "eupnea.building"
+_UNLOADED = (_BUILDING, "eupnea.device.assembly")  # as soon as they have made what they make
 # Likewise, by the start of an entry's name
 _LOADED_FIRST = {
     "eupnea.capnogram.m3": "eupnea.capnogram.analysis",
     "eupnea.mechanics.statics": "eupnea.mechanics.analysis",
     "eupnea.shape.score": "eupnea.shape.analysis",
     "eupnea.shape.analysis": "eupnea.co2_finder",
-    "eupnea.drivers.": "eupnea.device.bedside",
-    "eupnea.device.errands": "eupnea.device.bedside",
+    "eupnea.drivers.": _BEDSIDE,
+    "eupnea.device.errands": _BEDSIDE,
 }
 # These are needed for the same channels as another entry, or are as soon unloaded, and so are part of it.
 _PART_OF = {
@@ -30,13 +42,52 @@ _PART_OF = {
     "eupnea.end_tidal": "eupnea.co2_finder",
     "eupnea.belts.stored": "eupnea.params",
     "eupnea.shape.stored": "eupnea.params",
+    _BUILDING: _CORE,  # so that the classes which it makes are there. Its functions are then taken out again
+}
+# Once the wiring is known, only what a setting or the lack of ulab can spare is worth a module.
+_PART_OF_WIRED = {
+    "eupnea.belts.volume": _CORE,
+    "eupnea.belts.watch": _CORE,
+    "eupnea.capnogram.analysis": _CORE,
+    "eupnea.checks": _CORE,
+    "eupnea.co2_finder": _CORE,
+    "eupnea.delay": _CORE,
+    "eupnea.end_tidal": _CORE,
+    "eupnea.flow_finder": _CORE,
+    "eupnea.device.i2c_bus": _BEDSIDE,
+}
+# And it is spared its folder, which is a module too.
+_NAMED_WIRED = {
+    "eupnea.capnogram.m3": "eupnea.m3",
+    "eupnea.mechanics.analysis": "eupnea.mechanics",
+    "eupnea.mechanics.statics": "eupnea.statics",
+    "eupnea.shape.analysis": "eupnea.shape",
+    "eupnea.shape.score": "eupnea.score",
 }
 
 
-def bundle(bodies: Bodies, offered: Collection[str]) -> Bodies:
+def bundle(bodies: Bodies, offered: Collection[str], *, wired: bool) -> Bodies:
     """`offered` are the symbols that outside code imports. Modules that hold nothing are left out."""
+    bundles = _placed(bodies, offered, wired)
+    moved = {node for name in _UNLOADED for node in _take_along(bundles, name, offered)}
+    if wired:
+        bundles = {_NAMED_WIRED.get(name, name): body for name, body in bundles.items()}
+    homes = {symbol: name for name, body in bundles.items() for node in body for symbol in bound_names(node)}
+    for node in moved:  # since it may be of a part that is not to be loaded
+        node.body.insert(
+            0, ast.ImportFrom("", [*map(ast.alias, sorted(symbols_read(node) & homes.keys()))], 0)
+        )
+    for name, body in bundles.items():
+        body[:] = map(_LateImports(name, homes).visit, body)
+    needs = {name: _imports(name, body, homes) for name, body in bundles.items()}
+    _refuse_cycles(needs)
+    return {name: [*_written(needs[name]), *body] for name, body in bundles.items() if body}
+
+
+def _placed(bodies: Bodies, offered: Collection[str], wired: bool) -> Bodies:
+    part_of = _PART_OF | _PART_OF_WIRED if wired else _PART_OF
     late = {each for body in bodies.values() for node in body for each in symbols_imported(node)}
-    wanted = {symbol: _PART_OF.get(owner(symbol), owner(symbol)) for symbol in late}
+    wanted = {symbol: part_of.get(owner(symbol), owner(symbol)) for symbol in late}
     wanted |= {symbol: owner(symbol) for symbol in offered}
     entries = set(wanted.values())
     users = _users(bodies, wanted, entries)
@@ -46,25 +97,41 @@ def bundle(bodies: Bodies, offered: Collection[str]) -> Bodies:
         for node in filter(users.__contains__, body):
             needing = frozenset([module]) if module in entries else _earliest(users[node])
             if len(needing) > 1 and needing not in shared:
-                shared[needing] = f"eupnea.shared{len(shared)}"
+                by_drivers = all(each.startswith("eupnea.drivers.") for each in needing)
+                shared[needing] = (
+                    (_BEDSIDE if by_drivers else _CORE) if wired else f"eupnea.shared{len(shared)}"
+                )
             bundles.setdefault(shared.get(needing) or min(needing), []).append(node)
-    homes = {symbol: name for name, body in bundles.items() for node in body for symbol in bound_names(node)}
-    needs = {name: _imports(name, body, homes) for name, body in bundles.items()}
-    _refuse_cycles(needs)
-    return {
-        name: [*_written(needs[name]), *(_LateImports(homes).visit(node) for node in body)]
-        for name, body in bundles.items()
-    }
+    return bundles
+
+
+def _take_along(bundles: Bodies, module: str, offered: Collection[str]) -> Iterator[ast.FunctionDef]:
+    """Move into it its own functions, and those that only it calls. A generator would outlive it."""
+    places = {node: body for body in bundles.values() for node in body}
+    callers: dict[str, set[ast.stmt]] = {}
+    for node in places:
+        for symbol in symbols_in(node):
+            callers.setdefault(symbol, set()).add(node)
+    others = [
+        node
+        for node in places
+        if isinstance(node, ast.FunctionDef) and node.name not in offered and not is_generator(node)
+    ]
+    home = bundles.setdefault(module, [])
+    while found := [
+        node
+        for node in others
+        if node not in home and (owner(node.name) == module or callers.get(node.name, set()) <= set(home))
+    ]:
+        for node in found:
+            places[node].remove(node)
+            home.append(node)
+            yield node
 
 
 def _users(bodies: Bodies, wanted: Mapping[str, str], entries: set[str]) -> dict[ast.stmt, set[str]]:
     """The entries that need each statement."""
-    makers: dict[str, list[ast.stmt]] = {}
-    for body in bodies.values():
-        effects = [node for node in body if not any(bound_names(node)) and not _is_text(node)]
-        for node in body:
-            for symbol in bound_names(node):
-                makers.setdefault(symbol, list(effects)).append(node)
+    makers = makers_of(bodies)
     read = {node: symbols_read(node) for body in bodies.values() for node in body}
     users: dict[ast.stmt, set[str]] = {}
     pending = [(entry, symbol) for symbol, entry in wanted.items()]
@@ -76,10 +143,6 @@ def _users(bodies: Bodies, wanted: Mapping[str, str], entries: set[str]) -> dict
                 users[node].add(entry)
                 pending += [(entry, each) for each in read[node]]
     return users
-
-
-def _is_text(node: ast.stmt) -> bool:
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
 def _earliest(entries: set[str]) -> frozenset[str]:
@@ -123,11 +186,14 @@ def _refuse_cycles(needs: Mapping[str, Mapping[str, list[str]]]) -> None:
 
 
 class _LateImports(ast.NodeTransformer):
-    def __init__(self, homes: Mapping[str, str]) -> None:
+    def __init__(self, module: str, homes: Mapping[str, str]) -> None:
+        self._module = module
         self._homes = homes
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> Any:
         if node.module:
             return node
-        by_home = itertools.groupby(node.names, lambda alias: self._homes.get(alias.name, owner(alias.name)))
-        return [ast.ImportFrom(module, list(names), 0) for module, names in by_home]
+        by_home: dict[str, list[ast.alias]] = {}
+        for alias in node.names:
+            by_home.setdefault(self._homes.get(alias.name, owner(alias.name)), []).append(alias)
+        return [ast.ImportFrom(home, names, 0) for home, names in by_home.items() if home != self._module]

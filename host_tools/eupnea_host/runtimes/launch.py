@@ -37,8 +37,12 @@ def launch(
     extra: Sequence[Path] = (),
     options: Sequence[str] = (),
     data: Mapping[str, bytes] | None = None,
+    wired: frozenset[str] | None = None,
 ) -> Iterator[Runtime]:
-    """`extra` are more guest modules, `data` are files to put beside them, and `options` go to a binary."""
+    """`extra` are more guest modules, `data` are files to put beside them, and `options` go to a binary.
+
+    With `wired`, a runtime that takes joined modules has those that `eupnea flash` installs for it.
+    """
     if name == "cpython":
         ours = (sources.GUEST, sources.VIRTUAL_BOARD, FIRMWARE)
         folders = {str(folder) for folder in (*ours, *(path.parent for path in extra))}
@@ -60,11 +64,11 @@ def launch(
         for file_name, content in (data or {}).items():
             (folder / file_name).write_bytes(content)
         if name == "ulab":
-            sources.stage(folder, extra, viper=False, joined=True)
+            sources.stage(folder, extra, viper=False, joined=True, wired=wired)
             server = str(sources.GUEST / "wasm_server.mjs")
             process = Process(name, ["node", server, str(program.parent), str(folder)])
         elif is_image(program):
-            sources.stage(folder, extra, viper=True, joined=True)
+            sources.stage(folder, extra, viper=True, joined=True, wired=wired)
             process = _emulate(program, folder, data or {})
         else:
             sources.stage(folder, extra, viper=has_viper(program))

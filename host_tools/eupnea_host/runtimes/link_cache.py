@@ -15,17 +15,19 @@ from eupnea_host.runtimes import install
 from eupnea_host.runtimes.shrink import shrink
 
 _LINKER = Path(__file__).parent
-_MOST_KEPT = 8
+_MOST_KEPT = 32  # one for each wiring, of about 40 KB
 
 
-def linked(sources: Mapping[str, str], *, joined: bool, outside: Sequence[str]) -> dict[str, str]:
+def linked(
+    sources: Mapping[str, str], *, joined: bool, outside: Sequence[str], absent: Sequence[str] | None = None
+) -> dict[str, str]:
     """As `shrink`. A copy is named by all that decides it, and gzip's checksum shows a damaged one."""
     linker = [path.read_text("utf-8") for path in sorted(_LINKER.glob("*.py"))]
-    key = json.dumps([sys.version, linker, dict(sources), joined, outside])
+    key = json.dumps([sys.version, linker, dict(sources), joined, outside, absent])
     path = install.home() / "linked" / f"{hashlib.sha256(key.encode()).hexdigest()}.json.gz"
     with suppress(OSError, EOFError, ValueError, zlib.error):
         return dict(json.loads(gzip.decompress(path.read_bytes())))
-    modules = shrink(sources, joined=joined, outside=outside)
+    modules = shrink(sources, joined=joined, outside=outside, absent=absent)
     with suppress(OSError, UserError):  # with nowhere to keep it, it is linked each time
         with replacing_bytes(path) as file:
             file.write(gzip.compress(json.dumps(modules).encode()))

@@ -3,9 +3,8 @@
 import ast
 from collections import Counter
 
-from eupnea_host.runtimes.bundle import Bodies
 from eupnea_host.runtimes.short_names import names_in
-from eupnea_host.runtimes.symbols import bound_names
+from eupnea_host.runtimes.symbols import Bodies, bound_names
 
 # An instruction reaches the first 128 of a table with one byte. Some are left for builtins and strings.
 _ORDERED_NAMES = 100

@@ -9,8 +9,7 @@ import string
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
-from eupnea_host.runtimes.bundle import Bodies
-from eupnea_host.runtimes.symbols import bound_names, owner, spelling
+from eupnea_host.runtimes.symbols import Bodies, Classes, bound_names, owner, spelling
 
 _NAMED_BY = {
     ast.Name: "id",
@@ -21,15 +20,29 @@ _NAMED_BY = {
 }
 
 
-def shorten(bundles: Bodies, is_kept: Callable[[str], bool]) -> None:
+def members_of(bodies: Bodies) -> list[set[str]]:
+    """The attributes that each class's objects have, as `.name`. Later, code may move out of its class."""
+    classes = Classes(bodies)
+    own = {
+        name: {bound for node in each.body for bound in bound_names(node)} for name, each in classes.items()
+    }
+    for name, each in classes.items():
+        for node in ast.walk(each):
+            if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "self":
+                own[name].add(node.attr)
+    return [{"." + member for each in classes.lineage(name) for member in own.get(each, ())} for name in own]
+
+
+def shorten(bundles: Bodies, members: list[set[str]], is_kept: Callable[[str], bool]) -> None:
     """In place. `is_kept` is asked of each symbol, and of each attribute as `.name`."""
     everything = [each for body in bundles.values() for node in body for each in ast.walk(node)]
     classes = [node for node in everything if isinstance(node, ast.ClassDef)]
     parameters = _mark_parameters(bundles, everything)
     _mark_attributes(everything, classes)
     scopes = [{name for name in names_in(body) if ":" in name} for body in bundles.values()]
-    scopes += _class_scopes(classes)
+    scopes += [*members, *_class_scopes(classes)]
     uses = Counter(name for body in bundles.values() for name in names_in(body))
+    scopes = [scope & uses.keys() for scope in scopes]
     short = {name: spelling(name).lstrip(".") for name in uses}
     changed = {name for scope in scopes for name in scope if not is_kept(name)}
     taken = {short[name] for name in uses.keys() - changed} | {
@@ -60,16 +73,6 @@ def _mark_attributes(everything: list[ast.AST], classes: list[ast.ClassDef]) -> 
 
 
 def _class_scopes(classes: list[ast.ClassDef]) -> Iterator[set[str]]:
-    by_name = {each.name: each for each in classes}
-
-    def members(each: ast.ClassDef) -> set[str]:
-        names = {name for node in each.body for name in bound_names(node)}
-        for node in ast.walk(each):
-            if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "self":
-                names.add(node.attr)
-        bases = [by_name[name] for name in names_in(each.bases) if name in by_name]
-        return names.union(*map(members, bases))
-
     for each in classes:
         # A member would hide a global that the class's own body reads.
         read = [
@@ -77,7 +80,8 @@ def _class_scopes(classes: list[ast.ClassDef]) -> Iterator[set[str]]:
             for node in each.body
             for part in ([node.args, *node.decorator_list] if isinstance(node, ast.FunctionDef) else [node])
         ]
-        yield members(each) | {name for name in names_in(read) if ":" in name}
+        own = {name for node in each.body for name in bound_names(node)}
+        yield own | {name for name in names_in(read) if ":" in name}
 
 
 def names_in(nodes: Iterable[ast.AST]) -> Iterator[str]:

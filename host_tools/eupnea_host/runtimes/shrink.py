@@ -1,19 +1,25 @@
 """Rewrites the firmware's source for MicroPython, which keeps every name and every import in its heap.
 
-Types go, small constants are written where they are used, and names are shortened. Joined for .mpy files,
-it keeps only the modules of `_FOR_BOARDS`, and the attributes that code outside it mentions.
+Types and prose go, small constants are written where they are used, and names are shortened. Joined for
+.mpy files, it keeps only the modules of `_FOR_BOARDS`, and the attributes that code outside it mentions.
 """
 
 import ast
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-from eupnea_host.runtimes.bundle import Bodies, bundle
+from eupnea_host.runtimes.bundle import bundle
+from eupnea_host.runtimes.constructors import detach
+from eupnea_host.runtimes.inline import inline
 from eupnea_host.runtimes.packing import pack
-from eupnea_host.runtimes.short_names import shorten
-from eupnea_host.runtimes.symbols import bound_names, owner, resolve, spelling
-from eupnea_host.runtimes.tighten import tighten
+from eupnea_host.runtimes.pooled_classes import pool
+from eupnea_host.runtimes.short_names import members_of, shorten
+from eupnea_host.runtimes.sole_calls import sole_calls
+from eupnea_host.runtimes.symbols import Bodies, bound_names, owner, resolve, spelling
+from eupnea_host.runtimes.tighten import is_kernel, tighten
+from eupnea_host.runtimes.unused import prune
+from eupnea_host.runtimes.unwired import fold_absent
 
 _FOR_BOARDS = ("eupnea", "eupnea.console_port", "eupnea.learned", "eupnea.slots", "eupnea.startup")
 # Other code may import these too, by the start of their names. Joined, the firmware has its own copy of them.
@@ -33,17 +39,25 @@ _BUILT_IN = {
 }
 
 
-def shrink(sources: Mapping[str, str], *, joined: bool, outside: Iterable[str] = ()) -> dict[str, str]:
+def shrink(
+    sources: Mapping[str, str],
+    *,
+    joined: bool,
+    outside: Iterable[str] = (),
+    absent: Collection[str] | None = None,
+) -> dict[str, str]:
     """Modules by their dotted names: all at once, since they read each other's constants.
 
-    `outside` are the sources of the code that runs beside the firmware.
+    `outside` are the sources of the code that runs beside the firmware. If it is for one wiring, `absent` are
+    the channels that this lacks.
     """
-    trees = _simplified(sources)
+    trees = _simplified(sources, absent or ())
     texts = {name: _written(trees.pop(name)) for name in sources if name.startswith(_LEFT_WHOLE)}
     bodies = resolve(trees)
     beside = [*outside, sources.get("eupnea.console_port", "")]  # which uses MicroPython's own streams
     mentioned = {name for source in beside for name in _mentioned_by(source)}
-    attributes = _BUILT_IN | mentioned | set(_spelled_out(bodies))
+    mentioned.update(_spelled_out(bodies))
+    attributes = _BUILT_IN | mentioned
     offered = {
         symbol
         for body in bodies.values()
@@ -57,8 +71,15 @@ def shrink(sources: Mapping[str, str], *, joined: bool, outside: Iterable[str] =
             return name in offered or owner(name) not in bodies
         return name[1:] in attributes or name.endswith("__") or not (joined or name.startswith("._"))
 
-    bundles = bundle(bodies, offered)
-    shorten(bundles, is_kept)
+    if joined:
+        prune(bodies, offered, mentioned)
+    members = members_of(bodies)
+    detached = detach(bodies, offered) if joined else []
+    bundles = bundle(bodies, offered, wired=absent is not None)
+    if joined:
+        inline(bundles, sole_calls(bundles, is_kept))
+        pool(bundles, detached)
+    shorten(bundles, members, is_kept)
     if joined:
         pack(bundles)
     texts |= {name: _written(ast.Module(body, [])) for name, body in bundles.items()}
@@ -107,7 +128,7 @@ def _spelled_out(bodies: Bodies) -> Iterator[str]:
                     yield node.attr
 
 
-def _simplified(sources: Mapping[str, str]) -> dict[str, ast.Module]:
+def _simplified(sources: Mapping[str, str], absent: Collection[str]) -> dict[str, ast.Module]:
     trees = {name: _Untyped().visit(ast.parse(source)) for name, source in sources.items()}
     constants = {
         name: _take_constants(tree, keep=name in _FOR_BOARDS or name.startswith(_COPIED + _LEFT_WHOLE))
@@ -115,6 +136,8 @@ def _simplified(sources: Mapping[str, str]) -> dict[str, ast.Module]:
     }
     for name, tree in trees.items():
         _Folded(constants[name] | dict(_imported_constants(tree, constants))).visit(tree)
+        if absent:
+            fold_absent(tree, absent)
         _Pruned(tree).visit(tree)
         tighten(tree)
     return trees
@@ -124,6 +147,19 @@ class _Untyped(ast.NodeTransformer):
     def visit_If(self, node: ast.If) -> Any:
         self.generic_visit(node)
         return node.orelse if ast.unparse(node.test) == "TYPE_CHECKING" else node
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        if not is_kernel(node):  # whose types are for viper
+            node.returns = None
+            for each in ast.walk(node.args):
+                if isinstance(each, ast.arg):
+                    each.annotation = None
+        self.generic_visit(node)
+        node.body = node.body or [ast.Pass()]
+        return node
+
+    def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
+        return None if isinstance(node.value, ast.Constant) else node  # a docstring
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> Any:
         return node.value and ast.copy_location(ast.Assign([node.target], node.value), node)

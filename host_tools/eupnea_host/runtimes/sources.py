@@ -9,6 +9,7 @@ from pathlib import Path
 
 import eupnea
 import fixed_tables
+from eupnea.channels import NAMES
 from eupnea_host.errors import UserError
 from eupnea_host.layout import BOARDS, FIRMWARE
 from eupnea_host.runtimes.link_cache import linked
@@ -31,6 +32,11 @@ def module_name(name: str) -> str:
     return name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
+def wired_for(channels: Iterable[str], drivers: Iterable[str] = ()) -> frozenset[str]:
+    """All of a wiring that decides what is linked for it."""
+    return frozenset((*channels, *drivers))
+
+
 def _beside() -> dict[str, Path]:
     """What runs beside the firmware on a runtime."""
     paths = [VIRTUAL_BOARD / "board.py", FIRMWARE / "eupnea_watchdog.py", *GUEST.glob("[!_]*.py")]
@@ -39,14 +45,21 @@ def _beside() -> dict[str, Path]:
 
 
 @functools.cache
-def shrunk_files(*, joined: bool, extra: tuple[Path, ...] = ()) -> dict[str, str]:
+def shrunk_files(
+    *, joined: bool, extra: tuple[Path, ...] = (), wired: frozenset[str] | None = None
+) -> dict[str, str]:
     """The text of the firmware and its tables as MicroPython is given them, by their paths on a board.
 
-    The attributes that `extra` modules mention keep their names.
+    The attributes that `extra` modules mention keep their names. With `wired`, it is for that board alone.
     """
     texts = {module_name(name): path.read_text("utf-8") for name, path in board_files().items()}
-    outside = [path.read_text("utf-8") for path in (*_beside().values(), FIRMWARE / "main.py", *extra)]
-    modules = linked(texts, joined=joined, outside=outside)
+    beside, absent = _beside(), None
+    if wired is not None:
+        del beside["bridge.py"]  # which replays recordings
+        absent = [name for name in NAMES if name not in wired]
+        texts = {name: text for name, text in texts.items() if not _is_other_driver(name, wired)}
+    outside = [path.read_text("utf-8") for path in (*beside.values(), FIRMWARE / "main.py", *extra)]
+    modules = linked(texts, joined=joined, outside=outside, absent=absent)
     packages = {name.rpartition(".")[0] for name in modules}
     return {
         name.replace(".", "/") + ("/__init__.py" if name in packages else ".py"): text
@@ -54,7 +67,19 @@ def shrunk_files(*, joined: bool, extra: tuple[Path, ...] = ()) -> dict[str, str
     }
 
 
-def stage(folder: Path, extra: Iterable[Path], *, viper: bool, joined: bool = False) -> None:
+def _is_other_driver(module: str, wired: frozenset[str]) -> bool:
+    package, _, name = module.rpartition(".")
+    return package == "eupnea.drivers" and name not in (*wired, "driver")
+
+
+def stage(
+    folder: Path,
+    extra: Iterable[Path],
+    *,
+    viper: bool,
+    joined: bool = False,
+    wired: frozenset[str] | None = None,
+) -> None:
     """Lay out everything that a runtime imports. Without a viper emitter, kernels run as bytecode.
 
     The sources of `joined` modules are too long for a small heap to compile.
@@ -62,7 +87,7 @@ def stage(folder: Path, extra: Iterable[Path], *, viper: bool, joined: bool = Fa
     extra = tuple(extra)
     paths = _beside() | {path.name: path for path in extra}
     texts = {name: path.read_text("utf-8") for name, path in paths.items()}
-    texts |= shrunk_files(joined=joined, extra=extra if joined else ())
+    texts |= shrunk_files(joined=joined, extra=extra if joined else (), wired=wired)
     for name, text in texts.items():
         target = folder / name
         target.parent.mkdir(parents=True, exist_ok=True)

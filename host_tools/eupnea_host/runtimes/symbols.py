@@ -11,6 +11,7 @@ from typing import Any
 _OFTEN_CALLED = ("abs", "id", "int", "len", "max", "min", "round")
 _FUNCTIONS = (ast.FunctionDef, ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
+Bodies = dict[str, list[ast.stmt]]  # each module's statements
 Scope = dict[str, str]  # what each name stands for: a symbol, or a module
 
 
@@ -23,10 +24,13 @@ def spelling(symbol: str) -> str:
     return symbol.rpartition(":")[2]
 
 
+def symbols_in(node: ast.AST) -> set[str]:
+    return {each.id for each in ast.walk(node) if isinstance(each, ast.Name) and ":" in each.id}
+
+
 def symbols_read(node: ast.AST) -> set[str]:
     """Not those that a function imports for itself."""
-    names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name) and ":" in each.id}
-    return names - symbols_imported(node)
+    return symbols_in(node) - symbols_imported(node)
 
 
 def symbols_imported(node: ast.AST) -> set[str]:
@@ -48,7 +52,35 @@ def bound_names(node: ast.AST) -> Iterator[str]:
             yield from bound_names(child)
 
 
-def resolve(trees: Mapping[str, ast.Module]) -> dict[str, list[ast.stmt]]:
+def makers_of(bodies: Bodies) -> dict[str, list[ast.stmt]]:
+    """The statements that each symbol needs: those that bind it, and any in its module that bind nothing."""
+    makers: dict[str, list[ast.stmt]] = {}
+    for body in bodies.values():
+        effects = [node for node in body if not any(bound_names(node))]
+        for node in body:
+            for symbol in bound_names(node):
+                makers.setdefault(symbol, list(effects)).append(node)
+    return makers
+
+
+def is_generator(function: ast.AST) -> bool:
+    return any(isinstance(each, ast.Yield | ast.YieldFrom) for each in ast.walk(function))
+
+
+class Classes(dict[str, ast.ClassDef]):
+    """By their symbols. A family is those with one first ancestor, and is named by it."""
+
+    def __init__(self, bodies: Bodies) -> None:
+        nodes = (node for body in bodies.values() for node in body)
+        super().__init__({node.name: node for node in nodes if isinstance(node, ast.ClassDef)})
+
+    def lineage(self, name: str) -> list[str]:
+        """It and its ancestors, of which the last may not be the firmware's."""
+        bases = self[name].bases if name in self else []
+        return [name, *(each for base in bases for each in self.lineage(ast.unparse(base)))]
+
+
+def resolve(trees: Mapping[str, ast.Module]) -> Bodies:
     """Each module's statements, with every module after those that it imports."""
     program = _Program(trees)
     for name in trees:

@@ -17,9 +17,13 @@ _MIRRORED = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
 def tighten(tree: ast.Module) -> None:
     """In place, once its constants are written in."""
     for node in tree.body:
-        if isinstance(node, ast.FunctionDef) and "micropython.viper" in map(ast.unparse, node.decorator_list):
+        if isinstance(node, ast.FunctionDef) and is_kernel(node):
             _Operands().visit(_Loops(node).visit(node))
             ast.fix_missing_locations(node)
+
+
+def is_kernel(function: ast.FunctionDef) -> bool:
+    return "micropython.viper" in map(ast.unparse, function.decorator_list)
 
 
 def _parsed(text: str) -> Any:

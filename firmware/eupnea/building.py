@@ -1,0 +1,46 @@
+"""Makes the monitor, at the start and in a restart, and is then unloaded.
+
+The linker moves here every constructor that nothing else calls, so a running board holds none of them.
+"""
+
+from eupnea.compat import TYPE_CHECKING
+from eupnea.link import Link
+from eupnea.monitor import Monitor
+from eupnea.startup import unload
+
+if TYPE_CHECKING:
+    from eupnea.alarms import Alarms
+    from eupnea.interfaces import Board
+    from eupnea.params import Params
+
+
+def first_monitor(board: "Board", first_index: int) -> "tuple[Link, Params, Monitor]":
+    link = Link(board, board.channels)
+    params = _load_params(board, link)
+    # Now, so that what is still to come fills the holes that they leave.
+    unload("eupnea.params")
+    unload("eupnea.belts.stored")
+    unload("eupnea.shape.stored")
+    return link, params, new_monitor(board.channels, params, link, first_index, None)
+
+
+def new_monitor(
+    channels: "tuple[str, ...]", params: "Params", link: Link, first_index: int, alarms: "Alarms | None"
+) -> Monitor:
+    return Monitor(channels, params, link, first_index, alarms)
+
+
+def _load_params(board: "Board", link: Link) -> "Params":
+    from eupnea import params
+
+    data = board.read_params()
+    if data is not None:
+        try:
+            settings = params.parse(data)
+        except params.ParamsError as error:
+            link.params_state = b"refused"
+            link.error("bad_params", f"using the defaults, not the parameter file: {error}")
+        else:
+            link.params_state = b"loaded"
+            return params.with_defaults(settings)
+    return params.with_defaults({})
