@@ -157,6 +157,12 @@ def build_parser(kind: type[Parser] = Parser) -> ArgumentParser:
     add_scenario(played, "adult", "adult")
     add_reading(board)
     board.add_argument("--speed", type=within(0.1, 100), default=1, metavar="N", help="times real time")
+    pico = board.add_argument_group("an emulated Pico, in place of a runtime")
+    pico.add_argument("--image", type=Path, metavar="FILE", help="the .uf2 of MicroPython to boot")
+    pico.add_argument(
+        "--sensors", type=Path, metavar="FILE", help="how it is wired (default: as its example)"
+    )
+    pico.add_argument("--boot-rom", type=Path, metavar="FILE", help="the chip's own (default: a stand-in)")
     _add_firmware(board, "ulab")
     _add_apnea(board)
     _add_capnogram(board, CHOICES["capnogram_model"])

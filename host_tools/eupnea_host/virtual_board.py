@@ -45,6 +45,23 @@ def simulated(scenario: str) -> Source:
     return lambda: nullcontext(from_signals(signals))
 
 
+def looped(source: Source, skipped: int) -> Iterator[tuple[Frames, float]]:
+    """Blocks without end, each with the recording's time after it.
+
+    A wired board holds its samples back. If so many are `skipped`, its times are the recording's.
+    """
+    while True:
+        played_s = 0.0
+        with source() as recording:
+            for frames in recording.blocks(BLOCK_FRAMES):
+                played_s += len(frames) / RATE_HZ
+                if len(frames) > skipped:
+                    yield frames[skipped:], played_s
+                skipped = max(0, skipped - len(frames))
+        for _ in range(_SEAM_BLOCKS):
+            yield np.full((BLOCK_FRAMES, len(recording.channels)), NO_SAMPLE, dtype=np.int32), played_s
+
+
 class VirtualBoard:
     """On MicroPython it has a drive and a REPL, and runs what is installed there.
 
@@ -74,7 +91,7 @@ class VirtualBoard:
 
     def run(self, speed: float, stop: threading.Event) -> None:
         due_s = time.monotonic()
-        for frames in self._looped():
+        for frames, self.played_s in looped(self._source, 0 if self._bare else HELD_FRAMES):
             self._serve_repl(stop)
             # After the computer has slept, carry on from now and do not rush to catch up.
             due_s = max(due_s, time.monotonic() - 1) + len(frames) / RATE_HZ / speed
@@ -140,20 +157,6 @@ class VirtualBoard:
     def _send_all(self, data: bytes) -> None:
         while data and self._has_room(_PATIENCE_S * (len(data) > 256)):
             data = data[self._send(data) :]
-
-    def _looped(self) -> Iterator[Frames]:
-        # The board holds its samples back, so it starts that far in, and its times are the recording's.
-        skipped = 0 if self._bare else HELD_FRAMES
-        while True:
-            with self._source() as recording:
-                self.played_s = 0
-                for frames in recording.blocks(BLOCK_FRAMES):
-                    self.played_s += len(frames) / RATE_HZ
-                    if len(frames) > skipped:
-                        yield frames[skipped:]
-                    skipped = max(0, skipped - len(frames))
-            for _ in range(_SEAM_BLOCKS):
-                yield np.full((BLOCK_FRAMES, len(self._channels)), NO_SAMPLE, dtype=np.int32)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Finds the two installable MicroPythons, and installs them on first use."""
+"""Finds the two installable MicroPythons and the Pico's emulator, and installs them on first use."""
 
 import os
 import shutil
@@ -55,6 +55,13 @@ PACKAGES = {
         "Install micromamba, or give the path of a MicroPython binary as the runtime",
     ),
 }
+EMULATOR = Package(
+    "rp2040js, an emulator of the Pico's chip",
+    "rp2040js-1.4.3",  # exactly, since `emulator/node` reaches inside it
+    "node_modules/rp2040js/package.json",
+    ("npm", "install", "rp2040js@1.4.3", "--ignore-scripts", "--no-audit", "--prefix"),
+    "Install Node.js 20 or later, with npm",
+)
 
 
 def home() -> Path:
@@ -66,10 +73,10 @@ def home() -> Path:
 
 
 def locate(name: str, *, install: bool = True) -> Path:
-    package = PACKAGES[name]
+    package = EMULATOR if name == "pico" else PACKAGES[name]
     folder = home() / package.folder
-    if name == "ulab" and not shutil.which("node"):
-        raise RuntimeMissing(f"The ulab runtime needs Node.js, which was not found. {package.remedy}.")
+    if package.command[0] == "npm" and not shutil.which("node"):
+        raise RuntimeMissing(f"The {name} runtime needs Node.js, which was not found. {package.remedy}.")
     if not (folder / package.entry).exists():
         if not shutil.which(package.command[0]):
             raise RuntimeMissing(
@@ -104,7 +111,7 @@ def _install(package: Package, folder: Path) -> None:
         if complaint or not (fresh / package.entry).exists():
             raise RuntimeMissing(
                 f"{tool} could not install {package.description} ({complaint or 'it gave no reason'}). "
-                "Check the network, then run `eupnea doctor --install`."
+                "Check the network, and try again."
             )
         if not (folder / package.entry).exists():  # another process may have got there first
             shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,55 @@
+"""The emulated Pico behind a pseudo-terminal, with a recording passing through its sensors."""
+
+import itertools
+import os
+import re
+import select
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+from eupnea.channels import HELD_FRAMES, RATE_HZ
+from eupnea_host.emulator.pico import Pico
+from eupnea_host.virtual_board import Source, looped
+
+_FIRST_STATUS = re.compile(rb"\$E1 \d+ status [^\r]* index=0 ")
+_LONGEST_LINE_BYTES = 300
+_MOST_BEHIND_S = 1  # and then it carries on from now, and does not rush to catch up
+_MOST_AHEAD_S = 0.1
+
+
+class SerialPico:
+    """The recording begins again whenever the firmware starts, so that the board's times are its times."""
+
+    def __init__(self, pico: Pico, source: Source, terminal: int, tell: Callable[[str], object]) -> None:
+        self._pico = pico
+        self._source = source
+        self._terminal = terminal
+        self._tell = tell
+        self._unsent = self._lately = b""
+
+    def run(self, speed: float, stop: threading.Event) -> None:
+        due_s = time.monotonic()
+        frames = self._frames()
+        while not stop.is_set():
+            now_s = time.monotonic()
+            due_s = min(max(due_s, now_s - _MOST_BEHIND_S), now_s + _MOST_AHEAD_S) + 1 / RATE_HZ / speed
+            # What is typed is taken at once, or the REPL would be far slower than a real one.
+            is_typed = select.select([self._terminal], [], [], max(0, due_s - now_s))[0]
+            typed = os.read(self._terminal, 512) if is_typed else b""
+            sent = self._pico.pass_period(next(frames), typed, host_is_reading=not self._unsent)
+            self._send(sent)
+            self._lately = self._lately[-_LONGEST_LINE_BYTES:] + sent
+            if _FIRST_STATUS.search(self._lately):
+                self._lately, frames = b"", self._frames()
+                self._tell("The firmware has started, and the recording with it.")
+
+    def _frames(self) -> Iterator[list[int]]:
+        blocks = (frames.tolist() for frames, _ in looped(self._source, HELD_FRAMES))
+        return itertools.chain.from_iterable(blocks)
+
+    def _send(self, data: bytes) -> None:
+        self._unsent += data
+        with suppress(BlockingIOError):
+            self._unsent = self._unsent[os.write(self._terminal, self._unsent) :]
