@@ -341,9 +341,9 @@ def test_a_second_look_at_a_conversion_that_was_out_of_range_gives_no_sample(nat
 def test_a_register_that_is_silently_not_read_gives_no_wrong_sample(native, register):
     rig = Rig(native, ventilated("ribcage", "abdomen")).until(1.5)
     rig.do(f"model('ribcage').deaf_to = {register}")
-    errors = np.array([rig.until(2.5).errors(name)[100:] for name in rig.channels])
+    errors = np.array([rig.until(3.5).errors(name)[100:] for name in rig.channels])
     assert np.nanmax(errors) <= 1
-    assert np.isnan(errors).sum() <= 1
+    assert not np.isnan(errors[:, -10:]).any()
 
 
 def test_stored_gains_give_the_belts_a_volume(native):

@@ -42,6 +42,7 @@ class Device(Model):
         elif opcode == 0x12:
             answer = b"\0" + self._frame()
         elif opcode >> 5 == 1:
+            self._registers[8] = self._lead_off()
             answer = b"\0\0" + self._registers[first : first + count]
         elif opcode >> 5 == 2:
             values = command[2:-1][:count]
@@ -54,9 +55,11 @@ class Device(Model):
         works = registers[2] & 0x20 and registers[9] & 0xC2 == 0xC2 and not registers[4] & 0x8F
         if self._converts and works and not self.locked:
             self._counts = self._convert()
-        lead_off = registers[7] & 0x0C if self.fault == "lead_off" and registers[2] & 0x40 else 0
-        status = 0xC00000 | lead_off << 15
+        status = 0xC00000 | self._lead_off() << 15
         return status.to_bytes(3, "big") + (self._counts & 0xFFFFFF).to_bytes(3, "big") + bytes(3)
+
+    def _lead_off(self) -> int:
+        return self._registers[7] & 0x0C if self.fault == "lead_off" and self._registers[2] & 0x40 else 0
 
     def _convert(self) -> int:
         value = self.world.value(self.channel)

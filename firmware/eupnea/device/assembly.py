@@ -45,7 +45,7 @@ def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
         key = (link["kind"], link["number"])
         if key not in buses:
             buses[key] = _open(link, wiring["names_pins"])
-        tracks = [track for name in part["channels"] for track in grid.tracks if track.channel == name]
+        tracks = tuple(grid.tracks[wiring["channels"].index(name)] for name in part["channels"])
         module = __import__("eupnea.drivers." + part["driver"], None, None, ["Sensor"])
         part = dict(part, power=_output(part.get("power"), 1), cs=_output(part.get("cs"), 1))
         driver = module.Sensor(part, buses[key], tracks)

@@ -33,6 +33,7 @@ class I2cBus:
         else:
             self.i2c = machine.I2C(number, freq=hz, timeout=_TIMEOUT_US, **pins)
 
-    def hold(self, level: int) -> "list[Any]":
+    def hold(self, level: int) -> "tuple[Any, Any]":
         """Take both wires from the controller, and give their pins."""
-        return [machine.Pin(wire, machine.Pin.OPEN_DRAIN, value=level) for wire in self._wires]
+        pin, (data, clock) = machine.Pin, self._wires
+        return pin(data, pin.OPEN_DRAIN, value=level), pin(clock, pin.OPEN_DRAIN, value=level)

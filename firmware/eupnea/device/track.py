@@ -19,14 +19,15 @@ _REST = const(300)  # 3 mmHg, L/min or cmH2O
 class Track:
     """A driver calls `take` with a reading, or `glitch` or `refuse` with the reason for none."""
 
+    was_too_high = False  # for its range, since the last tick
+    is_noisy = False  # by its make, as a 24-bit converter is
+
     def __init__(self, channel: str, cells: memoryview) -> None:
         self.channel = channel
         self.cells = cells  # its own, of those that `align` reads
         self.state = states.STARTING
         self.failures = 0  # in a row, of those that a restart may cure
         self.has_worked = self.proved_since_start = False
-        self.was_too_high = False  # for its range, since the last tick
-        self.is_noisy = False  # by its make, as a 24-bit converter is
         self._doubt = self._probation = 0
         self.take = started(self._takes())
 
@@ -60,12 +61,13 @@ class Track:
 
     def _takes(self) -> "Coroutine":
         cells = self.cells
+        has_worked = is_doubted = False
         last = earlier = run = changes = 0  # `earlier` is the reading before the last change
         while True:
             reading = yield
             try:
                 if reading != last:
-                    earlier = last if self.has_worked else reading
+                    earlier = last if has_worked else reading
                     last = reading
                     if run >= _QUIET_RUN and not self._probation:
                         changes = 0
@@ -77,8 +79,8 @@ class Track:
                 elif self.is_noisy or changes == _PROOF or self._is_unlikely(last, earlier):
                     self.refuse(states.STUCK)
                     continue
-                word = reading + WORD_OFFSET
-                if self.state or self._doubt:
+                word, before = reading + WORD_OFFSET, cells[NOW]
+                if is_doubted or not before:  # as every glitch and refusal leaves it
                     self.failures = 0
                     if self._doubt:
                         self._doubt -= 1
@@ -90,8 +92,9 @@ class Track:
                             changes = 0  # it may only have been quiet, and must not be blamed in every breath
                     if word:
                         self.state = states.OK
-                        self.has_worked = self.proved_since_start = True
-                cells[BEFORE] = cells[NOW]
+                        has_worked = self.has_worked = self.proved_since_start = True
+                    is_doubted = self._doubt > 0
+                cells[BEFORE] = before
                 cells[NOW] = word
             except Exception:  # which would end this generator, and the channel with it
                 self.refuse(states.FAULTY)

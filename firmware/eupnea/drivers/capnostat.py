@@ -46,30 +46,33 @@ _MOST_SKIPPED = const(8)
 _MOST_PACKETS = const(4)  # a frame, of those that are no sample
 
 # By the status's last byte, which names the most important condition
-_CONDITIONS = (
-    states.OK,
-    states.FAULTY,  # too hot
-    states.FAULTY,
-    states.NO_ANSWER,  # it has lost its settings
-    states.NO_ANSWER,  # asleep
-    states.ZEROING,
-    states.WARMING,
-    states.NEEDS_ZERO,
-    states.OUT_OF_RANGE,
-    states.CHECK_ADAPTER,
-    states.CHECK_LINE,
+_CONDITIONS = bytes(
+    (
+        states.OK,
+        states.FAULTY,  # too hot
+        states.FAULTY,
+        states.NO_ANSWER,  # it has lost its settings
+        states.NO_ANSWER,  # asleep
+        states.ZEROING,
+        states.WARMING,
+        states.NEEDS_ZERO,
+        states.OUT_OF_RANGE,
+        states.CHECK_ADAPTER,
+        states.CHECK_LINE,
+    )
 )
+_ASKED = b" zero=asked"
+_STARTED = b" zero=started"
 _ZERO_REQUEST = b"\x82\x01\x7d"
-# A setting is its number and then its value.
-_AWAKE = b"\x08\x00"
-_IN_MMHG = b"\x07\x00"
+# Each is its number and then its value: awake; in mmHg; 760 mmHg; 16 % of oxygen in air, with no agent
+_DEFAULTS = b"\x08\0\x07\0\x01\x05\x78\x0b\x10\0\0\0"
+_UNITS_AT = const(2)
+_PRESSURE_AT = const(4)
+_GASES_AT = const(7)
 _PRESSURE = const(1)
-_GASES = const(11)
-_DEFAULTS = b"\x01\x05\x78\x0b\x10\0\0\0"  # 760 mmHg; 16 % of oxygen in air, with no agent
 _NEAR_MMHG = const(10)  # a module may round the pressure, or have a barometer of its own
 _TRIES = const(4)
 _UNKNOWN = const(-1)  # the module says that it has no such setting
-_ZERO_ANSWERS = (b"started", b"not_ready", b"started", b"breaths")
 
 
 class Sensor(Driver):
@@ -77,37 +80,40 @@ class Sensor(Driver):
         self.track.cells[CLOCKED] = 1
         self._packet = bytearray(_PACKET_BYTES)
         self._unread = 0  # of the bytes that have left the UART, when the last packet ended
-        self._zeroed = b"none"
+        self._zeroed = b" zero=none"
+        self._settings = bytearray(_DEFAULTS)
 
     def configure(self, params: "Params") -> None:
-        mmhg = round(params["barometric_mmhg"])
-        o2 = round(params["o2_percent"])
-        agent = round(10 * params["agent_percent"])
-        balance = ("air", "n2o", "helium").index(params["balance_gas"])
-        self._settings = bytes(
-            (_PRESSURE, mmhg >> 7, mmhg & 127, _GASES, o2, balance, agent >> 7, agent & 127)
-        )
+        settings = self._settings
+        settings[5], settings[6] = divmod(round(params["barometric_mmhg"]), 128)
+        settings[8] = round(params["o2_percent"])
+        settings[9] = "anh".index(params["balance_gas"][0])  # air, n2o, helium
+        settings[10], settings[11] = divmod(round(10 * params["agent_percent"]), 128)
 
     def start(self) -> "Iterator[int]":
-        if self.attempts > 1:
-            self._send(_RESET, b"")
-        # Neither of these two changes a number, so any answer will do, or none.
-        yield from self._ask(_STOP, b"", _BOOT_PERIODS // _ANSWER_PERIODS)
-        yield from self._ask(_SETTING, _AWAKE, 1)
         settings = self._settings
-        for setting in (_IN_MMHG, settings[:3], settings[3:]):
-            state = yield from self._ask(_SETTING, setting, _TRIES)
-            # A module that lacks a compensation is taken to work at its default. Its unit could be any.
-            if state and not (state == _UNKNOWN and setting in _DEFAULTS):
-                raise SensorError(states.WRONG_PART if state == _UNKNOWN else state)
-        self._send(_WAVEFORM, b"\0")
+        if self.attempts > 1:
+            self._send(_RESET, settings[:0])
+        # Neither stopping nor waking changes a number, so any answer will do, or none.
+        yield from self._ask(_STOP, settings[:0], _BOOT_PERIODS // _ANSWER_PERIODS)
+        yield from self._ask(_SETTING, settings[:_UNITS_AT], 1)
+        first = _UNITS_AT
+        for stop in (_PRESSURE_AT, _GASES_AT, len(settings)):
+            state = yield from self._ask(_SETTING, settings[first:stop], _TRIES)
+            if state == _UNKNOWN:
+                # A module that lacks a compensation is taken to work at its default. Its unit could be any.
+                if first == _UNITS_AT or settings[first:stop] != _DEFAULTS[first:stop]:
+                    raise SensorError(states.WRONG_PART)
+            elif state:
+                raise SensorError(state)
+            first = stop
+        self._send(_WAVEFORM, bytearray(1))
 
     def zero(self) -> None:
-        self._zeroed = b"asked"
+        self._zeroed = _ASKED
         self.bus.write(_ZERO_REQUEST)
 
     def describe(self, out: "Outbox") -> None:
-        out.add(b" zero=")
         out.add(self._zeroed)
 
     def readings(self) -> "Coroutine":
@@ -192,7 +198,7 @@ class Sensor(Driver):
     def _packets(self) -> "Iterator[int]":
         """Fills `_packet`. Yields how it ended, or 0 if it has yet to."""
         bus, packet, data = self.bus, self._packet, bytearray(_READ_BYTES)
-        left = count = total = reads = 0  # `left` is not 0 within a packet
+        place = last = total = reads = 0  # in the packet, of this byte and of its last; 0 between packets
         while True:
             stop = bus.any()  # asking for more than that would wait
             reads += 1
@@ -204,22 +210,25 @@ class Sensor(Driver):
             for at in range(stop):
                 byte = data[at]
                 if byte >= 128:
-                    if left:  # cut short by this one
+                    if place:  # cut short by this one
                         self._unread, reads = stop - at, 0
                         yield _BAD
                     packet[0] = total = byte
-                    left = count = 1
-                elif left:
-                    if count < _PACKET_BYTES:
-                        packet[count] = byte
-                    left = left - 1 if count > 1 else byte  # the second byte says how many follow
-                    count += 1
+                    place = last = 1
+                elif place:
+                    if place < _PACKET_BYTES:
+                        packet[place] = byte
                     total += byte
-                    if not left:
+                    if place < last:
+                        place += 1
+                    elif place == 1 and byte:  # the second byte says how many follow
+                        place, last = 2, byte + 1
+                    else:
+                        place = 0
                         self._unread, reads = stop - at - 1, 0
                         yield _BAD if total & 127 else _WHOLE
 
-    def _ask(self, command: int, data: bytes, tries: int) -> "Generator[int, None, int]":
+    def _ask(self, command: int, data: bytearray, tries: int) -> "Generator[int, None, int]":
         """Until the sensor answers with the same data. Gives OK, or else what its last answer meant."""
         packet, packets = self._packet, self._packets()
         state = states.NO_ANSWER
@@ -245,43 +254,42 @@ class Sensor(Driver):
                     state = states.WRONG_PART if packet[2] else _UNKNOWN
         return state
 
-    def _send(self, command: int, data: bytes) -> None:
+    def _send(self, command: int, data: bytearray) -> None:
         head = bytes((command, len(data) + 1)) + data
         self.bus.write(head + bytes((-sum(head) & 127,)))
 
     def _began_zero(self, packet: bytearray) -> bool:
         """Take a packet that is no sample."""
         if packet[0] == _ZERO and packet[1] == 2:
-            self._zeroed = _ZERO_ANSWERS[packet[2]] if packet[2] < 4 else b"not_ready"
-            return self._zeroed == b"started"
-        if packet[0] == _NACK and self._zeroed == b"asked":
-            self._zeroed = b"not_ready"
+            if packet[2] in (0, 2):  # it has begun, or had already
+                self._zeroed = _STARTED
+                return True
+            self._zeroed = b" zero=breaths" if packet[2] == 3 else b" zero=not_ready"
+        elif packet[0] == _NACK and self._zeroed == _ASKED:
+            self._zeroed = b" zero=not_ready"
         return False
 
     def _condition(self, packet: bytearray) -> int:
-        """The state that a status tells."""
-        code = packet[10]
-        state = _CONDITIONS[code] if code < len(_CONDITIONS) else states.FAULTY
-        state = state or _flagged(packet[6], packet[7], packet[8], packet[9])
-        if self._zeroed == b"started" and state != states.ZEROING:
-            self._zeroed = b"failed" if packet[7] & 0x08 or state == states.NEEDS_ZERO else b"done"
+        """The state that a status tells. Not every make fills its last byte in, so the others count too."""
+        gas, source, code = packet[6], packet[7], packet[10]
+        if code:
+            state = _CONDITIONS[code] if code < len(_CONDITIONS) else states.FAULTY
+        elif packet[8] & 0x60 or source & 0x40:  # its calibration, its hardware or the source's current
+            state = states.FAULTY
+        elif gas & 0x20 or source & 0x10:  # asleep, or it has lost its settings
+            state = states.NO_ANSWER
+        elif source & 0x0C == 0x04:
+            state = states.ZEROING
+        elif source & 0x23:
+            state = states.WARMING
+        elif packet[9] & 0x0D:  # its pump
+            state = states.CHECK_LINE
+        elif gas & 0x02:
+            state = states.CHECK_ADAPTER
+        elif source & 0x08 or gas & 0x01:  # it asks for one, or CO2 is negative
+            state = states.NEEDS_ZERO
+        else:
+            state = states.OUT_OF_RANGE if gas & 0x08 else states.OK
+        if self._zeroed == _STARTED and state != states.ZEROING:
+            self._zeroed = b" zero=failed" if source & 0x08 or state == states.NEEDS_ZERO else b" zero=done"
         return state
-
-
-def _flagged(gas: int, source: int, hardware: int, pump: int) -> int:
-    """The worst state in the status's first four bytes, since not every make fills the last one in."""
-    if hardware & 0x60 or source & 0x40:  # its calibration, its hardware or the source's current
-        return states.FAULTY
-    if gas & 0x20 or source & 0x10:  # asleep, or it has lost its settings
-        return states.NO_ANSWER
-    if source & 0x0C == 0x04:
-        return states.ZEROING
-    if source & 0x23:
-        return states.WARMING
-    if pump & 0x0D:
-        return states.CHECK_LINE
-    if gas & 0x02:
-        return states.CHECK_ADAPTER
-    if source & 0x08 or gas & 0x01:  # it asks for one, or CO2 is negative
-        return states.NEEDS_ZERO
-    return states.OUT_OF_RANGE if gas & 0x08 else states.OK

@@ -30,7 +30,7 @@ class Driver:
 
     power_up_periods = 0  # that it is left alone for, once its power has been switched on again
 
-    def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "list[Track]") -> None:
+    def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "tuple[Track, ...]") -> None:
         self.name: str = part["driver"]
         self.bus = bus
         self.tracks = tracks

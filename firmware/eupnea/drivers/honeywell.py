@@ -17,14 +17,14 @@ _STEEPEST_CMH2O_X100 = const(160)  # from one conversion to the next, up to 1 ms
 
 class Sensor(Driver):
     def take_options(self, part: "dict[str, Any]") -> None:
-        self._options = part["address"], part["counts"], part["range_cmh2o_x100"], part["reversed"]
+        (low, high), (lowest, highest) = part["counts"], part["range_cmh2o_x100"]
+        gain_q12 = ((highest - lowest) << 12) // (high - low)
+        steepest = (_STEEPEST_CMH2O_X100 << 12) // gain_q12
+        self._options = part["address"], low, high, lowest, gain_q12, steepest, -1 if part["reversed"] else 1
 
     def readings(self) -> "Coroutine":
         track, bus = self.track, self.bus
-        address, (low, high), (lowest, highest), is_reversed = self._options
-        sign = -1 if is_reversed else 1
-        gain_q12 = ((highest - lowest) << 12) // (high - low)
-        steepest = (_STEEPEST_CMH2O_X100 << 12) // gain_q12
+        address, low, high, lowest, gain_q12, steepest, sign = self._options
         data = bytearray(3)  # the third is of its temperature
         while True:
             yield

@@ -31,7 +31,7 @@ _STEADY = const(30)  # readings, after which a belt is taken to be on or off. Le
 # With a reading
 _WATCHDOG = const(0x20)
 _AMPLITUDE = const(0x10)
-_UNREAD = const(0xFF)
+_JUMP_SHIFT = const(6)  # no belt changes its frequency by 1/64 between two readings
 _LOWEST = const(1 << 16)  # 10 kHz, far below any belt
 _FULL_SCALE = const(0xFFFFFFF)
 _MIDDLE = const(1 << 27)
@@ -42,10 +42,10 @@ class Sensor(Driver):
         for track in self.tracks:
             track.is_noisy = True
         self._address: int = part["address"]
-        self._inputs = bytes(part["inputs"])
+        self._inputs = tuple(zip(self.tracks, part["inputs"]))
         self._finds_drive = part["drive"] == "auto"
-        self._drives = bytearray(2 * (_STRONGEST if self._finds_drive else part["drive"],))
-        self._config = 0x201 if part["clock"] == "external" else 0x001
+        self._drives = [_STRONGEST if self._finds_drive else part["drive"]] * 2
+        self._config = bytes((0x16 if part["clock"] == "external" else 0x14, 1))
 
     def start(self) -> "Iterator[int]":
         # For each input, the readings in a row in which it has rung, or below 0 has not
@@ -56,9 +56,8 @@ class Sensor(Driver):
         yield from self._tune()
 
     def readings(self) -> "Coroutine":
-        bus, address, runs = self.bus, self._address, self._runs
-        config, data = (self._config | _FIXED_DRIVE).to_bytes(2, "big"), bytearray(2)
-        inputs, lasts = list(zip(self.tracks, self._inputs)), [0, 0]
+        bus, address, config, inputs, runs = self.bus, self._address, self._config, self._inputs, self._runs
+        data, lasts = bytearray(2), [0, 0]
         while True:
             yield
             i2c = bus.i2c
@@ -67,64 +66,61 @@ class Sensor(Driver):
             if data != config:
                 self.refuse_all(states.CORRUPT)
                 continue
-            needs_tuning = False
             # STATUS is left alone, since reading it clears the flags that come with the data.
             for track, number in inputs:
                 # If a register's number is not acknowledged, MicroPython reads nothing and raises nothing.
-                data[0] = _UNREAD
-                i2c.readfrom_mem_into(address, 2 * number, data)
-                flags, second = data
-                i2c.readfrom_mem_into(address, 2 * number + 1, data)
-                third, fourth = data
-                if third == flags and fourth == second:
-                    i2c.readfrom_mem_into(address, 2 * number + 1, data)
-                    third, fourth = data
-                if flags == _UNREAD:
-                    track.glitch(states.CORRUPT)
-                    continue
-                # A flag is cleared by being read, so a second look at one conversion has only its counts.
-                counts = (flags & 15) << 24 | second << 16 | third << 8 | fourth
-                run = runs[number]
+                data[0] = _WATCHDOG
+                register = 2 * number
+                i2c.readfrom_mem_into(address, register, data)
+                flags, second = data[0], data[1]
+                i2c.readfrom_mem_into(address, register + 1, data)
+                if data[1] == second and data[0] == flags:
+                    i2c.readfrom_mem_into(address, register + 1, data)
+                counts = (((flags & 15) << 8 | second) << 8 | data[0]) << 8 | data[1]
+                # Flags are cleared by being read, so a second look at one conversion has only its counts.
                 # In turns the chip has no watchdog: a dead coil counts nothing, or faintly counts noise.
-                is_off = counts < _LOWEST or flags & _WATCHDOG
-                if flags & _AMPLITUDE:
-                    last = lasts[number] or counts
-                    is_off = is_off or counts == _FULL_SCALE or abs(counts - last) > counts >> 6
-                lasts[number] = counts
-                if is_off:
-                    run = run - 1 if run < 0 else -1
+                if _LOWEST <= counts < _FULL_SCALE and (
+                    flags < _AMPLITUDE
+                    or (flags < _WATCHDOG and abs(counts - (lasts[number] or counts)) < counts >> _JUMP_SHIFT)
+                ):
+                    lasts[number] = counts
+                    track.take(_MIDDLE - counts)  # breathing in lowers the frequency
+                    if runs[number] > _STEADY:
+                        continue
+                    run = max(0, runs[number]) + 1
+                elif counts == _FULL_SCALE and not flags & (_WATCHDOG | _AMPLITUDE):
+                    track.refuse(states.OUT_OF_RANGE)
+                    continue
+                else:
+                    lasts[number] = counts
                     # Nothing at all, time after time, is from a chip that does not convert.
                     track.refuse(states.LEAD_OFF if flags or counts else states.STUCK)
                     if track.failures < 3:
                         track.state = states.LEAD_OFF
-                else:
-                    if counts == _FULL_SCALE:
-                        track.refuse(states.OUT_OF_RANGE)
-                    else:
-                        track.take(_MIDDLE - counts)  # breathing in lowers the frequency
-                    if run > _STEADY:
-                        continue
-                    run = run + 1 if run > 0 else 1
-                runs[number] = max(run, -_STEADY - 1)
-                if run == _STEADY or (run == -_STEADY and self._drives[number] < _STRONGEST):
-                    needs_tuning = self._finds_drive
-            if needs_tuning:
-                for track in self.tracks:
-                    track.refuse(states.LEAD_OFF if track.state else states.STARTING)
-                for periods in self._tune():
-                    for _ in range(periods + 1):
-                        yield
+                    run = max(-_STEADY, min(0, runs[number])) - 1
+                runs[number] = run
+                if (
+                    self._finds_drive
+                    and abs(run) == _STEADY
+                    and (run > 0 or self._drives[number] < _STRONGEST)
+                ):
+                    for each in self.tracks:
+                        each.refuse(states.LEAD_OFF if each.state else states.STARTING)
+                    for periods in self._tune():
+                        for _ in range(periods + 1):
+                            yield
 
     def _tune(self) -> "Iterator[int]":
+        config = self._config[0] << 8 | 1
         if self._finds_drive:
-            yield from self._set_up(self._config)
+            yield from self._set_up(config - _FIXED_DRIVE)
             yield _SEARCH_PERIODS
-            for track, number in zip(self.tracks, self._inputs):
+            for track, number in self._inputs:
                 if self._runs[number] < 0:  # so that whatever is plugged in next will ring
                     self._drives[number] = _STRONGEST
-                elif track.state != states.STARTING or not track.has_worked:
+                elif track.state != states.STARTING or not track.has_worked:  # or else it is only paused
                     self._drives[number] = self._get(_DRIVE + number) >> 6 & 31
-        yield from self._set_up(self._config | _FIXED_DRIVE)
+        yield from self._set_up(config)
         yield 1
 
     def _set_up(self, config: int) -> "Iterator[int]":

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from eupnea.device.coroutine import Coroutine
 
 _ADDRESS = const(0x40)
-_RESET = b"\x20\x00"
-_ASK_SCALE = b"\x30\xde"
-_ASK_OFFSET = b"\x30\xdf"
-_MEASURE = b"\x10\x00"
+_RESET = const(0x2000)
+_ASK_SCALE = const(0x30DE)
+_ASK_OFFSET = const(0x30DF)
+_MEASURE = const(0x1000)
 _SETTLE_PERIODS = const(10)
 _LOWEST = const(128)
 _HIGHEST = const(65408)
@@ -24,47 +24,39 @@ _HIGHEST = const(65408)
 class Sensor(Driver):
     def take_options(self, part: "dict[str, Any]") -> None:
         self._hundredths = -200 if part["reversed"] else 200  # doubled, for rounding
-        self._data = bytearray(3)
 
     def start(self) -> "Iterator[int]":
-        yield _SETTLE_PERIODS
-        self.bus.i2c.writeto(_ADDRESS, _RESET)
-        yield _SETTLE_PERIODS
-        self._counts_per_l_min = self._ask(_ASK_SCALE)
-        self._offset = self._ask(_ASK_OFFSET)
-        if not (50 <= self._counts_per_l_min <= 2000 and 16384 <= self._offset <= 49152):
+        data = bytearray(3)
+        answers: list[int] = []
+        self._answers = answers
+        # Each is asked twice, since a wrong answer that passed its checksum would spoil every reading.
+        for command in (_RESET, _ASK_SCALE, _ASK_OFFSET, _ASK_SCALE, _ASK_OFFSET, _MEASURE):
+            if not answers:
+                yield _SETTLE_PERIODS
+            self.bus.i2c.writeto(_ADDRESS, command.to_bytes(2, "big"))
+            if command in (_ASK_SCALE, _ASK_OFFSET):
+                self.bus.i2c.readfrom_into(_ADDRESS, data)
+                answers.append(checked_word(data))
+        if min(answers) < 0 or answers[:2] != answers[2:]:
+            raise SensorError(states.CORRUPT)
+        if not (50 <= answers[0] <= 2000 and 16384 <= answers[1] <= 49152):
             raise SensorError(states.WRONG_PART)
-        self.bus.i2c.writeto(_ADDRESS, _MEASURE)
         yield 1
         try:
-            self._word()  # the first is no measurement
+            self.bus.i2c.readfrom_into(_ADDRESS, data)  # the first is no measurement
         except OSError:
             pass
 
     def readings(self) -> "Coroutine":
-        track, word = self.track, self._word
-        offset, hundredths, counts_per_l_min = self._offset, self._hundredths, self._counts_per_l_min
+        track, bus, hundredths, data = self.track, self.bus, self._hundredths, bytearray(3)
+        counts_per_l_min, offset, _, _ = self._answers
         while True:
             yield
-            counts = word()
+            bus.i2c.readfrom_into(_ADDRESS, data)
+            counts = checked_word(data)
             if _LOWEST <= counts <= _HIGHEST:
                 track.take(((counts - offset) * hundredths // counts_per_l_min + 1) >> 1)
             elif counts <= 0:  # a data line that is stuck low gives 0, with a good checksum
                 track.glitch(states.CORRUPT)
             else:
                 track.refuse(states.OUT_OF_RANGE)
-
-    def _word(self) -> int:
-        data = self._data
-        self.bus.i2c.readfrom_into(_ADDRESS, data)
-        return checked_word(data)
-
-    def _ask(self, command: bytes) -> int:
-        """Twice, since a wrong answer that passed its checksum would spoil every reading."""
-        answers = []
-        for _ in range(2):
-            self.bus.i2c.writeto(_ADDRESS, command)
-            answers.append(self._word())
-        if answers[0] < 0 or answers[0] != answers[1]:
-            raise SensorError(states.CORRUPT)
-        return answers[0]
