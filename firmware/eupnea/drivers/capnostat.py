@@ -176,8 +176,8 @@ class Sensor(Driver):
                 elif packet[5] == _STATUS and packet[1] >= 10:
                     unheard = 0
                     condition = self._condition(packet)
-            skipped = (packet[2] - sync - 1) & 127 if sync >= 0 else 0
-            sync = packet[2]
+            before, sync = sync, packet[2]
+            skipped = (sync - before - 1) & 127 if before >= 0 else 0
             if skipped > _MOST_SKIPPED:
                 track.glitch(states.STUCK if skipped == 127 else states.CORRUPT)
                 continue

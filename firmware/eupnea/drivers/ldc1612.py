@@ -28,12 +28,12 @@ _FIXED_DRIVE = const(0x1400)  # in CONFIG: RP_OVERRIDE_EN and AUTO_AMP_DIS
 _STRONGEST = const(31)
 _SEARCH_PERIODS = const(6)  # short enough that the other belt's gap is bridged
 _STEADY = const(30)  # readings, after which a belt is taken to be on or off. Less than a track's probation
-# With a reading
-_WATCHDOG = const(0x20)
-_AMPLITUDE = const(0x10)
+# A reading's high word is four flags and the top of its counts, which is 0 only below 10 kHz.
+_OVER_RANGE = const(0x4000)
+_WATCHDOG = const(0x2000)
+_AMPLITUDE = const(0x1000)
+_TOP = const(0x0FFF)
 _JUMP_SHIFT = const(6)  # no belt changes its frequency by 1/64 between two readings
-_LOWEST = const(1 << 16)  # 10 kHz, far below any belt
-_FULL_SCALE = const(0xFFFFFFF)
 _MIDDLE = const(1 << 27)
 
 
@@ -69,32 +69,34 @@ class Sensor(Driver):
             # STATUS is left alone, since reading it clears the flags that come with the data.
             for track, number in inputs:
                 # If a register's number is not acknowledged, MicroPython reads nothing and raises nothing.
-                data[0] = _WATCHDOG
+                data[0] = _WATCHDOG >> 8
                 register = 2 * number
                 i2c.readfrom_mem_into(address, register, data)
-                flags, second = data[0], data[1]
+                high = data[0] << 8 | data[1]
                 i2c.readfrom_mem_into(address, register + 1, data)
-                if data[1] == second and data[0] == flags:
+                low = data[0] << 8 | data[1]
+                if low == high:
                     i2c.readfrom_mem_into(address, register + 1, data)
-                counts = (((flags & 15) << 8 | second) << 8 | data[0]) << 8 | data[1]
+                    low = data[0] << 8 | data[1]
+                counts = (high & _TOP) << 16 | low
                 # Flags are cleared by being read, so a second look at one conversion has only its counts.
-                # In turns the chip has no watchdog: a dead coil counts nothing, or faintly counts noise.
-                if _LOWEST <= counts < _FULL_SCALE and (
-                    flags < _AMPLITUDE
-                    or (flags < _WATCHDOG and abs(counts - (lasts[number] or counts)) < counts >> _JUMP_SHIFT)
+                # While it scans it has no watchdog: a dead coil counts nothing, or faintly counts noise.
+                if 0 < high < _TOP or (
+                    _AMPLITUDE < high < _AMPLITUDE + _TOP
+                    and abs(counts - (lasts[number] or counts)) < counts >> _JUMP_SHIFT
                 ):
                     lasts[number] = counts
                     track.take(_MIDDLE - counts)  # breathing in lowers the frequency
                     if runs[number] > _STEADY:
                         continue
                     run = max(0, runs[number]) + 1
-                elif counts == _FULL_SCALE and not flags & (_WATCHDOG | _AMPLITUDE):
+                elif high & ~_OVER_RANGE == _TOP:
                     track.refuse(states.OUT_OF_RANGE)
                     continue
                 else:
                     lasts[number] = counts
                     # Nothing at all, time after time, is from a chip that does not convert.
-                    track.refuse(states.LEAD_OFF if flags or counts else states.STUCK)
+                    track.refuse(states.LEAD_OFF if high or low else states.STUCK)
                     if track.failures < 3:
                         track.state = states.LEAD_OFF
                     run = max(-_STEADY, min(0, runs[number])) - 1
