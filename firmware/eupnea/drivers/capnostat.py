@@ -126,8 +126,10 @@ class Sensor(Driver):
             if outcome == _STARVED:
                 spare = 0
             elif outcome == _IN_STEP and not periods_late:
-                waiting = self._unread + bus.any()
                 periods += 1
+                if spare < _WAVEFORM_BYTES and periods < _SPARE_PERIODS and not track.state:
+                    continue  # there is none to spare in this round
+                waiting = self._unread + bus.any()
                 if track.state:  # nothing is given out, so catching up costs nothing
                     spare, periods = waiting, _SPARE_PERIODS
                 elif waiting < spare:
