@@ -324,6 +324,8 @@ def test_a_change_of_drive_is_no_breath(native):
     rig.fault("ribcage", "lead_off")
     rig.until(66.02).fault("ribcage", "")
     assert rig.until(80).do(DRIVES)[0] < before[0]
+    shifts = rig.errors("ribcage")[200:]
+    assert np.flatnonzero(shifts <= 1)[0] - np.flatnonzero(shifts > 1000)[-1] > 21  # too long to be bridged
     assert [state for *_, state in rig.alarms("apnea")] == ["on"]
     assert not [each for each in rig.all("breath") if each["expiration_s"] > 45]
 
