@@ -27,7 +27,11 @@ def first_monitor(board: "Board", first_index: int) -> "tuple[Link, Params, Moni
 def new_monitor(
     channels: "tuple[str, ...]", params: "Params", link: Link, first_index: int, alarms: "Alarms | None"
 ) -> Monitor:
-    return Monitor(channels, params, link, first_index, alarms)
+    monitor = Monitor(channels, params, link, first_index, alarms)
+    # Their users have the tables, and the modules hold only what those were made from.
+    unload("fixed_tables.gaussian")
+    unload("fixed_tables.sigmoid")
+    return monitor
 
 
 def _load_params(board: "Board", link: Link) -> "Params":

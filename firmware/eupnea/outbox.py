@@ -3,8 +3,6 @@
 A call costs a board as much as 50 bytes of text, so a line's first key comes with its kind: `breath id`.
 """
 
-from array import array
-
 from eupnea.compat import TYPE_CHECKING, const, ptr32
 from eupnea.kernels.text import MASK, SIZE, put_bytes, put_checksum, put_number, put_samples
 
@@ -18,22 +16,12 @@ _LARGEST = const((1 << 30) - 1)  # of a board's small integers
 _MOST_DROPPED_BYTES = const(999_999_999)
 
 
-def crc_table() -> "array[int]":
-    """What each byte adds to a CRC-16 with the polynomial 0x1021."""
-    table = array("H", range(256))
-    for byte in range(256):
-        mixed = byte ^ byte >> 4
-        table[byte] = (mixed << 12 ^ mixed << 5 ^ mixed) & 0xFFFF
-    return table
-
-
 class Outbox:
     def __init__(self, port: "Port") -> None:
         self._port = port
         self._ring = bytearray(SIZE)
         self._sent = self._finished = self._at = 0  # positions: unsent lines, then the one being built
         self._sequence = 0
-        self._crc_table = crc_table()
         self.dropped_bytes = 0
         self.is_behind = False  # the port has yet to take some
 
@@ -73,7 +61,7 @@ class Outbox:
         self._at = put_samples(self._ring, self._at, frames, keys, stride, count)
 
     def end(self) -> None:
-        self._finished = put_checksum(self._ring, self._finished + 1, self._at, self._crc_table)
+        self._finished = put_checksum(self._ring, self._finished + 1, self._at)
         self._sequence = (self._sequence + 1) & _SEQUENCE_MASK
         self.send()
 

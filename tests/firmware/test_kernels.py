@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eupnea.outbox import crc_table
 from eupnea_host import twins
 from eupnea_host.twins.pairs import PAIRS
 from fixed_tables import gaussian
@@ -240,7 +239,7 @@ CASES = {
         d.int(1, 6),
         d.int(1, 10),
     ],
-    "text.put_checksum": lambda d: [*d.text(), d.int(0, 2047), ["H", list(crc_table())]],
+    "text.put_checksum": lambda d: [*d.text(), d.int(0, 2047)],
 }
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from eupnea.capnogram import curve, m3
 from eupnea.kernels.lookup import lookup_ramp, tabulate
 from fixed_tables import gaussian, generate, sigmoid
 from helpers import ROOT, rows_of, with_capnogram
@@ -32,11 +33,11 @@ def test_the_error_bound_holds_and_is_not_slack(table):
 @pytest.mark.parametrize(("first", "step"), [(-8, 0.25), (30, -1.1), (1e30, 1), (-1e30, 0)])
 def test_tabulate(first, step):
     out = array("H", bytes(128))
-    tabulate(out, 0, sigmoid, first, step)
+    tabulate(out, 0, sigmoid.VALUES_Q15, sigmoid.REACH, first, step)
     assert np.array(out) / 32768 == pytest.approx(expit(first + step * np.arange(64)), abs=1e-4)
 
 
-@pytest.mark.parametrize("module", [sigmoid, gaussian])
+@pytest.mark.parametrize("module", [m3, curve])
 def test_the_fit_depends_on_each_table(module, monkeypatch):
     signals = with_capnogram(lambda ml: 38 * expit((ml - 150) / 20))
     before = rows_of(signals)[1]["vdaw_ml"]

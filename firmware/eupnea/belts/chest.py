@@ -13,7 +13,7 @@ _CLEAR_HEIGHT = const(400)
 
 
 class Chest:
-    """Whoever calls `mix` or `look` overwrites `raw` and `wave`, so neither outlasts a `Monitor` step."""
+    """`mix`, `look` and the network overwrite `raw` or `wave`, so neither outlasts a `Monitor` step."""
 
     def __init__(self, channels: "tuple[str, ...]", first_index: int) -> None:
         self.belts = tuple(

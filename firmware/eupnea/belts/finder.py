@@ -50,7 +50,7 @@ class BeltFinder:
         self.survey = Survey(chest, self.template, self.polarity, params["patient"])
         self._chest = chest
         self._listener = listener
-        self._networks = Networks(params, chest.bits)
+        self._networks = Networks(params, chest.bits, chest.raw.words)
         self._candidate = Candidate()
         self._breath = Breath(BELTS)
         self._open = self._disturbed = self._may_survey = False

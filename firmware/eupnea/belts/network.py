@@ -8,7 +8,7 @@ from eupnea.channels import subset_name
 from eupnea.compat import TYPE_CHECKING, const
 from eupnea.kernels import fuzzy
 from eupnea.startup import unload
-from fixed_tables import gaussian
+from fixed_tables.gaussian import VALUES_Q15
 
 if TYPE_CHECKING:
     from eupnea.params import Params
@@ -26,7 +26,8 @@ def weights_at(network: bytes) -> int:
 class Networks:
     """One for each subset of the sensors, since any may be lost."""
 
-    def __init__(self, params: "Params", present: int = 7) -> None:
+    def __init__(self, params: "Params", present: int = 7, scratch: "array[int] | None" = None) -> None:
+        """`scratch` is words that `output_q12` may overwrite."""
         from fixed_tables.breath_networks import NETWORKS
 
         unload("fixed_tables.breath_networks")
@@ -38,7 +39,7 @@ class Networks:
                 text = own.get(subset_name(bits))
                 self._networks[bits] = network = binascii.unhexlify(text) if text else NETWORKS[bits - 1]
                 most = max(most, len(network) - weights_at(network))
-        self._rules = filled("H", most)
+        self._rules = scratch if scratch and len(scratch) >= most else filled("H", most)
         self._shares_q15 = array("H", range(_MOST_SETS))
 
     def output_q12(self, bits: int, features_q12: "array[int]") -> int:
@@ -52,7 +53,7 @@ class Networks:
             count = network[at + 1]
             left //= count
             x_q12 = features_q12[network[at]]
-            fuzzy.memberships(self._shares_q15, network, at + 2, count, x_q12, gaussian.VALUES_Q15)
+            fuzzy.memberships(self._shares_q15, network, at + 2, count, x_q12, VALUES_Q15)
             fuzzy.average(self._rules, left, self._shares_q15, count)
             at += 2 + 4 * count
         return (self._rules[0] + 8) >> 4

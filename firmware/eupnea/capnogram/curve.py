@@ -13,7 +13,7 @@ from eupnea.kernels.curve import STEPS, mean_by_volume, weighted_moments
 from eupnea.kernels.lookup import tabulate
 from eupnea.kernels.scan import MASK, OFFSET
 from eupnea.ring import Ring
-from fixed_tables import gaussian
+from fixed_tables.gaussian import REACH, VALUES_Q15
 
 if TYPE_CHECKING:
     from typing import Any
@@ -105,7 +105,7 @@ class Curve:
 
         The weights are a Gaussian on phase II, with `narrowness` deviations to a step. So 0 makes them even.
         """
-        tabulate(self.scratch, 0, gaussian, -self.centre * narrowness, narrowness)
+        tabulate(self.scratch, 0, VALUES_Q15, REACH, -self.centre * narrowness, narrowness)
         sums: Any = weighted_moments(self.scratch, self.words, first, stop)
         weight, moment, second_moment, level, cross = sums
         # Exact, in big integers. The 4s are Q14 over Q12.

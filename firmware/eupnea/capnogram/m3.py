@@ -20,7 +20,7 @@ from eupnea.kernels.sugeno import ROWS, blend, products, ramp
 from eupnea.numeric import FLOAT, np
 from eupnea.solver import solve_lower, solve_transposed
 from eupnea.startup import unload
-from fixed_tables import sigmoid
+from fixed_tables.sigmoid import REACH, VALUES_Q15
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -89,11 +89,14 @@ class M3(SmoothModel):
                 yield
                 sums = np.array(self._sums_q22, dtype=FLOAT).reshape((ROWS, ROWS))[: size + 1, 1 : size + 1]
                 lower = np.linalg.cholesky(sums[1:] + self._stiffness_q22[:size, :size])
+                change = sums[0] - pull[:size]
+                del sums  # as `lower` below: each is nearly 1 KB, at the heap's fullest moment
                 yield
-                change = solve_lower(lower, sums[0] - pull[:size])
+                change = solve_lower(lower, change)
                 is_last = effort and np.dot(change, change) < LAST_PROMISE * cost
                 yield
                 change = solve_transposed(lower, change)
+                del lower
             trial = self.parameters.copy()
             trial[:size] += change * share
             yield
@@ -137,7 +140,7 @@ class M3(SmoothModel):
                 level_q20, slope_q20 = fixed_line(level, slope, _ONE_Q20)
                 ramp(self._rows, 2 * STEPS * (k + 1), 1, level_q20, slope_q20)
             else:
-                tabulate(self._rows, 2 * STEPS * (k + 1), sigmoid, level, slope)
+                tabulate(self._rows, 2 * STEPS * (k + 1), VALUES_Q15, REACH, level, slope)
         blend(self._rows, self.curve.words)
         away = parameters - self._prior
         pull = np.dot(self._stiffness_q22, away)

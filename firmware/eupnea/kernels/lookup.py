@@ -1,15 +1,6 @@
 """Interpolated reading of the tables in `fixed_tables`."""
 
-from eupnea.compat import TYPE_CHECKING, const, micropython, ptr16
-
-if TYPE_CHECKING:
-    from typing import Protocol
-
-    class Table(Protocol):
-        REACH: int
-        STEPS_PER_UNIT: int
-        VALUES_Q15: ptr16
-
+from eupnea.compat import const, micropython, ptr16
 
 _FARTHEST = const(1 << 29)
 _LONGEST_STEP = const(1 << 23)
@@ -33,10 +24,11 @@ def lookup_ramp(out: ptr16, at: int, table: ptr16, last: int, place_q14: int, st
         at += 1
 
 
-def tabulate(out: ptr16, at: int, table: "Table", first_x: float, step_x: float) -> None:
-    """The table's function in Q15 at `first_x`, `first_x + step_x` and so on, for 64 values."""
-    place_q14, step_q14 = fixed_line(first_x + table.REACH, step_x, table.STEPS_PER_UNIT << 14)
-    lookup_ramp(out, at, table.VALUES_Q15, len(table.VALUES_Q15) - 1, place_q14, step_q14)
+def tabulate(out: ptr16, at: int, table: ptr16, reach: int, first_x: float, step_x: float) -> None:
+    """A table from -`reach` to `reach`, read at `first_x`, `first_x + step_x` and so on, for 64 values."""
+    last = len(table) - 1
+    place_q14, step_q14 = fixed_line(first_x + reach, step_x, (last << 13) // reach)
+    lookup_ramp(out, at, table, last, place_q14, step_q14)
 
 
 def fixed_line(level: float, slope: float, one: int) -> "tuple[int, int]":

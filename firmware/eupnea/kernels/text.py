@@ -1,6 +1,6 @@
 """Kernels that write text into a ring of 2048 bytes. `at` is a position in it, and each returns the next."""
 
-from eupnea.compat import const, micropython, ptr8, ptr16, ptr32
+from eupnea.compat import const, micropython, ptr8, ptr32
 
 SIZE = const(2048)
 MASK = const(2047)
@@ -90,12 +90,15 @@ def put_samples(ring: ptr8, at: int, frames: ptr32, keys: ptr8, stride: int, cou
 
 
 @micropython.viper
-def put_checksum(ring: ptr8, first: int, at: int, table: ptr16) -> int:
+def put_checksum(ring: ptr8, first: int, at: int) -> int:
     """End a line: `*`, the CRC-16/CCITT-FALSE of what lies from `first` to `at`, CR and LF."""
     crc = 0xFFFF
     first &= MASK
     while first != at:
-        crc = table[ring[first] ^ (crc >> 8)] ^ ((crc & 255) << 8)
+        # A byte at a time by the polynomial 0x1021, with no table
+        mixed = (crc >> 8) ^ ring[first]
+        mixed ^= mixed >> 4
+        crc = ((crc << 8) ^ (mixed << 12) ^ (mixed << 5) ^ mixed) & 0xFFFF
         first = (first + 1) & MASK
     ring[at & MASK] = 42
     for i in range(4):

@@ -3,7 +3,7 @@
 from eupnea import columns, flags, reasons
 from eupnea.columns import Row
 from eupnea.compat import TYPE_CHECKING, const
-from fixed_tables import sigmoid
+from fixed_tables.sigmoid import REACH, STEPS_PER_UNIT, VALUES_Q15
 
 if TYPE_CHECKING:
     from typing import Any
@@ -38,7 +38,7 @@ class Classifier:
 
 
 def _sigmoid_q15(x_q16: int) -> int:
-    table = sigmoid.VALUES_Q15
-    place_q16 = (x_q16 + (sigmoid.REACH << 16)) * sigmoid.STEPS_PER_UNIT
+    table = VALUES_Q15
+    place_q16 = (x_q16 + (REACH << 16)) * STEPS_PER_UNIT
     at, part_q16 = divmod(max(0, min(((len(table) - 1) << 16) - 1, place_q16)), 65536)
     return table[at] + ((table[at + 1] - table[at]) * part_q16 >> 16)

@@ -2,7 +2,7 @@
 
 import binascii
 
-from eupnea.compat import ptr8, ptr16
+from eupnea.compat import ptr8
 from eupnea.kernels.text import MASK, SIZE
 from eupnea_host.twins.buffers import span
 from eupnea_host.twins.pairs import twin
@@ -18,8 +18,8 @@ def put_bytes(ring: ptr8, at: int, text: ptr8, count: int) -> int:
     return (at + count) & MASK
 
 
-@twin(0xAFCC7B82)
-def put_checksum(ring: ptr8, first: int, at: int, table: ptr16) -> int:
+@twin(0xC01C197D)
+def put_checksum(ring: ptr8, first: int, at: int) -> int:
     crc = binascii.crc_hqx(span(ring, first, (at - first) & MASK), 0xFFFF)
     return put_bytes(ring, at, b"*%04X\r\n" % crc, 7)
 

@@ -88,7 +88,7 @@ def _tabulated(table: "Any", formula: "Callable[[Any, Any], Any]") -> "Job":
     out, xs = array("H", range(64)), _floats(list(range(-400, 432, 13)), 100)
     return (
         64,
-        lambda: tabulate(out, 0, table, -4.0, 0.13),
+        lambda: tabulate(out, 0, table.VALUES_Q15, table.REACH, -4.0, 0.13),
         lambda _: [word / 32768 for word in out],
         lambda: formula(np.exp, xs) if np else [formula(math.exp, x) for x in xs],
     )
