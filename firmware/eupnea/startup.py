@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from eupnea.interfaces import Board
     from eupnea.loop import Loop
 
-_COLLECT_EVERY_BYTES = const(1024)
+_COLLECT_EVERY_BYTES = const(8192)  # each takes a Pico 20 ms, and more of them leave the heap no tidier
 _WIDE_WORDS = const(100)  # no hole among the code is so wide
 _SLICE_BYTES = const(16_000)  # what one slice allocates, and what lies in holes too narrow for it
 _LEAST_BYTES = const(6000)  # between two collections, however full the heap is
