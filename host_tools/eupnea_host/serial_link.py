@@ -24,7 +24,10 @@ _NOTE_EVERY_S = 5
 
 
 class Silent(UserError):
-    pass
+    def __init__(self, port: object) -> None:
+        super().__init__(
+            f"No Eupnea messages came from {port}. Check the port, or ask `eupnea doctor --port PORT`."
+        )
 
 
 class Gone(UserError):
@@ -116,6 +119,4 @@ def listen(
     if decoder.lost_lines > lost:
         tell(f"Lines lost or damaged: {decoder.lost_lines - lost}. Breaths may be missing.")
     if not heard and not is_over():
-        raise Silent(
-            f"No Eupnea messages came from {port.name}. Check the port, or ask `eupnea doctor --port PORT`."
-        )
+        raise Silent(port.name)

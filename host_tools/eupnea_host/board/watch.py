@@ -1,5 +1,6 @@
 """Looks at a board that is measuring, without disturbing it."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -8,7 +9,7 @@ from dataclasses import dataclass, field
 import serial
 
 from eupnea import __version__
-from eupnea.channels import NAMES
+from eupnea.channels import BLOCK_FRAMES, NAMES, RATE_HZ
 from eupnea_host.errors import UserError
 from eupnea_host.protocol import REFILL, Message, Value
 from eupnea_host.serial_link import Silent, listen, open_port
@@ -103,10 +104,24 @@ class Watch:
         self._port = port
 
     def messages(self, seconds: float) -> Iterator[Message]:
+        """For so long by both clocks, as an emulated board's is slow. Silence is timed by the computer's."""
         self._port.write(REFILL)  # for what the last listening left unacknowledged
-        for message in listen(self._port, seconds, tells=False):
+        began_s = sampled_s = time.monotonic()
+        board_s, is_silent = 0.0, True
+
+        def is_over() -> bool:
+            now_s = time.monotonic()
+            has_stopped = now_s - sampled_s > min(seconds, _QUIET_S)
+            return now_s - began_s > seconds and (board_s >= seconds or has_stopped)
+
+        for message in listen(self._port, math.inf, is_over, tells=False):
+            is_silent = False
+            if message.kind == "samples":
+                board_s, sampled_s = board_s + BLOCK_FRAMES / RATE_HZ, time.monotonic()
             self.picture.add(message)
             yield message
+        if is_silent:
+            raise Silent(self._port.name)
 
     def until(self, is_done: Callable[[Message], object], seconds: float = _QUIET_S) -> Message | None:
         return next(filter(is_done, self.messages(seconds)), None)
