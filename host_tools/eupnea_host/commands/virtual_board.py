@@ -78,7 +78,7 @@ def _on_pico(arguments: Namespace, source: Source, what: str) -> None:
     text = read_text(arguments.sensors) if arguments.sensors else wiring_for(channels).text
     wiring = wire(kind, text, arguments.sensors or "its wiring")
     with (
-        powered_pico(arguments.image, Buses(wiring, channels), arguments.boot_rom) as pico,
+        powered_pico(arguments.image, Buses(wiring.parts, channels), arguments.boot_rom) as pico,
         pseudo_terminal() as (terminal, port),
         tempfile.TemporaryDirectory(prefix="eupnea-") as folder,
     ):

@@ -7,7 +7,7 @@ from typing import Any
 
 from eupnea.channels import PERIOD_US
 from eupnea_host.board.parts import ROLES
-from eupnea_host.board.wiring import Wiring
+from eupnea_host.board.wiring import Entry
 from eupnea_host.runtimes.sources import VIRTUAL_BOARD
 
 _LONGEST_READ_BYTES = 16  # the chip does not say beforehand how many it will take
@@ -17,14 +17,14 @@ _HONEYWELL_CONVERSION_US = 500
 
 
 class Buses:
-    def __init__(self, wiring: Wiring, channels: Sequence[str]) -> None:
+    def __init__(self, parts: Sequence[Entry], channels: Sequence[str]) -> None:
         """A sensor whose channel is not among `channels` is unplugged."""
         if str(VIRTUAL_BOARD) not in sys.path:
             sys.path.append(str(VIRTUAL_BOARD))
         self._world = importlib.import_module("virtual_hardware.model").World(list(channels))
         self.models: list[Any] = [
             importlib.import_module("virtual_hardware." + part["driver"]).Device(part, self._world)
-            for part in wiring.parts
+            for part in parts
         ]
         self.levels: dict[int, bool] = {}  # by pin
         self._frame_us = self._converted_us = self._clocks = 0

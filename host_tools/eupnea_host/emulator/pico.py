@@ -76,10 +76,12 @@ class Pico:
 
 
 @contextmanager
-def powered_pico(image: Path, buses: Buses, boot_rom: Path | None = None) -> Iterator[Pico]:
+def powered_pico(
+    image: Path, buses: Buses, boot_rom: Path | None = None, beyond_flash: bytes = b""
+) -> Iterator[Pico]:
     """With an empty drive, as after its first `.uf2`."""
     images.check(kind_named("pico"), image)
-    contents = {"flash": _flash_of(image)} | ({"rom": _rom_of(boot_rom)} if boot_rom else {})
+    contents = {"flash": _flash_of(image) + beyond_flash} | ({"rom": _rom_of(boot_rom)} if boot_rom else {})
     package = install.locate("pico").parent
     with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch, tempfile.TemporaryFile("w+") as complaints:
         for name, content in contents.items():

@@ -3,7 +3,7 @@
 // The encodings are those of the ARMv6-M manual, A5.2. The tests hold results and cycles to rp2040js's.
 
 const FLASH = 0x10000000;
-const FLASH_BYTES = 2 << 20;
+const FLASH_BYTES = 16 << 20;
 const RAM = 0x20000000;
 const RAM_BYTES = 264 << 10;
 const [SP, LR, PC] = [13, 14, 15];

@@ -11,10 +11,14 @@ import { UsbHost } from "./usb_host.mjs";
 
 const [folder, flashFile, romFile] = process.argv.slice(2);
 const { RP2040, USBCDC } = createRequire(import.meta.url)(folder);
-const FLASH_BYTES = 2 << 20;
 const END_OF_RAM = 0x20042000;
 const WATCHDOG = 0x40058;
 const rom = romFile && readFileSync(romFile);
+
+// Such as for a word that is read from an odd address, at which a real chip would stop too.
+function halt(what) {
+  throw new Error(what);
+}
 
 class Pico {
   // A reset keeps the flash, and the watchdog's scratch registers and reason.
@@ -23,7 +27,7 @@ class Pico {
     this.beganNs = beganNs;
     this.stalledNs = 0;
     this.mustReset = false;
-    chip.logger = { debug() {}, info() {}, warn() {}, error() {} };
+    chip.logger = { debug() {}, info() {}, warn() {}, error: (_, what) => halt(what) };
     chip.flash.set(flash);
     this.watchdog = chip.peripherals[WATCHDOG];
     this.watchdog.onWatchdogTrigger = () => (this.mustReset = true);
@@ -74,7 +78,7 @@ let pico = new Pico(readFileSync(flashFile), 0);
 let order = ask("ready");
 for (;;) {
   if (pico.mustReset || order.power_cycle) {
-    pico = new Pico(pico.chip.flash.subarray(0, FLASH_BYTES), pico.nowNs, order.power_cycle ? null : pico.watchdog);
+    pico = new Pico(pico.chip.flash, pico.nowNs, order.power_cycle ? null : pico.watchdog);
   }
   pico.usb.prepare(order.typed, order.host_is_reading, order.usb_is_suspended);
   pico.buses.uartReceive(order.uart);
