@@ -27,7 +27,7 @@ CURVE = ("total_peep_cmh2o", "static25_cmh2o", "static50_cmh2o", "static75_cmh2o
 
 def require(runtime):
     """The path of an installable runtime. Its absence skips the test, but fails it in CI."""
-    if runtime not in install.PACKAGES:
+    if runtime not in (*install.PACKAGES, "pico"):
         return runtime
     try:
         return install.locate(runtime, install=False)

@@ -23,7 +23,7 @@ def virtual_wiring(text):
 class Rig:
     """Its time is the signals', as are the times in its messages. The console can stall, as a real one."""
 
-    def __init__(self, runtime, signals, wiring=None, **params):
+    def __init__(self, runtime, signals, wiring=None, controller_tells=True, **params):
         self.runtime = runtime
         self.channels = list(signals)
         self.frames = frames_of(signals)
@@ -35,7 +35,7 @@ class Rig:
         self._unacknowledged = 0
         self._wiring = json.dumps((wiring or wiring_for(self.channels)).for_firmware()).encode().hex()
         runtime.call("rig", "prepare", ",".join(self.channels))
-        self.do("rig.usb.blocks = True")
+        self.do(f"rig.usb.blocks, rig.usb.controller_tells = True, {controller_tells}")
         self.start(settings.dump(params) if params else b"")
 
     def start(self, params=b""):

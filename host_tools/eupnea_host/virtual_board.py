@@ -91,7 +91,8 @@ class VirtualBoard:
 
     def run(self, speed: float, stop: threading.Event) -> None:
         due_s = time.monotonic()
-        for frames, self.played_s in looped(self._source, 0 if self._bare else HELD_FRAMES):
+        for frames, played_s in looped(self._source, 0 if self._bare else HELD_FRAMES):
+            self.played_s = played_s
             self._serve_repl(stop)
             # After the computer has slept, carry on from now and do not rush to catch up.
             due_s = max(due_s, time.monotonic() - 1) + len(frames) / RATE_HZ / speed

@@ -44,6 +44,12 @@ def _check_runtimes(installs: bool) -> None:
             print(f"{name:8} runs the firmware: {printable(where)}")
         except UserError as error:
             print(f"{name:8} cannot be used. {printable(error)}")
+    try:
+        print(
+            f"pico     boots an image of yours: {printable(install.locate('pico', install=installs).parent)}"
+        )
+    except UserError as error:
+        print(f"pico     cannot be used. {printable(error)}")
 
 
 def _check_ports() -> None:

@@ -30,7 +30,10 @@ class Pico {
     chip.logger = { debug() {}, info() {}, warn() {}, error: (_, what) => halt(what) };
     chip.flash.set(flash);
     this.watchdog = chip.peripherals[WATCHDOG];
-    this.watchdog.onWatchdogTrigger = () => (this.mustReset = true);
+    this.watchdog.onWatchdogTrigger = () => {
+      this.mustReset = true;
+      this.watchdog.alarm.enable = false; // or it would go off again in no time, for ever
+    };
     if (lastWatchdog) {
       this.watchdog.scratchData.set(lastWatchdog.scratchData);
       this.watchdog.reason = lastWatchdog.reason;
