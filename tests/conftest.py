@@ -21,8 +21,8 @@ settings.load_profile("seeded")
 # The workers already fill the cores, and numpy's idle threads would spin against them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-IMAGE = os.environ.get("EUPNEA_TEST_IMAGE")
-MICROPYTHONS = ["ulab", "native", *([IMAGE] if IMAGE else [])]
+IMAGES = [path for name in ("EUPNEA_TEST_IMAGE", "EUPNEA_TEST_UF2") if (path := os.environ.get(name))]
+MICROPYTHONS = ["ulab", "native", *map(os.path.abspath, IMAGES)]
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@ import ast
 import json
 
 import numpy as np
+import pytest
 
 from eupnea.channels import HELD_FRAMES, NO_SAMPLE
 from eupnea_host import settings
@@ -24,6 +25,8 @@ class Rig:
     """Its time is the signals', as are the times in its messages. The console can stall, as a real one."""
 
     def __init__(self, runtime, signals, wiring=None, controller_tells=True, **params):
+        if runtime.call("bridge", "has_small_heap"):
+            pytest.skip("A board's heap has no room for the sensors' models. test_pico.py has them outside.")
         self.runtime = runtime
         self.channels = list(signals)
         self.frames = frames_of(signals)

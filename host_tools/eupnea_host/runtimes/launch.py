@@ -18,6 +18,7 @@ from eupnea_host.runtimes import install, sources
 from eupnea_host.runtimes.process import Process
 
 _DRIVE_ADDRESS = 0x21000000  # RAM of the mps2-an385 that MicroPython's image does not use
+_PICO_DRIVE_ADDRESS = 0x10200000  # beyond the end of its flash
 _ARM_EXECUTABLE = b"\x02\x00\x28\x00"
 
 
@@ -56,7 +57,7 @@ def launch(
     if not program.is_file():
         raise UserError(
             f"There is no runtime {name}. Choose cpython, ulab or native, "
-            "or give the path of a MicroPython binary or a Cortex-M image."
+            "or give the path of a MicroPython binary, a Cortex-M image or a Pico's .uf2."
         )
     with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch:
         folder = Path(scratch, "lib")
@@ -67,7 +68,7 @@ def launch(
             sources.stage(folder, extra, viper=False, joined=True, wired=wired)
             server = str(sources.GUEST / "wasm_server.mjs")
             process = Process(name, ["node", server, str(program.parent), str(folder)])
-        elif is_image(program):
+        elif is_image(program) or is_uf2(program):
             sources.stage(folder, extra, viper=True, joined=True, wired=wired)
             process = _emulate(program, folder, data or {})
         else:
@@ -88,6 +89,11 @@ def is_image(path: Path) -> bool:
     return any(kind == 1 and address == 0 for kind, _, address, *_ in segments)
 
 
+def is_uf2(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"UF2\n"
+
+
 def has_viper(program: Path) -> bool:
     probe = [str(program), "-c", "@micropython.viper\ndef f(): pass"]
     try:
@@ -98,29 +104,39 @@ def has_viper(program: Path) -> bool:
         ) from None
 
 
-def _compiled(folder: Path) -> Iterator[tuple[str, bytes]]:
+def _compiled(folder: Path, architecture: str) -> Iterator[tuple[str, bytes]]:
     for source in sorted(folder.rglob("*.py")):
         name = source.relative_to(folder).as_posix()
         yield (
             name.removesuffix(".py") + ".mpy",
-            sources.compile_mpy(source.read_text("utf-8"), name, "armv7m"),
+            sources.compile_mpy(source.read_text("utf-8"), name, architecture),
         )
 
 
 def _emulate(image: Path, folder: Path, data: Mapping[str, bytes]) -> Process:
+    is_pico = is_uf2(image)
+    index, files = b"\n", bytearray()
+    for name, content in (*_compiled(folder, "armv6m" if is_pico else "armv7m"), *data.items()):
+        index += f"/{name} {len(files)} {len(content)}\n".encode()
+        files += content
+    drive = folder.parent / "drive"
+    drive.write_bytes(index + files)
+    if is_pico:
+        install.locate("pico")
+        command = [sys.executable, "-m", "eupnea_host.emulator.stdio", str(image), str(drive)]
+    else:
+        command = _qemu_command(image)
+    script = (sources.GUEST / "memory_drive.py").read_text()
+    script += f"mount({_PICO_DRIVE_ADDRESS if is_pico else _DRIVE_ADDRESS}, {len(index)})\n"
+    script += "import sys\nsys.path[:] = ['/lib']\nimport server\nprint()\nserver.serve()"
+    return Process(str(image), command, folder=folder.parent, raw_repl_script=script)
+
+
+def _qemu_command(image: Path) -> list[str]:
     qemu = shutil.which("qemu-system-arm")
     if not qemu:
         raise UserError("A Cortex-M image runs under qemu-system-arm, which was not found. Install QEMU.")
-    index, files = b"\n", bytearray()
-    for name, content in (*_compiled(folder), *data.items()):
-        index += f"/{name} {len(files)} {len(content)}\n".encode()
-        files += content
-    (folder.parent / "drive").write_bytes(index + files)
     # With this icount, a microsecond on the image's clock is 1,000 instructions.
     options = "-machine mps2-an385 -display none -monitor null -serial stdio -icount shift=0 -semihosting"
     loader = f"loader,file=drive,addr={_DRIVE_ADDRESS:#x},force-raw=on"
-    command = [qemu, *options.split(), "-device", loader, "-kernel", str(image)]
-    script = (sources.GUEST / "memory_drive.py").read_text()
-    script += f"mount({_DRIVE_ADDRESS}, {len(index)})\n"
-    script += "import sys\nsys.path[:] = ['/lib']\nimport server\nprint()\nserver.serve()"
-    return Process(str(image), command, folder=folder.parent, raw_repl_script=script)
+    return [qemu, *options.split(), "-device", loader, "-kernel", str(image)]
