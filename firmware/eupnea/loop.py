@@ -1,19 +1,21 @@
 """The main loop, in steps. Samples always come first; a breath's analysis gets the time left over."""
 
-import gc
 from array import array
 
+from eupnea import heap
 from eupnea.buffers import reserve
 from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, PERIOD_US, RATE_HZ
 from eupnea.clock import TICKS_MASK
-from eupnea.compat import TYPE_CHECKING
-from eupnea.startup import pass_holes, unload
+from eupnea.compat import TYPE_CHECKING, const
+from eupnea.startup import HAS_HEAP, unload
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
     from eupnea.device.bedside import Bedside
     from eupnea.interfaces import Board
+
+_MOST_FILLS = const(4)
 
 
 class Loop:
@@ -23,7 +25,8 @@ class Loop:
         self._frames = array("i", bytes(4 * BLOCK_FRAMES * self._stride))
         self._at = self._lost = self._since_status = 0
         self._may_report = True
-        self.is_broken = self.is_crowded = self._errand_is_due = False
+        self.is_broken = self.has_allocated = self._errand_is_due = False
+        self.fills_left = _MOST_FILLS * HAS_HEAP  # steps, to fill the holes that a collection leaves
         self._errand: Iterator[bool] | None = None
         # What stays is to lie in one piece, so the code that makes it is loaded beyond its place.
         reserved = reserve()
@@ -32,7 +35,15 @@ class Loop:
         reserved.clear()
         unload("eupnea.building")
         self.link, params, self.monitor = building.first_monitor(board, first_index)
-        now_us = self._bedside.begin(params, self.monitor) if self._bedside else board.ticks_us()
+        self._board = board
+        if self._bedside:
+            self._bedside.configure(params, self.monitor)
+
+    def begin(self) -> None:
+        """Start the clock, once nothing more can hold up the first sample."""
+        board = self._board
+        heap.measure_room()
+        now_us = self._bedside.begin() if self._bedside else board.ticks_us()
         self.step = self._steps(now_us & TICKS_MASK, board.ticks_us, board.read_frame).__next__
         self._send_status()
         if self.link.params_state == b"refused":
@@ -76,11 +87,14 @@ class Loop:
             yield worked
 
     def analyse(self) -> bool:
-        if self.is_crowded:  # within a slice, a collection would hold off sampling for half as long again
-            gc.collect()
-        elif not ((self._errand_is_due and self._run_errand()) or self.monitor.rows.work()):
-            return False
-        self.is_crowded = pass_holes() and not self.is_crowded
+        """A collection has a step of its own: with a slice, it would hold off sampling for too long."""
+        if self.fills_left:
+            self.fills_left = 0 if heap.fill_holes() else self.fills_left - 1
+        elif self.has_allocated and heap.collect_if_due():
+            self.has_allocated, self.fills_left = False, _MOST_FILLS
+        else:
+            self.has_allocated = (self._errand_is_due and self._run_errand()) or self.monitor.rows.work()
+            return self.has_allocated
         return True
 
     def finish(self) -> None:

@@ -1,4 +1,4 @@
-"""Loads the firmware so that its heap stays in large pieces, and keeps the allocator near them."""
+"""Loads the firmware so that its heap stays in large pieces."""
 
 import gc
 import sys
@@ -12,13 +12,8 @@ if TYPE_CHECKING:
     from eupnea.loop import Loop
 
 _COLLECT_EVERY_BYTES = const(8192)  # each takes a Pico 20 ms, and more of them leave the heap no tidier
-_WIDE_WORDS = const(100)  # no hole among the code is so wide
-_SLICE_BYTES = const(16_000)  # what one slice allocates, and what lies in holes too narrow for it
-_LEAST_BYTES = const(6000)  # between two collections, however full the heap is
-_HAS_HEAP = sys.implementation.name == "micropython"
+HAS_HEAP = sys.implementation.name == "micropython"
 
-_crowded_at = 0  # the address beyond which a slice might run out
-_passed_to = 0  # an address. A free block below it means that there has been a collection.
 _threshold = getattr(gc, "threshold", lambda _: None)  # CPython has none
 
 
@@ -37,7 +32,6 @@ def wire(wiring: "dict[str, Any]") -> "Board":
 
 def start(board: "Board", first_index: int = 0) -> "Loop":
     """Collect often while importing, or code lies scattered among garbage and no ring fits between."""
-    global _passed_to, _crowded_at
     _threshold(_COLLECT_EVERY_BYTES)
     try:
         from eupnea import loop
@@ -50,31 +44,8 @@ def start(board: "Board", first_index: int = 0) -> "Loop":
         raise
     finally:
         _threshold(-1)
-    gc.collect()
-    _passed_to = sys.maxsize
-    pass_holes()
-    _crowded_at = _passed_to + getattr(gc, "mem_free", int)() - _SLICE_BYTES
+    started.begin()
     return started
-
-
-def pass_holes() -> bool:
-    """After a collection, fill the heap's narrow holes with garbage. True if it is time for another.
-
-    The allocator searches from the lowest free block, and a large function's frame is an allocation too.
-    One hole among the code would make each call pass over all the rest: up to 40,000 instructions.
-    """
-    global _passed_to
-    if not _HAS_HEAP:
-        return False
-    address = id((_passed_to,))
-    if address < _passed_to:
-        wide = id((address,) * _WIDE_WORDS)
-        while address < wide:
-            before, address = address, id((address,))
-            if address < before:  # the heap was full, and has been collected again
-                break
-        _passed_to = address
-    return address > _crowded_at and address > _passed_to + _LEAST_BYTES
 
 
 def unload(name: str) -> None:
@@ -82,7 +53,7 @@ def unload(name: str) -> None:
 
     It must have been imported inside a function, or its importer still holds it.
     """
-    if _HAS_HEAP and name in sys.modules:
+    if HAS_HEAP and name in sys.modules:
         del sys.modules[name]
         package, module = name.rsplit(".", 1)
         if hasattr(sys.modules[package], module):  # not if its import failed

@@ -11,7 +11,7 @@ from eupnea.belts.belt import Belt
 from eupnea.belts.wave import angle_deg
 from eupnea.channels import BELT_NAMES
 from eupnea.kernels.band import band_pass
-from eupnea.loop import Loop
+from eupnea.startup import start
 from eupnea_host.protocol import Decoder
 from helpers import (
     breath_times,
@@ -149,7 +149,7 @@ def live(signals, steps=1):
     from board import Board
 
     board, sent = Board(tuple(signals)), b""
-    loop = Loop(board)
+    loop = start(board)
     for _ in range(board.load(frames_of(signals).tobytes())):
         board.pass_time(1)
         for _ in range(steps):

@@ -9,7 +9,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from eupnea.channels import NAMES
-from eupnea.loop import Loop
+from eupnea.startup import start
 from eupnea_host.layout import FIRMWARE
 from eupnea_host.protocol import ACK, ACK_BYTES, Decoder
 from eupnea_host.runtimes import sources
@@ -86,7 +86,7 @@ class Stopwatch:
 @example(2**62 - 15_000, [9999, 1, 9999, 10_001], 62)
 def test_the_clock_neither_drifts_nor_minds_a_wrap(start_us, steps_us, bits):
     board = Stopwatch(start_us, bits)
-    loop, periods = Loop(board), 0
+    loop, periods = start(board), 0
     for step_us in steps_us:
         board.now_us += step_us
         while loop.step():
@@ -118,7 +118,7 @@ def test_rows_are_the_same_after_weeks_and_months(micropython, first_index):
 def test_rows_do_not_depend_on_how_the_loop_is_stepped(board_class):
     signals = signals_of(patient("infant", 30))
     board = board_class(tuple(signals))
-    loop = Loop(board)
+    loop = start(board)
     for _ in range(board.load(frames_of(signals).tobytes())):
         board.pass_time(1)
         for _ in range(3):  # about as many slices as a Pico fits in a period
@@ -130,7 +130,7 @@ def test_rows_do_not_depend_on_how_the_loop_is_stepped(board_class):
 def test_a_starved_board_still_counts_every_breath(board_class):
     simulation = patient("infant", 60)
     board = board_class(("co2", "flow"))
-    loop = Loop(board)
+    loop = start(board)
     board.pass_time(board.load(frames_of(signals_of(simulation)).tobytes()))
     loop.finish()
     rows = [m.fields for m in Decoder().feed(board.collect()) if m.kind == "row"]
@@ -142,7 +142,7 @@ def test_a_starved_board_still_counts_every_breath(board_class):
 
 def test_lost_frames_are_counted_and_marked(board_class):
     board = board_class(("flow",))
-    loop = Loop(board)
+    loop = start(board)
     board.load(np.arange(7, dtype="<i4").tobytes())
     board.pass_time(10)
     loop.finish()
@@ -154,7 +154,7 @@ def test_lost_frames_are_counted_and_marked(board_class):
 def test_a_failure_in_the_work_of_a_late_block_loses_no_sample(board_class, monkeypatch):
     monkeypatch.setattr("eupnea.flow_finder.FlowFinder.advance", lambda *_: 1 / 0)
     board = board_class(("flow",))
-    loop = Loop(board)
+    loop = start(board)
     board.pass_time(board.load(np.arange(50, dtype="<i4").tobytes()))
     while loop.step():
         pass

@@ -1,4 +1,4 @@
-"""A wired board, as the loop sees it. Only `begin` allocates."""
+"""A wired board, as the loop sees it. It allocates only until it has begun."""
 
 import sys
 
@@ -53,8 +53,7 @@ class Bedside:
         unload("eupnea.slots")
         return data or None
 
-    def begin(self, params: "Params", monitor: "Monitor") -> int:
-        """Start measuring, and give the time."""
+    def configure(self, params: "Params", monitor: "Monitor") -> None:
         for track in self.grid.tracks:
             name, driver = track.channel, self.drivers[track.channel]
             self._openings.append(f" sensor channel={name} driver={driver.name} state=".encode())
@@ -66,6 +65,9 @@ class Bedside:
                     bit = 1 << BELT_NAMES.index(name)
                     monitor.belts.analysis.stored_gains[bit] = entry["gain"] / RISES_PER_COUNT
             driver.configure(params)
+
+    def begin(self) -> int:
+        """Start measuring, and give the time."""
         watchdog.watch()
         return self.grid.begin()
 

@@ -76,4 +76,5 @@ def more() -> str:
     if not _SMALL_HEAP:
         return _board.collect().hex()
     piece = _board.collect_at_most(_PIECE_BYTES)
-    return piece.hex() + "+" * (len(piece) == _PIECE_BYTES)
+    # MicroPython 1.24 gives bytes as the hex of none.
+    return (piece.hex() or "") + "+" * (len(piece) == _PIECE_BYTES)

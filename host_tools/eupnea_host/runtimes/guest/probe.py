@@ -53,7 +53,7 @@ def run(periods: str) -> str:
         rows.work = work
         while True:
             waiting = rows.waiting
-            if not (waiting and _weigh_slice(step)):
+            if not ((waiting or subject.loop.has_allocated) and _weigh_slice(step)):
                 break
             if rows.waiting < waiting:
                 finished.append(_breath[:])
@@ -114,31 +114,26 @@ def _time_sampling(step: "Callable[[], bool]") -> bool:
 
 
 def _weigh_slice(step: "Callable[[], bool]") -> bool:
-    global _garbage_bytes, _heap_bytes, _longest_collection_us
+    global _garbage_bytes, _heap_bytes, _longest_collection_us, _longest_slice_us, _since_us
+    loop = subject.loop
     before = heap.mem_alloc()
-    if not _time_slice(step):
-        return False
-    made = max(0, heap.mem_alloc() - before)
-    _garbage_bytes = max(_garbage_bytes, made)
-    _breath[_SLICES] += 1
-    _breath[_BYTES] += made
-    if subject.loop.is_crowded:  # so its next step is a collection
-        began_us = now_us()
-        step()
-        _longest_collection_us = max(_longest_collection_us, diff_us(now_us(), began_us))
-        _heap_bytes = max(_heap_bytes, subject.heap_bytes())
-        subject.collect()
-    return True
-
-
-def _time_slice(step: "Callable[[], bool]") -> bool:
-    global _since_us, _longest_slice_us
     _since_us = began_us = now_us()
     worked = step()
     ended_us = now_us()
-    if worked:
+    if loop.fills_left:  # it was a collection
+        _longest_collection_us = max(_longest_collection_us, diff_us(ended_us, began_us))
+        _heap_bytes = max(_heap_bytes, subject.heap_bytes())
+        while loop.fills_left:
+            began_us = now_us()
+            step()
+            _longest_slice_us = max(_longest_slice_us, diff_us(now_us(), began_us))
+    elif worked:
         _breath[_part] += diff_us(ended_us, _since_us)
         _longest_slice_us = max(_longest_slice_us, diff_us(ended_us, began_us))
+        made = max(0, heap.mem_alloc() - before)
+        _garbage_bytes = max(_garbage_bytes, made)
+        _breath[_SLICES] += 1
+        _breath[_BYTES] += made
     return worked
 
 

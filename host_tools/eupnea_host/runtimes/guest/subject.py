@@ -55,15 +55,16 @@ def start() -> str:
         board = startup.wire(_wiring)
         board.read_params = lambda: _params
     loop = startup.start(board)
+    collect()
     return ""
 
 
 def collect() -> None:
     """As the firmware does."""
-    from eupnea import startup
-
     gc.collect()
-    startup.pass_holes()
+    loop.has_allocated, loop.fills_left = False, 4
+    while loop.fills_left:
+        loop.step()
 
 
 def run(periods: str) -> str:
