@@ -1,16 +1,14 @@
 """The emulated Pico: behind a port for the commands, and a period at a time for the chip's own figures."""
 
-import itertools
 import threading
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
-from eupnea.channels import HELD_FRAMES
-from eupnea_host.emulator.serial_pico import SerialPico
+from eupnea_host.emulator.serial_pico import SerialPico, frames_from_start
 from eupnea_host.protocol import ACK, ACK_BYTES, Decoder
 from eupnea_host.recording.frames import from_signals
-from eupnea_host.virtual_board import looped, pseudo_terminal
+from eupnea_host.virtual_board import pseudo_terminal
 from helpers import fields_of
 
 BUZZER_PIN = 15
@@ -49,7 +47,7 @@ class Run:
 
     def _begin(self):
         self.messages, self.decoder, self.began_us = [], Decoder(), self.pico.now_us
-        self._frames = itertools.chain.from_iterable(b.tolist() for b, _ in looped(self._source, HELD_FRAMES))
+        self._frames = frames_from_start(self._source)
 
     def await_start(self, typed=b""):
         self._begin()

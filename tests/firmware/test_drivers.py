@@ -191,7 +191,7 @@ def test_lost_packets_are_marked_and_the_rest_keep_their_places(native):
         "m = model('co2'); m.received = m.received[:6] + m.received[18:]"
     )
     samples = rig.until(6).samples("co2")
-    assert np.flatnonzero(np.isnan(samples[100:])).tolist() == [201, 202]
+    assert np.flatnonzero(np.isnan(samples[100:])).tolist() == [200, 201]
     assert np.nanmax(rig.errors("co2")) <= 1
 
 

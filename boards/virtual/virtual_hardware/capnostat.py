@@ -35,6 +35,8 @@ class Device(Model):
         self.offset = 0  # that a zero takes out
         self.received = bytearray()  # by the board's UART
         self.buffer_bytes = 64
+        self.wire_takes_time = False  # or else the model keeps each sample a period, as the wire would
+        self._on_wire: int | None = None
         self._booting = self._due_us = 0
 
     def power_up(self) -> None:
@@ -51,8 +53,11 @@ class Device(Model):
         self._due_us += PERIOD_US
         while self._due_us >= self.period_us:
             self._due_us -= self.period_us
+            co2 = self.world.value(self.channel, self._due_us)
+            if not self.wire_takes_time:
+                co2, self._on_wire = self._on_wire, co2
             if self._streams and not self.locked:
-                self._send(0x80, self._waveform(self.world.value(self.channel, self._due_us)))
+                self._send(0x80, self._waveform(co2))
 
     def uart_write(self, packet: bytes) -> None:
         command, data = packet[0], packet[2:-1]

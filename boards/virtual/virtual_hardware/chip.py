@@ -31,7 +31,7 @@ class _State:
         self.levels.clear()
         self.timer: Callable[[object], object] | None = None
         self.fed_us: int | None = None
-        self.watchdog_us = self.timer_us = self.period_us = self.clocks = 0
+        self.watchdog_us = self.timer_us = self.period_us = 0
 
 
 state = _State()
@@ -95,23 +95,9 @@ class Pin:
         if level is not None:
             state.levels[self.name] = int(level)
             if level != was:
-                self._changed(int(level))
+                for model in state.models:
+                    model.pin_changed(self.name, state.levels)
         return was
-
-    def _changed(self, level: int) -> None:
-        for model in state.models:
-            link = model.part["link"]
-            if self.name == link.get("scl"):
-                state.clocks += level
-            is_stop = self.name == link.get("sda") and level and state.levels.get(link["scl"], 1)
-            if is_stop and state.clocks >= 9 and hasattr(model, "clocked_free"):
-                model.clocked_free()
-            power = model.part.get("power")
-            if power is not None:
-                # A line that is left high feeds the sensor.
-                lines = [power] + [link[role] for role in ("sda", "scl") if role in link]
-                lines += [model.part["cs"]] if "cs" in model.part else []
-                model.set_power(any(state.levels.get(line, 1) for line in lines))
 
 
 def _wired(kind: str, number: object, pins: "dict[str, Pin]") -> "list[Any]":
@@ -157,9 +143,8 @@ class I2C:
         found = None
         for model in self._models:
             if model.is_there():
-                if hasattr(model, "holds_bus") and model.holds_bus():
+                if model.holds_bus():
                     state.now_us += self._timeout_us
-                    state.clocks = 0
                     raise OSError(_ETIMEDOUT)
                 if model.address == address:
                     found = model

@@ -9,17 +9,23 @@ class Device(Model):
     def power_up(self) -> None:
         super().power_up()
         self.address: int = self.part["address"]
-        self._counts = self._reads = self._periods = 0
+        self._counts = self._reads = self._periods = self._clocks = 0
 
     def pass_period(self) -> None:
         self._reads = 0
         self._periods += 1
 
     def holds_bus(self) -> bool:
+        self._clocks = 0
         return self.locked
 
-    def clocked_free(self) -> None:
-        self.locked = self.fault == "locked"
+    def pin_changed(self, pin: object, levels: "dict[object, int]") -> None:
+        super().pin_changed(pin, levels)
+        link = self.part["link"]
+        if pin == link["scl"]:
+            self._clocks += levels[pin]
+        elif pin == link["sda"] and levels[pin] and levels.get(link["scl"], 1) and self._clocks >= 9:
+            self.locked = self.fault == "locked"
 
     def i2c_write(self, data: bytes) -> bool:
         return True

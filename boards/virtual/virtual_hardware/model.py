@@ -74,6 +74,18 @@ class Model:
             self.power_up()
         self.has_power = on
 
+    def pin_changed(self, pin: object, levels: "dict[Any, int]") -> None:
+        """One of the board's. A pin that is not in `levels` is high."""
+        part, link = self.part, self.part["link"]
+        if "power" in part:  # a line that is left high feeds the sensor
+            lines = [link[role] for role in ("sda", "scl") if role in link]
+            lines += [part[role] for role in ("power", "cs") if role in part]
+            self.set_power(any(levels.get(line, 1) for line in lines))
+
+    def holds_bus(self) -> bool:
+        """Asked as a transfer begins."""
+        return False
+
     def is_there(self) -> bool:
         return self.has_power and self.fault != "unplugged"
 

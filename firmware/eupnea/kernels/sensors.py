@@ -25,6 +25,7 @@ def align(frames: ptr32, at: int, cells: ptr32, stride: int, back_q8: int) -> ob
     """Give out each channel's oldest held word as a sample, and hold the next in its place.
 
     Its time is `back_q8` of the way from the latest readings to those before, or else TOO_FAR from either.
+    A clocked reading is held one period less: it has spent 6 to 16 ms on the wire and in the UART.
     """
     for slot in range(stride):
         cell = slot * CELLS
@@ -42,7 +43,7 @@ def align(frames: ptr32, at: int, cells: ptr32, stride: int, back_q8: int) -> ob
             word = ((word >> 10) * gain + (((word & 1023) * gain) >> 10) + 8) >> 4
             word = NO_WORD if word > 32767 or word + 32767 < 0 else word + WORD_OFFSET
         place = cells[cell + _TURN]
-        cells[cell + _TURN] = (place + 1) % (CELLS - HELD)
+        cells[cell + _TURN] = (place + 1) % (CELLS - HELD - cells[cell + CLOCKED])
         place += cell + HELD
         frames[at + slot] = cells[place] - WORD_OFFSET
         if not cells[place]:

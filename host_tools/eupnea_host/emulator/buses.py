@@ -26,8 +26,10 @@ class Buses:
             importlib.import_module("virtual_hardware." + part["driver"]).Device(part, self._world)
             for part in parts
         ]
+        for model in self.models:
+            model.wire_takes_time = True
         self.levels: dict[int, bool] = {}  # by pin
-        self._frame_us = self._converted_us = self._clocks = 0
+        self._frame_us = self._converted_us = 0
         self._request = self._command = self._answer = b""  # so far, on the UART and on SPI
 
     def begin_period(self, now_us: int, next_frame: Sequence[int]) -> list[list[int]]:
@@ -53,18 +55,11 @@ class Buses:
     def pin_changed(self, pin: int, level: bool) -> None:
         self.levels[pin] = level
         for model in self.models:
-            link, power = model.part["link"], model.part.get("power")
             if pin == model.part.get("cs"):
                 if self._command and not self._answer:
                     model.spi(self._command)
                 self._command = self._answer = b""
-            if pin == link.get("scl"):
-                self._clocks += level
-                if self._clocks >= 9 and hasattr(model, "clocked_free"):
-                    model.clocked_free()
-            if power is not None:  # a bus that is left high feeds the sensor
-                lines = [power, *(link[role] for role in ("sda", "scl") if role in link)]
-                model.set_power(any(self.levels.get(line, True) for line in lines))
+            model.pin_changed(pin, self.levels)
 
     def i2c_write(self, number: int, pins: list[int], address: int, data: list[int]) -> bool:
         model = self._addressed(number, pins, address)
@@ -109,7 +104,6 @@ class Buses:
 
     def _addressed(self, number: int, pins: list[int], address: int) -> Any:
         models = list(self._reached("i2c", number, pins))
-        if any(hasattr(model, "holds_bus") and model.holds_bus() for model in models):
-            self._clocks = 0
+        if any(model.holds_bus() for model in models):
             return None
         return next((model for model in models if model.address == address), None)

@@ -19,6 +19,11 @@ _MOST_BEHIND_S = 1  # and then it carries on from now, and does not rush to catc
 _MOST_AHEAD_S = 0.1
 
 
+def frames_from_start(source: Source) -> Iterator[list[int]]:
+    """For a board whose first status has just come, a period after its clock started."""
+    return itertools.chain.from_iterable(frames.tolist() for frames, _ in looped(source, HELD_FRAMES + 1))
+
+
 class SerialPico:
     """The recording begins again whenever the firmware starts, so that the board's times are its times."""
 
@@ -31,7 +36,7 @@ class SerialPico:
 
     def run(self, speed: float, stop: threading.Event) -> None:
         due_s = time.monotonic()
-        frames = self._frames()
+        frames = frames_from_start(self._source)
         while not stop.is_set():
             now_s = time.monotonic()
             due_s = min(max(due_s, now_s - _MOST_BEHIND_S), now_s + _MOST_AHEAD_S) + 1 / RATE_HZ / speed
@@ -42,12 +47,8 @@ class SerialPico:
             self._send(sent)
             self._lately = self._lately[-_LONGEST_LINE_BYTES:] + sent
             if _FIRST_STATUS.search(self._lately):
-                self._lately, frames = b"", self._frames()
+                self._lately, frames = b"", frames_from_start(self._source)
                 self._tell("The firmware has started, and the recording with it.")
-
-    def _frames(self) -> Iterator[list[int]]:
-        blocks = (frames.tolist() for frames, _ in looped(self._source, HELD_FRAMES))
-        return itertools.chain.from_iterable(blocks)
 
     def _send(self, data: bytes) -> None:
         self._unsent += data
