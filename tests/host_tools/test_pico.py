@@ -15,7 +15,7 @@ from eupnea_host.cli import main
 from eupnea_host.emulator.buses import Buses
 from eupnea_host.emulator.pico import powered_pico
 from eupnea_host.recording.frames import open_recording
-from helpers import frames_of, patient, real_recordings, require, rows_of
+from helpers import column, frames_of, patient, real_recordings, require, rows_of
 from picos import Run, behind_a_port
 
 IMAGE = os.environ.get("EUPNEA_TEST_UF2")
@@ -65,7 +65,7 @@ def test_it_starts_within_3_s_and_every_sensor_gives_its_signal(pico, ventilated
     assert_nothing_lost(run)
     for name, truth in zip(NAMES, frames_of(ventilated).T, strict=True):
         samples = run.samples(name)[SETTLED:]
-        errors = [np.std(samples - truth[SETTLED - late :][: len(samples)]) for late in range(-1, 4)]
+        errors = [np.std(samples - truth[SETTLED - late :][: len(samples)]) for late in (0, 1)]
         assert min(errors) < 0.1 * np.std(samples), name
     assert all(row["vdaw_ml"] and row["compliance_ml_per_cmh2o"] for row in run.all("row")[-1:] or [{}])
 
@@ -76,6 +76,28 @@ def test_no_sample_is_lost_at_60_breaths_a_minute(pico):
     assert_nothing_lost(run)
     assert len(run.all("row")) >= 15
     assert not any("overload" in row["withheld"] for row in run.all("row"))
+
+
+LOCKED = b"""
+import micropython
+from board import Board
+from eupnea.startup import start
+loop = start(Board())
+loop.analyse = bool
+while loop.monitor.index < 200:
+    loop.step()
+micropython.heap_lock()
+while True:
+    loop.step()
+"""
+
+
+def test_the_sample_path_allocates_nothing_on_the_ports_own_buses_and_usb(pico, ventilated):
+    run = Run(pico, ventilated).stop().wait(0.5, b"\x01\x04", acknowledges=False)
+    run.await_start(LOCKED + b"\x04")
+    status = run.wait(8).all("status")[-1]
+    assert (status["breaths"] > 0, status["alarms"], run.states()) == (True, [], dict.fromkeys(NAMES, "ok"))
+    assert_nothing_lost(run)
 
 
 def test_each_reset_is_told_by_its_cause(pico, ventilated):
@@ -144,17 +166,18 @@ def test_the_commands_work_on_it(eupnea, tmp_path):
 
 
 def test_a_real_recording_gives_the_dead_spaces_of_analyze(tmp_path):
-    with open_recording(real_recordings("volumetric") / "002_001.csv.gz", 760, None) as recording:
+    with open_recording(real_recordings("volumetric") / "005_002.csv.gz", 760, None) as recording:
         frames = np.vstack(list(recording.blocks(1000)))
         signals = dict(zip(recording.channels, frames.T / 100, strict=True))
     with flashed(tmp_path, wiring_for(list(signals)).text, signals) as pico:
         run = Run(pico, signals).wait(len(frames) / 100 - 0.5)
     assert_nothing_lost(run)
-    pairs = [
-        (ours["vdaw_ml"], theirs["vdaw_ml"])
-        for ours in run.all("row")
-        for theirs in rows_of(signals)
-        if abs(ours["expiration_s"] - theirs["expiration_s"]) < 0.05 and "vdaw_ml" in theirs
-    ]
-    assert len(pairs) >= 10
-    assert [ours for ours, _ in pairs] == pytest.approx([theirs for _, theirs in pairs], rel=0.03)
+    rows = run.all("row")
+    assert len(rows) >= 13
+    ours = column(rows, "vdaw_ml")
+    of_its_samples = rows_of({name: run.samples(name) / 100 for name in signals})[: len(rows)]
+    assert ours == pytest.approx(column(of_its_samples, "vdaw_ml"), rel=0.005)
+    of_the_file = rows_of(signals)[: len(rows)]
+    assert column(rows, "expiration_s") == pytest.approx(column(of_the_file, "expiration_s"), abs=0.03)
+    assert ours == pytest.approx(column(of_the_file, "vdaw_ml"), rel=0.04)
+    assert np.mean(ours) == pytest.approx(np.mean(column(of_the_file, "vdaw_ml")), rel=0.01)

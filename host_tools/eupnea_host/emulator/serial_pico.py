@@ -33,6 +33,7 @@ class SerialPico:
         self._terminal = terminal
         self._tell = tell
         self._unsent = self._lately = b""
+        self._started_us = 0
 
     def run(self, speed: float, stop: threading.Event) -> None:
         due_s = time.monotonic()
@@ -48,7 +49,14 @@ class SerialPico:
             self._lately = self._lately[-_LONGEST_LINE_BYTES:] + sent
             if _FIRST_STATUS.search(self._lately):
                 self._lately, frames = b"", frames_from_start(self._source)
-                self._tell("The firmware has started, and the recording with it.")
+                self._tell_of_start()
+
+    def _tell_of_start(self) -> None:
+        reset_us, when = self._pico.last_reset_us, ""
+        if reset_us > self._started_us:  # a soft reset is not the chip's
+            when = f", {(self._pico.now_us - reset_us) / 1e6:.2f} s after the chip's reset"
+        self._started_us = self._pico.now_us
+        self._tell(f"The firmware has started{when}. The recording begins again.")
 
     def _send(self, data: bytes) -> None:
         self._unsent += data
