@@ -5,17 +5,17 @@ from eupnea_host.board.survey import Survey
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.errors import UserError
 
-_FROZEN_SHARE = 0.57
+_FROZEN_SHARE = 0.65
 
 
 def needed_kb(channels: list[str], *, has_ulab: bool, frozen: bool) -> float:
-    """In 1,000 bytes: what stays in use (docs/firmware.md), and room for the analyses to work in."""
+    """In 1,000 bytes: what stays in use (docs/firmware.md), and room for the analyses or a restart."""
     co2, flow, pressure = (name in channels for name in ("co2", "flow", "pressure"))
     belts = sum(name in channels for name in BELT_NAMES)
     fits = has_ulab and flow and (co2 or pressure)
-    in_use = 47 + 23 * co2 + 10 * flow + 4 * pressure + (33 + 6.5 * belts if belts else 0)
-    in_use += (21 + 10 * has_ulab) * (co2 and flow) + (13 if co2 else 20) * (flow and pressure)
-    return in_use * (_FROZEN_SHARE if frozen else 1) + (35 if fits else 12)
+    in_use = 37 + 20 * co2 + 10 * flow + 3 * pressure + (25 + 7 * belts if belts else 0)
+    in_use += (18 + 8 * has_ulab) * (co2 and flow) + (15 if co2 else 20) * (flow and pressure)
+    return in_use * (_FROZEN_SHARE if frozen else 1) + (35 if fits else 22)
 
 
 def check(wiring: Wiring, board: Survey, *, frozen: bool) -> None:
