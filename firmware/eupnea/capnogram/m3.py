@@ -54,7 +54,11 @@ def stiffness_of(factor: "Sequence[float]") -> "Vector":
     for row in range(_PARAMETERS):
         at = row * (row + 1) // 2
         lower[row, : row + 1] = np.array(factor[at : at + row + 1], dtype=FLOAT)
-    return np.dot(lower, lower.transpose()) + np.eye(_PARAMETERS, dtype=FLOAT) * LEAST_STIFFNESS
+    # In place, since a restart may have room for few such matrices.
+    stiffness = np.eye(_PARAMETERS, dtype=FLOAT)
+    stiffness *= LEAST_STIFFNESS
+    stiffness += np.dot(lower, lower.transpose())
+    return stiffness
 
 
 class M3(SmoothModel):

@@ -71,6 +71,8 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
         gc.collect()
         params = _read_params(loop, bedside)
         yield True
+        gc.collect()  # or what is loaded next would break up the heap's last large pieces
+        yield True
         from eupnea import building
 
         unload("eupnea.building")
