@@ -9,7 +9,7 @@ _FROZEN_SHARE = 0.65
 
 
 def needed_kb(channels: list[str], *, has_ulab: bool, frozen: bool) -> float:
-    """In 1,000 bytes: what stays in use (docs/firmware.md), and room for the analyses or a restart."""
+    """In 1,000 bytes: what stays in use (docs/firmware.md), and room for the analyses and errands."""
     co2, flow, pressure = (name in channels for name in ("co2", "flow", "pressure"))
     belts = sum(name in channels for name in BELT_NAMES)
     fits = has_ulab and flow and (co2 or pressure)
