@@ -60,14 +60,15 @@ def assert_nothing_lost(run):
 def test_it_starts_within_3_s_and_every_sensor_gives_its_signal(pico, ventilated):
     run = Run(pico, ventilated)
     assert run.began_us - pico.last_reset_us < 3e6
-    run.wait(12)
+    run.wait(14)
     assert run.states() == dict.fromkeys(NAMES, "ok")
     assert_nothing_lost(run)
     for name, truth in zip(NAMES, frames_of(ventilated).T, strict=True):
         samples = run.samples(name)[SETTLED:]
         errors = [np.std(samples - truth[SETTLED - late :][: len(samples)]) for late in (0, 1)]
         assert min(errors) < 0.1 * np.std(samples), name
-    assert all(row["vdaw_ml"] and row["compliance_ml_per_cmh2o"] for row in run.all("row")[-1:] or [{}])
+    for name in ("vte_ml", "etco2_mmhg", "compliance_ml_per_cmh2o"):
+        assert run.all("row")[1][name] == pytest.approx(rows_of(ventilated)[1][name], rel=0.02)
 
 
 def test_no_sample_is_lost_at_60_breaths_a_minute(pico):
@@ -83,7 +84,7 @@ import micropython
 from board import Board
 from eupnea.startup import start
 loop = start(Board())
-loop.analyse = bool
+loop.monitor.rows.work = bool
 while loop.monitor.index < 200:
     loop.step()
 micropython.heap_lock()
