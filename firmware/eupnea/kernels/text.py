@@ -31,9 +31,9 @@ def put_number(ring: ptr8, at: int, key: ptr8, count: int, value: int, decimals:
         value = 0 - value
     rest = value // 10
     count = 0  # of the digits but one
-    i = 1
-    while i <= rest:
-        i *= 10
+    power = 1
+    while power <= rest:
+        power *= 10
         count += 1
     if count < decimals:
         count = decimals

@@ -13,6 +13,7 @@ from eupnea.channels import NAMES
 from eupnea_host.errors import UserError
 from eupnea_host.layout import BOARDS, FIRMWARE
 from eupnea_host.runtimes.link_cache import linked
+from eupnea_host.runtimes.thumb.splice import with_short_kernels
 
 GUEST = Path(__file__).with_name("guest")
 VIRTUAL_BOARD = BOARDS / "virtual"
@@ -113,4 +114,5 @@ def compile_mpy(text: str, name: str, architecture: str | None) -> bytes:
         _, complaint = compiler.communicate()
         if compiler.returncode:
             raise UserError(f"mpy-cross could not compile {name}: {complaint.strip()}. Reinstall Eupnea.")
-        return target.read_bytes()
+        mpy = target.read_bytes()
+    return with_short_kernels(mpy, text) if name.startswith("eupnea/") else mpy

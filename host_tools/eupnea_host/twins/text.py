@@ -24,7 +24,7 @@ def put_checksum(ring: ptr8, first: int, at: int) -> int:
     return put_bytes(ring, at, b"*%04X\r\n" % crc, 7)
 
 
-@twin(0xA0ED22C3)
+@twin(0x563915F3)
 def put_number(ring: ptr8, at: int, key: ptr8, count: int, value: int, decimals: int) -> int:
     text = b"%0*d" % (decimals + 1 + (value < 0), value)
     if decimals:
