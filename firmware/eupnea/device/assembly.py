@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from eupnea.device.bedside import Bedside
+    from eupnea.device.track import Track
+    from eupnea.drivers.driver import Driver
 
 _RESETS = (
     ("PWRON_RESET", "power_on"),
@@ -46,9 +48,8 @@ def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
         if key not in buses:
             buses[key] = _open(link, wiring["names_pins"])
         tracks = tuple(grid.tracks[wiring["channels"].index(name)] for name in part["channels"])
-        module = __import__("eupnea.drivers." + part["driver"], None, None, ["Sensor"])
         part = dict(part, power=_output(part.get("power"), 1), cs=_output(part.get("cs"), 1))
-        driver = module.Sensor(part, buses[key], tracks)
+        driver = _sensor(part["driver"], part, buses[key], tracks)
         if tracks[0].cells[CLOCKED]:
             grid.clocked = driver.poll
         else:
@@ -56,6 +57,35 @@ def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
         for name in part["channels"]:
             board.drivers[name] = driver
     return board
+
+
+def _sensor(driver: str, part: "dict[str, Any]", bus: "Any", tracks: "tuple[Track, ...]") -> "Driver":
+    """Each is spelled out, so that the linker can make one module of those that a board has."""
+    if driver == "adc":
+        from eupnea.drivers import adc
+
+        return adc.Sensor(part, bus, tracks)
+    if driver == "ads1292r":
+        from eupnea.drivers import ads1292r
+
+        return ads1292r.Sensor(part, bus, tracks)
+    if driver == "capnostat":
+        from eupnea.drivers import capnostat
+
+        return capnostat.Sensor(part, bus, tracks)
+    if driver == "honeywell":
+        from eupnea.drivers import honeywell
+
+        return honeywell.Sensor(part, bus, tracks)
+    if driver == "ldc1612":
+        from eupnea.drivers import ldc1612
+
+        return ldc1612.Sensor(part, bus, tracks)
+    if driver == "sfm3300":
+        from eupnea.drivers import sfm3300
+
+        return sfm3300.Sensor(part, bus, tracks)
+    raise ValueError(driver)
 
 
 def _output(pin: "int | str | None", level: int) -> "Any":

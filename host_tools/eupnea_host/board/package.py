@@ -45,7 +45,7 @@ def _needed(wiring: Wiring) -> dict[str, str]:
     """Not the copies that are linked for other code than the firmware."""
     linked = sources.shrunk_files(joined=True, extra=(), wired=wired_of(wiring))
     files = {sources.module_name(name): (name, text) for name, text in linked.items()}
-    wanted = ["eupnea.startup", *(f"eupnea.drivers.{part['driver']}" for part in wiring.parts)]
+    wanted = ["eupnea.startup"]
     found = {}
     for module in wanted:
         if module in files and module not in found:

@@ -85,7 +85,8 @@ def bundle(bodies: Bodies, offered: Collection[str], *, wired: bool) -> Bodies:
 
 
 def _placed(bodies: Bodies, offered: Collection[str], wired: bool) -> Bodies:
-    part_of = _PART_OF | _PART_OF_WIRED if wired else _PART_OF
+    drivers = {name: _BEDSIDE for name in bodies if name.startswith("eupnea.drivers.")}
+    part_of = _PART_OF | _PART_OF_WIRED | drivers if wired else _PART_OF
     late = {each for body in bodies.values() for node in body for each in symbols_imported(node)}
     wanted = {symbol: part_of.get(owner(symbol), owner(symbol)) for symbol in late}
     wanted |= {symbol: owner(symbol) for symbol in offered}
@@ -97,10 +98,7 @@ def _placed(bodies: Bodies, offered: Collection[str], wired: bool) -> Bodies:
         for node in filter(users.__contains__, body):
             needing = frozenset([module]) if module in entries else _earliest(users[node])
             if len(needing) > 1 and needing not in shared:
-                by_drivers = all(each.startswith("eupnea.drivers.") for each in needing)
-                shared[needing] = (
-                    (_BEDSIDE if by_drivers else _CORE) if wired else f"eupnea.shared{len(shared)}"
-                )
+                shared[needing] = _CORE if wired else f"eupnea.shared{len(shared)}"
             bundles.setdefault(shared.get(needing) or min(needing), []).append(node)
     return bundles
 

@@ -49,7 +49,7 @@ def shrink(
     """Modules by their dotted names: all at once, since they read each other's constants.
 
     `outside` are the sources of the code that runs beside the firmware. If it is for one wiring, `absent` are
-    the channels that this lacks.
+    the channels and drivers that this lacks.
     """
     trees = _simplified(sources, absent or ())
     texts = {name: _written(trees.pop(name)) for name in sources if name.startswith(_LEFT_WHOLE)}
@@ -94,8 +94,8 @@ def _is_offered(symbol: str, joined: bool) -> bool:
     module, name = owner(symbol), spelling(symbol)
     if name.startswith("_") and not name.endswith("__"):
         return False
-    if module.startswith("eupnea.drivers.") and name == "Sensor":  # imported by the name in the wiring
-        return True
+    if module.startswith("eupnea.drivers.") and name == "Sensor":  # one function names them all
+        return False
     return not joined or module in _FOR_BOARDS
 
 

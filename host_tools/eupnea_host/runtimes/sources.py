@@ -57,8 +57,8 @@ def shrunk_files(
     beside, absent = _beside(), None
     if wired is not None:
         del beside["bridge.py"]  # which replays recordings
-        absent = [name for name in NAMES if name not in wired]
-        texts = {name: text for name, text in texts.items() if not _is_other_driver(name, wired)}
+        drivers = [name.rpartition(".")[2] for name in texts if name.startswith("eupnea.drivers.")]
+        absent = [name for name in (*NAMES, *drivers) if name not in wired]
     outside = [path.read_text("utf-8") for path in (*beside.values(), FIRMWARE / "main.py", *extra)]
     modules = linked(texts, joined=joined, outside=outside, absent=absent)
     packages = {name.rpartition(".")[0] for name in modules}
@@ -66,11 +66,6 @@ def shrunk_files(
         name.replace(".", "/") + ("/__init__.py" if name in packages else ".py"): text
         for name, text in sorted(modules.items())
     }
-
-
-def _is_other_driver(module: str, wired: frozenset[str]) -> bool:
-    package, _, name = module.rpartition(".")
-    return package == "eupnea.drivers" and name not in (*wired, "driver")
 
 
 def stage(

@@ -1,4 +1,4 @@
-"""Takes out the branches for channels that a board's wiring lacks.
+"""Takes out the branches for channels and drivers that a board's wiring lacks.
 
 A test such as `"flow" in channels` or `breath.source == "flow"` cannot hold on a board with no flow sensor.
 """
@@ -9,8 +9,8 @@ from typing import Any
 
 from eupnea_host.runtimes.symbols import is_generator
 
-# What a channel's name is tested against, when the test is about this board
-_OF_THE_BOARD = ("channels", "rings", "drivers", "source")
+# What such a name is tested against, when the test is about this board
+_OF_THE_BOARD = ("channels", "rings", "drivers", "driver", "source")
 
 
 def fold_absent(tree: ast.Module, absent: Collection[str]) -> None:
