@@ -1,4 +1,4 @@
-"""The loop's collections, on a model of MicroPython's allocator whose areas lie anywhere, as an ESP32's do."""
+"""The loop's collections, on a model of MicroPython's allocator whose areas lie anywhere, as on an ESP32."""
 
 import numpy as np
 import pytest

@@ -1,8 +1,12 @@
 """Each kernel stays inside 32 bits and its buffers, and gives the same bits on every runtime."""
 
 import ast
+import importlib
 import inspect
+import itertools
+import json
 import random
+import subprocess
 from array import array
 from functools import cache
 
@@ -11,9 +15,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eupnea_host import twins
+from eupnea_host.runtimes import sources
+from eupnea_host.runtimes.thumb.compiler import compile_kernel
 from eupnea_host.twins.pairs import PAIRS
 from fixed_tables import gaussian
-from helpers import ROOT
+from helpers import GUESTS, ROOT, require
 
 KERNELS = ROOT / "firmware" / "eupnea" / "kernels"
 TWIN_SEEDS = 100
@@ -319,6 +325,27 @@ def test_same_bits_on_micropython(case, micropython, runtime_named):
     twins.remove()
     for seed in range(8):
         assert outcome(micropython, case, seed) == outcome(cpython, case, seed)
+
+
+def test_same_bits_from_the_kernels_own_thumb_code():
+    """With no MicroPython, so that it needs no image."""
+    twins.remove()
+    linked = sources.shrunk_files(joined=False)
+    calls, expected = [], {}
+    for case, seed in itertools.product(CASES, range(4)):
+        module, name = case.split(".")
+        body = ast.parse(linked[f"eupnea/kernels/{module}.py"]).body
+        code = compile_kernel(next(node for node in body if getattr(node, "name", "") == name), 0)
+        given = [each if isinstance(each, int) else array(*each) for each in CASES[case](Dice(seed))]
+        calls.append(
+            [code.hex(), [each if isinstance(each, int) else each.tobytes().hex() for each in given]]
+        )
+        result = getattr(importlib.import_module("eupnea.kernels." + module), name)(*given)
+        buffers = [each.tobytes().hex() for each in given if not isinstance(each, int)]
+        expected[case, seed] = [list(result) if isinstance(result, tuple) else result, buffers]
+    command = ["node", GUESTS / "thumb_calls.mjs", require("pico").parent]
+    found = json.loads(subprocess.check_output(command, input=json.dumps(calls).encode()))
+    assert [key for key, each in zip(expected, found, strict=True) if each != expected[key]] == []
 
 
 def effects(function, given):

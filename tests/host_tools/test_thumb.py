@@ -1,4 +1,4 @@
-"""The kernels' own machine code. firmware/test_kernels.py holds each to its source's bits, on an image."""
+"""The kernels' own machine code. firmware/test_kernels.py holds each to its source's bits."""
 
 import ast
 import os
@@ -11,7 +11,7 @@ from eupnea_host.runtimes.launch import launch
 from eupnea_host.runtimes.thumb.compiler import Unsupported, compile_kernel
 from eupnea_host.runtimes.tighten import is_kernel
 
-IMAGE = os.environ.get("EUPNEA_TEST_IMAGE")
+IMAGE = os.environ.get("EUPNEA_TEST_IMAGE") or os.environ.get("EUPNEA_TEST_UF2")
 NAMES = "abcdef"  # more than there are registers for
 
 
@@ -91,7 +91,7 @@ def run(name, *numbers):
 """
 
 
-@pytest.mark.skipif(not IMAGE, reason="EUPNEA_TEST_IMAGE names no image")
+@pytest.mark.skipif(not IMAGE, reason="Neither EUPNEA_TEST_IMAGE nor EUPNEA_TEST_UF2 names an image.")
 def test_random_kernels_give_what_python_does_in_32_bits():
     dice, kernels = random.Random(1), {}
     while len(kernels) < 40:

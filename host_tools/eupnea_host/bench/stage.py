@@ -13,7 +13,7 @@ from eupnea_host.bench.tape import Tape
 from eupnea_host.errors import UserError
 from eupnea_host.runtimes import install
 from eupnea_host.runtimes.firmware import encode
-from eupnea_host.runtimes.launch import Runtime, is_image, launch
+from eupnea_host.runtimes.launch import Runtime, is_image, is_uf2, launch
 
 INSTRUCTIONS_PER_US = 1000  # of an image's own clock
 _REQUEST_PERIODS = 100  # the WebAssembly port collects only between two requests
@@ -50,6 +50,8 @@ def stage_named(runtime: str, options: Sequence[str] = ()) -> Stage:
         raise UserError(f"There is no runtime {runtime}. Use native, or an image's path.")
     if runtime not in install.PACKAGES and is_image(Path(runtime)):
         return Stage("on an emulated Cortex-M3", opener, image=runtime, has_ulab=True, has_board_heap=True)
+    if runtime not in install.PACKAGES and is_uf2(Path(runtime)):
+        return Stage("on an emulated Pico", opener, has_ulab=True, has_board_heap=True)
     is_wasm = runtime == "ulab"
     return Stage(f"on this computer ({runtime})", opener, has_ulab=is_wasm, has_fixed_heap=not is_wasm)
 
