@@ -118,7 +118,8 @@ def _emulate(image: Path, folder: Path, data: Mapping[str, bytes]) -> Process:
     index, files = b"\n", bytearray()
     for name, content in (*_compiled(folder, "armv6m" if is_pico else "armv7m"), *data.items()):
         index += f"/{name} {len(files)} {len(content)}\n".encode()
-        files += content
+        files += content + bytes(-len(content) % 4)  # a Cortex-M0+ reads no word from an odd address
+    index += b"\n" * (-len(index) % 4)
     drive = folder.parent / "drive"
     drive.write_bytes(index + files)
     if is_pico:
