@@ -118,7 +118,8 @@ def test_the_capnostat_is_given_the_pressure_and_the_gases(native):
         ({1: "deaf"}, {}, "no_answer"),
         ({1: b"\x06\x02"}, {}, "ok"),  # 770 mmHg
         ({1: b"\x05\x6d"}, {}, "wrong_part"),  # 749 mmHg
-        ({}, {"barometric_mmhg": 330}, "wrong_part"),  # which is below its range
+        ({}, {"barometric_mmhg": 330}, "wrong_part"),  # which is far below its range
+        *(({}, {"barometric_mmhg": mmhg}, "ok") for mmhg in (350, 900)),
         ({11: "unknown"}, {"balance_gas": "n2o"}, "wrong_part"),
         ({11: b"\x10\x01\0\0"}, {}, "wrong_part"),
     ],

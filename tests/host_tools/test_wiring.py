@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eupnea_host.board import package
 from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.wiring import read_wiring, wire
 from eupnea_host.errors import UserError
@@ -129,3 +130,10 @@ def test_the_command_writes_an_example_and_replaces_nothing(eupnea):
     assert (status, output) == (0, eupnea("wiring", "--board", "pyboard", "--sensors", "mine.toml")[1])
     assert "Y1      Capnostat RX" in output
     assert "is there already" in eupnea("wiring", "--board", "pico", "-o", "mine.toml")[2]
+
+
+def test_a_driver_that_the_firmware_cannot_make_is_refused_before_any_file():
+    wiring = read_wiring(kind_named("pico"), None)
+    wiring.parts[-1]["driver"] = "acme"
+    with pytest.raises(UserError, match="no driver acme. Add it to `_sensor`"):
+        package.build(wiring, None)

@@ -85,7 +85,10 @@ class Sensor(Driver):
 
     def configure(self, params: "Params") -> None:
         settings = self._settings
-        settings[5], settings[6] = divmod(round(params["barometric_mmhg"]), 128)
+        mmhg = round(params["barometric_mmhg"])
+        if mmhg >= 350:  # within 50 of its range, the nearest end will do. Lower, it is left to refuse.
+            mmhg = max(400, min(850, mmhg))
+        settings[5], settings[6] = divmod(mmhg, 128)
         settings[8] = round(params["o2_percent"])
         settings[9] = "anh".index(params["balance_gas"][0])  # air, n2o, helium
         settings[10], settings[11] = divmod(round(10 * params["agent_percent"]), 128)

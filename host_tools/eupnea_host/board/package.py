@@ -4,6 +4,7 @@ import ast
 from importlib.util import resolve_name
 
 from eupnea_host.board.wiring import Wiring
+from eupnea_host.errors import UserError
 from eupnea_host.layout import FIRMWARE
 from eupnea_host.runtimes import sources
 
@@ -26,6 +27,7 @@ def wired_of(wiring: Wiring) -> frozenset[str]:
 
 def build(wiring: Wiring, architecture: str | None, *, frozen: bool = False) -> dict[str, bytes]:
     """By their paths on the board. With no architecture, the kernels are bytecode."""
+    _check_drivers(wiring)
     texts = ({} if frozen else _needed(wiring)) | {"board.py": _BOARD_PY.format(wiring.for_firmware())}
     files = {
         name.removesuffix(".py") + ".mpy": sources.compile_mpy(text, name, architecture)
@@ -33,6 +35,13 @@ def build(wiring: Wiring, architecture: str | None, *, frozen: bool = False) -> 
     }
     starters = {name: _starter(name) for name in STARTERS}
     return dict(sorted(files.items())) | {SENSORS: wiring.text.encode()} | starters
+
+
+def _check_drivers(wiring: Wiring) -> None:
+    source = sources.board_files()["eupnea/device/assembly.py"].read_text("utf-8")
+    for part in wiring.parts:
+        if f"import {part['driver']}\n" not in source:
+            raise UserError(f"The firmware has no driver {part['driver']}. Add it to `_sensor` in assembly.py.")
 
 
 def _starter(name: str) -> bytes:

@@ -35,7 +35,7 @@ REMEDIES = {
     "corrupt": "shorten or shield its wires, check the level shifter, or set i2c_khz = 100",
     "stuck": "switch its power off and on",
     "faulty": "switch its power off and on, and replace it if that does not help",
-    "wrong_part": "check that it is the part that the driver is for",
+    "wrong_part": "check that it is the part that the driver is for, and that it takes your settings",
 }
 ZERO_REFUSALS = {
     "breaths": "saw a breath in the last 20 s. Take its adapter off the patient, wait, and try again",
