@@ -1,6 +1,7 @@
 """The firmware's own rules: what it may import, and that a board can compile it."""
 
 import ast
+import re
 import subprocess
 import sys
 
@@ -42,9 +43,16 @@ def test_it_compiles_for_each_kind_of_board(architecture):
         assert sources.compile_mpy(text, name, architecture)[:2] == b"M\x06"
 
 
-def test_all_that_a_manifest_freezes_compiles_as_it_is():
+def test_all_that_a_manifest_freezes_compiles_as_it_is_and_needs_no_alignment():
+    """The word after `LDR rN, [PC]; B` is read wrong in half of all frozen functions."""
+    counts_of_arguments = {2 * count * 0x10001 for count in range(1, 9)}  # read only to raise a TypeError
+    words = set()
     for path in (*ROOT.glob("firmware/eupnea/**/*.py"), *ROOT.glob("fixed_tables/*.py")):
-        assert sources.compile_mpy(path.read_text(), path.name, "armv6m")[:2] == b"M\x06"
+        mpy = sources.compile_mpy(path.read_text(), path.name, "armv6m")
+        assert mpy[:2] == b"M\x06"
+        words |= {int.from_bytes(word, "little") for word in re.findall(rb"(?s)\0[H-O]\x01\xe0(....)", mpy)}
+    assert words
+    assert words <= counts_of_arguments
 
 
 @pytest.mark.parametrize(

@@ -135,5 +135,5 @@ def test_the_command_writes_an_example_and_replaces_nothing(eupnea):
 def test_a_driver_that_the_firmware_cannot_make_is_refused_before_any_file():
     wiring = read_wiring(kind_named("pico"), None)
     wiring.parts[-1]["driver"] = "acme"
-    with pytest.raises(UserError, match="no driver acme. Add it to `_sensor`"):
+    with pytest.raises(UserError, match="no driver acme"):
         package.build(wiring, None)

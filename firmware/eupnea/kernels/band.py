@@ -34,7 +34,7 @@ def band_pass(
     high = state[HIGH] - ZERO
     low = state[LOW] - ZERO
     for i in range(count):
-        step = ((frames[slot + i * stride] & 0x3FFFFFFF) ^ 0x20000000) - 0x20000000
+        step = ((frames[slot + i * stride] | ~0x3FFFFFFF) ^ 0x20000000) + 0x20000000
         if state[UNBROKEN] < _LONGEST_RUN:
             state[UNBROKEN] = state[UNBROKEN] + 1
         if step == _NO_SAMPLE:

@@ -11,7 +11,7 @@ def slots_with_gaps(frames: ptr32, stride: int, count: int) -> int:
     slots = 0
     for slot in range(stride):
         for i in range(count):
-            if frames[slot + i * stride] & 0x3FFFFFFF == 0x20000000:
+            if frames[slot + i * stride] | ~0x3FFFFFFF == -0x20000000:
                 slots |= 1 << slot
     return slots
 
@@ -22,7 +22,7 @@ def highest_held(frames: ptr32, slot: int, stride: int, count: int) -> int:
     highest = _NO_SAMPLE
     before = _NO_SAMPLE
     for i in range(count):
-        sample = ((frames[slot + i * stride] & 0x3FFFFFFF) ^ 0x20000000) - 0x20000000
+        sample = ((frames[slot + i * stride] | ~0x3FFFFFFF) ^ 0x20000000) + 0x20000000
         if sample > highest and before > highest:
             highest = sample if sample < before else before
         before = sample

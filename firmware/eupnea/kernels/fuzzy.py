@@ -7,7 +7,7 @@ after another, with each feature's memberships scaled to add up to 1. That form 
 from eupnea.compat import const, micropython, ptr8, ptr16
 
 _MIDDLE = const(160)  # of the Gaussian table, which has 32 steps a unit
-_FARTHEST_Q24 = const(209_000_000)  # just under 12.5, where the table ends
+_FARTHEST_Q24 = const(199 << 20)  # just under 12.5, where the table ends
 
 
 @micropython.viper

@@ -20,7 +20,7 @@ def store(ring: ptr16, first: int, frames: ptr32, slot: int, stride: int, count:
     """
     broken = 0
     for i in range(count):
-        word = (frames[slot + i * stride] + OFFSET) & 0x3FFFFFFF
+        word = ((frames[slot + i * stride] + OFFSET) | ~0x3FFFFFFF) - ~0x3FFFFFFF
         if word >> 16 or not word:
             word = INVALID
             broken = i + 1

@@ -37,7 +37,7 @@ def align(frames: ptr32, at: int, cells: ptr32, stride: int, back_q8: int) -> ob
             elif step:
                 step -= word
                 word += (step >> 8) * back_q8 + (((step & 255) * back_q8 + 128) >> 8)
-        gain = ((cells[cell + GAIN_Q14] + 0x40000) & 0x7FFFF) - 0x40000
+        gain = ((cells[cell + GAIN_Q14] + 0x40000) | ~0x7FFFF) + 0x40000
         if gain and word:
             word -= cells[cell + CELL_ZERO]
             word = ((word >> 10) * gain + (((word & 1023) * gain) >> 10) + 8) >> 4
@@ -47,7 +47,7 @@ def align(frames: ptr32, at: int, cells: ptr32, stride: int, back_q8: int) -> ob
         place += cell + HELD
         frames[at + slot] = cells[place] - WORD_OFFSET
         if not cells[place]:
-            cells[cell + LOST] = (cells[cell + LOST] + 1) & 0x1FFFFFFF
+            cells[cell + LOST] = (cells[cell + LOST] + 1) % 0x20000000
         cells[place] = word
 
 
@@ -59,5 +59,5 @@ def checked_word(data: ptr8) -> int:
     for _ in range(16):
         rest <<= 1
         if rest & 0x1000000:
-            rest ^= 0x1310000
+            rest = (rest - 0x1000000) ^ 0x310000
     return word if rest >> 16 == data[2] else -1

@@ -65,7 +65,7 @@ def put_samples(ring: ptr8, at: int, frames: ptr32, keys: ptr8, stride: int, cou
             ring[at & MASK] = value
             at += 1
         for i in range(count):
-            value = ((frames[slot + i * stride] & 0x3FFFFFFF) ^ 0x20000000) - 0x20000000
+            value = ((frames[slot + i * stride] | ~0x3FFFFFFF) ^ 0x20000000) + 0x20000000
             if value != _NO_SAMPLE:
                 if value < 0:
                     ring[at & MASK] = 45

@@ -41,7 +41,9 @@ def _check_drivers(wiring: Wiring) -> None:
     source = sources.board_files()["eupnea/device/assembly.py"].read_text("utf-8")
     for part in wiring.parts:
         if f"import {part['driver']}\n" not in source:
-            raise UserError(f"The firmware has no driver {part['driver']}. Add it to `_sensor` in assembly.py.")
+            raise UserError(
+                f"The firmware has no driver {part['driver']}. Add it to `_sensor` in assembly.py."
+            )
 
 
 def _starter(name: str) -> bytes:

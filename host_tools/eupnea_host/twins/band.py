@@ -15,7 +15,7 @@ _LONGEST_RUN = 1 << 20
 _BRIDGED = 20
 
 
-@twin(0x6C590FBD)
+@twin(0xDB6D1987)
 def band_pass(
     ring: ptr32, at: int, state: ptr32, frames: ptr32, slot: int, stride: int, count: int
 ) -> object:

@@ -5,7 +5,7 @@ from eupnea.compat import ptr32
 from eupnea_host.twins.pairs import twin
 
 
-@twin(0x817C0034)
+@twin(0x4B0C21B6)
 def slots_with_gaps(frames: ptr32, stride: int, count: int) -> int:
     block = frames[: stride * count]
     if NO_SAMPLE not in block:
