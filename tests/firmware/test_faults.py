@@ -45,7 +45,8 @@ def check_survival(rig, channel, began_s, ended_s, tolerance):
     (on_s, _, on), (off_s, _, off) = rig.alarms(f"{channel}_sensor")
     assert (on, off) == ("on", "off")
     assert began_s < on_s <= began_s + 2
-    assert ended_s < off_s < ended_s + (17 if channel == "co2" else 3.5)
+    # A Capnostat boots, an ADS1292R powers up for 1 s, and a belt must find its drive again.
+    assert ended_s < off_s < ended_s + {"co2": 17, "impedance": 3.5, "ribcage": 3.5}.get(channel, 3)
     # Rows come from these samples alone, and every one that is given is true.
     assert np.nanmax(rig.errors(channel, latest=2 * (channel == "co2"))) <= tolerance
     assert not np.isnan(rig.samples(channel)[-700:]).any()
