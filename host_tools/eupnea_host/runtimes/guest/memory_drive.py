@@ -40,7 +40,7 @@ class _Drive:
 
     def _find(self, path: str) -> "tuple[int, int]":
         """A file's address and size, or (0, 0) for a folder."""
-        # Searched in place: the firmware collects after each KB while it loads, so garbage here is slow.
+        # Searched in place: the firmware collects often while it loads, so garbage here is slow.
         index = self._index
         at = index.find(b"\n" + path.encode() + b" ")
         if at >= 0:
