@@ -45,8 +45,8 @@ tables:
 	$(PYTHON) fixed_tables/generate.py
 
 train: .venv/installed
-	$(BIN)/python -m eupnea_host.capnogram.defaults
-	$(BIN)/python -m eupnea_host.breaths.defaults
+	$(BIN)/python -m eupnea_host.methods.capnogram.defaults
+	$(BIN)/python -m eupnea_host.methods.breaths.defaults
 
 flash: .venv/installed
 	@$(BIN)/eupnea flash $(if $(BOARD),--board "$(BOARD)") $(if $(SENSORS),--sensors "$(SENSORS)") $(if $(PORT),--port "$(PORT)")

@@ -6,13 +6,14 @@ import json
 import threading
 from contextlib import contextmanager, nullcontext
 
-from eupnea_host import settings
-from eupnea_host.protocol import Decoder
+from eupnea_host.board.virtual.board import VirtualBoard, pseudo_terminal
+from eupnea_host.model import settings
+from eupnea_host.model.protocol import Decoder
 from eupnea_host.recording.frames import from_signals
-from eupnea_host.runtimes.firmware import Firmware
-from eupnea_host.runtimes.launch import launch
-from eupnea_host.virtual_board import VirtualBoard, pseudo_terminal
-from helpers import GUESTS, frames_of, require
+from eupnea_host.runtime.launch import launch
+from eupnea_host.runtime.replay import Firmware
+from helpers import frames_of, require
+from on_target import FAULT_INJECTOR
 
 
 class Board:
@@ -29,20 +30,20 @@ class Board:
             return self._runtime.call(*words)
 
     def do(self, code):
-        return ast.literal_eval(self.call("meddler", "run", code.encode().hex()))
+        return ast.literal_eval(self.call(FAULT_INJECTOR, "run", code.encode().hex()))
 
     def files(self):
-        return self.do("result = rig.drive.files")
+        return self.do("result = harness.drive.files")
 
     def is_measuring(self):
-        return self.do("result = rig.loop is not None")
+        return self.do("result = harness.loop is not None")
 
 
 @contextmanager
 def running_board(signals, runtime="native", speed=15):
     require(runtime)
     with (
-        launch(runtime, [GUESTS / "meddler.py"], ["-X", "heapsize=12M"]) as launched,
+        launch(runtime, [FAULT_INJECTOR], ["-X", "heapsize=12M"]) as launched,
         pseudo_terminal() as (terminal, port),
     ):
         board = Board(launched, port)

@@ -4,9 +4,9 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import HealthCheck, settings
 
-from eupnea_host.cli import main
-from eupnea_host.runtimes.launch import launch
-from helpers import GUESTS, require
+from eupnea_host.cli.main import main
+from eupnea_host.runtime.launch import launch
+from helpers import ON_TARGET, require
 
 settings.register_profile(
     "seeded",
@@ -22,6 +22,7 @@ settings.load_profile("seeded")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 IMAGES = [path for name in ("EUPNEA_TEST_IMAGE", "EUPNEA_TEST_UF2") if (path := os.environ.get(name))]
+ON_TARGET_MODULES = [f"on_target.{path.stem}" for path in sorted(ON_TARGET.glob("[!_]*.py"))]
 MICROPYTHONS = ["ulab", "native", *map(os.path.abspath, IMAGES)]
 
 
@@ -34,7 +35,7 @@ def runtime_named():
         def get(name):
             if name not in started:
                 require(name)
-                started[name] = stack.enter_context(launch(name, sorted(GUESTS.glob("*.py"))))
+                started[name] = stack.enter_context(launch(name, ON_TARGET_MODULES))
             return started[name]
 
         yield get

@@ -9,18 +9,18 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from eupnea.capnogram.curve import Curve
-from eupnea_host import settings
+from eupnea.measure.capnogram.curve import Curve
+from eupnea_host.model import settings
+from eupnea_host.model.scoring import Truth, score
 from eupnea_host.recording.frames import from_signals
-from eupnea_host.runtimes import install
-from eupnea_host.runtimes.firmware import replay
-from eupnea_host.runtimes.launch import launch
-from eupnea_host.scoring import Truth, score
+from eupnea_host.runtime import install
+from eupnea_host.runtime.launch import launch
+from eupnea_host.runtime.replay import replay
 from eupnea_host.simulator.patient import simulate
 from eupnea_host.simulator.scenarios import SCENARIOS
 
 ROOT = Path(__file__).parents[1]
-GUESTS = ROOT / "tests" / "guests"
+ON_TARGET = ROOT / "tests" / "on_target"
 SAMPLES = ROOT / "tests" / "samples"
 CURVE = ("total_peep_cmh2o", "static25_cmh2o", "static50_cmh2o", "static75_cmh2o", "plateau_cmh2o")
 

@@ -3,10 +3,10 @@
 from types import SimpleNamespace
 
 from boards import wire_line
-from eupnea_host.console.actions import Actions
-from eupnea_host.console.pages import Pages
-from eupnea_host.console.state import State
-from eupnea_host.protocol import Decoder
+from eupnea_host.live.console.actions import Actions
+from eupnea_host.live.console.pages import Pages
+from eupnea_host.live.console.state import State
+from eupnea_host.model.protocol import Decoder
 
 
 def still_feed(recorder=None):

@@ -3,24 +3,24 @@
 The linker moves here every constructor that nothing else calls, so a running board holds none of them.
 """
 
-from eupnea.compat import TYPE_CHECKING
-from eupnea.link import Link
+from eupnea.core.compat import TYPE_CHECKING
 from eupnea.monitor import Monitor
+from eupnea.protocol.link import Link
 from eupnea.startup import unload
 
 if TYPE_CHECKING:
-    from eupnea.alarms import Alarms
-    from eupnea.interfaces import Board
-    from eupnea.params import Params
+    from eupnea.config.params import Params
+    from eupnea.core.interfaces import Board
+    from eupnea.detect.alarms import Alarms
 
 
 def first_monitor(board: "Board", first_index: int) -> "tuple[Link, Params, Monitor]":
     link = Link(board, board.channels)
     params = _load_params(board, link)
     # Now, so that what is still to come fills the holes that they leave.
-    unload("eupnea.params")
-    unload("eupnea.belts.stored")
-    unload("eupnea.shape.stored")
+    unload("eupnea.config.params")
+    unload("eupnea.config.networks")
+    unload("eupnea.config.classifier")
     return link, params, new_monitor(board.channels, params, link, first_index, None)
 
 
@@ -35,7 +35,7 @@ def new_monitor(
 
 
 def _load_params(board: "Board", link: Link) -> "Params":
-    from eupnea import params
+    from eupnea.config import params
 
     data = board.read_params()
     if data is not None:

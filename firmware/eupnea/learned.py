@@ -4,8 +4,8 @@ A finder that began from nothing could take an apnea's heartbeat or its obstruct
 and would be blind for 15 s. The names are kept in recordings, so never give one another meaning.
 """
 
-from eupnea.channels import BELT_NAMES
-from eupnea.compat import TYPE_CHECKING, const
+from eupnea.core.channels import BELT_NAMES
+from eupnea.core.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Iterator

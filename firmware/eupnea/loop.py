@@ -2,18 +2,18 @@
 
 from array import array
 
-from eupnea import heap
-from eupnea.buffers import reserve
-from eupnea.channels import BLOCK_FRAMES, NO_SAMPLE, PERIOD_US, RATE_HZ
-from eupnea.clock import TICKS_MASK
-from eupnea.compat import TYPE_CHECKING, const
+from eupnea.core import heap
+from eupnea.core.buffers import reserve
+from eupnea.core.channels import BLOCK_FRAMES, NO_SAMPLE, PERIOD_US, RATE_HZ
+from eupnea.core.clock import TICKS_MASK
+from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.startup import HAS_HEAP, unload
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
+    from eupnea.core.interfaces import Board
     from eupnea.device.bedside import Bedside
-    from eupnea.interfaces import Board
 
 _MOST_FILLS = const(4)
 
@@ -114,7 +114,7 @@ class Loop:
         errand, self._errand = self._errand, None
         if self._bedside and not errand:
             command, self._bedside.errand = self._bedside.errand, b""
-            from eupnea.device import errands
+            from eupnea.device import commands as errands
 
             errand = errands.begin(command, self, self._bedside)
         for _ in errand or ():

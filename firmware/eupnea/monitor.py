@@ -3,21 +3,21 @@
 Nothing here allocates after construction.
 """
 
-from eupnea.alarms import Alarms
-from eupnea.apnea import ApneaWatch
-from eupnea.breath import Breath
-from eupnea.compat import TYPE_CHECKING, const, ptr32
-from eupnea.flow_size import PatientSize
-from eupnea.fusion import Fusion
-from eupnea.link import Link
-from eupnea.ring import Ring
+from eupnea.core.breath import Breath
+from eupnea.core.compat import TYPE_CHECKING, const, ptr32
+from eupnea.detect.alarms import Alarms
+from eupnea.detect.apnea import ApneaWatch
+from eupnea.detect.flow.size import PatientSize
+from eupnea.detect.fusion import Fusion
+from eupnea.protocol.link import Link
 from eupnea.rows import RowMaker
+from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
-    from eupnea.belts.watch import BeltWatch
-    from eupnea.co2_finder import Co2Finder
-    from eupnea.flow_finder import FlowFinder
-    from eupnea.params import Params
+    from eupnea.config.params import Params
+    from eupnea.detect.belts.detector import BeltWatch
+    from eupnea.detect.co2.finder import Co2Finder
+    from eupnea.detect.flow.finder import FlowFinder
 
 # A block's steps count down: flow's finder, CO2's, and then what looks back over seconds.
 _SCAN_FLOW = const(9)
@@ -51,7 +51,7 @@ class Monitor:
         self.alarms.follow(rings.get("co2"))
         self.belts: BeltWatch | None = None
         if "ribcage" in channels or "abdomen" in channels or "impedance" in channels:
-            from eupnea.belts import watch
+            from eupnea.detect.belts import detector as watch
 
             self.belts = watch.BeltWatch(channels, first_index, params, link, self)
         belts = self.belts
@@ -59,11 +59,11 @@ class Monitor:
         self._flow_finder: FlowFinder | None = None
         self.co2_finder: Co2Finder | None = None
         if "flow" in rings:
-            from eupnea import flow_finder
+            from eupnea.detect.flow import finder as flow_finder
 
             self._flow_finder = flow_finder.FlowFinder(rings["flow"], self.size, self)
         if "co2" in rings:
-            from eupnea import co2_finder
+            from eupnea.detect.co2 import finder as co2_finder
 
             self.co2_finder = co2_finder.Co2Finder(rings["co2"], self)
         self.fusion = Fusion(rings, self._flow_finder, self.size)

@@ -8,7 +8,7 @@ import machine
 from micropython import kbd_intr
 
 import eupnea_watchdog as watchdog
-from eupnea import console_port
+from eupnea.protocol import console_port
 
 __all__ = ["Stdio", "kbd_intr", "machine", "open_file", "ticks_us", "watchdog"]
 

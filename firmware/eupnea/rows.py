@@ -1,24 +1,24 @@
 """The queue of ended breaths, and the running of the analyses on each, a slice at a time."""
 
-from eupnea import reasons
-from eupnea.breath import FLOW, SAVED_FIELDS, Breath
-from eupnea.buffers import reused
-from eupnea.columns import Row
-from eupnea.compat import TYPE_CHECKING, const
-from eupnea.link import Link
-from eupnea.ring import Ring
-from eupnea.ventilation import Ventilation
+from eupnea.core import reasons
+from eupnea.core.breath import FLOW, SAVED_FIELDS, Breath
+from eupnea.core.buffers import reused
+from eupnea.core.columns import Row
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.measure.ventilation import Ventilation
+from eupnea.protocol.link import Link
+from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-    from eupnea.alarms import Alarms
-    from eupnea.capnogram.analysis import Capnogram
-    from eupnea.delay import Co2Delay
-    from eupnea.interfaces import Analysis
-    from eupnea.mechanics.analysis import Mechanics
-    from eupnea.params import Params
-    from eupnea.shape.analysis import Shape
+    from eupnea.config.params import Params
+    from eupnea.core.interfaces import Analysis
+    from eupnea.detect.alarms import Alarms
+    from eupnea.measure.capnogram.analysis import Capnogram
+    from eupnea.measure.delay.analysis import Co2Delay
+    from eupnea.measure.mechanics.analysis import Mechanics
+    from eupnea.measure.shape.analysis import Shape
 
 QUEUE_BREATHS = const(24)  # all that 16 s at 80 a minute can hold: the size survey ends with so many
 _OVERLOAD = reasons.OVERLOAD.encode()
@@ -56,21 +56,21 @@ class RowMaker:
         if belts:
             self._analyses.append(belts)
         if "flow" in rings and ("co2" in rings or "pressure" in rings):
-            from eupnea.checks import BreathChecks
+            from eupnea.measure.checks import BreathChecks
 
             self._checks = BreathChecks(rings["flow"], params)
             if "pressure" in rings:
-                from eupnea.mechanics import analysis as mechanics
+                from eupnea.measure.mechanics import analysis as mechanics
 
                 self.mechanics = mechanics.Mechanics(rings["flow"], rings["pressure"], params)
         self._lacking = "" if "co2" in rings else reasons.NO_CO2
         if "co2" in rings:
-            from eupnea.end_tidal import EndTidal
+            from eupnea.measure.end_tidal import EndTidal
 
             self._analyses.append(EndTidal(rings["co2"]))
         if "co2" in rings and "flow" in rings:
-            from eupnea import delay
-            from eupnea.capnogram import analysis as capnogram
+            from eupnea.measure.capnogram import analysis as capnogram
+            from eupnea.measure.delay import analysis as delay
 
             self.delay = delay.Co2Delay(rings["flow"], rings["co2"], params)
             self.capnogram = capnogram.Capnogram(rings["flow"], rings["co2"], params)
@@ -78,7 +78,7 @@ class RowMaker:
             if self.capnogram.model is None:
                 self._lacking = reasons.NEEDS_ULAB
         if "co2" in rings and params["capnogram_shape"] == "on":
-            from eupnea.shape import analysis
+            from eupnea.measure.shape import analysis
 
             self._shape = analysis.Shape(rings["co2"], params)
 

@@ -5,7 +5,7 @@ Each is a line of its format's version, a serial number and a checksum, and then
 
 import binascii
 
-from eupnea.compat import TYPE_CHECKING
+from eupnea.core.compat import TYPE_CHECKING
 from eupnea.platform import open_file
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def previous() -> "bytes | None":
 
 def store(data: bytes, drivers: "dict[str, str]") -> str:
     """Put a file in force from the next start, or say why not. `drivers` has this board's, by channel."""
-    from eupnea import params
+    from eupnea.config import params
 
     try:
         calibration = (params.parse(data).get("calibration") if data else None) or {}

@@ -3,12 +3,12 @@
 import gc
 import sys
 
-from eupnea.compat import TYPE_CHECKING, const
+from eupnea.core.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from typing import Any
 
-    from eupnea.interfaces import Board
+    from eupnea.core.interfaces import Board
     from eupnea.loop import Loop
 
 _COLLECT_EVERY_BYTES = const(8192)  # each takes a Pico 20 ms, and more of them leave the heap no tidier

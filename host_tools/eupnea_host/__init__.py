@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from eupnea_host.errors import UserError
+from eupnea_host.util.errors import UserError
 
 if TYPE_CHECKING:
     from eupnea_host.api import analyze, connect, read, train

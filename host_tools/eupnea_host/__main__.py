@@ -2,6 +2,6 @@
 
 import sys
 
-from eupnea_host.cli import main
+from eupnea_host.cli.main import main
 
 sys.exit(main())

@@ -7,14 +7,14 @@ import sys
 
 import pytest
 
-from eupnea_host.errors import UserError
-from eupnea_host.runtimes import sources
-from eupnea_host.runtimes.launch import launch
+from eupnea_host.linker import sources
+from eupnea_host.runtime.launch import launch
+from eupnea_host.util.errors import UserError
 from helpers import ROOT, messages_of, patient, require, rows_of, signals_of
 
 ON_A_BOARD = {"array", "binascii", "gc", "json", "select", "sys", "eupnea", "fixed_tables"}
 IN_ONE_PLACE = {
-    "eupnea/numeric.py": {"ulab", "numpy"},
+    "eupnea/core/numeric.py": {"ulab", "numpy"},
     "eupnea/platform.py": {"builtins", "eupnea_watchdog", "machine", "micropython", "time"},
 }
 
@@ -58,19 +58,18 @@ def test_all_that_a_manifest_freezes_compiles_as_it_is_and_needs_no_alignment():
 @pytest.mark.parametrize(
     ("channel", "unwanted"),
     [
-        ("co2", ["flow_finder", "capnogram", "belts"]),
-        ("flow", ["co2_finder", "end_tidal", "capnogram", "shape"]),
+        ("co2", ["detect.flow.finder", "measure.capnogram", "detect.belts", "signals.chest"]),
+        ("flow", ["detect.co2", "measure.end_tidal", "measure.capnogram", "measure.shape"]),
     ],
 )
 def test_code_for_absent_channels_is_not_loaded(channel, unwanted):
     script = (
-        f"import sys, board, eupnea.loop; eupnea.loop.Loop(board.Board(({channel!r},))); print(*sys.modules)"
+        "import sys, eupnea.loop; from eupnea_host.runtime.on_target.board import Board\n"
+        f"eupnea.loop.Loop(Board(({channel!r},))); print(*sys.modules)"
     )
-    done = subprocess.run(
-        [sys.executable, "-B", "-c", script], cwd=sources.VIRTUAL_BOARD, capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, text=True)
     loaded = done.stdout.split()
-    assert f"eupnea.{channel}_finder" in loaded
+    assert f"eupnea.detect.{channel}.finder" in loaded
     assert not {f"eupnea.{name}" for name in unwanted} & set(loaded)
 
 

@@ -8,14 +8,15 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from eupnea.channels import NAMES
+from eupnea.core.channels import NAMES
 from eupnea.startup import start
-from eupnea_host.layout import FIRMWARE
-from eupnea_host.protocol import ACK, ACK_BYTES, Decoder
-from eupnea_host.runtimes import sources
-from eupnea_host.runtimes.firmware import Firmware, encode
-from eupnea_host.runtimes.launch import has_viper
+from eupnea_host.linker import sources
+from eupnea_host.model.protocol import ACK, ACK_BYTES, Decoder
+from eupnea_host.runtime.launch import has_viper
+from eupnea_host.runtime.replay import Firmware, encode
+from eupnea_host.util.paths import FIRMWARE
 from helpers import column, frames_of, messages_of, patient, require, rows_of, signals_of
+from on_target import LOCKED_HEAP, LONG_UPTIME
 
 TEN_WEEKS = 100 * 86400 * 70
 
@@ -23,7 +24,7 @@ TEN_WEEKS = 100 * 86400 * 70
 @pytest.fixture
 def board_class(runtime_named):
     runtime_named("cpython")
-    from board import Board
+    from eupnea_host.runtime.on_target.board import Board
 
     return Board
 
@@ -50,15 +51,15 @@ def test_the_sample_path_allocates_nothing(micropython, scenario, channels, at_l
     if "flow" in signals:
         signals["flow"][9500:10500] = 0
     frames = frames_of(signals)
-    micropython.call("locked_heap", "start", ",".join(channels), str(2**30 - 15_000))
+    micropython.call(LOCKED_HEAP, "start", ",".join(channels), str(2**30 - 15_000))
     for first in range(0, len(frames), 10):  # all that a board's heap has room for
         block = encode(frames[first : first + 10])
-        assert micropython.call("locked_heap", "feed", block, "y" * (first % 2000 < 1500)) == "0"
-    assert int(micropython.call("locked_heap", "breaths")) >= at_least
+        assert micropython.call(LOCKED_HEAP, "feed", block, "y" * (first % 2000 < 1500)) == "0"
+    assert int(micropython.call(LOCKED_HEAP, "breaths")) >= at_least
 
 
 def test_the_lock_would_catch_an_allocation(micropython):
-    assert micropython.call("locked_heap", "allocate") == "refused"
+    assert micropython.call(LOCKED_HEAP, "allocate") == "refused"
 
 
 class Stopwatch:
@@ -101,7 +102,7 @@ def test_rows_are_the_same_after_weeks_and_months(micropython, first_index):
     signals = signals_of(patient(seconds=25))
     fresh = rows_of(signals, micropython)
     firmware = Firmware(micropython, list(signals), b"", sends_samples=True)
-    micropython.call("old_board", "start_at", str(first_index))
+    micropython.call(LONG_UPTIME, "start_at", str(first_index))
     sent = b"".join(map(firmware.feed, np.split(frames_of(signals), 25))) + firmware.finish()
     messages = Decoder().feed(sent)
     assert [m.fields["index"] - first_index for m in messages if m.kind == "samples"] == list(
@@ -152,7 +153,7 @@ def test_lost_frames_are_counted_and_marked(board_class):
 
 
 def test_a_failure_in_the_work_of_a_late_block_loses_no_sample(board_class, monkeypatch):
-    monkeypatch.setattr("eupnea.flow_finder.FlowFinder.advance", lambda *_: 1 / 0)
+    monkeypatch.setattr("eupnea.detect.flow.finder.FlowFinder.advance", lambda *_: 1 / 0)
     board = board_class(("flow",))
     loop = start(board)
     board.pass_time(board.load(np.arange(50, dtype="<i4").tobytes()))
@@ -167,7 +168,7 @@ def test_a_failing_analysis_costs_only_its_own_values(monkeypatch):
     def fail(*_):
         raise ValueError("not *positive* $definite\n")
 
-    monkeypatch.setattr("eupnea.capnogram.m3.solve_lower", fail)
+    monkeypatch.setattr("eupnea.measure.capnogram.m3.solve_lower", fail)
     messages = messages_of(signals_of(patient(seconds=25)))
     row = next(m.fields for m in messages if m.kind == "row")
     assert "analysis_error" in row["withheld"]

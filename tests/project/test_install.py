@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from eupnea_host.runtimes import install, sources
+from eupnea_host.linker import sources
+from eupnea_host.util.paths import cache_folder
 from helpers import ROOT, require
 
 NOT_SOURCE = shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__", ".hypothesis", "dist")
@@ -101,7 +102,7 @@ def test_an_install_works_away_from_the_checkout(checkout, tmp_path, route):
         run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], checkout)
         (source,) = tmp_path.glob("*.whl")
         carried = {*sources.board_files(), "eupnea_host/bundled/firmware/main.py"}
-        assert carried | {"eupnea_host/bundled/boards/virtual/board.py"} <= set(
+        assert carried | {"eupnea_host/bundled/boards/virtual/board.toml"} <= set(
             zipfile.ZipFile(source).namelist()
         )
     else:
@@ -119,5 +120,5 @@ def test_an_install_works_away_from_the_checkout(checkout, tmp_path, route):
     assert "VDaw" in run("env/bin/eupnea analyze adult.csv", tmp_path)
     require("ulab")
     assert "VDaw" in run(
-        "env/bin/eupnea analyze adult.csv --runtime ulab", tmp_path, EUPNEA_RUNTIMES=str(install.home())
+        "env/bin/eupnea analyze adult.csv --runtime ulab", tmp_path, EUPNEA_RUNTIMES=str(cache_folder())
     )

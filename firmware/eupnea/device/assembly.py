@@ -1,6 +1,6 @@
 """Makes a board's buses and drivers from the wiring that `eupnea flash` checked, and is then unloaded."""
 
-from eupnea.compat import TYPE_CHECKING, const
+from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.kernels.sensors import CLOCKED
 from eupnea.platform import machine, watchdog
 
@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from eupnea.device.bedside import Bedside
-    from eupnea.device.track import Track
-    from eupnea.drivers.driver import Driver
+    from eupnea.device.drivers.driver import Driver
+    from eupnea.device.sensor_channel import Track
 
 _RESETS = (
     ("PWRON_RESET", "power_on"),
@@ -62,27 +62,27 @@ def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
 def _sensor(driver: str, part: "dict[str, Any]", bus: "Any", tracks: "tuple[Track, ...]") -> "Driver":
     """Each is spelled out, so that the linker can make one module of those that a board has."""
     if driver == "adc":
-        from eupnea.drivers import adc
+        from eupnea.device.drivers import adc
 
         return adc.Sensor(part, bus, tracks)
     if driver == "ads1292r":
-        from eupnea.drivers import ads1292r
+        from eupnea.device.drivers import ads1292r
 
         return ads1292r.Sensor(part, bus, tracks)
     if driver == "capnostat":
-        from eupnea.drivers import capnostat
+        from eupnea.device.drivers import capnostat
 
         return capnostat.Sensor(part, bus, tracks)
     if driver == "honeywell":
-        from eupnea.drivers import honeywell
+        from eupnea.device.drivers import honeywell
 
         return honeywell.Sensor(part, bus, tracks)
     if driver == "ldc1612":
-        from eupnea.drivers import ldc1612
+        from eupnea.device.drivers import ldc1612
 
         return ldc1612.Sensor(part, bus, tracks)
     if driver == "sfm3300":
-        from eupnea.drivers import sfm3300
+        from eupnea.device.drivers import sfm3300
 
         return sfm3300.Sensor(part, bus, tracks)
     raise ValueError(driver)

@@ -2,8 +2,8 @@
 
 import sys
 
-from eupnea.channels import BELT_NAMES, BLOCK_FRAMES, HELD_FRAMES, RISES_PER_COUNT
-from eupnea.compat import TYPE_CHECKING, const, ptr32
+from eupnea.core.channels import BELT_NAMES, BLOCK_FRAMES, HELD_FRAMES, RISES_PER_COUNT
+from eupnea.core.compat import TYPE_CHECKING, const, ptr32
 from eupnea.device import states
 from eupnea.device.console import COMMANDS, Console
 from eupnea.device.grid import Grid
@@ -16,10 +16,10 @@ from eupnea.startup import unload
 if TYPE_CHECKING:
     from typing import Any
 
-    from eupnea.drivers.driver import Driver
-    from eupnea.link import Link
+    from eupnea.config.params import Params
+    from eupnea.device.drivers.driver import Driver
     from eupnea.monitor import Monitor
-    from eupnea.params import Params
+    from eupnea.protocol.link import Link
 
 _LONGEST_START_TICKS = const(1800)  # a sidestream capnograph warms up for two minutes
 

@@ -5,11 +5,11 @@ acknowledgement is believed, and for a minute Ctrl-C must come twice.
 A command is long enough to be believed at any time.
 """
 
-from eupnea.compat import TYPE_CHECKING, const
-from eupnea.console_port import ACK, ConsolePort
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.protocol.console_port import ACK, ConsolePort
 
 if TYPE_CHECKING:
-    from eupnea.console_port import Stdio
+    from eupnea.protocol.console_port import Stdio
 
 COMMANDS = (b"silence", b"zero", b"params", b"restart")  # each after `!`, and told by its first letter
 _CTRL_C = const(3)

@@ -3,7 +3,7 @@
 On a board a local costs a tenth of an attribute, and a resumption allocates nothing.
 """
 
-from eupnea.compat import TYPE_CHECKING
+from eupnea.core.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator

@@ -6,11 +6,11 @@ It is then held back, long enough for a fault that is slow to show to withdraw i
 
 from array import array
 
-from eupnea.channels import PERIOD_US
-from eupnea.clock import LONGEST_SPAN_US, TICKS_MASK
-from eupnea.compat import TYPE_CHECKING, ptr32
+from eupnea.core.channels import PERIOD_US
+from eupnea.core.clock import LONGEST_SPAN_US, TICKS_MASK
+from eupnea.core.compat import TYPE_CHECKING, ptr32
 from eupnea.device.coroutine import started
-from eupnea.device.track import Track
+from eupnea.device.sensor_channel import Track
 from eupnea.kernels.sensors import CELLS, TOO_FAR, align
 from eupnea.platform import ticks_us
 

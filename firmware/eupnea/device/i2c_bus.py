@@ -1,6 +1,6 @@
 """An I2C bus that can be freed from a device which holds it."""
 
-from eupnea.compat import TYPE_CHECKING, const
+from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.platform import machine
 
 if TYPE_CHECKING:

@@ -1,12 +1,12 @@
 """The LED, the buzzer and the button. Allocates nothing. A tick is 0.1 s."""
 
-from eupnea.alarms import HIGH_ALARMS, MEDIUM_ALARMS
-from eupnea.compat import TYPE_CHECKING, const
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.detect.alarms import HIGH_ALARMS, MEDIUM_ALARMS
 
 if TYPE_CHECKING:
     from typing import Any
 
-    from eupnea.alarms import Alarms
+    from eupnea.detect.alarms import Alarms
 
 # By priority from none to high: a bit for each tick, the first lowest, and the ticks after which they repeat
 _LIGHTS = (0b1, 0b1, 0b1111111111, 0b11)

@@ -1,6 +1,6 @@
 """What a sensor is doing (docs/sensors.md). A state is its place in STATE_NAMES."""
 
-from eupnea.compat import const
+from eupnea.core.compat import const
 
 OK = const(0)
 # These pass, and say nothing against the readings before and after them.

@@ -3,7 +3,7 @@
 A point is six times the filtered counts, plus 2**29. `state` is the filter's own, and none of it is negative.
 """
 
-from eupnea.compat import const, micropython, ptr16, ptr32
+from eupnea.core.compat import const, micropython, ptr16, ptr32
 
 POINTS = const(1024)
 ZERO = const(1 << 29)

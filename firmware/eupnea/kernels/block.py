@@ -1,6 +1,6 @@
 """Kernels over a block of up to 10 frames, each of `stride` samples."""
 
-from eupnea.compat import const, micropython, ptr32
+from eupnea.core.compat import const, micropython, ptr32
 
 _NO_SAMPLE = const(-(1 << 29))
 

@@ -1,6 +1,6 @@
 """Kernels that turn an expiration into CO2 against volume. Rings are as in `scan`."""
 
-from eupnea.compat import const, micropython, ptr16
+from eupnea.core.compat import const, micropython, ptr16
 
 STEPS = const(64)
 _MASK = const(2047)

@@ -4,7 +4,7 @@ The weighted average of such product rules (eq. 6 and 7) is the same as an avera
 after another, with each feature's memberships scaled to add up to 1. That form cannot underflow.
 """
 
-from eupnea.compat import const, micropython, ptr8, ptr16
+from eupnea.core.compat import const, micropython, ptr8, ptr16
 
 _MIDDLE = const(160)  # of the Gaussian table, which has 32 steps a unit
 _FARTHEST_Q24 = const(199 << 20)  # just under 12.5, where the table ends

@@ -1,6 +1,6 @@
 """Interpolated reading of the tables in `fixed_tables`."""
 
-from eupnea.compat import const, micropython, ptr16
+from eupnea.core.compat import const, micropython, ptr16
 
 _FARTHEST = const(1 << 29)
 _LONGEST_STEP = const(1 << 23)

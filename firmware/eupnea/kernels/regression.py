@@ -3,7 +3,7 @@
 `cells` holds the terms of the last five cells, the newest first, and then has room for their row.
 """
 
-from eupnea.compat import const, micropython, ptr16, ptr32
+from eupnea.core.compat import const, micropython, ptr16, ptr32
 
 # The terms, so ordered that each model takes the first few: one compartment, eq. 9, the rules,
 # and a resistance of its own for the way out

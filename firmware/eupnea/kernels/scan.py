@@ -4,7 +4,7 @@
 A scan moves by `step` (1 or -1) and sees each sample times `sign` (1 or -1).
 """
 
-from eupnea.compat import const, micropython, ptr16, ptr32
+from eupnea.core.compat import const, micropython, ptr16, ptr32
 
 SIZE = const(2048)
 MASK = const(2047)

@@ -1,6 +1,6 @@
 """Kernels that the drivers and the grid run for every sample."""
 
-from eupnea.compat import const, micropython, ptr8, ptr32
+from eupnea.core.compat import const, micropython, ptr8, ptr32
 
 # A word is a reading within ±2**28 plus this offset, so that no load needs its sign.
 WORD_OFFSET = const(1 << 29)

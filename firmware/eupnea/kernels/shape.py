@@ -3,7 +3,7 @@
 A sum of products passes 32 bits, so it comes as a pair: the first times 32768, plus the second.
 """
 
-from eupnea.compat import const, micropython, ptr16
+from eupnea.core.compat import const, micropython, ptr16
 
 _MASK = const(2047)
 _OFFSET = const(32768)

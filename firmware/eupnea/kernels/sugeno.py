@@ -7,7 +7,7 @@ Until that by slope is made, its row holds the line itself in Q13 + 32768, or th
 For a word that has left 16 bits, `(0 - word) >> 31 & 65535` is the nearer of 0 and 65535.
 """
 
-from eupnea.compat import const, micropython, ptr16, ptr32
+from eupnea.core.compat import const, micropython, ptr16, ptr32
 
 ROWS = const(15)
 _OFFSET = const(32768)

@@ -1,6 +1,6 @@
 """Kernels that write text into a ring of 2048 bytes. `at` is a position in it, and each returns the next."""
 
-from eupnea.compat import const, micropython, ptr8, ptr32
+from eupnea.core.compat import const, micropython, ptr8, ptr32
 
 SIZE = const(2048)
 MASK = const(2047)

@@ -1,6 +1,6 @@
 """Kernels over waves: up to 1024 words of value + 32768. Spans hold at least one word."""
 
-from eupnea.compat import const, micropython, ptr16, ptr32
+from eupnea.core.compat import const, micropython, ptr16, ptr32
 
 _OFFSET = const(32768)
 

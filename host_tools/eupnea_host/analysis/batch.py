@@ -10,8 +10,8 @@ from pathlib import Path
 
 from eupnea_host.analysis.examine import Listener, Request, examine
 from eupnea_host.analysis.result import Failure, Outcome, Result
-from eupnea_host.errors import UserError
-from eupnea_host.runtimes.launch import launch
+from eupnea_host.runtime.launch import launch
+from eupnea_host.util.errors import UserError
 
 # Gives one recording's messages to a listener, and then its result. Or raises a UserError.
 Work = Callable[[Listener], Result]

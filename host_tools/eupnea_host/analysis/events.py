@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
-from eupnea_host.alarms import PRIORITY_OF, spells
 from eupnea_host.analysis.span import Span
-from eupnea_host.breath_table import number
-from eupnea_host.protocol import Message, Value
+from eupnea_host.model.alarms import PRIORITY_OF, spells
+from eupnea_host.model.breath_table import number
+from eupnea_host.model.protocol import Message, Value
 from eupnea_host.recording.sidecar import AlarmChange, Mark
 
 Event = dict[str, Value]  # by apneas.EVENT_COLUMNS

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eupnea.channels import RATE_HZ
-from eupnea.params import CHOICES
-from eupnea_host import settings
+from eupnea.config.params import CHOICES
+from eupnea.core.channels import RATE_HZ
 from eupnea_host.analysis.clock import Clock
 from eupnea_host.analysis.events import EventLog, of_type
 from eupnea_host.analysis.excerpt import Excerpt
@@ -17,18 +16,19 @@ from eupnea_host.analysis.result import Result
 from eupnea_host.analysis.span import Span
 from eupnea_host.analysis.summary import Summary
 from eupnea_host.analysis.timed_tables import Entry, read_marks, read_spans
-from eupnea_host.breath_table import number
-from eupnea_host.errors import UserError
-from eupnea_host.protocol import Message
+from eupnea_host.model import settings
+from eupnea_host.model.breath_table import number
+from eupnea_host.model.protocol import Message
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import Recording, open_recording
 from eupnea_host.recording.reading import Reading
 from eupnea_host.recording.sidecar import Sidecar
-from eupnea_host.runtimes.firmware import Adapter, replay, with_capnogram_model
-from eupnea_host.runtimes.launch import Runtime
+from eupnea_host.runtime.launch import Runtime
+from eupnea_host.runtime.replay import Adapter, replay, with_capnogram_model
+from eupnea_host.util.errors import UserError
 
 if TYPE_CHECKING:
-    from eupnea_host.report.gallery import Gallery
+    from eupnea_host.analysis.report.gallery import Gallery
 
 Listener = Callable[[Message], None]
 
@@ -119,7 +119,7 @@ def examine(path: Path, request: Request, runtime: Runtime, listener: Listener) 
 
 
 def _gallery(recording: Recording, span: Span) -> "Gallery":
-    from eupnea_host.report.gallery import Gallery
+    from eupnea_host.analysis.report.gallery import Gallery
 
     return Gallery(recording.channels, span)
 
@@ -127,8 +127,8 @@ def _gallery(recording: Recording, span: Span) -> "Gallery":
 def _with_plots(
     result: Result, gallery: "Gallery", arguments: Namespace, chosen: settings.Settings
 ) -> Result:
-    from eupnea_host.capnogram.comparison import methods  # slow to import, as is matplotlib
-    from eupnea_host.report.plots import draw
+    from eupnea_host.analysis.report.plots import draw
+    from eupnea_host.methods.capnogram.comparison import methods  # slow to import, as is matplotlib
 
     method = methods(chosen.values["m3_prior"])[arguments.capnogram_model or chosen.values["capnogram_model"]]
     return replace(result, figures=draw(gallery, result, method))
@@ -164,6 +164,6 @@ def _desktop_model(arguments: Namespace) -> Adapter | None:
         return None
     if arguments.runtime != "cpython":
         raise UserError(f"A board does not run {name}. Leave out --runtime, or choose m3 or fowler.")
-    from eupnea_host.capnogram.models import DESKTOP_MODELS  # slow to import
+    from eupnea_host.methods.capnogram.models import DESKTOP_MODELS  # slow to import
 
     return with_capnogram_model(DESKTOP_MODELS[name])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from eupnea.channels import RATE_HZ
+from eupnea.core.channels import RATE_HZ
 from eupnea_host.recording.frames import Frames, Recording
 
 Onlooker = Callable[[int, Frames], None]  # given the first one's index

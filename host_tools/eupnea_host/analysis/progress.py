@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from eupnea_host.protocol import Message
-from eupnea_host.terminal import note
+from eupnea_host.model.protocol import Message
+from eupnea_host.util.terminal import note
 
 if TYPE_CHECKING:
     from tqdm import tqdm

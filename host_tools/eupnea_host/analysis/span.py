@@ -4,7 +4,7 @@ import bisect
 import math
 from collections.abc import Iterable, Iterator
 
-from eupnea_host.breath_table import Breath, number
+from eupnea_host.model.breath_table import Breath, number
 
 Part = tuple[float, float]  # from and to, in seconds
 

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from eupnea import reasons
-from eupnea.channels import BELT_NAMES, RATE_HZ
+from eupnea.core import reasons
+from eupnea.core.channels import BELT_NAMES, RATE_HZ
 from eupnea_host.analysis.span import Span
 from eupnea_host.analysis.tally import Tally
-from eupnea_host.apneas import Apnea
-from eupnea_host.breath_table import Breath
-from eupnea_host.protocol import Message
+from eupnea_host.model.apneas import Apnea
+from eupnea_host.model.breath_table import Breath
+from eupnea_host.model.protocol import Message
 from eupnea_host.recording.frames import Recording
 
 _USUAL_MISMATCH_PERCENT = 15

@@ -7,10 +7,10 @@ from eupnea_host.analysis.events import of_type, times_of
 from eupnea_host.analysis.periods import Period
 from eupnea_host.analysis.result import Failure, Outcome, Result
 from eupnea_host.analysis.tally import MEASURES
-from eupnea_host.apneas import EVENT_COLUMNS
-from eupnea_host.breath_table import BY_NAME
-from eupnea_host.protocol import Value
-from eupnea_host.terminal import printable
+from eupnea_host.model.apneas import EVENT_COLUMNS
+from eupnea_host.model.breath_table import BY_NAME
+from eupnea_host.model.protocol import Value
+from eupnea_host.util.terminal import printable
 
 Row = dict[str, Value]
 

@@ -3,8 +3,8 @@
 import itertools
 from collections import Counter, defaultdict
 
-from eupnea_host.breath_table import COLUMNS, Breath, number
-from eupnea_host.protocol import TIMES
+from eupnea_host.model.breath_table import COLUMNS, Breath, number
+from eupnea_host.model.protocol import TIMES
 
 MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in TIMES]
 

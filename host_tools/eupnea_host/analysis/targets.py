@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+from eupnea_host.analysis.report import is_report
 from eupnea_host.analysis.tables import KINDS
-from eupnea_host.breath_table import is_breath_table
-from eupnea_host.errors import UserError
-from eupnea_host.output import check_writable, holds_data
+from eupnea_host.model.breath_table import is_breath_table
 from eupnea_host.recording import names
 from eupnea_host.recording.text import is_table_of
-from eupnea_host.report import is_report
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.output import check_writable, holds_data
 
 
 def plan(paths: Sequence[Path], arguments: Namespace) -> dict[Path, Path]:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording import names
 from eupnea_host.recording.cells import is_comment, plain_name, to_number
 from eupnea_host.recording.labels import read_records
 from eupnea_host.recording.sidecar import Mark
-from eupnea_host.terminal import note
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.terminal import note
 
 _MOST_ROWS = 100_000
 _SPAN_HEADINGS = (("start_s", "end_s"), ("from_s", "to_s"), ("start_s", "length_s"), ("start", "end"))

@@ -6,13 +6,13 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from eupnea.channels import NAMES, NO_SAMPLE, RATE_HZ
+from eupnea.core.channels import NAMES, NO_SAMPLE, RATE_HZ
 from eupnea_host.api.options import Place
 from eupnea_host.api.shapes import Row, Signals, row_of, signals_of
+from eupnea_host.board.serial_link import find_port, listen, open_port
 from eupnea_host.board.watch import Watch
-from eupnea_host.errors import UserError
-from eupnea_host.protocol import Message
-from eupnea_host.serial_link import find_port, listen, open_port
+from eupnea_host.model.protocol import Message
+from eupnea_host.util.errors import UserError
 
 _PATIENCE_S = 5
 _LONGEST_S = 86_400

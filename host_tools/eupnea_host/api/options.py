@@ -5,8 +5,8 @@ from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
-from eupnea_host.arguments import Parser, build_parser
-from eupnea_host.errors import UserError
+from eupnea_host.cli.arguments import Parser, build_parser
+from eupnea_host.util.errors import UserError
 
 Place = str | os.PathLike[str]
 

@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from eupnea_host import settings
 from eupnea_host.analysis import tables, words
 from eupnea_host.analysis.examine import Request, examine
 from eupnea_host.analysis.timed_tables import listed_marks, listed_spans
 from eupnea_host.api.options import Place, parse
 from eupnea_host.api.shapes import Breaths, Signals, row_of, signals_of
-from eupnea_host.errors import UserError
-from eupnea_host.protocol import Message
-from eupnea_host.readout import report_error
+from eupnea_host.live.readout import report_error
+from eupnea_host.model import settings
+from eupnea_host.model.protocol import Message
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.reading import Reading
-from eupnea_host.runtimes.launch import launch
+from eupnea_host.runtime.launch import launch
+from eupnea_host.util.errors import UserError
 
 _OF_THE_COMMAND = ("output", "json", "all", "events", "periods", "summary", "report", "jobs")
 _NO_VALUE = ("<NA>", "NaT")  # as pandas writes them

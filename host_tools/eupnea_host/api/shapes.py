@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.channels import NO_SAMPLE, RATE_HZ
-from eupnea_host.breath_table import COLUMNS, Breath
+from eupnea.core.channels import NO_SAMPLE, RATE_HZ
+from eupnea_host.model.breath_table import COLUMNS, Breath
 from eupnea_host.recording import names
 
 Row = dict[str, Any]

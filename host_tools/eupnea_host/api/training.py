@@ -17,5 +17,5 @@ def train(what: str, recordings: Place | Iterable[Place], output: Place, **optio
     places = [recordings] if isinstance(recordings, str | os.PathLike) else list(recordings)
     arguments = parse(["train", what], places, options | {"output": os.path.expanduser(output), "json": True})
     with redirect_stdout(io.StringIO()) as printed:
-        importlib.import_module(f"eupnea_host.commands.{arguments.module}").run(arguments)
+        importlib.import_module(f"eupnea_host.cli.{arguments.module}").run(arguments)
     return [json.loads(line) for line in printed.getvalue().splitlines()]

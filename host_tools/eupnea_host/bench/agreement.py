@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eupnea_host.bench.figure import Figure, Section
-from eupnea_host.breath_table import BY_NAME, COLUMNS, INDICES, LPC, MECHANICS, SHAPE
-from eupnea_host.protocol import Value
+from eupnea_host.model.breath_table import BY_NAME, COLUMNS, INDICES, LPC, MECHANICS, SHAPE
+from eupnea_host.model.protocol import Value
 from eupnea_host.recording.frames import from_signals
-from eupnea_host.runtimes.firmware import replay
-from eupnea_host.runtimes.launch import Runtime, launch
+from eupnea_host.runtime.launch import Runtime, launch
+from eupnea_host.runtime.replay import replay
 from eupnea_host.simulator.patient import simulate
 from eupnea_host.simulator.scenarios import SCENARIOS
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from eupnea.channels import BLOCK_FRAMES, RATE_HZ
+from eupnea.core.channels import BLOCK_FRAMES, RATE_HZ
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.recording.frames import Frames, from_signals
 from eupnea_host.simulator.patient import simulate

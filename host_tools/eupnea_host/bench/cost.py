@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from eupnea.channels import NAMES, RATE_HZ
-from eupnea_host.bench.bus_tape import STARTING_S, bus_tape
+from eupnea.core.channels import NAMES, RATE_HZ
+from eupnea_host.bench.bus_capture import STARTING_S, bus_playback
 from eupnea_host.bench.case import Case, case_of
 from eupnea_host.bench.figure import Figure, Section
-from eupnea_host.bench.stage import Stage, started
-from eupnea_host.bench.tape import bare_tape
+from eupnea_host.bench.on_target import PLAYBACK_PLATFORM, PROFILER, UNDER_TEST
+from eupnea_host.bench.playback import bare_playback
+from eupnea_host.bench.target import Target, started
 from eupnea_host.board import package
 from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.wiring import Wiring, read_wiring, wiring_for
@@ -39,9 +40,9 @@ class _Breath(NamedTuple):
     allocated_bytes: int
 
 
-def usual_cases(stage: Stage) -> list[Case]:
+def usual_cases(target: Target) -> list[Case]:
     ventilated, small = case_of("ventilated", 60), case_of("adult", 60, _CO2_AND_BELTS)
-    if not stage.image:
+    if not target.image:
         return [ventilated, small]
     wirings = (wiring_for(NAMES), read_wiring(kind_named("pico"), None))
     return [
@@ -54,51 +55,55 @@ def usual_cases(stage: Stage) -> list[Case]:
     ]
 
 
-def section(stage: Stage, case: Case) -> Section:
+def section(target: Target, case: Case) -> Section:
     weighed_s = round(_WEIGHED_BREATHS * 60 / (case.scenario.rate_bpm or 12)) + 1
     frames = case.frames(STARTING_S + weighed_s)
-    tape = bus_tape(frames, case.wiring, case.params) if case.wiring else bare_tape(frames, case.channels)
-    with started(stage, tape, ["probe"], case.params) as session:
+    playback = (
+        bus_playback(frames, case.wiring, case.params)
+        if case.wiring
+        else bare_playback(frames, case.channels)
+    )
+    with started(target, playback, [PROFILER], case.params) as session:
         answers_us = 0.0
         if case.wiring:  # a driver may allocate while it starts
-            session.play("subject", "run", STARTING_S * RATE_HZ)
-            answers_us = tape.answers * session.ask("tape_chip", "answer_us")
-        timer_us = session.ask("probe", "attach")
-        breaths = [_Breath(*each) for each in session.play("probe", "run", case.periods)]
-        if stage.has_fixed_heap:
-            session.play("probe", "weigh", weighed_s * RATE_HZ)
-        totals = session.ask("probe", "report")
+            session.play(UNDER_TEST, "run", STARTING_S * RATE_HZ)
+            answers_us = playback.answers * session.ask(PLAYBACK_PLATFORM, "answer_us")
+        timer_us = session.ask(PROFILER, "attach")
+        breaths = [_Breath(*each) for each in session.play(PROFILER, "run", case.periods)]
+        if target.has_fixed_heap:
+            session.play(PROFILER, "weigh", weighed_s * RATE_HZ)
+        totals = session.ask(PROFILER, "report")
     sample_us = (totals["sample_us"] - totals["sample_steps"] * timer_us) / case.periods - answers_us
     figures = [
-        stage.time("one sample, mean", sample_us, _SAMPLE),
+        target.time("one sample, mean", sample_us, _SAMPLE),
         Figure("allocated by all samples", totals["sample_bytes"], "bytes", 0),
-        stage.time("longest stretch: sampling", totals["longest_sample_us"], _STRETCH),
-        stage.time("longest stretch: a slice of analysis", totals["longest_slice_us"], _STRETCH),
-        *_breath_figures(stage, breaths),
+        target.time("longest stretch: sampling", totals["longest_sample_us"], _STRETCH),
+        target.time("longest stretch: a slice of analysis", totals["longest_slice_us"], _STRETCH),
+        *_breath_figures(target, breaths),
     ]
     if totals["longest_collection_us"]:
-        figures.append(stage.time("longest collection", totals["longest_collection_us"]))
-    if stage.has_fixed_heap:
+        figures.append(target.time("longest collection", totals["longest_collection_us"]))
+    if target.has_fixed_heap:
         most_bytes = _SMALL_HEAP_BYTES if set(case.channels) <= set(_CO2_AND_BELTS) else _HEAP_BYTES
-        budget = most_bytes if stage.has_board_heap else None
+        budget = most_bytes if target.has_board_heap else None
         figures.append(Figure("heap in use, code included", totals["heap_bytes"], "bytes", budget))
     figures.append(Figure("most garbage from one slice", totals["garbage_bytes"], "bytes"))
     figures.append(Figure("analysis errors", totals["failures"], "", 0))  # which would make it look cheap
-    if not stage.is_board:
+    if not target.is_board:
         size = _installed_bytes(case.wiring or wiring_for(case.channels))
         figures.append(Figure("installed, as .mpy for ARMv7-M", size, "bytes", _INSTALLED_BYTES))
     notes = [] if breaths else ["No breath was finished. Give more --seconds."]
-    if stage.has_fixed_heap and totals["free_bytes"] < 2 * totals["garbage_bytes"]:
+    if target.has_fixed_heap and totals["free_bytes"] < 2 * totals["garbage_bytes"]:
         notes.append(f"Only {totals['free_bytes']:,} bytes were free, so the times may include collections.")
-    return Section(f"Cost {stage.where}: {case.describe()}", tuple(figures), tuple(notes))
+    return Section(f"Cost {target.where}: {case.describe()}", tuple(figures), tuple(notes))
 
 
-def _breath_figures(stage: Stage, breaths: Sequence[_Breath]) -> Iterator[Figure]:
+def _breath_figures(target: Target, breaths: Sequence[_Breath]) -> Iterator[Figure]:
     if not breaths:
         return
     whole_us = [sum(each[:4]) for each in breaths]
-    yield stage.time(f"one breath, median of {len(breaths)}", statistics.median(whole_us), _BREATH)
-    yield stage.time("one breath, most", max(whole_us), _BREATH)
+    yield target.time(f"one breath, median of {len(breaths)}", statistics.median(whole_us), _BREATH)
+    yield target.time("one breath, most", max(whole_us), _BREATH)
     for name, times_us, budget in (
         ("M3 and derived values", [each.capnogram_us + each.model_us for each in breaths], _CAPNOGRAM),
         ("  of which the model", [each.model_us for each in breaths], None),
@@ -106,9 +111,9 @@ def _breath_figures(stage: Stage, breaths: Sequence[_Breath]) -> Iterator[Figure
         ("all the rest", [each.rest_us for each in breaths], _REST),
     ):
         if any(times_us):
-            name = name if stage.has_ulab else name.replace("M3 and derived values", "capnogram")
-            yield stage.time(f"  {name}, median", statistics.median(times_us), budget)
-            yield stage.time(f"  {name}, most", max(times_us), budget)
+            name = name if target.has_ulab else name.replace("M3 and derived values", "capnogram")
+            yield target.time(f"  {name}, median", statistics.median(times_us), budget)
+            yield target.time(f"  {name}, most", max(times_us), budget)
     yield Figure("slices of one breath, median", statistics.median(each.slices for each in breaths), "")
     allocated = statistics.median(each.allocated_bytes for each in breaths)
     yield Figure("allocated by one breath, median", allocated, "bytes")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
-from eupnea.channels import NAMES, RATE_HZ
+from eupnea.core.channels import NAMES, RATE_HZ
 from eupnea_host.bench.figure import Figure, Section
 from eupnea_host.bench.usage import COMMAND, Usage, usage_of
 

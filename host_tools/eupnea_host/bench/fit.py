@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from eupnea.capnogram import m3
+from eupnea.measure.capnogram import m3
 from eupnea_host.bench.case import case_of
 from eupnea_host.bench.figure import Figure, Section
-from eupnea_host.bench.stage import Stage, as_word, started
-from eupnea_host.bench.tape import bare_tape
-from eupnea_host.errors import UserError
+from eupnea_host.bench.on_target import FIT_COMPARISON
+from eupnea_host.bench.playback import bare_playback
+from eupnea_host.bench.target import Target, as_word, started
+from eupnea_host.util.errors import UserError
 from fixed_tables import m3_prior
 
 _SCENARIOS = ("typical", "jump", "noisy", "obstructive", "adult")
@@ -15,22 +16,22 @@ CHANNELS = ("co2", "flow")
 _LEAST_GAIN = 2
 
 
-def section(stage: Stage, seconds_each: float = 20) -> Section:
+def section(target: Target, seconds_each: float = 20) -> Section:
     frames = np.vstack([case_of(name, seconds_each, CHANNELS).frames() for name in _SCENARIOS])
-    with started(stage, bare_tape(frames, CHANNELS), ["fit_race"]) as session:
-        session.call("fit_race", "attach", as_word(_method()))
-        races = np.array(session.play("fit_race", "run", len(frames)))
+    with started(target, bare_playback(frames, CHANNELS), [FIT_COMPARISON]) as session:
+        session.call(FIT_COMPARISON, "attach", as_word(_method()))
+        races = np.array(session.play(FIT_COMPARISON, "run", len(frames)))
     if not len(races):
         raise UserError("The firmware fitted no breath. Check that this MicroPython's ulab is whole.")
     ours, plain = races[:, :3], races[:, 3:]
     figures = (
-        stage.time("the firmware's fit, mean", ours[:, 0].mean()),
-        stage.time("plain ulab's, mean", plain[:, 0].mean()),
+        target.time("the firmware's fit, mean", ours[:, 0].mean()),
+        target.time("plain ulab's, mean", plain[:, 0].mean()),
         Figure(
             "cheaper by",
             plain[:, 0].sum() / ours[:, 0].sum(),
             "times",
-            at_least=_LEAST_GAIN if stage.image else None,
+            at_least=_LEAST_GAIN if target.image else None,
             decimals=2,
         ),
         Figure("allocated by the firmware's, mean", ours[:, 1].mean(), "bytes"),
@@ -40,8 +41,8 @@ def section(stage: Stage, seconds_each: float = 20) -> Section:
         Figure("the firmware's MSE, median", float(np.median(ours[:, 2])), "mmHg^2", decimals=4),
         Figure("plain ulab's MSE, median", float(np.median(plain[:, 2])), "mmHg^2", decimals=4),
     )
-    notes = () if stage.has_fixed_heap else ("It has no viper, so the times say nothing of a board.",)
-    return Section(f"M3 against plain ulab {stage.where}: {len(races)} simulated breaths", figures, notes)
+    notes = () if target.has_fixed_heap else ("It has no viper, so the times say nothing of a board.",)
+    return Section(f"M3 against plain ulab {target.where}: {len(races)} simulated breaths", figures, notes)
 
 
 def _method() -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""A user's board as the stage. The benchmark lives in its heap, and the firmware is the one installed."""
+"""A user's board as the target. The benchmark lives in its heap, and the firmware is the one installed."""
 
 import ast
 import tempfile
@@ -7,18 +7,22 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eupnea import __version__
-from eupnea_host.bench.stage import Stage
+from eupnea_host.bench.on_target import PLAYBACK_PLATFORM
+from eupnea_host.bench.target import Target
+from eupnea_host.board.inventory import architecture_of, survey
 from eupnea_host.board.remote import BoardError, Remote, maintenance
-from eupnea_host.board.survey import architecture_of, survey
 from eupnea_host.board.watch import after_restart
-from eupnea_host.errors import UserError
-from eupnea_host.runtimes import sources
-from eupnea_host.runtimes.launch import Runtime
-from eupnea_host.terminal import note
+from eupnea_host.linker import sources
+from eupnea_host.runtime.launch import Runtime
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.terminal import note
 
 _PIECE_BYTES = 512
 _ANSWER_S = 120  # the firmware's start collects hundreds of times
-_INSTALLED = ("eupnea.startup", "tape_chip")  # the one is the board's own, and the other is not used there
+_INSTALLED = (
+    "eupnea.startup",
+    PLAYBACK_PLATFORM,
+)  # the one is the board's own, and the other is not used there
 
 
 class _Board:
@@ -30,7 +34,8 @@ class _Board:
     def call(self, module: str, function: str, *arguments: str) -> str:
         try:
             return self._remote.printed(
-                f"print(__import__({module!r}).{function}(*{arguments!r}))", _ANSWER_S
+                f"print(__import__({module!r}, None, None, [{function!r}]).{function}(*{arguments!r}))",
+                _ANSWER_S,
             )
         except BoardError as error:
             if "MemoryError" in str(error):
@@ -41,7 +46,7 @@ class _Board:
 
 
 @contextmanager
-def stage_on(port: str) -> Iterator[tuple[Stage, tuple[str, ...]]]:
+def target_on(port: str) -> Iterator[tuple[Target, tuple[str, ...]]]:
     """Also gives the channels that its firmware has code for."""
     note("The board stops measuring for this, alarms too, and then restarts.")
     with maintenance(port) as remote:
@@ -49,11 +54,11 @@ def stage_on(port: str) -> Iterator[tuple[Stage, tuple[str, ...]]]:
         board = survey(remote)
 
         @contextmanager
-        def opener(guests: Sequence[str], *_: object) -> Iterator[Runtime]:
+        def opener(modules: Sequence[str], *_: object) -> Iterator[Runtime]:
             remote.start_afresh()
             # It cannot be stopped, so a timer feeds it. boot.py does this too, if it is still Eupnea's.
             remote.run("import eupnea_watchdog\neupnea_watchdog.stand_by()")
-            _send(remote, _files_for(guests, architecture_of(board.mpy)))
+            _send(remote, _files_for(modules, architecture_of(board.mpy)))
             try:
                 yield _Board(remote)
             finally:
@@ -63,7 +68,7 @@ def stage_on(port: str) -> Iterator[tuple[Stage, tuple[str, ...]]]:
         where = f"on {port} ({board.describe()})"
         has_fixed_heap = board.platform != "webassembly"
         yield (
-            Stage(
+            Target(
                 where,
                 opener,
                 is_board=True,
@@ -90,12 +95,12 @@ def _installed_channels(remote: Remote) -> tuple[str, ...]:
     return tuple(channels)
 
 
-def _files_for(guests: Sequence[str], architecture: str | None) -> dict[str, bytes]:
-    """The guests and all that they import, as .mpy."""
+def _files_for(modules: Sequence[str], architecture: str | None) -> dict[str, bytes]:
+    """The modules and all that they import, as .mpy."""
     files: dict[str, bytes] = {}
     with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch:
-        sources.stage(Path(scratch), (), viper=True, joined=True)
-        wanted = list(guests)
+        sources.lay_out(Path(scratch), (), viper=True, joined=True)
+        wanted = list(modules)
         for module in wanted:
             for name in (module.replace(".", "/") + ending for ending in (".py", "/__init__.py")):
                 target, source = f"/{name.removesuffix('.py')}.mpy", Path(scratch, name)
@@ -119,7 +124,7 @@ def _imported_by(node: ast.AST) -> Iterator[str]:
 
 
 def _send(remote: Remote, files: dict[str, bytes]) -> None:
-    remote.run((sources.GUEST / "ram_drive.py").read_text("utf-8") + "mount()")
+    remote.run((Path(__file__).with_name("on_target") / "ram_drive.py").read_text("utf-8") + "mount()")
     for path, data in files.items():
         remote.run(f"files[{path!r}] = b''")
         for first in range(0, len(data), _PIECE_BYTES):

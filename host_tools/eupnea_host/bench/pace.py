@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-from eupnea.channels import NAMES, RATE_HZ
-from eupnea_host.bench.bus_tape import STARTING_S, bus_tape
+from eupnea.core.channels import NAMES, RATE_HZ
+from eupnea_host.bench.bus_capture import STARTING_S, bus_playback
 from eupnea_host.bench.case import Case
 from eupnea_host.bench.figure import Figure, Section
-from eupnea_host.bench.stage import Stage, started
-from eupnea_host.bench.tape import bare_tape
-from eupnea_host.bench.watched import GUESTS, PICO_INSTRUCTIONS, Watched
+from eupnea_host.bench.long_run import LONG_RUN_MODULES, PICO_INSTRUCTIONS, LongRun
+from eupnea_host.bench.on_target import UNDER_TEST
+from eupnea_host.bench.playback import bare_playback
+from eupnea_host.bench.target import Target, started
 from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.wiring import read_wiring, wiring_for
 from eupnea_host.simulator.scenarios import SCENARIOS
@@ -33,23 +34,23 @@ def usual_cases() -> list[Case]:
     return [bare, *map(bare.with_drivers, wirings)]
 
 
-def section(stage: Stage, case: Case, instructions: int = PICO_INSTRUCTIONS) -> Section:
+def section(target: Target, case: Case, instructions: int = PICO_INSTRUCTIONS) -> Section:
     frames = case.frames(STARTING_S + 1)
     if case.wiring:
-        tape = bus_tape(frames, case.wiring, case.params)
+        playback = bus_playback(frames, case.wiring, case.params)
     else:
-        tape = bare_tape(frames, case.channels, can_lose=True)
-    with started(stage, tape, GUESTS) as session:
-        session.play("subject", "run", STARTING_S * RATE_HZ)
-        watched = Watched(session, instructions, tape.wires_us, STARTING_S * RATE_HZ)
+        playback = bare_playback(frames, case.channels, can_lose=True)
+    with started(target, playback, LONG_RUN_MODULES) as session:
+        session.play(UNDER_TEST, "run", STARTING_S * RATE_HZ)
+        long_run = LongRun(session, instructions, playback.wires_us, STARTING_S * RATE_HZ)
         for _ in range(case.periods // RATE_HZ):
-            watched.run(RATE_HZ)
-        figures = watched.finish()
+            long_run.run(RATE_HZ)
+        figures = long_run.finish()
     least = case.seconds * case.scenario.rate_bpm / 60 - _UNFINISHED_BREATHS
-    rows = Figure("breaths analysed", watched.totals["rows"], "", at_least=least)
-    withheld = ", ".join(f"{reason} {count}" for reason, count in watched.reasons.most_common())
+    rows = Figure("breaths analysed", long_run.totals["rows"], "", at_least=least)
+    withheld = ", ".join(f"{reason} {count}" for reason, count in long_run.reasons.most_common())
     return Section(
-        f"Keeping up {stage.where}, at {instructions:,} instructions a period: {case.describe()}",
-        (rows, *figures[:2], watched.late_rows(), *figures[2:]),
-        (f"Reasons for empty values: {withheld or 'none'}.", *watched.errors()),
+        f"Keeping up {target.where}, at {instructions:,} instructions a period: {case.describe()}",
+        (rows, *figures[:2], long_run.late_rows(), *figures[2:]),
+        (f"Reasons for empty values: {withheld or 'none'}.", *long_run.errors()),
     )

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from eupnea_host.bench.figure import Figure, Section
-from eupnea_host.breaths.references import breath_times_s
+from eupnea_host.methods.breaths.references import breath_times_s
+from eupnea_host.model.scoring import Score, pooled, read_truth, score
 from eupnea_host.recording import names
 from eupnea_host.recording.choice import choose
 from eupnea_host.recording.formats import open_source
@@ -22,8 +23,7 @@ from eupnea_host.recording.frames import Recording
 from eupnea_host.recording.reading import AS_FOUND
 from eupnea_host.recording.resample import resample
 from eupnea_host.recording.source import CHUNK_ROWS, Vector
-from eupnea_host.runtimes.launch import launch
-from eupnea_host.scoring import Score, pooled, read_truth, score
+from eupnea_host.runtime.launch import launch
 
 SETS = {"capnobase": "co2", "impedance": "impedance"}  # each folder's channel
 _TUNED = "Eupnea's detectors were tuned on CapnoBase and MARSH, and so were the peers' settings called tuned."

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from eupnea.capnogram.curve import Curve
-from eupnea.capnogram.m3 import M3
+from eupnea.measure.capnogram.curve import Curve
+from eupnea.measure.capnogram.m3 import M3
 from eupnea_host.bench.figure import Figure, Section
-from eupnea_host.capnogram import defaults
-from eupnea_host.capnogram.expirations import curves_in
-from eupnea_host.capnogram.models import STEP_AXIS, levels
+from eupnea_host.methods.capnogram import defaults
+from eupnea_host.methods.capnogram.expirations import curves_in
+from eupnea_host.methods.capnogram.models import STEP_AXIS, levels
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import open_recording
-from eupnea_host.runtimes.launch import launch
+from eupnea_host.runtime.launch import launch
 
 Fit = Callable[[Curve], float]  # gives the MSE in mmHg², over all 64 steps
 Trainer = Callable[[int, Curve], float]  # the same, after so many epochs

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eupnea_host.bench import peer_breaths, peer_fit
 from eupnea_host.bench.figure import Section
-from eupnea_host.errors import UserError
+from eupnea_host.util.errors import UserError
 
 _INSTALL = "Install the peers with `pip install '.[peers]'` in a checkout."
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from eupnea_host.bench import agreement, cost, desk, fit, kernels, pace, peers, soak
 from eupnea_host.bench.case import Case
 from eupnea_host.bench.figure import Section
-from eupnea_host.bench.stage import Stage, stage_named
-from eupnea_host.terminal import note
+from eupnea_host.bench.target import Target, target_named
+from eupnea_host.util.terminal import note
 
 _GIVE_IMAGE = "Give --runtime the path of a Cortex-M image with ulab."
 
@@ -21,41 +21,41 @@ class Job:
     measure: Callable[[], Section | Iterable[Section]]
 
 
-def jobs(stage: Stage, *, full: bool, recordings: Path | None) -> Iterator[Job]:
-    with_ulab = stage if stage.image else stage_named("ulab")
-    if not stage.image:
+def jobs(target: Target, *, full: bool, recordings: Path | None) -> Iterator[Job]:
+    with_ulab = target if target.image else target_named("ulab")
+    if not target.image:
         instead = "These are the installable runtimes' allocation, slices and times instead."
         yield unmeasured("cost", "Instructions and a board's heap", f"{instead} {_GIVE_IMAGE}")
-    for each in [stage] if stage.image else [stage, with_ulab]:
+    for each in [target] if target.image else [target, with_ulab]:
         for case in cost.usual_cases(each):
             yield Job("cost", f"{each.where}, {case.describe()}", partial(cost.section, each, case))
     yield Job("fit", with_ulab.where, partial(fit.section, with_ulab))
-    yield Job("kernels", stage.where, partial(kernels.section, stage))
-    if stage.image:
+    yield Job("kernels", target.where, partial(kernels.section, target))
+    if target.image:
         for case in pace.usual_cases():
-            yield Job("pace", case.describe(), partial(pace.section, stage, case))
+            yield Job("pace", case.describe(), partial(pace.section, target, case))
     else:
         yield unmeasured("pace", "Keeping up at 60 breaths a minute", _GIVE_IMAGE)
     yield Job(
-        "agreement", with_ulab.where, partial(agreement.section, stage.image or "ulab", with_ulab.where)
+        "agreement", with_ulab.where, partial(agreement.section, target.image or "ulab", with_ulab.where)
     )
     yield Job("soak", "on native", partial(soak.on_native, full, note))
-    if stage.image:
-        yield Job("soak", stage.where, partial(soak.on_image, stage, full, note))
+    if target.image:
+        yield Job("soak", target.where, partial(soak.on_image, target, full, note))
     else:
         yield unmeasured("soak", "The soak of everything", _GIVE_IMAGE)
     yield Job("desk", "eupnea analyze on this computer", desk.sections)
     yield Job("peers", "other libraries on this computer", partial(peers.sections, recordings))
 
 
-def board_jobs(stage: Stage, case: Case, channels: Sequence[str]) -> Iterator[Job]:
+def board_jobs(target: Target, case: Case, channels: Sequence[str]) -> Iterator[Job]:
     """`channels` are those that the board has code for."""
-    yield Job("cost", case.describe(), partial(cost.section, stage, case))
-    if stage.has_ulab and set(fit.CHANNELS) <= set(channels):
-        yield Job("fit", "M3 against plain ulab", partial(fit.section, stage, 10))
+    yield Job("cost", case.describe(), partial(cost.section, target, case))
+    if target.has_ulab and set(fit.CHANNELS) <= set(channels):
+        yield Job("fit", "M3 against plain ulab", partial(fit.section, target, 10))
     else:
         yield unmeasured("fit", "M3 against plain ulab", "It needs ulab, CO2 and flow.", "on this board")
-    yield Job("kernels", "against floats", partial(kernels.section, stage))
+    yield Job("kernels", "against floats", partial(kernels.section, target))
 
 
 def unmeasured(kind: str, what: str, why: str, cause: str = "with no image") -> Job:

@@ -4,13 +4,14 @@ import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from eupnea.channels import NAMES, RATE_HZ
+from eupnea.core.channels import NAMES, RATE_HZ
 from eupnea_host.bench.figure import Figure, Section
-from eupnea_host.bench.rough_day import rough_frames
-from eupnea_host.bench.stage import Session, Stage, stage_named, started
-from eupnea_host.bench.tape import bare_tape
-from eupnea_host.bench.watched import GUESTS, PICO_INSTRUCTIONS, Watched
-from eupnea_host.errors import UserError
+from eupnea_host.bench.long_run import LONG_RUN_MODULES, PICO_INSTRUCTIONS, LongRun
+from eupnea_host.bench.on_target import COUNTERS, UNDER_TEST
+from eupnea_host.bench.playback import bare_playback
+from eupnea_host.bench.soak_input import rough_frames
+from eupnea_host.bench.target import Session, Target, started, target_named
+from eupnea_host.util.errors import UserError
 
 NATIVE_HEAP_KB = 272  # with 64-bit words
 _HOURS = 24
@@ -24,7 +25,7 @@ _LEAST_LAPS = 2
 
 @dataclass(frozen=True)
 class Length:
-    """A lap is the whole tape. They go on until there have been both the hours and the breaths."""
+    """A lap is the whole playback. They go on until there have been both the hours and the breaths."""
 
     patients: int
     seconds_each: int
@@ -33,52 +34,52 @@ class Length:
 
 
 def on_native(full: bool, progress: Callable[[str], object]) -> Section:
-    stage = stage_named("native", ["-X", f"heapsize={NATIVE_HEAP_KB}k"])
+    target = target_named("native", ["-X", f"heapsize={NATIVE_HEAP_KB}k"])
     length = Length(30, 120, hours=_HOURS) if full else Length(8, 60, hours=1)
-    title = f"Soak of the integer path {stage.where}, with a {NATIVE_HEAP_KB} KB heap"
-    return section(stage, title, length, progress, "" if full else f"{_HOURS} hours")
+    title = f"Soak of the integer path {target.where}, with a {NATIVE_HEAP_KB} KB heap"
+    return section(target, title, length, progress, "" if full else f"{_HOURS} hours")
 
 
-def on_image(stage: Stage, full: bool, progress: Callable[[str], object]) -> Section:
+def on_image(target: Target, full: bool, progress: Callable[[str], object]) -> Section:
     length = Length(8, 60, breaths=_BREATHS) if full else Length(4, 30)
-    title = f"Soak of everything {stage.where}, at {PICO_INSTRUCTIONS:,} instructions a period"
-    return section(stage, title, length, progress, "" if full else f"{_BREATHS:,} breaths")
+    title = f"Soak of everything {target.where}, at {PICO_INSTRUCTIONS:,} instructions a period"
+    return section(target, title, length, progress, "" if full else f"{_BREATHS:,} breaths")
 
 
 def section(
-    stage: Stage, title: str, length: Length, progress: Callable[[str], object], whole: str = ""
+    target: Target, title: str, length: Length, progress: Callable[[str], object], whole: str = ""
 ) -> Section:
     frames = rough_frames(length.patients, length.seconds_each)
     laps_bytes: list[list[int]] = []
-    with started(stage, bare_tape(frames, NAMES, can_lose=True), GUESTS) as session:
-        watched = Watched(session, PICO_INSTRUCTIONS if stage.image else None)
+    with started(target, bare_playback(frames, NAMES, can_lose=True), LONG_RUN_MODULES) as session:
+        long_run = LongRun(session, PICO_INSTRUCTIONS if target.image else None)
         hours, rows = 0.0, 0
         while len(laps_bytes) < _LEAST_LAPS or hours < length.hours or rows < length.breaths:
-            laps_bytes.append([_turn(session, watched) for _ in range(len(frames) // (_TURN_S * RATE_HZ))])
-            before, rows = rows, session.ask("tally", "rows")
+            laps_bytes.append([_turn(session, long_run) for _ in range(len(frames) // (_TURN_S * RATE_HZ))])
+            before, rows = rows, session.ask(COUNTERS, "rows")
             if rows == before:
                 raise UserError("The firmware analysed no breath in a whole lap of the soak. Report this.")
-            hours = watched.period / RATE_HZ / 3600
+            hours = long_run.period / RATE_HZ / 3600
             progress(f"  {hours:.2f} h, {rows:,} breaths")
-        failures = watched.finish(may_overload=True)  # noise can pass for ten breaths a second
-    # Each weighing is set against the one at the same place in the tape.
+        failures = long_run.finish(may_overload=True)  # noise can pass for ten breaths a second
+    # Each weighing is set against the one at the same place in the playback.
     first, *_, last = laps_bytes
     growth = statistics.median(late - early for early, late in zip(first, last, strict=True))
     figures = (
         Figure("simulated time", hours, "h", at_least=None if whole else length.hours or None, decimals=2),
         Figure("breaths analysed", rows, "", at_least=None if whole else length.breaths or None),
-        Figure("wraps of the tick counter", watched.totals["wraps"], "", at_least=1),
-        Figure("dropped while the host did not read", watched.totals["dropped_bytes"], "bytes", at_least=1),
+        Figure("wraps of the tick counter", long_run.totals["wraps"], "", at_least=1),
+        Figure("dropped while the host did not read", long_run.totals["dropped_bytes"], "bytes", at_least=1),
         *failures,
         Figure("heap in use, most", max(map(max, laps_bytes)), "bytes"),
         Figure("heap's growth, first lap to last", growth, "bytes", _FLAT_BYTES),
     )
     shortened = (f"This soak is shortened. Give --full for {whole}.",) * bool(whole)
-    return Section(f"{title}: simulated patients and faults", figures, (*shortened, *watched.errors()))
+    return Section(f"{title}: simulated patients and faults", figures, (*shortened, *long_run.errors()))
 
 
-def _turn(session: Session, watched: Watched) -> int:
-    turn = watched.period // (_TURN_S * RATE_HZ) % _ROUND_TURNS
-    session.call("tally", "let_host_read", "" if turn in _DEAF_TURNS else "y")
-    watched.run(_TURN_S * RATE_HZ)
-    return int(session.call("subject", "heap_bytes"))
+def _turn(session: Session, long_run: LongRun) -> int:
+    turn = long_run.period // (_TURN_S * RATE_HZ) % _ROUND_TURNS
+    session.call(COUNTERS, "let_host_read", "" if turn in _DEAF_TURNS else "y")
+    long_run.run(_TURN_S * RATE_HZ)
+    return int(session.call(UNDER_TEST, "heap_bytes"))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from eupnea_host.bench.figure import Figure, Section
-from eupnea_host.terminal import printable
+from eupnea_host.util.terminal import printable
 
 _NAME_WIDTH = 38
 

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
-from eupnea_host.errors import UserError
+from eupnea_host.util.errors import UserError
 
 # On Linux a program's peak memory starts at that of its parent, so a bare Python stands between.
 _GO_BETWEEN = """

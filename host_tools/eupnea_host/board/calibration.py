@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.channels import BELT_NAMES, NO_SAMPLE, RISES_PER_COUNT, VOLUME_PER_ML
-from eupnea.params import LARGEST_GAIN, LARGEST_ZERO
-from eupnea_host.errors import UserError
-from eupnea_host.runtimes.firmware import Firmware
-from eupnea_host.runtimes.launch import launch
+from eupnea.config.params import LARGEST_GAIN, LARGEST_ZERO
+from eupnea.core.channels import BELT_NAMES, NO_SAMPLE, RISES_PER_COUNT, VOLUME_PER_ML
+from eupnea_host.runtime.launch import launch
+from eupnea_host.runtime.on_target import REPLAY
+from eupnea_host.runtime.replay import Firmware
+from eupnea_host.util.errors import UserError
 
 Samples = NDArray[np.float64]  # NaN where invalid
 Entry = dict[str, Any]
@@ -103,7 +104,7 @@ def belt_gains(samples: dict[str, Samples]) -> dict[str, float]:
     frames = np.nan_to_num(np.column_stack([samples[name] for name in channels]), nan=NO_SAMPLE)
     with launch("cpython") as runtime:
         Firmware(runtime, channels, b"", sends_samples=False).feed(frames.astype(np.int32))
-        belts = importlib.import_module("bridge").running_loop().monitor.belts
+        belts = importlib.import_module(REPLAY).running_loop().monitor.belts
     gains = belts.analysis.calibration.gains(belts.chest.bits)
     if not gains:
         raise UserError(

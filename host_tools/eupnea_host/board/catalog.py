@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from eupnea_host.layout import BOARDS
+from eupnea_host.util.paths import BOARDS
 
 Pin = int | str
 

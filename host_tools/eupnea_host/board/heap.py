@@ -1,9 +1,9 @@
 """Whether a choice of sensors fits a board's heap, by what each part took on an emulated Cortex-M3."""
 
-from eupnea.channels import BELT_NAMES
-from eupnea_host.board.survey import Survey
+from eupnea.core.channels import BELT_NAMES
+from eupnea_host.board.inventory import Survey
 from eupnea_host.board.wiring import Wiring
-from eupnea_host.errors import UserError
+from eupnea_host.util.errors import UserError
 
 _FROZEN_SHARE = 0.65
 

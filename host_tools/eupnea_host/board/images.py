@@ -3,7 +3,6 @@
 import getpass
 import shutil
 import string
-import struct
 import subprocess
 import sys
 import time
@@ -11,11 +10,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eupnea_host.board.catalog import Kind
-from eupnea_host.errors import UserError
-from eupnea_host.terminal import note
+from eupnea_host.runtime.pico import uf2
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.terminal import note
 
 _LARGEST_BYTES = 32 << 20
-_UF2_BLOCK = struct.Struct("<8I476s4x")
 _SIGNATURES = {"uf2": b"UF2\nWQ]\x9e", "esptool": b"\xe9", "dfu": b"DfuSe"}
 _ESP32_S3 = b"\x09\x00"  # at byte 12 of an image
 _DRIVE_WAIT_S = 15
@@ -35,21 +34,13 @@ def check(kind: Kind, image: Path) -> None:
         data = file.read(_LARGEST_BYTES + 1)
     suits = len(data) <= _LARGEST_BYTES and data.startswith(_SIGNATURES[kind.image])
     if suits and kind.image == "uf2":
-        suits = bool(uf2_payloads(kind, data))
+        suits = bool(uf2.payloads(data, kind.uf2_families))
     elif kind.image == "esptool":
         suits = suits and data[12:14] == _ESP32_S3
     if not suits:
         raise UserError(f"{image} is no whole image for a {kind.title}. Download {kind.ulab_image}.")
     if kind.image != "uf2":
         _tool(kind)
-
-
-def uf2_payloads(kind: Kind, data: bytes) -> list[tuple[int, bytes]]:
-    """What a UF2 file has for this kind of board, by address. Empty unless that is whole."""
-    blocks = [] if len(data) % _UF2_BLOCK.size else list(_UF2_BLOCK.iter_unpack(data))
-    ours = [block for block in blocks if block[7] in kind.uf2_families]
-    is_whole = ours and len(ours) >= ours[0][6]  # which is how many there should be
-    return [(block[3], block[8][: block[4]]) for block in ours] if is_whole else []
 
 
 def install(kind: Kind, image: Path, port: str | None, drive: Path | None) -> None:

@@ -10,11 +10,11 @@ from typing import Any
 
 from tqdm import tqdm
 
+from eupnea_host.board.inventory import Survey
 from eupnea_host.board.package import MAIN, PACKAGES, SENSORS, STARTERS
 from eupnea_host.board.remote import Remote
-from eupnea_host.board.survey import Survey
-from eupnea_host.errors import UserError
-from eupnea_host.terminal import note
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.terminal import note
 
 UNFINISHED = b'print("Eupnea\'s install is unfinished, so nothing is measured. Run `eupnea flash` again.")\n'
 _MARK = b"Eupnea's "  # is in each of the starters

@@ -4,9 +4,9 @@ import ast
 from importlib.util import resolve_name
 
 from eupnea_host.board.wiring import Wiring
-from eupnea_host.errors import UserError
-from eupnea_host.layout import FIRMWARE
-from eupnea_host.runtimes import sources
+from eupnea_host.linker import sources
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.paths import FIRMWARE, WATCHDOG
 
 MAIN = "main.py"
 SENSORS = "sensors.toml"
@@ -22,7 +22,8 @@ def Board():
 
 
 def wired_of(wiring: Wiring) -> frozenset[str]:
-    return sources.wired_for(wiring.channels, (part["driver"] for part in wiring.parts))
+    """All of a wiring that decides what is linked for it."""
+    return frozenset((*wiring.channels, *(part["driver"] for part in wiring.parts)))
 
 
 def build(wiring: Wiring, architecture: str | None, *, frozen: bool = False) -> dict[str, bytes]:
@@ -48,7 +49,7 @@ def _check_drivers(wiring: Wiring) -> None:
 
 def _starter(name: str) -> bytes:
     """Without its prose, but for the words by which `flash` knows it from a user's file."""
-    tree = ast.parse((FIRMWARE / name).read_bytes())
+    tree = ast.parse((WATCHDOG if name == WATCHDOG.name else FIRMWARE / name).read_bytes())
     return f"# Eupnea's {name}\n{ast.unparse(ast.Module(tree.body[1:], []))}\n".encode()
 
 

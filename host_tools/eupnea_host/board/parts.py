@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from eupnea.channels import NAMES
+from eupnea.core.channels import NAMES
 
 ROLES = {"uart": ("tx", "rx"), "i2c": ("sda", "scl"), "spi": ("sck", "mosi", "miso"), "adc": ("pin",)}
 _PA_PER_CMH2O = 98.0665

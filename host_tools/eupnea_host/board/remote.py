@@ -9,8 +9,8 @@ from typing import Any
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
-from eupnea_host.errors import UserError
-from eupnea_host.serial_link import open_port
+from eupnea_host.board.serial_link import open_port
+from eupnea_host.util.errors import UserError
 
 _ATTEMPTS = 3
 _WAIT_S = 6

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eupnea.channels import NAMES
+from eupnea.core.channels import NAMES
 from eupnea_host.board.catalog import Kind, Pin
 from eupnea_host.board.parts import PARTS, Option
-from eupnea_host.errors import UserError
+from eupnea_host.util.errors import UserError
 
 VERSION = 1
 PANEL_ROLES = ("led", "buzzer", "button")

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
-from eupnea import params
+from eupnea.config import params
 from eupnea_host.board.installer import sync
 from eupnea_host.board.remote import BoardError, Remote, maintenance
 from eupnea_host.board.watch import after_restart
-from eupnea_host.errors import UserError
-from eupnea_host.terminal import note
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.terminal import note
 
 SLOT_FILES = ("params.a", "params.b")
 _PIECE_BYTES = 512

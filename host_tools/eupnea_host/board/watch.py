@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import serial
 
 from eupnea import __version__
-from eupnea.channels import BLOCK_FRAMES, NAMES, RATE_HZ
-from eupnea_host.errors import UserError
-from eupnea_host.protocol import REFILL, Message, Value
-from eupnea_host.serial_link import Silent, listen, open_port
+from eupnea.core.channels import BLOCK_FRAMES, NAMES, RATE_HZ
+from eupnea_host.board.serial_link import Silent, listen, open_port
+from eupnea_host.model.protocol import REFILL, Message, Value
+from eupnea_host.util.errors import UserError
 
 Fields = dict[str, Value]
 _START_S = 60  # a board loads for seconds, and a Capnostat boots for five more

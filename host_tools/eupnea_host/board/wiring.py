@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eupnea.channels import BELT_NAMES
+from eupnea.core.channels import BELT_NAMES
 from eupnea_host.board import sensors_file
 from eupnea_host.board.catalog import Kind, Pin, kind_named
 from eupnea_host.board.parts import PARTS, ROLES, TRANSFER_COUNTS, range_cmh2o_x100
 from eupnea_host.board.sensors_file import PANEL_ROLES, Choice, Sensor, WiringError
-from eupnea_host.errors import UserError
+from eupnea_host.util.errors import UserError
 
 Entry = dict[str, Any]
 _PANEL_ENDS = {

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording.cells import plain_name
 from eupnea_host.recording.limits import FASTEST_HZ, SLOWEST_HZ, is_usable_rate
 from eupnea_host.recording.names import COLUMNS, TIME
@@ -12,6 +11,7 @@ from eupnea_host.recording.reading import CHANNELS, Reading
 from eupnea_host.recording.signals import Signal, listed
 from eupnea_host.recording.source import Pick, Source
 from eupnea_host.recording.units import CONVERSIONS, unit_named, units_of
+from eupnea_host.util.errors import UserError
 
 _MOST_OFFERED = 4
 

@@ -14,11 +14,11 @@ from typing import Any
 import edfio
 import numpy as np
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording import limits
 from eupnea_host.recording.reading import Reading
 from eupnea_host.recording.signals import numbered, recognise
 from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector
+from eupnea_host.util.errors import UserError
 
 # Annotations that `eupnea export` adds, which are no marks. Those of the pattern have a length.
 OWN_END, OWN_RESTART = "End of recording", "Analysis restarted"

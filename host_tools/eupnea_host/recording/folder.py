@@ -4,16 +4,16 @@ import re
 from itertools import permutations
 from pathlib import Path
 
-from eupnea_host.apneas import is_events_table
-from eupnea_host.breath_table import is_breath_table
-from eupnea_host.errors import UserError
+from eupnea_host.model.apneas import is_events_table
+from eupnea_host.model.breath_table import is_breath_table
 from eupnea_host.recording import names
 from eupnea_host.recording.cells import SEPARATORS
 from eupnea_host.recording.choice import named
 from eupnea_host.recording.formats import open_source, wfdb_header
 from eupnea_host.recording.reading import CHANNELS, Reading
 from eupnea_host.recording.text import first_line
-from eupnea_host.terminal import note
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.terminal import note
 
 _ASIDE = re.compile(r"\.|~\$|(readme|licen[cs]e)\b", re.IGNORECASE)
 _SEGMENT = re.compile(r"(?m)^([-\w]+) +\d+\s*$")

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea.channels import NO_SAMPLE, RATE_HZ
-from eupnea_host.errors import UserError
+from eupnea.core.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.recording.belt_scale import BeltScale
 from eupnea_host.recording.choice import choose
 from eupnea_host.recording.formats import open_source
@@ -22,7 +21,8 @@ from eupnea_host.recording.signals import listed
 from eupnea_host.recording.source import Chunk, Pick, Source
 from eupnea_host.recording.table import Table
 from eupnea_host.recording.unitless import settle_units
-from eupnea_host.terminal import note
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.terminal import note
 
 Frames = NDArray[np.int32]  # one row a frame
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording.signals import Signal
+from eupnea_host.util.errors import UserError
 
 Row = tuple[int, list[str]]  # with its line's number
 SPACES = " "

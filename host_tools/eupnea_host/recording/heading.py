@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording.cells import SEPARATORS, is_comment, is_text, number_or_nan, plain_name, to_number
 from eupnea_host.recording.clock import is_clock
 from eupnea_host.recording.grid import SPACES, Grid, bad_line, split_rows
@@ -15,6 +14,7 @@ from eupnea_host.recording.limits import MOST_CHANNELS, MOST_TITLE_ROWS
 from eupnea_host.recording.names import COLUMNS, TIME
 from eupnea_host.recording.signals import Signal, recognise
 from eupnea_host.recording.units import BELTS, unit_named
+from eupnea_host.util.errors import UserError
 
 _MOST_ROWS_BELOW = 3  # of units and the like, between the heading and the samples
 _TAIL_ROWS = 20

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording.cells import is_comment, number_or_nan
 from eupnea_host.recording.clock import from_serial
 from eupnea_host.recording.grid import Grid, Row, bad_line
 from eupnea_host.recording.limits import LONGEST_GAP_S, MOST_TITLE_ROWS
 from eupnea_host.recording.signals import Signal, made, recognise
 from eupnea_host.recording.units import SECONDS, unit_named
+from eupnea_host.util.errors import UserError
 
 Header = dict[str, list[str]]
 

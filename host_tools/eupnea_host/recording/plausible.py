@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eupnea.channels import RATE_HZ
+from eupnea.core.channels import RATE_HZ
 from eupnea_host.recording.names import COLUMNS
 from eupnea_host.recording.source import Chunk, Pick, Vector
 from eupnea_host.recording.units import CONVERSIONS

@@ -3,9 +3,9 @@
 from argparse import Namespace
 from dataclasses import dataclass
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording.limits import FASTEST_HZ, SLOWEST_HZ, is_usable_rate
 from eupnea_host.recording.units import BELTS, CONVERSIONS
+from eupnea_host.util.errors import UserError
 
 CHANNELS = (*CONVERSIONS, *BELTS)
 ROLES = (*CHANNELS, "time", "event")

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from eupnea.channels import RATE_HZ
+from eupnea.core.channels import RATE_HZ
 from eupnea_host.recording.source import CHUNK_ROWS, Chunk, Vector
 
 STAMP_ROUNDING_S = 0.0011

@@ -7,10 +7,10 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording.grid import Grid, split_rows
 from eupnea_host.recording.signals import recognise
 from eupnea_host.recording.units import CONVERSIONS
+from eupnea_host.util.errors import UserError
 
 _DATE_PARTS = {"yyyy": "%Y", "yy": "%y", "MM": "%m", "M": "%m", "dd": "%d", "d": "%d"}
 

@@ -9,9 +9,9 @@ from typing import IO
 
 from python_calamine import CalamineSheet, CalamineWorkbook
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording import limits
 from eupnea_host.recording.unpack import DAMAGE, check_packing, damaged
+from eupnea_host.util.errors import UserError
 
 _COLUMN = re.compile(rb"""r\s*=\s*["']([A-Za-z]+)\d""")
 _ROW = re.compile(rb"""r\s*=\s*["'][A-Za-z]*(\d{1,18})""")

@@ -10,9 +10,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from eupnea import params
-from eupnea_host.errors import UserError
+from eupnea.config import params
 from eupnea_host.recording.names import stem
+from eupnea_host.util.errors import UserError
 
 FORMAT = "eupnea-recording"
 VERSION = 1

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording import limits
 from eupnea_host.recording.reading import Reading
 from eupnea_host.recording.sidecar import Mark
 from eupnea_host.recording.signals import Signal
 from eupnea_host.recording.units import CONVERSIONS
+from eupnea_host.util.errors import UserError
 
 Vector = NDArray[np.float64]
 Chunk = NDArray[np.float64]  # one row a sample: its time in seconds, then the channels. NaN is invalid.

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording import labchart, layout_doubts, limits, pb840, servo_u, timing
 from eupnea_host.recording.cells import is_text, plain_name, to_number
 from eupnea_host.recording.choice import named
@@ -25,6 +24,7 @@ from eupnea_host.recording.slower import with_slower_channels
 from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector
 from eupnea_host.recording.timeline import Timeline
 from eupnea_host.recording.units import SAMPLES, SECONDS
+from eupnea_host.util.errors import UserError
 
 _HEAD_LINES = limits.MOST_TITLE_ROWS + 30
 _HEAD_CHARACTERS = 500_000

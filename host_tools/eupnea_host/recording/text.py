@@ -5,9 +5,9 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording.limits import LONGEST_LINE
 from eupnea_host.recording.unpack import HEAD_BYTES, Unpacked, Workbook, damaged, unpacked
+from eupnea_host.util.errors import UserError
 
 # Among all code pages, a few accented letters are too little to choose by.
 _ENCODINGS = ["utf_8", "cp1252", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le"]

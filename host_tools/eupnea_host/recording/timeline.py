@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording import limits, timing
 from eupnea_host.recording.grid import bad_line
 from eupnea_host.recording.slower import is_merged
 from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector
 from eupnea_host.recording.stamps import Evener, Unsteady, rate_of
+from eupnea_host.util.errors import UserError
 
 _LARGEST_STAMP = 1e19
 _FEW_STEPS_BACK = 4

@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording.cells import number_or_nan, plain_name
 from eupnea_host.recording.choice import named
 from eupnea_host.recording.clock import DAY_S, USUAL_SERIAL_DAYS, Clock, days_between, from_serial
@@ -16,6 +15,7 @@ from eupnea_host.recording.reading import Reading
 from eupnea_host.recording.signals import Signal, listed
 from eupnea_host.recording.source import Pick, Source, Vector
 from eupnea_host.recording.units import SAMPLES, SECONDS
+from eupnea_host.util.errors import UserError
 
 BY_RATE = "--channel time=none --rate HZ"
 _UNIX_S = (1e9, 4e9)  # the years 2001 to 2096

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from eupnea.channels import RATE_HZ
-from eupnea_host.errors import UserError
+from eupnea.core.channels import RATE_HZ
 from eupnea_host.recording.plausible import fitting_units, peak_of
 from eupnea_host.recording.source import Chunk, Pick
 from eupnea_host.recording.units import units_of
+from eupnea_host.util.errors import UserError
 
 _LOOK_FRAMES = 600 * RATE_HZ
 

@@ -12,8 +12,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording import limits
+from eupnea_host.util.errors import UserError
 
 HEAD_BYTES = 65_536
 _LEAST_AHEAD_BYTES = 500_000

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import wfdb
 
-from eupnea_host.errors import UserError
 from eupnea_host.recording import limits
 from eupnea_host.recording.reading import Reading
 from eupnea_host.recording.signals import numbered, recognise
 from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector
+from eupnea_host.util.errors import UserError
 
 _PLAIN_NAME = re.compile(r"~|\w[-\w.]*", re.ASCII)
 _ABSENT = "~"

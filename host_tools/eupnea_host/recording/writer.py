@@ -9,10 +9,10 @@ from contextlib import suppress
 from copy import copy
 from pathlib import Path
 
-from eupnea.channels import BELT_NAMES, RATE_HZ
-from eupnea_host.errors import UserError
+from eupnea.core.channels import BELT_NAMES, RATE_HZ
 from eupnea_host.recording.names import TIME, stem, truth_path
 from eupnea_host.recording.sidecar import Sidecar, is_sidecar
+from eupnea_host.util.errors import UserError
 
 _SUFFIXES = (".csv", ".csv.gz")
 _HEADINGS = {"co2": "co2_mmhg", "flow": "flow_l_min", "pressure": "pressure_cmh2o"}

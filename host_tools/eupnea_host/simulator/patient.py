@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eupnea.channels import RATE_HZ
+from eupnea.core.channels import RATE_HZ
 from eupnea_host.simulator.clinic import visitor
 from eupnea_host.simulator.gas import mouth_co2_mmhg
 from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal, move_air

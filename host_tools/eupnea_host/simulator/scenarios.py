@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from eupnea_host.errors import UserError
+from eupnea_host.util.errors import UserError
 
 ALL_CHANNELS = ("co2", "flow", "pressure", "ribcage", "abdomen", "impedance")
 MODES = ("volume", "ramp", "pressure")

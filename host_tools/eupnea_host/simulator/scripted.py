@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from eupnea.channels import RATE_HZ
+from eupnea.core.channels import RATE_HZ
 from eupnea_host.simulator.breathing import Breathing, breathe
 from eupnea_host.simulator.chest import chest_signals, heartbeat
 from eupnea_host.simulator.gas import mouth_co2_mmhg

@@ -1,0 +1,1 @@
+"""The parameter file, and the checks of the trained models in it."""

@@ -1,0 +1,117 @@
+"""What a finder knows about one breath, and all that an analysis is told."""
+
+from eupnea.core.channels import BOTH_BELTS, RATE_HZ
+from eupnea.core.compat import TYPE_CHECKING, const
+
+UNKNOWN = const(-1)
+FLOW = "flow"
+CO2 = "co2"
+BELTS = "belts"
+BY_IMPEDANCE = "impedance"
+
+# A breath that nothing follows is closed this long after its expiration began: after the slowest
+# next breath (4 a minute) has shown itself, and while the rings still hold the expiration.
+TIMEOUT_SAMPLES = const(1800)
+# A longer run of invalid samples could hide a whole phase, so a finder starts afresh.
+LONGEST_BRIDGED_GAP = const(20)
+# A sidestream sensor's upstroke may come this long after the expiration that it belongs to.
+LATEST_CO2_SAMPLES = const(350)
+
+SAVED_FIELDS = const(15)
+
+
+class Breath:
+    """Times are sample indices and volumes are sums of flow samples. Breaths are reused, never made live."""
+
+    def __init__(self, source: str) -> None:
+        self.id = 0  # 0 until the monitor accepts it
+        self.source = source
+        self.start = UNKNOWN
+        self.expiration = UNKNOWN
+        self.end = UNKNOWN  # the next inspiration
+        self.expired = UNKNOWN  # where the expiration stopped, or was last seen
+        self.start_fault = ""  # why the inspiration cannot be measured
+        self.expiration_fault = ""  # why the expiration cannot
+        self.volume_in = 0  # both as the sensor gave them, without `flow_zero`
+        self.volume_out = 0
+        self.flow_zero = 0
+        self.co2_delay = 0  # samples by which its CO2 is late
+        self.belts = 0  # the bits of the belts that found it
+        self.whole_belts = 0  # of those with no gap in it
+        self.reversed = 0  # of those that are taken to be backwards
+        # Set by `BreathChecks` and `Co2Delay`, before the other analyses see the breath
+        self.co2_delay_q8 = 0  # the same with its fraction
+        self.co2_fault = ""  # why the expiration's CO2 cannot be found
+        self.pairing_fault = ""  # why CO2 or pressure cannot be set against volume
+
+    def save(self, fields: "list[Any]", at: int) -> None:
+        """All that is known before its analyses run. SAVED_FIELDS places take a third of a Breath's heap."""
+        fields[at] = self.id
+        fields[at + 1] = self.source
+        fields[at + 2] = self.start
+        fields[at + 3] = self.expiration
+        fields[at + 4] = self.end
+        fields[at + 5] = self.expired
+        fields[at + 6] = self.start_fault
+        fields[at + 7] = self.expiration_fault
+        fields[at + 8] = self.volume_in
+        fields[at + 9] = self.volume_out
+        fields[at + 10] = self.flow_zero
+        fields[at + 11] = self.co2_delay
+        fields[at + 12] = self.belts
+        fields[at + 13] = self.whole_belts
+        fields[at + 14] = self.reversed
+
+    def load(self, fields: "list[Any]", at: int) -> None:
+        (
+            self.id,
+            self.source,
+            self.start,
+            self.expiration,
+            self.end,
+            self.expired,
+            self.start_fault,
+            self.expiration_fault,
+            self.volume_in,
+            self.volume_out,
+            self.flow_zero,
+            self.co2_delay,
+            self.belts,
+            self.whole_belts,
+            self.reversed,
+        ) = fields[at : at + SAVED_FIELDS]
+
+    def is_from_chest(self) -> bool:
+        return self.source != FLOW and self.source != CO2
+
+    def hides_obstruction(self) -> bool:
+        """Whether only one sensor on the chest found it, so that no air may have moved."""
+        return self.is_from_chest() and self.belts & BOTH_BELTS != BOTH_BELTS
+
+    def late(self) -> int:
+        """The samples by which its own times are late."""
+        return self.co2_delay if self.source == CO2 else 0
+
+    def rate_bpm(self) -> float:
+        """0 unless both this inspiration's start and the next one's are known."""
+        return 0.0 if UNKNOWN in (self.start, self.end) else 60 * RATE_HZ / (self.end - self.start)
+
+    def inspired_volume(self) -> int:
+        return self.volume_in - self.flow_zero * (self.expiration - self.start)
+
+    def expired_volume(self) -> int:
+        return self.volume_out + self.flow_zero * (self.expired - self.expiration)
+
+    def mismatch_percent(self) -> float:
+        """In less out, of the larger. It leaves the zero alone, so that no correction can hide a leak."""
+        return 100 * (self.volume_in - self.volume_out) / max(1, self.volume_in, self.volume_out)
+
+
+if TYPE_CHECKING:
+    from typing import Any, Protocol
+
+    class Listener(Protocol):
+        """Whom a finder tells. The breath stays the finder's own."""
+
+        def breath_found(self, breath: Breath) -> None: ...
+        def breath_ended(self, breath: Breath) -> None: ...

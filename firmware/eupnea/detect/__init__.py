@@ -1,0 +1,1 @@
+"""From samples to breaths, apneas and alarms. Nothing here allocates after construction."""

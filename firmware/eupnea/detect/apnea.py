@@ -1,0 +1,149 @@
+"""Apneas: the stretches between breaths, and what the belts did in them. Nothing here allocates.
+
+A stretch is read in windows, each so long after its end that a breath in it would have been found.
+"""
+
+from eupnea.core.breath import UNKNOWN, Breath
+from eupnea.core.channels import RATE_HZ
+from eupnea.core.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from eupnea.config.params import Params
+    from eupnea.detect.belts.effort import Effort
+    from eupnea.detect.fusion import Fusion
+    from eupnea.protocol.link import Link
+
+# What a window showed
+UNFINISHED = const(-1)  # it is to be read again
+BLIND = const(0)
+STILL = const(1)
+RESTLESS = const(2)
+EFFORT = const(3)
+PARADOX = const(4)
+
+_LAG = const(800)
+_SHORTEST_WINDOW = const(300)
+_LONGEST_WINDOW = const(900)
+_LONGEST_PHASE = const(600)
+_INFANT_CYCLE = const(200)
+
+
+class ApneaWatch:
+    def __init__(
+        self, first_index: int, params: "Params", fusion: "Fusion", effort: "Effort | None", link: "Link"
+    ) -> None:
+        self.cycle = 400  # samples, of the last few breaths
+        self._shortest: int = round(params["apnea_s"] * RATE_HZ)
+        self._infant = params["patient"] == "infant"
+        self._fusion = fusion
+        self._effort = effort
+        self._link = link
+        self._expiration = UNKNOWN  # of the last breath
+        self._origin = first_index
+        self._rested = first_index  # where it had emptied
+        self._tally = [0] * 5
+        self._begin()
+
+    def _begin(self) -> None:
+        self._start = self._read_to = self._rested
+        self._end = UNKNOWN  # until a breath has ended this apnea
+        self._windows = self._with_airflow = self._phases = self._phase_sum_deg = 0
+        for shown in range(5):
+            self._tally[shown] = 0
+
+    def is_on(self, now: int) -> bool:
+        return now - self._rested >= self._shortest
+
+    def breath_found(self, breath: Breath) -> None:
+        late = breath.late()
+        expiration = breath.expiration - late
+        start = breath.start - late
+        if breath.start == UNKNOWN or expiration - start > _LONGEST_PHASE:
+            start = expiration - min(_LONGEST_PHASE, 2 * self.cycle // 5)
+        if start - self._rested >= self._shortest:
+            if self._end != UNKNOWN:
+                self._report(True)
+            self._end = start
+        elif self._expiration != UNKNOWN and expiration > self._expiration:
+            self.cycle += (expiration - self._expiration - self.cycle) // 3
+        self._expiration = expiration
+        self._rest_at(expiration + min(_LONGEST_PHASE, 3 * self.cycle // 5))
+
+    def breath_ended(self, breath: Breath) -> None:
+        """CO2 stays up through an apnea, so its expiration's end can only shorten the guess."""
+        late = breath.late()
+        if breath.expiration - late == self._expiration and not breath.expiration_fault:
+            self._rest_at(min(self._rested, breath.expired - late))
+
+    def _rest_at(self, index: int) -> None:
+        self._rested = index
+        if self._end == UNKNOWN:
+            if self._windows and index < self._start:
+                self._start = index
+            else:
+                self._begin()
+
+    def step(self, now: int) -> bool:
+        """Read one window, or report an apnea that has been read. False if neither is due."""
+        window = max(_SHORTEST_WINDOW, min(_LONGEST_WINDOW, 5 * self.cycle // 4))
+        first = self._read_to
+        if self._end == UNKNOWN:
+            if now - first < window + _LAG:
+                return False
+            self._read(first, first + window)
+        elif 2 * (self._end - first) >= window or not self._windows:
+            stop = min(self._end, first + window)
+            self._read(max(self._start, stop - window), stop)
+        else:
+            self._report(True)
+        return True
+
+    def finish(self, now: int) -> None:
+        """The samples have ended."""
+        while self.step(now):
+            pass
+        if self.is_on(now):
+            self._end = now
+            while now - self._read_to >= _SHORTEST_WINDOW:
+                self._read(self._read_to, min(now, self._read_to + _LONGEST_WINDOW))
+            self._report(False)
+
+    def _read(self, first: int, stop: int) -> None:
+        effort = self._effort
+        shown = effort.read(first, stop) if effort else BLIND
+        if shown == UNFINISHED:
+            return
+        self._read_to = stop
+        self._windows += 1
+        self._with_airflow += not self._fusion.is_blind(first, stop)
+        self._tally[shown] += 1
+        if effort and shown >= EFFORT and effort.phase_deg != UNKNOWN:
+            self._phases += 1
+            self._phase_sum_deg += effort.phase_deg
+
+    def _report(self, ended: bool) -> None:
+        finding = self._finding()
+        shows_phase = self._phases and (finding.startswith(b"obstructive") or finding.endswith(b"paradox"))
+        phase_deg = self._phase_sum_deg // self._phases if shows_phase else UNKNOWN
+        self._link.apnea(self._start, self._end - self._start, finding, phase_deg, ended)
+        self._begin()
+
+    def _finding(self) -> bytes:
+        """Its kind and the evidence, as the message has them."""
+        tally = self._tally
+        airflow = 2 * self._with_airflow > self._windows
+        seen = self._windows - tally[BLIND]
+        if 2 * seen <= self._windows:
+            return b"unknown evidence=no_belts" if airflow else b"unknown evidence=no_signal"
+        if 5 * tally[STILL] >= 4 * seen:
+            return b"central evidence=still"
+        if tally[PARADOX] > tally[EFFORT] + tally[RESTLESS]:
+            # An infant's belts are often opposed with the airway open.
+            cycle = min(self.cycle, 3 * self._effort.template.period if self._effort else self.cycle)
+            unsure = not airflow and (self._infant or cycle < _INFANT_CYCLE)
+            return b"unknown evidence=paradox" if unsure else b"obstructive evidence=paradox"
+        if airflow and tally[PARADOX] + tally[EFFORT] > tally[RESTLESS]:
+            # A sensor that has yet to show a breath may not be working.
+            unproven = self._start == self._origin
+            return b"unknown evidence=no_airflow" if unproven else b"obstructive evidence=no_airflow"
+        return b"unknown evidence=movement"

@@ -1,0 +1,1 @@
+"""Breaths from belts and impedance, after Cohen et al."""

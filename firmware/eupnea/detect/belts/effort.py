@@ -1,0 +1,56 @@
+"""Whether the chest was trying to breathe, in a window with no breath."""
+
+from eupnea.core.breath import UNKNOWN
+from eupnea.core.channels import BOTH_BELTS, IMPEDANCE
+from eupnea.core.compat import const
+from eupnea.detect import apnea
+from eupnea.detect.belts.template import Template
+from eupnea.signals.belt import scaled
+from eupnea.signals.chest import PARADOX_Q12, Chest
+from eupnea.signals.wave import USUAL, angle_deg
+
+_FLOOR = const(130)  # of USUAL
+_IMPEDANCE_FLOOR = const(250)
+_SMOOTH = const(14)  # times the ripple: limbs shake, and efforts do not
+_IMPEDANCE_SMOOTH = const(3)  # its heartbeat is ripple too
+_QUICK_RIPPLE_Q4 = const(2000)  # of a sine of 0.4 of a breath
+_SHORTEST = const(30)
+
+
+class Effort:
+    def __init__(self, chest: Chest, template: Template) -> None:
+        self.phase_deg = UNKNOWN  # in the last window
+        self._chest = chest
+        self.template = template
+
+    def read(self, first_index: int, stop_index: int) -> int:
+        chest, width = self._chest, self.template.width
+        first = max(chest.oldest(), chest.point_of(first_index))
+        stop = min(chest.stop - width + 1, chest.point_of(stop_index))
+        if stop - first < _SHORTEST:
+            return apnea.BLIND
+        bits = IMPEDANCE
+        if chest.usable(first) & BOTH_BELTS:  # with less smoothing, or a quick effort would count as ripple
+            bits, width = BOTH_BELTS, max(2, width // 2)
+        if not chest.look(first, stop, width, bits):
+            return apnea.UNFINISHED
+        if not chest.seen:
+            return apnea.BLIND
+        moving = rough = 0
+        for belt in chest.belts:
+            floor = _IMPEDANCE_FLOOR if belt.bit == IMPEDANCE else _FLOOR
+            large = scaled(belt.size, min(USUAL, belt.swing)) >= scaled(belt.least, floor)
+            if belt.bit & chest.seen and large and 16 * belt.swing >= 2 * belt.ripple_q4:
+                moving += 1
+                rough += (
+                    16 * belt.swing < (_SMOOTH if bits == BOTH_BELTS else _IMPEDANCE_SMOOTH) * belt.ripple_q4
+                )
+        if not moving:
+            # Smoothing takes out quick breaths with the heartbeat, but the heartbeat was there before.
+            belt = chest.named(chest.seen & -chest.seen)
+            quick = belt.ripple_q4 > _QUICK_RIPPLE_Q4 and 2 * belt.ripple_q4 > 3 * belt.calm_q4
+            return apnea.RESTLESS if quick else apnea.STILL
+        self.phase_deg = angle_deg(chest.l_l_q12) if moving == 2 else UNKNOWN
+        if rough:
+            return apnea.RESTLESS
+        return apnea.PARADOX if moving == 2 and chest.l_l_q12 < PARADOX_Q12 else apnea.EFFORT

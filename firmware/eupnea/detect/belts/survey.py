@@ -1,0 +1,258 @@
+"""Looks for a steady rhythm to make the template from: at the start, and while no breath fits the old one.
+
+A rhythm that is as fast as a heart must show that it is not one. Once breaths are known, a new rhythm
+must be of their size, with the belts in agreement, so that no apnea can supply it.
+"""
+
+from eupnea.core.channels import BOTH_BELTS, IMPEDANCE
+from eupnea.core.compat import const
+from eupnea.detect.belts.polarity import Polarity, lean
+from eupnea.detect.belts.template import FAST_PERIOD, Template
+from eupnea.signals.belt import SMALLEST_SIZE, Belt, scaled
+from eupnea.signals.chest import LONGEST_SPAN, PARADOX_Q12, Chest
+from eupnea.signals.wave import USUAL, Wave, correlation_q12
+
+TRIALS = const(18)  # each of up to three sensors at three scales
+_SLOW_WIDTH = const(21)
+_FAST_WIDTH = const(5)
+_FAST_SPAN = const(220)
+_MIDDLE_SPAN = const(420)
+_SHORTEST_SPAN = const(100)
+_LONE_CYCLE = const(250)  # two longer ones may not fit the span
+_SHORTEST_CYCLE = const(18)
+_TURNS_A_PIECE = const(4)
+_TRUSTED_BREATHS = const(4)
+_AGREED_Q12 = const(2500)
+
+
+class Survey:
+    def __init__(self, chest: Chest, template: Template, polarity: Polarity, patient: str) -> None:
+        self.expects_fast = patient == "infant"
+        self.first = 0  # where the rhythm's sensor was first whole
+        self._adult = patient == "adult"
+        self._chest = chest
+        self._template = template
+        self._polarity = polarity
+        self._trial = 0
+        # The walk along its wave: the last three turns, and the lengths of the cycles
+        self._earlier = self._before = self._turn = self._sign = self._depth = 0
+        self._shortest = self._longest = self._total = 0
+        # The last trial's rhythm
+        self._cycles = self._period = self._lean = 0
+        self._shallowest = self._deepest = self._swing = 0
+        self._even = self._known = False
+        self._lead = chest.belts[0]
+        self._scale = self._size = self._from = self._to = 0
+        self._lowest = self._highest = 0  # of its cycles' middles
+
+    def is_doubtful(self) -> bool:
+        """Whether the template may be a heartbeat's."""
+        return self._template.period < FAST_PERIOD and not (self.expects_fast or self._polarity.is_settled())
+
+    def begin_trial(self, since: int, breathing: bool) -> bool:
+        """Put one sensor at one scale into the chest's wave, from `since` on, if that is worth trying."""
+        chest = self._chest
+        self._trial = trial = (self._trial + 1) % TRIALS
+        self._lead = belt = chest.belts[trial // 3 % len(chest.belts)]
+        fast = trial % 3 == 0
+        if (belt.bit == IMPEDANCE and self._a_belt_moves()) or (fast and breathing):
+            return False
+        width = _FAST_WIDTH if fast else _SLOW_WIDTH
+        stop = chest.stop - width
+        self.first = max(belt.whole_from, stop - LONGEST_SPAN)
+        span = _FAST_SPAN if fast else _MIDDLE_SPAN if trial % 3 == 1 else LONGEST_SPAN
+        first = max(self.first + width, since, stop - span)
+        if stop - first < _SHORTEST_SPAN:
+            return False
+        self._scale = max(SMALLEST_SIZE, belt.reach(first, stop) // 4)
+        chest.view(belt, self._scale, first, stop, width, 0)
+        return True
+
+    def walk(self) -> bool:
+        """A piece of the trial: a few of the wave's turns. False if its cycles differ too much in length."""
+        wave = self._chest.wave
+        if self._chest.pieces == 1:
+            self._begin_walk(wave)
+            return True
+        turns = _TURNS_A_PIECE
+        while turns and self.has_turns():
+            if not self._pass_turn(wave):
+                return False
+            turns -= 1
+        return True
+
+    def has_turns(self) -> bool:
+        return self._turn < self._chest.wave.stop
+
+    def finds_rhythm(self, breathing: bool) -> bool:
+        """The end of the trial, once its turns have been walked. `adopt` then takes up what it found."""
+        belt, wave, fast = self._lead, self._chest.wave, self._trial % 3 == 0
+        first, stop = wave.first, wave.stop
+        if not self._is_steady(wave, 3 if fast else 2, fast):
+            return False
+        size = scaled(self._scale, self._swing)
+        if size < 2 * SMALLEST_SIZE or not self._is_breathing(belt, size, breathing):
+            return False
+        self._size, self._known = size, self._is_known(belt) and not breathing
+        self._from, self._to = max(first, stop - max(_FAST_SPAN, min(_MIDDLE_SPAN, 2 * self._period))), stop
+        return True
+
+    def _a_belt_moves(self) -> bool:
+        """Impedance has more heartbeat in it, so it leads only if no belt can."""
+        for belt in self._chest.belts:
+            if (
+                belt.bit & BOTH_BELTS
+                and self._chest.stop - belt.whole_from > belt.frozen_points() < _SHORTEST_SPAN
+            ):
+                # A belt that has shown nothing for a whole span may be dead.
+                return bool(belt.size and not belt.idle) or self._chest.stop < LONGEST_SPAN
+        return False
+
+    def _begin_walk(self, wave: Wave) -> None:
+        self._depth = depth = max(1, wave.height() // 4)
+        up, down = wave.next_turn(wave.first, 1, depth), wave.next_turn(wave.first, -1, depth)
+        self._sign = 1 if up > down or down == wave.stop else -1  # the earlier of the two is only the edge
+        self._turn = max(up, down)
+        self._before = self._earlier = -1
+        self._cycles = self._lean = self._deepest = self._highest = self._swing = 0
+        self._shortest = self._shallowest = self._lowest = 1 << 20
+        self._longest = self._total = 0
+
+    def _pass_turn(self, wave: Wave) -> bool:
+        """Count the cycle that ends at it, and go on to the next. False if that was of another length."""
+        turn = self._turn
+        if self._earlier >= 0:
+            cycle = turn - self._earlier
+            self._shortest = min(self._shortest, cycle)
+            self._longest = max(self._longest, cycle)
+            self._total += cycle
+            if self._shortest < _SHORTEST_CYCLE or 3 * self._longest > 5 * self._shortest:
+                return False
+            self._count(wave)
+        self._earlier = self._before
+        self._before = turn
+        self._sign = -self._sign
+        self._turn = wave.next_turn(turn, self._sign, self._depth)
+        return True
+
+    def _is_steady(self, wave: Wave, fewest: int, fast: bool) -> bool:
+        """Whether the cycles that were counted are enough, and clear."""
+        if not self._cycles:
+            return False
+        self._period = self._total // self._cycles
+        self._even = 4 * self._longest <= 5 * self._shortest + 4 and self._cycles >= 7
+        self._swing //= self._cycles
+        if fast != (self._period < FAST_PERIOD) or wave.stop - self._before > 2 * self._period:
+            return False
+        clarity = 16 * self._swing // wave.ripple_q4(self._chest.raw, wave.first, wave.stop)
+        # The cycles overlap by half.
+        return (self._cycles >= 2 * fewest - 1 and clarity >= 4) or (
+            self._period > _LONE_CYCLE and clarity >= 30
+        )
+
+    def _count(self, wave: Wave) -> None:
+        ends, turn = wave.at(self._earlier) + wave.at(self._turn), 2 * wave.at(self._before)
+        swing = abs(ends - turn) // 2
+        self._cycles += 1
+        self._swing += swing
+        middle = (ends + turn) // 4
+        self._lowest = min(self._lowest, middle)
+        self._highest = max(self._highest, middle)
+        self._shallowest = min(self._shallowest, swing)
+        self._deepest = max(self._deepest, swing)
+        self._lean += lean(wave, self._earlier, self._before, self._turn) // 2
+
+    def _is_breathing(self, belt: Belt, size: int, breathing: bool) -> bool:
+        fast = self._period < FAST_PERIOD
+        if breathing:  # so what has been counted was the heartbeat, if this is large
+            return size >= (belt.size // 2 if belt.bit == IMPEDANCE else 2 * belt.size)
+        if self._is_known(belt):
+            if 3 * self._period < 2 * self._template.period and not (self.expects_fast or self._even):
+                return False  # limbs swing quickly too, but less evenly
+            if not fast:
+                return (
+                    scaled(size, self._template.discounted(USUAL, 3 * self._period // 4)) >= belt.least // 3
+                )
+            if belt.bit != IMPEDANCE:
+                return size >= belt.least // 4 and self._is_no_heart(belt)
+            # Shallow breaths under a large heartbeat look just like a leap in rate.
+            may_leap = self.expects_fast or self._template.period < FAST_PERIOD
+            return may_leap and size >= belt.size // 2 and self._is_no_heart(belt)
+        return not fast or self.expects_fast or (not self._adult and self._is_no_heart(belt))
+
+    def _is_known(self, belt: Belt) -> bool:
+        return bool(belt.size) and self._template.breaths >= _TRUSTED_BREATHS
+
+    def _is_no_heart(self, belt: Belt) -> bool:
+        """Beats barely show in a belt, and are all of one size unless they ride on breaths."""
+        if self.expects_fast:
+            return True
+        raw, wave = self._chest.raw, self._chest.wave
+        wave.smooth(raw, 2)
+        clarity = 16 * self._swing // wave.ripple_q4(raw, wave.first, wave.stop)
+        uneven = (
+            6 * self._deepest >= 7 * self._shallowest and 3 * (self._highest - self._lowest) < self._swing
+        )
+        return clarity >= 70 and (uneven or belt.bit != IMPEDANCE)
+
+    def adopt(self) -> bool:
+        """Begin the template again, unless another sensor goes against the rhythm.
+
+        It measures one sensor in a piece, and is to be called again while the chest counts any.
+        """
+        chest, lead = self._chest, self._lead  # four at once would make a tuple
+        size, known = self._size, self._known
+        first, stop = self._from, self._to
+        width = min(_SLOW_WIDTH, self._period // 4, chest.stop - stop + 1)
+        piece = chest.pieces
+        chest.pieces += 1
+        if not piece:
+            chest.measure(lead, size, first, stop, width)
+            return False
+        if piece <= len(chest.belts):
+            belt = chest.belts[piece - 1]
+            if belt is not lead:
+                self._compare(belt, lead, first, stop, width)
+                opposed = belt.size and belt.height > 0 > correlation_q12(belt.shape, lead.shape)
+                if opposed and (known or belt.sign == lead.sign):
+                    chest.pieces = 0
+            return False
+        chest.pieces = 0
+        for belt in chest.belts:
+            if belt is not lead and belt.height > 0:
+                self._join(belt, lead, first, stop)
+            elif not known:
+                belt.size = 0
+        lead.set_size(size)
+        self._template.begin(self._period)
+        if not known:
+            self._template.breaths = 0
+            self._polarity.begin(self._lean)
+        return True
+
+    def _compare(self, belt: Belt, lead: Belt, first: int, stop: int, width: int) -> None:
+        """Measure it, and leave its height 0 unless it shows the rhythm too."""
+        belt.height = 0
+        reach = belt.reach(first, stop) if first >= belt.whole_from else 0
+        if reach >= 2 * SMALLEST_SIZE:
+            self._chest.measure(belt, reach, first, stop, width)
+            alike = abs(correlation_q12(belt.shape, lead.shape)) >= _AGREED_Q12
+            if not (alike or 16 * belt.swing >= 5 * belt.ripple_q4):
+                belt.height = 0
+
+    def _join(self, belt: Belt, lead: Belt, first: int, stop: int) -> None:
+        if correlation_q12(belt.shape, lead.shape) < PARADOX_Q12:
+            belt.sign = -belt.sign
+        belt.set_size(scaled(belt.reach(first, stop), belt.height * USUAL // max(USUAL, lead.height)))
+
+    def recruit(self, first: int, stop: int, width: int) -> None:
+        """A breath has been found here. Take in any sensor that had shown none, if it shows this one."""
+        chest = self._chest
+        lead = chest.named(chest.seen & -chest.seen)
+        for belt in chest.belts:
+            if not belt.size:
+                self._compare(belt, lead, first, stop, width)
+                clear = 16 * belt.swing >= 5 * belt.ripple_q4 and 2 * belt.swing >= belt.height > 0
+                if clear and abs(correlation_q12(belt.shape, lead.shape)) >= _AGREED_Q12:
+                    self._join(belt, lead, first, stop)
+                    self._polarity.doubt()

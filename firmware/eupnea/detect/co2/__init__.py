@@ -1,0 +1,1 @@
+"""Breaths from CO2 alone."""

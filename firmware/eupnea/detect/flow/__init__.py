@@ -1,0 +1,1 @@
+"""Breaths from airway flow."""

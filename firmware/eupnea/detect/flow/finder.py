@@ -1,0 +1,236 @@
+"""Breaths from airway flow, found live in integers. Nothing here allocates after construction.
+
+A phase is believed once enough air has moved in its direction; its start is then looked up in the ring.
+A breath is an inspiration followed by an expiration, so drift in one direction is never one.
+"""
+
+from eupnea.core import reasons
+from eupnea.core.breath import FLOW, LONGEST_BRIDGED_GAP, TIMEOUT_SAMPLES, UNKNOWN, Breath
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.detect.flow.size import FORGET_SHIFT, PatientSize
+from eupnea.kernels.scan import INVALID, MASK, OFFSET
+from eupnea.signals.ring import Ring
+
+if TYPE_CHECKING:
+    from eupnea.core.breath import Listener
+
+_CATCH_UP = const(4)  # samples read for each new one, after the size survey
+_REWIND_SAMPLES = const(1600)
+_FOOT_SAMPLES = const(60)  # how far before its steep part a brisk phase may begin
+_PAUSE_SAMPLES = const(50)
+_RELAX_SAMPLES = const(800)
+_LEAST_VOLUME = const(120)  # 0.2 mL. In wild noise, a phase's samples may add up to less, or to below 0.
+_ZERO_LIMIT = const(100)  # 1 L/min
+_ZERO_SHARE = const(20)  # the zero may shift the in/out balance by 1/20 of the breath
+
+
+class FlowFinder:
+    def __init__(self, ring: Ring, size: PatientSize, listener: "Listener") -> None:
+        self._ring = ring
+        self._words = ring.words
+        self._size = size
+        self._listener = listener
+        self._breath = Breath(FLOW)
+        self._open = False
+        self._sets_size = False  # not a breath from before the threshold was relaxed
+        self._zero = 0
+        self._cursor = ring.stop
+        self._missing = 0
+        self._expiratory_peak = 0
+        self._restart(ring.stop)
+
+    def _restart(self, index: int) -> None:
+        self._valid_from = self._turned_at = self._peak_at = index
+        self._sign = -1  # of the flow in the phase under way
+        self._moved = self._most_moved = self._peak = 0
+        self._unclear = False  # whether this inspiration may hold an expiration too small to count
+
+    def advance(self, first: int, stop: int) -> None:
+        """Take the samples from `first` up to `stop`, and a few older ones if the survey left some unread."""
+        if not self._size.known:
+            self._size.survey_flow(self._words, first, stop)
+            if stop - self._cursor > _REWIND_SAMPLES:
+                self._cursor = self._valid_from = self._turned_at = stop - _REWIND_SAMPLES
+            return
+        stop = min(stop, self._cursor + _CATCH_UP * (stop - first))
+        while self._cursor < stop:
+            self._read(stop)
+
+    def finish(self) -> None:
+        """The samples have ended."""
+        if not self._size.known:
+            self._size.decide()
+        while self._size.known and self._cursor < self._ring.stop:
+            self._read(self._ring.stop)
+        self._interrupt(self._ring.stop - self._missing, reasons.CUT_SHORT)
+
+    def is_behind(self, index: int) -> bool:
+        """Whether it has yet to read up to `index`, and soon will."""
+        return self._cursor < index and (self._size.known or not self._size.surveyed)
+
+    def abandon(self, index: int) -> None:
+        """Flow has missed the breath at `index`, so the open one will not be seen to end."""
+        self._interrupt(self._cursor, reasons.GAP)
+        self._cursor = max(self._cursor, index)
+        self._restart(self._cursor)
+
+    def _read(self, stop: int) -> None:
+        """From the cursor up to `stop`, or to the first sample at which something happens."""
+        words, index = self._words, self._cursor
+        if words[index & MASK] == INVALID:
+            self._miss(index + 1)
+            return
+        self._missing = 0
+        zero, sign = OFFSET + self._zero, self._sign
+        moved, threshold = self._moved, self._size.threshold
+        relax_at = self._turned_at + _RELAX_SAMPLES
+        timeout_at = self._breath.expiration + TIMEOUT_SAMPLES if self._open else stop
+        turns = False
+        while True:
+            flow = (words[index & MASK] - zero) * sign
+            if flow > self._peak:
+                self._peak = flow
+                self._peak_at = index
+            if moved or flow < 0:
+                moved -= flow + (moved >> FORGET_SHIFT)
+                if moved <= 0:
+                    self._unclear = self._unclear or 2 * self._most_moved >= threshold
+                    moved = self._most_moved = 0
+                elif moved > self._most_moved:
+                    self._most_moved = moved
+                # A zero error creeps up to the threshold; a breath arrives with twice the flow that takes.
+                turns = moved >= threshold and flow < 0 and -flow >= threshold >> (FORGET_SHIFT - 1)
+            if turns or index == relax_at or index >= timeout_at:
+                break
+            index += 1
+            if index == stop or words[index & MASK] == INVALID:
+                self._cursor, self._moved = index, moved
+                return
+        self._cursor, self._moved = index + 1, moved
+        if turns:
+            self._turn(index, -flow)
+        elif index == relax_at:
+            self._size.relax()
+            self._sets_size = False
+        else:
+            self._close(UNKNOWN, self._turned_at if sign > 0 else index, reasons.TOO_LONG)
+
+    def _miss(self, stop: int) -> None:
+        self._cursor = stop
+        self._missing += 1
+        if self._missing > LONGEST_BRIDGED_GAP:
+            self._interrupt(stop - self._missing, reasons.GAP)
+            self._restart(stop)
+
+    def _turn(self, index: int, flow: int) -> None:
+        if self._sign > 0:
+            self._expire(index, flow)
+        else:
+            self._expiratory_peak = self._peak
+        self._sign = -self._sign
+        self._moved = self._most_moved = 0
+        self._unclear = False
+        self._peak = flow
+        self._peak_at = self._turned_at = index
+
+    def _expire(self, index: int, flow: int) -> None:
+        """An expiration is under way: only now is its inspiration sure, and the last breath over."""
+        start = self._inspiration_start()
+        expiration = self._onset(max(self._peak_at + 1, self._ring.oldest()), index, flow, -1)
+        if self._open:
+            self._close_at_inspiration(start, reasons.TOO_LONG)
+        breath = self._breath
+        breath.expiration = expiration
+        breath.start = start
+        breath.start_fault = ""
+        if start == UNKNOWN:
+            breath.start_fault = reasons.NO_START
+        elif self._ring.count_invalid(start, expiration):
+            breath.start_fault = reasons.GAP
+        else:
+            breath.volume_in = self._ring.total(start, expiration)
+            if breath.volume_in < _LEAST_VOLUME:
+                breath.start = UNKNOWN
+                breath.start_fault = reasons.NO_START
+        self._open = self._sets_size = True
+        self._listener.breath_found(breath)
+
+    def _inspiration_start(self) -> int:
+        ring = self._ring
+        first = self._breath.expiration + 1 if self._open else max(self._valid_from, ring.oldest())
+        if self._peak_at < first or self._unclear:
+            return UNKNOWN
+        start = self._onset(first, self._peak_at, self._peak, 1)
+        if not self._open and start == first and ring.total(first, first + 1) > self._peak // 8:
+            return UNKNOWN  # already under way when the samples began
+        return start
+
+    def _onset(self, first: int, at: int, flow: int, sign: int) -> int:
+        """Where the phase that has `flow` at index `at` began, no earlier than `first`."""
+        ring = self._ring
+        zero = self._zero * sign
+        steep = min(at, ring.mostly_above_since(first, at + 1, zero + flow // 4, sign))
+        first = max(first, steep - max(_FOOT_SAMPLES, (at - steep) // 2))
+        # A leak lifts the flow at rest, so the foot is measured from there.
+        rest = ring.lowest(first, steep, 4, sign)
+        rest = zero if rest > zero + flow // 4 else max(zero, rest)
+        return ring.above_since(first, steep, rest + flow // 64, sign)
+
+    def _interrupt(self, stop: int, fault: str) -> None:
+        if not self._open:
+            return
+        if self._sign > 0:
+            self._close_at_inspiration(self._inspiration_start(), fault)
+        else:
+            self._close(UNKNOWN, stop, fault)
+
+    def _close_at_inspiration(self, start: int, fault: str) -> None:
+        self._close(start, self._turned_at if start == UNKNOWN else start, fault)
+
+    def _close(self, end: int, stop: int, fault: str) -> None:
+        """End the open breath, seen up to `stop`. `fault` applies if it was still breathing out there."""
+        ring = self._ring
+        breath = self._breath
+        expiration = breath.expiration
+        peak = self._expiratory_peak if self._sign > 0 else self._peak
+        stop = max(stop, expiration + 1)
+        # Leave out the pause, where a zero error would count as volume, but keep the slow tail.
+        expired = max(expiration + 1, ring.mostly_above_until(expiration, stop, peak // 32 - self._zero, -1))
+        tail_stop = min(stop, expired + (expired - expiration))  # twice an index may not be a small integer
+        expired = ring.mostly_above_until(expired, tail_stop, -self._zero, -1)
+        breath.end = end
+        breath.expired = expired
+        breath.volume_out = -ring.total(expiration, expired)
+        breath.expiration_fault = ""
+        if ring.count_invalid(expiration, expired):
+            breath.expiration_fault = reasons.GAP
+        elif self._sign < 0 and expired == stop and self._zero - ring.total(stop - 4, stop) // 4 > peak // 6:
+            breath.expiration_fault = fault
+        elif breath.volume_out < _LEAST_VOLUME:
+            breath.expiration_fault = reasons.TOO_SMALL
+        breath.flow_zero = 0
+        if not breath.expiration_fault:
+            volume = max(0, breath.volume_out)
+            if not breath.start_fault:
+                volume = max(0, min(breath.volume_in, volume))
+                self._learn_zero(breath, volume)
+            if self._sets_size:
+                self._size.learn_volume(volume)
+        self._open = False
+        self._listener.breath_ended(breath)
+
+    def _learn_zero(self, breath: Breath, volume: int) -> None:
+        """Follow the sensor's zero.
+
+        A leak looks just like a zero error, so the zero is held to a small share of this very breath.
+        """
+        moving = breath.expired - breath.start
+        limit = min(_ZERO_LIMIT, volume // (_ZERO_SHARE * moving))
+        breath.flow_zero = zero = max(-limit, min(limit, self._zero))
+        pause = breath.end - breath.expired if breath.end != UNKNOWN else 0
+        if pause >= _PAUSE_SAMPLES:
+            seen = self._ring.total(breath.expired, breath.end) // pause
+        else:
+            seen = (breath.volume_in - breath.volume_out) // moving
+        zero += (max(-2 * limit, min(2 * limit, seen)) - zero + 2) // 4
+        self._zero = max(-limit, min(limit, zero))

@@ -1,0 +1,112 @@
+"""How much air must move to count as a breath.
+
+An adult's heartbeat moves as much air as an infant's breath, so the patient's size is settled before any
+breath is counted. It sets a floor under the threshold, which only breaths shown by CO2 can lower.
+"""
+
+from eupnea.core.breath import LATEST_CO2_SAMPLES
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.kernels.scan import MASK, OFFSET
+
+if TYPE_CHECKING:
+    from array import array
+
+_ML = const(600)
+_INFANT_FLOOR = const(2 * _ML)
+_ADULT_FLOOR = const(40 * _ML)  # above an adult's heartbeat
+_CEILING = const(80 * _ML)  # well inside an adult's dead space
+_SURELY_BREATHING = const(4 * _ADULT_FLOOR)
+_SMALLEST_WITH_CO2 = const(3 * _ML)
+_SMALLEST_ALONE = const(9 * _ML)
+_SURVEY_SAMPLES = const(1500)  # one cycle at 4 a minute
+
+# Volume moved is forgotten over 2**8 samples, so that a zero error cannot add up to a breath.
+FORGET_SHIFT = const(8)
+
+
+class PatientSize:
+    """Surveys the flow until the size is known, then follows the breaths. Allocates nothing."""
+
+    def __init__(self, patient: str, has_co2: bool) -> None:
+        self.known = self.surveyed = patient != "auto"
+        self._auto = patient == "auto"
+        self.floor = _INFANT_FLOOR if patient == "infant" else _ADULT_FLOOR
+        self.typical = self._last = self._before_last = 0
+        self.threshold = self.floor
+        self._has_co2 = has_co2
+        self.co2_breaths = 0  # counted by `Fusion`
+        self.was_known = False
+        self._begin_survey()
+
+    def _begin_survey(self) -> None:
+        self._moved_in = self._moved_out = self.most_in = self.most_out = self.samples = 0
+        self._co2_breaths_before = self.co2_breaths
+
+    def survey_flow(self, words: "array[int]", index: int, stop: int) -> None:
+        """Of a ring's samples, from `index` up to `stop`."""
+        moved_in, moved_out = self._moved_in, self._moved_out
+        self.samples += stop - index
+        while index < stop:
+            flow = (words[index & MASK] or OFFSET) - OFFSET  # 0 if it is invalid
+            index += 1
+            moved_in += flow - (moved_in >> FORGET_SHIFT)
+            if moved_in < 0:
+                moved_in = 0
+            elif moved_in > self.most_in:
+                self.most_in = moved_in
+            moved_out -= flow + (moved_out >> FORGET_SHIFT)
+            if moved_out < 0:
+                moved_out = 0
+            elif moved_out > self.most_out:
+                self.most_out = moved_out
+        self._moved_in, self._moved_out = moved_in, moved_out
+        if self.samples <= LATEST_CO2_SAMPLES and self.surveyed:
+            self._co2_breaths_before = self.co2_breaths  # those so far may be from before this survey
+        if self.samples >= _SURVEY_SAMPLES or self.most_in >= _SURELY_BREATHING <= self.most_out:
+            self.decide()
+
+    def decide(self) -> None:
+        """Settle the size on what the survey saw, unless that may be a heartbeat."""
+        swing = min(self.most_in, self.most_out)
+        if self.co2_breaths >= self._co2_breaths_before + 2:
+            needed = _SMALLEST_WITH_CO2
+        else:
+            needed = _ADULT_FLOOR if self._has_co2 else _SMALLEST_ALONE
+        self.surveyed = True
+        self.known = self.was_known or swing >= needed
+        if swing >= needed:
+            # A floor that was once higher comes down no further than it must.
+            floor = swing // 2 if self.was_known else swing // 4
+            self.threshold = self.floor = min(self.floor, max(_INFANT_FLOOR, floor))
+        self._begin_survey()
+
+    def learn_volume(self, volume: int) -> None:
+        """Follow one more breath's volume. One sigh must not lift the threshold over those that follow."""
+        if self._auto:
+            least = min(volume, self._last, self._before_last)
+            self.floor = max(self.floor, min(_ADULT_FLOOR, least // 8))
+        if self.typical:
+            self.typical += (min(volume, 2 * self.typical) - self.typical) // 4
+        else:
+            self.typical = min(volume, self._last) if self._last else volume
+        self._before_last = self._last
+        self._last = volume
+        self.threshold = max(self.floor, min(_CEILING, self.typical // 5))
+
+    def relax(self) -> None:
+        """No breath has come for a while: they may have become smaller."""
+        self.typical = 0
+        self.threshold = self.floor
+
+    def missed_a_breath(self) -> None:
+        """CO2 has shown one that flow did not."""
+        if self._auto and self.known and not self.typical:
+            self.was_known = True
+            self.known = False
+            self._begin_survey()
+        self.relax()
+
+    def name(self) -> bytes:
+        if not (self.known or self.was_known):
+            return b"unknown"
+        return b"adult" if self.floor >= _ADULT_FLOOR // 2 else b"small"

@@ -1,0 +1,112 @@
+"""What every driver does alike: start a step at a time, read, and start again after a fault.
+
+Nothing waits, and nothing allocates while the sensor works.
+"""
+
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.device import states
+from eupnea.device.coroutine import started
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+    from typing import Any
+
+    from eupnea.config.params import Params
+    from eupnea.device.coroutine import Coroutine
+    from eupnea.device.sensor_channel import Track
+    from eupnea.protocol.outbox import Outbox
+
+_MOST_FAILURES = const(30)
+_RETRY_PERIODS = const(25)
+_OFF_PERIODS = const(6)
+
+
+class SensorError(Exception):
+    """The sensor must be started again. Its argument is the sensor's state."""
+
+
+class Driver:
+    """The grid calls `poll` with the periods by which it is late."""
+
+    power_up_periods = 0  # that it is left alone for, once its power has been switched on again
+
+    def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "tuple[Track, ...]") -> None:
+        self.name: str = part["driver"]
+        self.bus = bus
+        self.tracks = tracks
+        self.track = tracks[0]
+        self.attempts = 0  # at a restart, since it last worked
+        self.poll = started(self._polls(part["power"], part["cs"]))
+        self.take_options(part)
+
+    if TYPE_CHECKING:  # each driver has these
+
+        def take_options(self, part: "dict[str, Any]") -> None:
+            """From its table in the sensors file."""
+
+        def readings(self) -> "Coroutine":
+            """After each `yield`, give each track a reading, or why not. An OSError begins it anew."""
+
+    def configure(self, params: "Params") -> None:
+        """Before the first poll."""
+
+    def start(self) -> "Iterable[int]":
+        """Set the sensor up, yielding how many periods it needs."""
+        return (0,)
+
+    def zero(self) -> None:
+        """For a sensor that can zero itself."""
+
+    def describe(self, out: "Outbox") -> None:
+        """Add its own fields to a `sensor` line."""
+
+    def refuse_all(self, state: int) -> None:
+        for track in self.tracks:
+            track.refuse(state)
+
+    def _polls(self, power: "Any", select: "Any") -> "Coroutine":
+        tracks, first = self.tracks, self.track
+        yield
+        while True:
+            try:
+                for periods in self._start_again(power, select) if self.attempts else self.start():
+                    for _ in range(periods + 1):
+                        yield
+                for track in tracks:
+                    track.failures = 0
+                read = started(self.readings())
+                while not first.failures >= _MOST_FAILURES <= tracks[-1].failures:
+                    periods_late = yield
+                    try:
+                        read(periods_late)
+                    except OSError:
+                        for track in tracks:
+                            track.glitch(states.NO_ANSWER)
+                        read = started(self.readings())
+                state = first.state
+            except SensorError as error:
+                state = error.args[0]
+            except OSError:
+                state = states.NO_ANSWER
+            except Exception:  # one sensor must not stop the others
+                state = states.FAULTY
+            self.attempts = 1 if first.proved_since_start else self.attempts + 1
+            first.proved_since_start = False
+            self.refuse_all(state)
+            for _ in range(_RETRY_PERIODS + 1):
+                yield
+
+    def _start_again(self, power: "Any", select: "Any") -> "Iterator[int]":
+        is_i2c = hasattr(self.bus, "i2c")
+        if power and self.attempts > 1:  # some lock-ups end no other way
+            for level in (0, 1):
+                power.value(level)
+                # A line that stayed high would feed it.
+                if is_i2c:
+                    self.bus.hold(level)
+                if select:
+                    select.value(level)
+                yield self.power_up_periods if level else _OFF_PERIODS
+        if is_i2c:
+            self.bus.free()
+        yield from self.start()

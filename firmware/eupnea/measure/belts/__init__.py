@@ -1,0 +1,1 @@
+"""The belts' phase angle, and their tidal volumes."""

@@ -1,0 +1,1 @@
+"""The delay of CO2 against flow."""

@@ -1,0 +1,63 @@
+"""One breath's airway pressures and, where a ventilator drove it, its mechanics."""
+
+from eupnea.core import columns, reasons
+from eupnea.core.breath import UNKNOWN, Breath
+from eupnea.core.columns import Row
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.numeric import np
+from eupnea.measure.mechanics.trace import Trace
+from eupnea.signals.ring import Ring
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from eupnea.config.params import Params
+    from eupnea.measure.mechanics.statics import Statics
+
+_LEAST_SWING = const(200)  # 2 cmH2O
+_LARGEST_LOSS_PERCENT = const(20)  # of one breath, whatever the others lose
+
+
+class Mechanics:
+    """The desktop tools may put their own `statics` of `trace` in place of the board's."""
+
+    def __init__(self, flow: Ring, pressure: Ring, params: "Params") -> None:
+        self.trace = Trace(flow, pressure)
+        self._loss_limit_percent = params["leak_limit_percent"] or _LARGEST_LOSS_PERCENT
+        self._set_lag = None if params["flow_lag_ms"] is None else round(params["flow_lag_ms"] / 10)
+        self.statics: Statics | None = None
+        if np is not None:
+            from eupnea.measure.mechanics import statics
+
+            self.statics = statics.Statics(self.trace, params)
+
+    def run(self, breath: Breath, row: Row) -> "Iterator[None]":
+        """For a breath that flow found."""
+        trace = self.trace
+        fault = breath.start_fault or breath.expiration_fault or trace.read(breath)
+        if fault:
+            row.withhold(fault)
+            return
+        yield
+        lag = self._set_lag
+        statics = self.statics
+        if (
+            lag is None
+            and statics
+            and trace.peak - trace.pressure.lowest(trace.first, trace.stop, 1) >= _LEAST_SWING
+        ):
+            lag = yield from statics.lag.learn(trace)
+            yield
+        trace.align(lag or 0)
+        row.put_scaled(columns.PEAK_PRESSURE, trace.peak)
+        row.put_scaled(columns.PEEP, trace.peep)
+        if breath.end != UNKNOWN:
+            row.put_scaled(columns.MEAN_PRESSURE, trace.mean(breath.start, breath.end))
+        yield
+        if trace.swing < _LEAST_SWING:
+            row.withhold(reasons.NO_VENTILATOR)
+        elif statics:
+            lost = breath.mismatch_percent() > self._loss_limit_percent
+            yield from statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
+        else:
+            row.withhold(reasons.NEEDS_ULAB)

@@ -1,0 +1,41 @@
+"""A breath's rate, times and volumes."""
+
+from eupnea.core import columns, reasons
+from eupnea.core.breath import CO2, FLOW, UNKNOWN, Breath
+from eupnea.core.channels import VOLUME_PER_ML
+from eupnea.core.columns import Row
+from eupnea.core.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+
+class Ventilation:
+    def run(self, breath: Breath, row: Row) -> "Iterator[None]":
+        has_start = breath.start != UNKNOWN
+        if has_start:
+            row.put_scaled(columns.START, breath.start - breath.late())
+            row.put_scaled(columns.TI, breath.expiration - breath.start)
+        else:
+            row.withhold(reasons.NO_START)
+        if breath.end == UNKNOWN:
+            row.withhold(reasons.NO_NEXT_BREATH)
+        else:
+            row.put_scaled(columns.TE, breath.end - breath.expiration)
+            if has_start:
+                row.put(columns.RATE, breath.rate_bpm())
+        if breath.source == CO2:
+            row.withhold(reasons.NO_FLOW)
+        elif breath.source == FLOW:
+            if breath.start_fault:
+                row.withhold(breath.start_fault)
+            else:
+                row.put(columns.VTI, breath.inspired_volume() / VOLUME_PER_ML)
+            if breath.expiration_fault:
+                row.withhold(breath.expiration_fault)
+            else:
+                row.put(columns.VTE, breath.expired_volume() / VOLUME_PER_ML)
+                if not breath.start_fault:
+                    row.put(columns.MISMATCH, breath.mismatch_percent())
+            row.put_scaled(columns.FLOW_ZERO, breath.flow_zero)
+        yield

@@ -1,0 +1,1 @@
+"""What a board sends to its host, and the port that carries it."""

@@ -1,0 +1,76 @@
+"""Builds checksummed, numbered lines and hands them to a port as it can take them. Allocates nothing.
+
+A call costs a board as much as 50 bytes of text, so a line's first key comes with its kind: `breath id`.
+"""
+
+from eupnea.core.compat import TYPE_CHECKING, const, ptr32
+from eupnea.kernels.text import MASK, SIZE, put_bytes, put_checksum, put_number, put_samples
+
+if TYPE_CHECKING:
+    from eupnea.core.columns import Column
+    from eupnea.core.interfaces import Port
+
+LONGEST_LINE = const(800)  # more than a block of six channels with every sample at its widest
+_SEQUENCE_MASK = const(0xFFFF)
+_LARGEST = const((1 << 30) - 1)  # of a board's small integers
+_MOST_DROPPED_BYTES = const(999_999_999)
+
+
+class Outbox:
+    def __init__(self, port: "Port") -> None:
+        self._port = port
+        self._ring = bytearray(SIZE)
+        self._sent = self._finished = self._at = 0  # positions: unsent lines, then the one being built
+        self._sequence = 0
+        self.dropped_bytes = 0
+        self.is_behind = False  # the port has yet to take some
+
+    def begin(self) -> None:
+        waiting = (self._finished - self._sent) & MASK
+        if waiting + LONGEST_LINE >= SIZE:
+            # The host is not reading. When it does, it is better served by new lines than by old.
+            self.dropped_bytes = min(_MOST_DROPPED_BYTES, self.dropped_bytes + waiting)
+            self._sent = self._finished
+        at = put_bytes(self._ring, self._finished, b"$E1 ", 4)
+        self._at = put_number(self._ring, at, b"", 0, self._sequence, 0)
+
+    def add(self, text: bytes) -> None:
+        self._at = put_bytes(self._ring, self._at, text, len(text))
+
+    def add_number(self, key: bytes, value: int, decimals: int = 0) -> None:
+        """` key=value`, with the last `decimals` digits after a point."""
+        if -_LARGEST <= value <= _LARGEST:
+            self._at = put_number(self._ring, self._at, key, len(key), value, decimals)
+        else:
+            self.add_values([((key, decimals), value)])
+
+    def add_values(self, values: "list[tuple[Column, int]]") -> None:
+        """It allocates for a big integer, as that has done already."""
+        ring, at = self._ring, self._at
+        for (key, decimals), value in values:
+            if -_LARGEST <= value <= _LARGEST:
+                at = put_number(ring, at, key, len(key), value, decimals)
+            else:
+                text = b" " + key + b"=" + str(value).encode()
+                if decimals:
+                    text = text[:-decimals] + b"." + text[-decimals:]
+                at = put_bytes(ring, at, text, len(text))
+        self._at = at
+
+    def add_samples(self, keys: bytes, frames: ptr32, stride: int, count: int) -> None:
+        self._at = put_samples(self._ring, self._at, frames, keys, stride, count)
+
+    def end(self) -> None:
+        self._finished = put_checksum(self._ring, self._finished + 1, self._at)
+        self._sequence = (self._sequence + 1) & _SEQUENCE_MASK
+        self.send()
+
+    def send(self) -> None:
+        stop = self._finished
+        while self._sent != stop:
+            count = (stop if stop > self._sent else SIZE) - self._sent
+            taken = self._port.write(self._ring, self._sent, count)
+            self._sent = (self._sent + taken) & MASK
+            if taken < count:
+                break
+        self.is_behind = self._sent != stop

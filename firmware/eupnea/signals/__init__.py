@@ -1,0 +1,1 @@
+"""The last seconds of each channel, which the finders and the analyses both read."""

@@ -1,0 +1,113 @@
+"""eupnea bench"""
+
+import time
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from eupnea_host.bench import cost, on_board, plan, table
+from eupnea_host.bench.case import Case
+from eupnea_host.bench.figure import Section
+from eupnea_host.bench.target import target_named
+from eupnea_host.board.catalog import kind_named
+from eupnea_host.board.wiring import read_wiring
+from eupnea_host.model import settings
+from eupnea_host.simulator.scenarios import SCENARIOS
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.terminal import note
+
+_CASE_FLAGS = ("scenario", "rate_bpm", "params", "channels", "board", "sensors", "seconds")
+_ON_A_BOARD = ("cost", "fit", "kernels")
+_BOARD_S = 30
+
+
+def run(arguments: Namespace) -> int:
+    _check(arguments)
+    if arguments.port:
+        return _on_board(arguments)
+    target = target_named(arguments.runtime or "native")
+    if _picks_case(arguments):
+        print(*table.lines(cost.section(target, _case(arguments))), sep="\n")
+        return 0
+    return _report(plan.jobs(target, full=arguments.full, recordings=arguments.recordings), arguments.only)
+
+
+def _on_board(arguments: Namespace) -> int:
+    case = _case(arguments, "ventilated", _BOARD_S)  # now, so that a wrong file leaves the board measuring
+    with on_board.target_on(arguments.port) as (target, channels):
+        if lacking := [name for name in arguments.channels or () if name not in channels]:
+            raise UserError(
+                f"The board has no code for {', '.join(lacking)}. "
+                f"Give --channels some of {','.join(channels)}."
+            )
+        has_sensor = [name for name in channels if not (name == "pressure" and case.scenario.script)]
+        case = replace(case, channels=arguments.channels or tuple(has_sensor))
+        only = ("cost",) if _picks_case(arguments) else arguments.only
+        return _report(plan.board_jobs(target, case, channels), only)
+
+
+def _picks_case(arguments: Namespace) -> bool:
+    return any(getattr(arguments, name) for name in _CASE_FLAGS)
+
+
+def _check(arguments: Namespace) -> None:
+    if arguments.runtime in ("cpython", "ulab"):
+        raise UserError(
+            f"{arguments.runtime} has no viper and no fixed heap. Use native, or an image's path."
+        )
+    if (arguments.sensors and not arguments.board) or (arguments.board and arguments.channels):
+        raise UserError("Give --channels, or else --board with any --sensors.")
+    only, wants_more = set(arguments.only or ()), arguments.full or arguments.recordings
+    if _picks_case(arguments) and (only - {"cost"} or wants_more):
+        raise UserError("One case has only its cost. Leave out --only, --full and --recordings.")
+    if arguments.port and (only - set(_ON_A_BOARD) or wants_more or arguments.board):
+        raise UserError(
+            f"A board measures only {', '.join(_ON_A_BOARD)}, and with no drivers. "
+            "Leave out the other sections, --full, --recordings and --board."
+        )
+    if arguments.recordings and not arguments.recordings.is_dir():
+        raise UserError(f"There is no folder {arguments.recordings}. Check the path after --recordings.")
+
+
+def _case(arguments: Namespace, usual: str = "adult", usual_s: float = 60) -> Case:
+    name = arguments.scenario or usual
+    scenario = SCENARIOS[name].at_rate(arguments.rate_bpm)
+    channels = arguments.channels or scenario.channels
+    case = Case(
+        name, scenario, channels, arguments.seconds or usual_s, params=settings.in_force(arguments).file
+    )
+    if arguments.board:
+        return case.with_drivers(read_wiring(kind_named(arguments.board), arguments.sensors))
+    return case
+
+
+def _report(jobs: Iterable[plan.Job], only: Sequence[str] | None) -> int:
+    """A missed budget is a result. Only a section that could not be measured is a failure."""
+    verdicts: list[bool] = []
+    failed = 0
+    for job in jobs:
+        if only and job.kind not in only:
+            continue
+        began_s = time.monotonic()
+        if job.about:
+            note(f"Measuring {job.kind}: {job.about}")
+        try:
+            result = job.measure()
+            for section in [result] if isinstance(result, Section) else result:
+                print(*table.lines(section), "", sep="\n", flush=True)
+                budgeted = (f for f in section.figures if (f.at_most, f.at_least) != (None, None))
+                verdicts += [figure.is_met for figure in budgeted]
+        except BrokenPipeError:
+            raise
+        except Exception as error:  # a peer's library may raise anything
+            failed += 1
+            cause = str(error) if isinstance(error, UserError) else f"{error!r}. Report this."
+            print(*table.lines(Section(f"FAILED: {job.kind}, {job.about}", (), (cause,))), "", sep="\n")
+            note(f"eupnea: {cause}")
+        if job.about:
+            note(f"  took {time.monotonic() - began_s:.0f} s")
+    print(
+        f"Budgets met: {sum(verdicts)} of {len(verdicts)}."
+        + f" Sections that failed: {failed}." * bool(failed)
+    )
+    return int(failed > 0)

@@ -1,0 +1,27 @@
+"""eupnea wiring"""
+
+from argparse import Namespace
+
+from eupnea_host.board.catalog import kind_named
+from eupnea_host.board.wiring import read_wiring
+from eupnea_host.util.errors import UserError
+from eupnea_host.util.output import holds_data, replacing
+from eupnea_host.util.terminal import note
+
+
+def run(arguments: Namespace) -> int:
+    wiring = read_wiring(kind_named(arguments.board), arguments.sensors)
+    if arguments.output:
+        if holds_data(arguments.output):
+            raise UserError(
+                f"{arguments.output} is there already. Give -o a new name, or check it with --sensors."
+            )
+        with replacing(arguments.output) as file:
+            file.write(wiring.text)
+        note(f"Wrote {arguments.output}")
+    print(f"{wiring.kind.title}: {', '.join(wiring.channels)}")
+    for pin, end in wiring.table():
+        print(f"  {pin:8}{end}")
+    for remark in wiring.remarks():
+        note(remark)
+    return 0

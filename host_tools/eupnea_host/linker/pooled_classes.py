@@ -1,0 +1,53 @@
+"""Lets several classes be one, since a class costs a board 100 bytes or more.
+
+Once its constructor is detached, a class is only a table of methods, and tables with no name in common can be
+joined. So the firmware may not ask an object for its type, or whether it has a method.
+"""
+
+import ast
+from collections.abc import Collection
+
+from eupnea_host.linker.symbols import Bodies, Classes
+
+_MOST_METHODS = 35  # with its name and its module's they fill a table of 37, and a larger is slow to search
+
+
+def pool(bundles: Bodies, detached: Collection[str]) -> None:
+    """In place. `detached` are the classes that are only ever called, and have no `__init__`."""
+    bases = {ast.unparse(base) for each in Classes(bundles).values() for base in each.bases}
+    joined: dict[str, str] = {}
+    for body in bundles.values():
+        pools: list[ast.ClassDef] = []
+        for node in body[:]:
+            if (
+                isinstance(node, ast.ClassDef)
+                and node.name in detached
+                and node.name not in bases
+                and _is_plain(node)
+            ):
+                if host := next((each for each in pools if _fits(each, node)), None):
+                    host.body += node.body
+                    body.remove(node)
+                    joined[node.name] = host.name
+                else:
+                    pools.append(node)
+    for each in (each for body in bundles.values() for node in body for each in ast.walk(node)):
+        if isinstance(each, ast.Name):
+            each.id = joined.get(each.id, each.id)
+        elif isinstance(each, ast.alias):
+            each.name = joined.get(each.name, each.name)
+
+
+def _is_plain(node: ast.ClassDef) -> bool:
+    """Whether it has only methods that are called by name, and that need nothing in order to be defined."""
+    return not node.bases and all(
+        isinstance(each, ast.FunctionDef)
+        and not (each.name.endswith("__") or each.decorator_list)
+        and all(isinstance(default, ast.Constant) for default in each.args.defaults)
+        for each in node.body
+    )
+
+
+def _fits(host: ast.ClassDef, guest: ast.ClassDef) -> bool:
+    names = [getattr(each, "name", "") for each in host.body + guest.body]
+    return len(set(names)) == len(names) <= _MOST_METHODS

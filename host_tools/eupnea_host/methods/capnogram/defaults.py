@@ -1,0 +1,60 @@
+"""Trains the prior that ships, on the simulator alone: `make train`."""
+
+import struct
+from dataclasses import replace
+from pathlib import Path
+
+import fixed_tables
+from eupnea.measure.capnogram.curve import Curve
+from eupnea_host.methods.capnogram.expirations import curves_in
+from eupnea_host.methods.capnogram.training import AFRESH, Prior, train
+from eupnea_host.model import settings
+from eupnea_host.recording.frames import from_signals
+from eupnea_host.simulator.patient import simulate
+from eupnea_host.simulator.population import population
+
+_PATIENTS = 240
+_BREATHS = 3
+_ROUNDS = 1000
+
+
+def simulated_curves(patients: int, seed: int = 1) -> list[Curve]:
+    curves = []
+    for number, scenario in enumerate(population(patients, seed)):
+        signals = simulate(scenario, (_BREATHS + 0.5) * 60 / scenario.rate_bpm, number).signals
+        size = "adult" if scenario.airway_ml > 50 else "infant"
+        found, _ = curves_in(from_signals(signals), settings.dump({"patient": size, "co2_delay_ms": 0}))
+        curves += [curve for _, curve in found]
+    return curves
+
+
+def render(prior: Prior) -> str:
+    start, stiffness = (_floats(prior[key]) for key in ("start", "stiffness"))
+    return f'''"""The default `m3_prior`. Trained on the simulator by `make train`: do not edit."""
+
+from array import array
+
+# As 32-bit floats, which take a board half the room of their digits
+START = array(
+    "f",
+{start},
+)
+STIFFNESS = array(
+    "f",
+{stiffness},
+)
+'''
+
+
+def _floats(values: list[float]) -> str:
+    text = "".join(f"\\x{byte:02x}" for value in values for byte in struct.pack("<f", value))
+    return "\n".join(f'    b"{text[at : at + 96]}"' for at in range(0, len(text), 96))
+
+
+if __name__ == "__main__":
+    target = Path(fixed_tables.__file__).with_name("m3_prior.py")
+    target.write_text(
+        render(train(simulated_curves(_PATIENTS), replace(AFRESH, rounds=_ROUNDS))),
+        encoding="ascii",
+        newline="\n",
+    )

@@ -1,0 +1,1 @@
+"""Plain data and its text: messages, the breath table, events and settings."""

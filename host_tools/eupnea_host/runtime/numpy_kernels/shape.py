@@ -1,0 +1,37 @@
+"""Twins of the kernels for a capnogram's shape."""
+
+import numpy as np
+
+from eupnea.core.compat import ptr16
+from eupnea.kernels.scan import OFFSET
+from eupnea_host.runtime.numpy_kernels.buffers import COUNTING, signed, span, view, wide
+from eupnea_host.runtime.numpy_kernels.pairs import twin
+
+
+@twin(0xA610DA26)
+def lagged_products(ring: ptr16, first: int, count: int, lag: int) -> object:
+    a, b = signed(span(ring, first, count)), signed(span(ring, first + lag, count))
+    return divmod(int(a.dot(b)), 32768)
+
+
+@twin(0xB755AD67)
+def longest_hold(ring: ptr16, first: int, count: int, lowest: int, highest: int) -> int:
+    if count <= 0:
+        return 0
+    words = view(span(ring, first, count))
+    is_edge = np.ones(count + 1, dtype=bool)
+    is_edge[1:-1] = words[1:] != words[:-1]
+    (edges,) = is_edge.nonzero()
+    levels = words[edges[:-1]].astype(np.int64)
+    runs = ((edges[1:] - edges[:-1]) << 16) + levels
+    return int(runs[(levels >= lowest + OFFSET) & (levels <= highest + OFFSET)].max(initial=0))
+
+
+@twin(0xA912A960)
+def has_spike(ring: ptr16, first: int, count: int, reach: int, height: int) -> bool:
+    if count < 3:
+        return False
+    words, places = wide(span(ring, first, count)), COUNTING[1 : count - 1]
+    before = words[1:-1] - words.take(places - reach, mode="clip")
+    after = words[1:-1] - words.take(places + reach, mode="clip")
+    return bool(max(np.minimum(before, after).max(), -np.maximum(before, after).min()) > height)

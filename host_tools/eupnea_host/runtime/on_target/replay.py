@@ -1,0 +1,79 @@
+"""Drives the firmware's loop on a board with no wires, one request at a time."""
+
+import gc
+
+from eupnea import startup
+from eupnea.core.channels import BLOCK_FRAMES, RISES_PER_COUNT
+from eupnea.core.compat import TYPE_CHECKING
+from eupnea_host.runtime.on_target.board import Board
+
+if TYPE_CHECKING:
+    from eupnea.loop import Loop
+
+_PIECE_BYTES = 200
+# A small heap ends up in pieces too short for a long request or answer.
+_SMALL_HEAP = hasattr(gc, "mem_free") and gc.mem_free() < 250_000
+
+_board: Board
+_loop: "Loop"
+
+
+def has_small_heap() -> str:
+    return "y" * _SMALL_HEAP
+
+
+def start(channels: str, params: str, sends_samples: str) -> str:
+    global _board, _loop
+    if "_loop" in globals():  # a small heap cannot hold two, and a stale pointer would keep this one
+        for name in list(_loop.monitor.__dict__):
+            setattr(_loop.monitor, name, None)
+        del _loop
+    _board = Board(tuple(channels.split(",")), bytes.fromhex(params) if params else None)
+    _loop = startup.start(_board)
+    _loop.link.sends_samples = bool(sends_samples)
+    return more()
+
+
+def store_gain(bit: str, gain: str) -> str:
+    """As a wired board does with a belt's calibration."""
+    if _loop.monitor.belts:
+        _loop.monitor.belts.analysis.stored_gains[int(bit)] = float(gain) / RISES_PER_COUNT
+    return ""
+
+
+def restore(pairs: str) -> str:
+    """What a recorded board had learned, as NAME=NUMBER with commas between."""
+    from eupnea import learned
+
+    learned.restore(_loop.monitor, {pair.split("=")[0]: int(pair.split("=")[1]) for pair in pairs.split(",")})
+    return ""
+
+
+def feed(frames: str, host_is_reading: str) -> str:
+    _board.host_is_reading = bool(host_is_reading)
+    left = _board.load(bytes.fromhex(frames))
+    while left:
+        periods = min(left, BLOCK_FRAMES)
+        left -= periods
+        _board.pass_time(periods)
+        while _loop.step():
+            pass
+    return more()
+
+
+def finish() -> str:
+    _loop.finish()
+    return more()
+
+
+def running_loop() -> "Loop":
+    return _loop
+
+
+def more() -> str:
+    """What the board has sent, with a plus after it if there may be more."""
+    if not _SMALL_HEAP:
+        return _board.collect().hex()
+    piece = _board.collect_at_most(_PIECE_BYTES)
+    # MicroPython 1.24 gives bytes as the hex of none.
+    return (piece.hex() or "") + "+" * (len(piece) == _PIECE_BYTES)

@@ -1,0 +1,1 @@
+"""An emulated Pico: the user's MicroPython image on rp2040js."""

@@ -1,1 +1,0 @@
-"""Modules that run inside a runtime, beside the firmware. They keep to what MicroPython has."""

@@ -1,0 +1,1 @@
+"""What any program needs: its error, the terminal, files written whole, plots and paths."""

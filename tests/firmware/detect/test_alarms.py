@@ -1,0 +1,178 @@
+"""Each alarm on a simulated patient who should raise it, and none on those who should not."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from harnesses import Harness
+from helpers import column, fields_of, messages_of, patient, signals_of, with_capnogram
+
+
+def alarms_of(signals, runtime=None, **params):
+    found = fields_of(messages_of(signals, runtime, **params), "alarm")
+    return [(each["time_s"], each["name"], each["state"]) for each in found]
+
+
+def names_of(signals, **params):
+    return [name for _, name, state in alarms_of(signals, **params) if state == "on"]
+
+
+def apnea_delays_s(runtime, simulation, channels, limit_s=20, **params):
+    """From the limit to the buzzer, for each true gap between expirations that outlasts the limit by 1 s."""
+    signals = signals_of(simulation, *channels)
+    harness = Harness(runtime, signals, apnea_alarm_s=limit_s, **params).until(10**4, watch_panel=True)
+    marks_s = [0, *column(simulation.breaths, "expiration_s"), harness.at / 100]
+    dues_s = [a + limit_s for a, b in pairwise(marks_s) if b - a > limit_s + 1]
+    began_s = [time_s for time_s, _, state in harness.alarms("apnea") if state == "on"]
+    assert all(harness.sounds[int(10 * time_s)] or harness.sounds[int(10 * time_s) + 1] for time_s in began_s)
+    return [min((each - due_s for each in began_s), key=abs, default=np.inf) for due_s in dues_s], len(
+        began_s
+    )
+
+
+@pytest.mark.parametrize(
+    "channels", [("co2", "flow"), ("co2",), ("flow",), ("ribcage", "abdomen"), ("impedance",)]
+)
+@pytest.mark.parametrize("limit_s", [15, 20, 40])
+def test_the_apnea_alarm_sounds_at_its_limit(runtime_named, channels, limit_s):
+    delays_s, count = apnea_delays_s(runtime_named("native"), patient("apnea", 110), channels, limit_s)
+    assert (delays_s, count) == ([pytest.approx(0, abs=1)], 1)
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize("scenario", ["central_apnea", "obstructive_apnea"])
+@pytest.mark.parametrize("channels", [("flow",), ("ribcage", "abdomen")])
+def test_it_does_so_in_random_subjects(runtime_named, scenario, channels, seed):
+    delays_s, count = apnea_delays_s(runtime_named("native"), patient(scenario, 240, seed), channels)
+    assert (delays_s, count) == ([pytest.approx(0, abs=1)], 1)
+
+
+def test_it_sounds_from_power_on_and_ends_with_a_breath(any_runtime):
+    flow = np.concatenate([np.zeros(2500), signals_of(patient())["flow"][:1000]])
+    (on_s, *on), (off_s, *off) = alarms_of({"flow": flow}, any_runtime, patient="adult")
+    assert (on_s, on, off) == (20, ["apnea", "on"], ["apnea", "off"])
+    assert off_s == pytest.approx(25 + patient().breaths[0]["expiration_s"], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "params"),
+    [
+        ("adult", {}),
+        ("ventilated", {}),
+        ("infant", {"patient": "infant"}),
+        ("volume_control", {}),
+        ("stiff", {}),
+    ],
+)
+def test_a_well_patient_raises_none(scenario, params):
+    assert alarms_of(patient(scenario).signals, **params) == []
+
+
+@pytest.mark.parametrize(
+    ("top", "base", "expected"),
+    [(54, 0, []), (56, 0, ["etco2_high"]), (26, 0, []), (24, 0, ["etco2_low"]), (0, 0, ["etco2_low"])],
+)
+def test_end_tidal_co2(top, base, expected):
+    assert names_of(with_capnogram(lambda ml: np.where(ml > 150, top, base))) == expected
+
+
+@pytest.mark.parametrize(("base", "expected"), [(4.5, []), (5.5, ["fico2_high"])])
+def test_inspired_co2(base, expected):
+    assert names_of({"co2": with_capnogram(lambda ml: 32.0 * (ml > 150))["co2"] + base}) == expected
+
+
+def test_it_takes_three_breaths_to_begin_and_three_to_end():
+    signals = with_capnogram(lambda ml: 38.0 * (ml > 150), 20)
+    signals["co2"][950:1750] *= 2
+    assert alarms_of(signals) == []
+    signals["co2"][3350:4550] *= 2
+    assert [(round(time_s), state) for time_s, _, state in alarms_of(signals)] == [(46, "on"), (58, "off")]
+
+
+@pytest.mark.parametrize(
+    ("rate_bpm", "params", "expected"),
+    [
+        (5, {}, ["rate_low"]),
+        (6.5, {}, []),
+        (38, {}, []),
+        (42, {}, ["rate_high"]),
+        (42, {"patient": "infant"}, []),
+        (18, {"patient": "infant"}, ["rate_low"]),
+        (18, {"rate_high_bpm": 16}, ["rate_high"]),
+        (5, {"rate_low_bpm": 0}, []),
+    ],
+)
+def test_the_rate(rate_bpm, params, expected):
+    assert (
+        names_of({"flow": 30 * np.sin(2 * np.pi * rate_bpm * np.arange(6000) / 6000)}, **params) == expected
+    )
+
+
+def test_high_pressure_at_once_but_not_for_one_wild_sample():
+    signals = signals_of(patient("volume_control"), "flow", "pressure")
+    signals["pressure"][1000] = 90
+    signals["pressure"][2009:2012] = 41
+    assert alarms_of(signals) == [(20.2, "pressure_high", "on"), (30.2, "pressure_high", "off")]
+
+
+def test_disconnection_needs_a_ventilator_first():
+    signals = signals_of(patient("volume_control"), "flow", "pressure")
+    signals["pressure"][2000:4000] = 0.4
+    assert alarms_of(signals) == [(32, "disconnection", "on"), (40.1, "disconnection", "off")]
+    assert alarms_of(signals, disconnect_cmh2o=0) == []
+    signals["pressure"][100:2000] = 0
+    assert alarms_of(signals) == []
+
+
+def pulses(levels, first_s, seconds):
+    ticks = [levels[tick] for tick in range(round(10 * first_s), round(10 * (first_s + seconds)))]
+    return np.count_nonzero(np.diff(ticks) > 0)
+
+
+def test_each_priority_has_its_own_light_and_sound(runtime_named):
+    native = runtime_named("native")
+    signals = signals_of(patient("apnea", 110))
+    harness = Harness(native, signals).until(80, watch_panel=True)
+    assert (pulses(harness.lights, 10, 20), pulses(harness.sounds, 10, 20)) == (10, 0)
+    assert sum(harness.lights[tick] for tick in range(100, 300)) == 10
+    assert (pulses(harness.lights, 62, 12.1), pulses(harness.sounds, 62, 12.1)) == (30, 20)
+    harness = Harness(native, signals, etco2_high_mmhg=30).until(45, watch_panel=True)
+    assert (pulses(harness.lights, 20, 20.1), pulses(harness.sounds, 20, 20.1)) == (10, 6)
+    assert sum(harness.lights[tick] for tick in range(200, 400)) == 100
+    harness = Harness(native, signals)
+    harness.do("model('co2').status = bytes([0, 0, 0, 0, 6])")
+    harness.until(45, watch_panel=True)
+    assert (min(list(harness.lights.values())[5:]), pulses(harness.sounds, 5, 30.1)) == (1, 1)
+
+
+def test_a_sensor_that_never_warms_up_becomes_a_fault(runtime_named):
+    harness = Harness(runtime_named("native"), {"co2": np.zeros(19_000)})
+    harness.do("model('co2').status = bytes([0, 0, 0, 0, 6])")
+    assert harness.until(190).alarms("co2_sensor")[0][0] == pytest.approx(181, abs=1)
+
+
+@pytest.mark.parametrize("by", ["button", "command"])
+def test_a_silence_lasts_two_minutes_and_hides_no_new_alarm(runtime_named, by):
+    harness = Harness(runtime_named("native"), {"flow": np.zeros(19_000)}).until(25)
+    for time_s in (25, 160):
+        harness.until(time_s, watch_panel=True)
+        if by == "button":
+            harness.do("chip.state.levels[14] = 0")
+            harness.until(time_s + 0.3).do("chip.state.levels[14] = 1")
+        else:
+            harness.say(b"!silence\r")
+            harness.until(time_s + 0.3)
+    harness.until(170, watch_panel=True).fault("flow", "unplugged")
+    harness.until(175, watch_panel=True)
+    sounded_s = [tick / 10 for tick, on in harness.sounds.items() if on]
+    assert sounded_s[0] == pytest.approx(145.1, abs=0.2)
+    assert min(each for each in sounded_s if each > 160.3) == pytest.approx(171.2, abs=0.3)
+    assert pulses(harness.lights, 30, 10.1) == 25
+    assert harness.all("status")[30]["silence_s"] == pytest.approx(115, abs=1)
+
+
+def test_a_jammed_button_silences_nothing(runtime_named):
+    harness = Harness(runtime_named("native"), {"flow": np.zeros(3000)})
+    harness.do("chip.state.levels[14] = 0")
+    assert pulses(harness.until(30, watch_panel=True).sounds, 19, 6) == 10

@@ -1,0 +1,383 @@
+"""Seeded faults of sensors, of the host, of the power and of the firmware itself, on real MicroPython."""
+
+import random
+from array import array
+
+import numpy as np
+import pytest
+
+from eupnea.device import states
+from eupnea.device.sensor_channel import Track
+from eupnea.kernels.sensors import CELLS, NOW, WORD_OFFSET
+from eupnea_host.board.wiring import wiring_for
+from eupnea_host.model import settings
+from harnesses import Harness, virtual_wiring
+from helpers import SAMPLES, column, patient, signals_of
+from on_target import FAULT_INJECTOR
+
+GROUPS = {
+    "co2": ("co2", "flow"),
+    "flow": ("co2", "flow"),
+    "pressure": ("flow", "pressure"),
+    "ribcage": ("ribcage", "abdomen"),
+    "impedance": ("impedance",),
+}
+FAULTS = [
+    *((channel, kind) for channel in GROUPS for kind in ("unplugged", "stuck", "corrupt", "locked")),
+    ("flow", "line_low"),
+    ("pressure", "diagnostic"),
+    ("ribcage", "lead_off"),
+    ("impedance", "lead_off"),
+]
+TOLERANCE = {"flow": 2, "pressure": 5}
+
+
+def suffer(runtime, channel, kind, seed, wiring=None, **params):
+    dice = random.Random(f"{channel}{kind}{seed}")
+    began_s = round(dice.uniform(12, 16), 2)
+    ended_s = began_s + round(dice.uniform(3, 9), 2)
+    harness = Harness(runtime, signals_of(patient("ventilated"), *GROUPS[channel]), wiring, **params).until(
+        began_s
+    )
+    harness.fault(channel, kind)
+    harness.until(ended_s).fault(channel, "")
+    return harness.until(ended_s + 25), began_s, ended_s
+
+
+def check_survival(harness, channel, began_s, ended_s, tolerance):
+    (on_s, _, on), (off_s, _, off) = harness.alarms(f"{channel}_sensor")
+    assert (on, off) == ("on", "off")
+    assert began_s < on_s <= began_s + 2
+    # A Capnostat boots, an ADS1292R powers up for 1 s, and a belt must find its drive again.
+    assert ended_s < off_s < ended_s + {"co2": 17, "impedance": 3.5, "ribcage": 3.5}.get(channel, 3)
+    # Rows come from these samples alone, and every one that is given is true.
+    assert np.nanmax(harness.errors(channel, latest=2 * (channel == "co2"))) <= tolerance
+    assert not np.isnan(harness.samples(channel)[-700:]).any()
+    assert harness.all("status")[-1]["alarms"] == []
+    assert (harness.decoder.restarts, harness.all("error")) == (0, [])
+    marks_s = column(patient("ventilated").breaths, "expiration_s")
+    assert all(abs(marks_s - each["expiration_s"]).min() < 0.6 for each in harness.all("breath"))
+    assert harness.all("breath")[-1]["expiration_s"] > ended_s + 15
+
+
+@pytest.mark.parametrize(("channel", "kind"), FAULTS)
+def test_a_sensor_fails_and_is_restored(native, channel, kind):
+    for seed in range(3):
+        harness, began_s, ended_s = suffer(native, channel, kind, seed)
+        check_survival(harness, channel, began_s, ended_s, TOLERANCE.get(channel, 1))
+        for other in set(GROUPS[channel]) - {channel, "abdomen"}:
+            assert not harness.alarms(f"{other}_sensor")
+
+
+@pytest.mark.parametrize(
+    ("channel", "kind"), [("co2", "corrupt"), ("pressure", "locked"), ("impedance", "stuck")]
+)
+def test_the_same_with_a_boards_integers(micropython, channel, kind):
+    harness, began_s, ended_s = suffer(
+        micropython, channel, kind, 9, capnogram_model="fowler", lung_mechanics="off"
+    )
+    check_survival(harness, channel, began_s, ended_s, TOLERANCE.get(channel, 1))
+
+
+@pytest.mark.parametrize("kind", ["unplugged", "stuck"])
+def test_an_analogue_input_fails_and_is_restored(native, kind):
+    wiring = virtual_wiring('[co2]\ndriver = "adc"\npin = 26\n[flow]\ndriver = "sfm3300"\nsda = 4\nscl = 5')
+    entry = {"driver": "adc", "zero": 4096, "gain": 1 / 6}
+    harness, began_s, ended_s = suffer(native, "co2", kind, 0, wiring, calibration={"co2": entry})
+    check_survival(harness, "co2", began_s, ended_s, 6)
+
+
+def test_an_ads1292r_is_really_switched_off_and_is_given_time_to_come_up(native):
+    pins = "sck = 18\nmosi = 19\nmiso = 16\ncs = 17\npower = 6"
+    wiring = virtual_wiring('[impedance]\ndriver = "ads1292r"\n' + pins)
+    harness = Harness(native, signals_of(patient("ventilated"), "impedance"), wiring).until(1)
+    harness.do(
+        "m = model('impedance'); m.powers = set(); switch = m.set_power\n"
+        "m.set_power = lambda on: (m.powers.add(on), switch(on))"
+    )
+    harness.fault("impedance", "locked")
+    harness.until(4).fault("impedance", "")
+    assert harness.until(9).do("result = model('impedance').powers") == {False, True}
+    assert harness.errors("impedance")[-150:].max() <= 1
+
+
+def test_a_rare_bad_checksum_costs_only_its_own_sample(native):
+    harness = Harness(native, signals_of(patient("ventilated"))).until(2)
+    for channel in ("co2", "flow"):
+        harness.do(f"model({channel!r}).flips_in_1000 = 1")
+        harness.fault(channel, "corrupt")
+    harness.until(30)
+    for channel in ("co2", "flow"):
+        assert 3 <= np.isnan(harness.samples(channel)[200:]).sum() <= 40
+        assert np.nanmax(harness.errors(channel, latest=2)) <= 2
+    assert not harness.alarms()
+
+
+def test_a_sensor_that_is_absent_from_the_start_is_a_fault(native):
+    harness = Harness(native, signals_of(patient("ventilated"), "co2", "flow", "impedance"))
+    for channel in harness.channels:
+        harness.fault(channel, "unplugged")
+    began = {name: time_s for time_s, name, _ in harness.until(22).alarms()}
+    assert max(began["flow_sensor"], began["impedance_sensor"]) <= 2
+    assert began["co2_sensor"] < 10  # it may have been booting
+    assert began["apnea"] == pytest.approx(20, abs=0.1)
+    assert {harness.sensor(name)["state"] for name in harness.channels} == {"no_answer"}
+
+
+def test_a_quiet_sensor_on_a_still_patient_is_not_called_stuck(native):
+    signals = {name: np.round(x) for name, x in signals_of(patient("apnea", 110), "co2", "pressure").items()}
+    harness = Harness(native, signals)
+    harness.do("model('co2').noise_counts = model('pressure').noise_counts = 0")
+    assert [each[1:] for each in harness.until(100).alarms()] == [("apnea", "on"), ("apnea", "off")]
+
+
+@pytest.mark.parametrize("level", [0, 38, -20, None])
+@pytest.mark.parametrize(
+    "channels", [("co2",), ("flow",), ("co2", "flow", "impedance"), ("ribcage", "abdomen")]
+)
+def test_a_flat_signal_never_cancels_the_apnea_alarm(native, channels, level):
+    """In an apnea the sensors jump to a level and stay there, or freeze, and later come back."""
+    signals = signals_of(patient("apnea", 110), *channels)
+    for name in channels if level is not None else ():
+        signals[name][6400:7200] = signals[name][7500:7900] = level
+    harness = Harness(native, signals).until(64)
+    harness.do("for each in chip.state.models: each.noise_counts = 0")
+    for channel in channels if level is None else ():
+        harness.fault(channel, "stuck")
+    assert [state for *_, state in harness.until(85).alarms("apnea")] == ["on"]
+    assert not [each for each in harness.all("breath") if each["expiration_s"] > 45]
+
+
+def test_efforts_in_one_sensor_do_not_cancel_it_when_flow_dies(native):
+    simulation = patient("obstructive_apnea", 240, seed=2)
+    (apnea,) = simulation.script["apneas"]
+    assert apnea["length_s"] > 45
+    harness = Harness(native, signals_of(simulation, "flow", "impedance")).until(apnea["start_s"] + 22)
+    harness.fault("flow", "stuck")
+    harness.until(apnea["start_s"] + apnea["length_s"])
+    assert "impedance" in {each["source"] for each in harness.all("breath")}
+    assert [state for *_, state in harness.alarms("apnea")] == ["on"]
+
+
+def noise(dice):
+    """In bursts, each of which may begin with anything."""
+    loud = dice.random() < 0.05
+
+    def typed():
+        nonlocal loud
+        loud ^= dice.random() < (0.3 if loud else 0.04)
+        return (
+            dice.choice([b"", b"\x03", b"\x03\r", b"\x06", b"\n"]) + dice.randbytes(dice.randint(8, 60))
+            if loud
+            else b""
+        )
+
+    return typed
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("trouble", ["stops reading", "disconnects", "sends noise", "only sends noise"])
+def test_the_host_cannot_cost_a_sample_or_delay_an_alarm(native, trouble, seed):
+    signals = signals_of(patient("apnea", 110), "co2", "flow")
+    calm = Harness(native, signals)
+    for time_s in (5, 65, 70):
+        calm.until(time_s, watch_panel=True)
+    dice = random.Random(seed)
+    harness = Harness(native, signals).until(5, watch_panel=True)
+    if trouble == "disconnects":  # the port then takes all, and keeps none
+        harness.do("harness.usb.write = lambda data, first, count: count")
+    typed = {"sends noise": noise(dice), "only sends noise": lambda: dice.randbytes(200)}.get(trouble, bytes)
+    harness.until(65, typed, reading=trouble == "sends noise", watch_panel=True)
+    harness.do("harness.usb.typed = b''\nif 'write' in harness.usb.__dict__: del harness.usb.write")
+    harness.until(70, lambda: b"\r", watch_panel=True)
+    assert (harness.sounds, harness.lights) == (calm.sounds, calm.lights)
+    assert sum(harness.sounds.values()) > 10
+    ours, theirs = (each.all("status")[-1] | {"dropped_bytes": 0} for each in (harness, calm))
+    assert ours == theirs
+    assert [harness.sensor(name) for name in signals] == [calm.sensor(name) for name in signals]
+
+
+@pytest.mark.parametrize("typed", [b"\x03", b"\r\x03\r\x01", b"\r\x03\x03\r\x01"])
+def test_ctrl_c_gives_maintenance_and_the_watchdog_stays_fed(native, typed):
+    harness = Harness(native, signals_of(patient())).until(2)
+    harness.say(typed)
+    harness.until(2.6, watch_panel=True)
+    assert (harness.outcome, harness.messages[-1].kind) == ("k", "maintenance")
+    assert harness.do("result = harness.usb.typed, harness.usb.interrupt_byte") == (
+        typed[-1:] * (len(typed) > 1),
+        3,
+    )
+    assert (harness.lights[harness.at // 10], harness.sounds[harness.at // 10]) == (0, 0)
+    harness.do("for _ in range(600): chip.pass_time(chip.state.now_us + 100_000)")
+
+
+def test_a_hung_loop_is_reset_and_says_so(native):
+    harness = Harness(native, signals_of(patient())).until(12)
+    assert harness.all("board")[-1]["reset"] == "power_on"
+    harness.do("class Hung:\n def step(self): return False\nrig.loop = Hung()")
+    assert (harness.until(19.5).outcome, harness.until(21).outcome) == ("-", "r")
+    harness.start()
+    assert harness.until(25).all("board")[-1]["reset"] == "watchdog"
+
+
+@pytest.mark.parametrize("error", ["MemoryError", "ZeroDivisionError"])
+@pytest.mark.parametrize(
+    "victim", ["monitor.rows.capnogram.run", "link.row", "link.part", "monitor.belts.step", "link.apnea"]
+)
+def test_a_failing_analysis_stops_neither_samples_nor_alarms(native, victim, error):
+    signals = signals_of(patient("apnea", 110), "co2", "flow", "impedance")
+    harness = Harness(native, signals, etco2_high_mmhg=30).until(1)
+    harness.do(f"def fail(*_): raise {error}\nrig.loop.{victim} = fail")
+    harness.until(95)
+    assert error in harness.all("error")[0]["text"]
+    assert len(harness.all("error")) < 100
+    assert not np.isnan(harness.samples("flow")[100:]).any()
+    assert len(harness.samples("flow")) >= 9460
+    assert {name for _, name, _ in harness.alarms()} == {"analysis_error", "apnea", "etco2_high"}
+    assert harness.alarms("apnea")[0][0] == pytest.approx(
+        harness.all("breath")[8]["expiration_s"] + 20, abs=4.5
+    )
+    assert len(harness.all("row")) >= len(harness.all("breath")) - 2
+
+
+def test_a_full_heap_stops_neither_samples_nor_alarms(runtime_named):
+    harness = Harness(runtime_named("native"), signals_of(patient("apnea", 110)), etco2_high_mmhg=30).until(2)
+    harness.until(65, how=("feed_locked", "", "and_analyses"))
+    assert {"analysis_error", "apnea", "etco2_high"} == {name for _, name, _ in harness.alarms()}
+    assert len(harness.all("row")) == len(harness.all("breath")) > 5
+    assert not np.isnan(harness.samples("co2")[100:]).any()
+
+
+def test_a_channel_outlives_an_error_in_its_track():
+    track = Track("flow", memoryview(array("i", bytes(4 * CELLS))))
+    track.take(None)
+    assert track.state == states.FAULTY
+    for reading in range(100):
+        track.take(reading)
+    assert (track.state, track.cells[NOW]) == (states.OK, 99 + WORD_OFFSET)
+
+
+def test_a_board_that_cannot_start_sounds(native):
+    harness = Harness(native, signals_of(patient()))
+    harness.do(
+        "from eupnea import loop\ndef fail(*_): raise MemoryError\nrig.saved, loop.Loop = loop.Loop, fail"
+    )
+    try:
+        with pytest.raises(Exception, match="out of memory"):
+            harness.start()
+    finally:
+        harness.do("from eupnea import loop\nloop.Loop = harness.saved")
+    assert native.call(FAULT_INJECTOR, "panel") == "11"
+
+
+CUT = """
+from eupnea import slots
+harness.drive.writes, harness.drive.cut_at = 0, {write}
+try:
+    result = slots.store({data!r}, {{}})
+except PowerCut:
+    result = "cut"
+harness.drive.cut_at = -1
+"""
+
+
+def test_a_power_cut_at_every_write_of_an_upload(micropython):
+    harness = Harness(micropython, signals_of(patient(), "flow"))
+    old = b""
+    for name in ("version-1", "mechanics-1", "asthma-1"):
+        new = (SAMPLES / f"{name}.params").read_bytes()
+        before = harness.do("result = harness.drive.files")
+        write = 1
+        while harness.do(f"harness.drive.files = {before!r}\n" + CUT.format(write=write, data=new)) == "cut":
+            assert harness.do("from eupnea import slots\nresult = slots.load()[1]") == old
+            harness.start()
+            told = harness.until(harness.at / 100 + 0.1).all("status")[-1]["params"]
+            assert told == ("loaded" if old else "default" if write == 1 else "refused")
+            write += 1
+        assert write > 5
+        assert harness.do("from eupnea import slots\nresult = slots.load()[1], slots.previous()") == (
+            new,
+            old,
+        )
+        old = new
+
+
+def test_any_damage_to_the_newer_slot_leaves_the_older(native):
+    first, second = (settings.dump({"apnea_alarm_s": seconds}) for seconds in (15, 30))
+    harness = Harness(native, signals_of(patient(), "flow"))
+    loaded = harness.do(f"""
+from eupnea import slots
+slots.store({first!r}, {{}}); slots.store({second!r}, {{}})
+whole, result = harness.drive.files["params.a"], []
+for at in range(len(whole)):
+    for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :]):
+        harness.drive.files["params.a"] = damaged
+        result.append(slots.load())
+result = list(set(result))""")
+    assert loaded == [(1, first)]
+
+
+def test_the_released_slot_opens_whole_and_nothing_is_written_while_measuring(micropython):
+    harness = Harness(micropython, signals_of(patient("infant"), "flow"))
+    harness.do(f"harness.drive.files['params.b'] = {(SAMPLES / 'slot-1.bin').read_bytes()!r}")
+    harness.start()
+    harness.until(8, lambda: b"!silence\r")
+    assert (harness.all("board")[-1]["params_serial"], harness.all("status")[-1]["params"]) == (7, "loaded")
+    assert harness.alarms()[0][1:] == ("rate_high", "on")
+    assert harness.do("result = harness.drive.writes") == 0
+
+
+def test_damage_to_both_slots_is_an_alarm(native):
+    harness = Harness(native, signals_of(patient(), "flow"))
+    harness.do("harness.drive.files.update({'params.a': b'junk', 'params.b': b''})")
+    harness.start()
+    assert harness.until(3).all("status")[-1]["alarms"] == ["params_refused"]
+
+
+def test_a_board_whose_driver_will_not_load_sounds(native):
+    wiring = wiring_for(["flow"])
+    wiring.parts[0].pop("reversed")
+    with pytest.raises(Exception, match="KeyError"):
+        Harness(native, signals_of(patient(), "flow"), wiring)
+    assert native.call(FAULT_INJECTOR, "panel") == "11"
+
+
+def test_lost_samples_never_hide_high_co2_in_silence(native):
+    """A few leave the breath to be judged, and many are a fault, even in short spells."""
+    signals = signals_of(patient("ventilated"))
+    signals["co2"] *= 2
+    for lost, expected in ((4, "etco2_high"), (40, "etco2_high"), (85, "co2_sensor")):
+        gaps = {"co2": np.where(np.arange(6000) % 300 < lost, np.nan, signals["co2"])}
+        assert expected in [name for _, name, _ in Harness(native, signals | gaps).until(25).alarms()]
+
+
+def test_a_loose_analogue_lead_makes_no_breath(native):
+    signals = signals_of(patient(), "co2")
+    signals["co2"][1850:] = 0
+    entry = {"driver": "adc", "zero": 4096, "gain": 1 / 6}
+    wiring = virtual_wiring('[co2]\ndriver = "adc"\npin = 26')
+    harness = Harness(native, signals, wiring, calibration={"co2": entry}).until(30)
+    harness.fault("co2", "unplugged")
+    assert harness.until(42).all("breath")[-1]["expiration_s"] < 18.5
+    assert np.nanmax(harness.samples("co2")[1900:]) < 10
+    assert harness.alarms("co2_sensor")[0][0] < 32
+
+
+def test_pressure_beyond_the_sensors_range_is_high(native):
+    signals = signals_of(patient("ventilated"), "flow", "pressure")
+    signals["pressure"][1000:1020] = 200
+    assert Harness(native, signals).until(12).alarms()[0] == (
+        pytest.approx(10, abs=0.2),
+        "pressure_high",
+        "on",
+    )
+
+
+def test_after_stray_bytes_ctrl_c_must_come_twice(native):
+    harness = Harness(native, {"flow": np.zeros(10_000)})
+    for second, byte in enumerate(b"x\x03\x00\x03z\x03", 1):
+        harness.until(3 * second).say(bytes([byte]))
+    harness.until(25).say(b"\x03")
+    assert harness.until(26).outcome == "-"
+    harness.say(b"\x03")
+    assert harness.until(27).outcome == "k"

@@ -1,0 +1,142 @@
+"""The commands behind a recording: the parameters are sent, and a restart leaves the alarms alone."""
+
+import json
+
+import numpy as np
+import pytest
+
+from eupnea import learned
+from eupnea.config.params import with_defaults
+from eupnea.core.channels import NAMES
+from eupnea.monitor import Monitor
+from eupnea.protocol.link import Link
+from eupnea.protocol.outbox import LONGEST_LINE
+from eupnea_host.model import settings
+from eupnea_host.recording.frames import from_signals
+from eupnea_host.recording.sidecar import Sidecar
+from eupnea_host.runtime.replay import replay
+from harnesses import Harness
+from helpers import SAMPLES, column, fields_of, patient, signals_of
+from on_target import FAULT_INJECTOR
+
+BELTS = ("ribcage", "abdomen")
+
+
+def restarted_at(harness, *times_s, **options):
+    for time_s in times_s:
+        harness.until(time_s, **options).command("restart")
+    return harness
+
+
+def longest_gap(simulation):
+    marks_s = column(simulation.breaths, "expiration_s")
+    k = np.argmax(np.diff(marks_s))
+    return marks_s[k], marks_s[k + 1]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "seed", "channels"),
+    [
+        ("apnea", 1, ("flow",)),  # with a strong heartbeat
+        ("apnea", 1, ("co2",)),
+        ("apnea", 1, ("impedance",)),
+        ("obstructive_apnea", 1, BELTS),
+    ],
+)
+def test_an_apnea_alarms_on_time_and_until_a_real_breath(native, scenario, seed, channels):
+    simulation = patient(scenario, 110 if scenario == "apnea" else 240, seed)
+    last_s, next_s = longest_gap(simulation)
+    assert next_s - last_s > 40
+    harness = restarted_at(Harness(native, signals_of(simulation, *channels)), last_s + 4, last_s + 22)
+    (on_s, *on), (off_s, *off) = harness.until(next_s + 8).alarms()
+    assert len(harness.all("restarted")) == 2
+    assert (on, off) == (["apnea", "on"], ["apnea", "off"])
+    assert on_s == pytest.approx(last_s + 20, abs=1)
+    assert next_s <= off_s < next_s + 4
+
+
+@pytest.mark.parametrize(
+    ("changes", "channels", "params"),
+    [
+        ({"rate_bpm": 7}, BELTS, {}),  # one missed breath would be an apnea
+        ({"name": "infant"}, ("flow",), {"apnea_alarm_s": 16, "rate_high_bpm": 80}),  # a survey would be one
+        ({}, ("co2", "flow"), {"rate_low_bpm": 11}),
+    ],
+)
+def test_no_false_alarm_comes_of_it(native, changes, channels, params):
+    simulation = patient(seconds=80, **changes)
+    harness = Harness(native, signals_of(simulation, *channels), **params)
+    restarted_at(harness, 26, 37.3, 48.9, 60.1).until(80)
+    assert (len(harness.all("restarted")), harness.alarms()) == (4, [])
+
+
+def test_a_silence_lasts_even_if_both_commands_come_at_once(native):
+    harness = Harness(native, {"flow": np.zeros(1200)}, apnea_alarm_s=5).until(6, watch_panel=True)
+    assert any(harness.sounds.values())
+    harness.say(b"!silence\r!restart\r")
+    harness.until(12, watch_panel=True)
+    assert len(harness.all("restarted")) == 1
+    assert not any(sound for tick, sound in harness.sounds.items() if tick > 63)
+    assert (harness.all("status")[-1]["alarms"], harness.all("status")[-1]["silence_s"]) == (["apnea"], 115)
+
+
+def test_the_samples_go_on_and_the_heap_does_not_grow(native):
+    harness = Harness(native, patient("ventilated", 16).signals)
+    used = []
+    for time_s in range(4, 15):
+        restarted_at(harness, time_s).until(time_s + 0.9)
+        used.append(harness.do("import gc; gc.collect(); result = gc.mem_alloc()"))
+    assert len(harness.all("restarted")) == 11
+    assert min(used[-3:]) < min(used[1:4]) + 2000
+    assert np.diff(column(harness.all("samples"), "index")).tolist() == [10] * (
+        len(harness.all("samples")) - 1
+    )
+    assert (
+        harness.do(
+            "result = [m for m in sys.modules if m.endswith(('errands', 'learned', '.params', 'building'))]"
+        )
+        == []
+    )
+
+
+@pytest.mark.parametrize("name", [None, "trained-1.params"])
+def test_it_sends_the_parameters_in_force(native, name):
+    chosen = settings.read(SAMPLES / name) if name else {}
+    harness = Harness(native, {"flow": np.zeros(300)}, **chosen).until(1)
+    harness.command("params")
+    pieces = harness.until(3).all("params")
+    data = b"".join(bytes.fromhex(piece["text"] or "") for piece in pieces)
+    assert data == (settings.dump(chosen) if name else b"")
+    assert (pieces[-1], harness.decoder.lost_lines) == ({"at": len(data), "text": None}, 0)
+
+
+def test_without_its_parameters_it_declines_and_goes_on(native):
+    harness = Harness(native, signals_of(patient(), "flow"), patient="adult").until(5)
+    harness.do("harness.drive.files['params.b'] = harness.drive.files['params.b'][:-9]")
+    restarted_at(harness, 5).until(17)
+    assert ([each["code"] for each in harness.all("error")], harness.all("restarted")) == (["no_restart"], [])
+    assert (column(harness.all("breath"), "id").tolist(), harness.alarms()) == ([1, 2, 3, 4], [])
+
+
+def test_a_failure_to_rebuild_sounds_until_the_watchdog_resets(runtime_named, monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    harness = Harness(runtime_named("cpython"), {"flow": np.zeros(300)}).until(2)
+    monkeypatch.setattr("eupnea.monitor.RowMaker", fail)
+    with pytest.raises(MemoryError):
+        restarted_at(harness, 2).until(3)
+    assert harness.runtime.call(FAULT_INJECTOR, "panel") == "11"
+    wait = "try: chip.pass_time(chip.state.now_us + 8_100_000)\nexcept chip.Reset as e: result = e.args"
+    assert harness.do(wait) == (harness.do("result = chip.WDT_RESET"),)
+
+
+@pytest.mark.parametrize("number", [-(1 << 29), 0, 1 << 29])
+def test_whatever_a_file_says_was_learned_is_safe_and_fits_a_line(runtime_named, number):
+    monitor = Monitor(NAMES, with_defaults({}), Link(None, NAMES), 0)
+    known = dict.fromkeys(learned.gather(monitor), number)
+    recording = from_signals(patient("ventilated", 16).signals)
+    recording.sidecar = Sidecar(learned={0.0: known})
+    assert fields_of(replay(runtime_named("cpython"), recording), "error") == []
+    learned.restore(monitor, known)
+    assert len(json.dumps(learned.gather(monitor), separators=" =").replace('"', "")) < LONGEST_LINE - 60

@@ -1,0 +1,261 @@
+from array import array
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import least_squares
+from scipy.special import erf, expit
+
+from eupnea.core.solver import solve_lower, solve_transposed
+from eupnea.kernels.curve import mean_by_volume
+from eupnea.kernels.lookup import fixed_line
+from eupnea.kernels.sugeno import products
+from eupnea.measure.capnogram.curve import Curve
+from eupnea.measure.capnogram.derived import SmoothModel
+from eupnea.measure.capnogram.m3 import EDGE_WIDTHS, M3, axes
+from helpers import column, curve_of, logistic, patient, rows_of, signals_of, with_capnogram
+
+STEPS = np.arange(64.0)
+
+
+def fitted(values):
+    model = M3(curve := curve_of(values))
+    list(model.fit())
+    return curve, model
+
+
+def derived(function, centre, width):
+    model = SmoothModel(Curve())
+    model.curve.centre, model.curve.width = centre, width
+    model.values = lambda steps: function(steps).astype(np.float32)
+    list(model.derive())
+    return model
+
+
+def takagi_sugeno(curve, parameters):
+    """The model again, from its definition, in 64-bit floats."""
+    offset = STEPS - curve.centre
+    axes = [offset / 64, offset / curve.width / 4, offset / 64]
+    axes += [offset / curve.width - centre for centre in EDGE_WIDTHS]
+    lines = np.array(
+        [level + slope * axis for (level, slope), axis in zip(parameters.reshape(7, 2), axes, strict=True)]
+    )
+    edges = expit(lines[3:])
+    return np.average(lines[:3], axis=0, weights=[edges[0], edges[1] * edges[2], edges[3]])
+
+
+@given(st.integers(0, 2**32), st.integers(30, 1500))
+def test_steps_of_volume_match_a_fine_integral(seed, count):
+    rng = np.random.default_rng(seed)
+    outward = rng.integers(500, 3000, count)
+    co2 = np.cumsum(rng.integers(0, 8000 // count, count))
+    flow_ring, co2_ring = (np.roll(np.resize(32768 + x, 2048), 2000).tolist() for x in (7 - outward, co2))
+    means = array("H", bytes(128))
+    mean_by_volume(means, flow_ring, 2000, co2_ring, 2000 << 8, count, 7, int(outward.sum()))
+    fine = (np.arange(64_000) + 0.5) / 64_000 * outward.sum()
+    expected = np.interp(fine, np.cumsum(outward) - outward / 2, co2).reshape(64, -1).mean(axis=1)
+    assert np.array(means) - 32768.0 == pytest.approx(expected, abs=2)
+
+
+def test_air_that_goes_back_in_is_not_counted_twice():
+    outward = np.repeat([100, -100, 100, 100], [64, 10, 10, 64])
+    co2 = np.repeat([1000, 0, 0, 1000, 1000], [64, 10, 8, 2, 64])
+    means = array("H", bytes(128))
+    mean_by_volume(means, (32768 - outward).tolist(), 0, [*(32768 + co2), 0], 0, 148, 0, 12800)
+    assert set(means) == {33768}
+
+
+def test_the_integer_model_and_its_derivatives_match_floats():
+    curve, model = fitted(logistic(8 * STEPS))
+    parameters = model.parameters.astype(float)
+    model._differentiate(14, [fixed_line(*axis, 2**20) for axis in axes(curve.centre, curve.width)])
+    rows = (np.array(model._rows).reshape(15, 64) - 32768.0) / 16384
+    target = (np.array(curve.words) - 32768.0) / 16384
+    assert target - rows[0] == pytest.approx(takagi_sugeno(curve, parameters), abs=3e-4)
+    assert model.values(STEPS) == pytest.approx(takagi_sugeno(curve, parameters), abs=1e-5)
+    for k, nudge in enumerate(1e-6 * np.eye(14)):
+        numeric = (takagi_sugeno(curve, parameters + nudge) - takagi_sugeno(curve, parameters - nudge)) / 2e-6
+        assert rows[1 + k] == pytest.approx(numeric, abs=2e-3), k
+    assert np.array(model._sums_q22).reshape(15, 15) / 2**22 == pytest.approx(rows @ rows.T, abs=1e-5)
+
+
+@given(st.integers(0, 2**32), st.integers(0, 64))
+def test_products_pass_over_nothing_but_zeros(seed, count):
+    rng = np.random.default_rng(seed)
+    first, stop = rng.integers(-20, 85, (2, 15, 1))
+    rows = rng.integers(-32768, 32768, (15, 64)) * (first <= STEPS) * (stop > STEPS)
+    products((rows + 32768).ravel().tolist(), count, sums := [-1] * 225, 15)
+    assert np.reshape(sums, (15, 15)) == pytest.approx(rows[:, :count] @ rows[:, :count].T / 64, abs=32)
+
+
+def excess_cost(curve):
+    """The cost of M3's fit, over that of SciPy's."""
+    list((model := M3(curve)).fit())
+    target = (np.array(curve.words) - 32768.0) / 16384
+
+    def residuals(parameters):
+        held = np.linalg.cholesky(model._stiffness_q22 / 2**22).T @ (parameters - model._prior)
+        return np.append((target - takagi_sugeno(curve, parameters))[: curve.count], held)
+
+    best = least_squares(residuals, model._prior.astype(float))
+    return (residuals(model.parameters.astype(float)) ** 2).sum() / (2 * best.cost)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_fit_comes_near_scipys_optimum(seed):
+    rng = np.random.default_rng(seed)
+    values = 38 * (1 - np.exp(-((STEPS / rng.uniform(15, 28)) ** 5))) + STEPS / 20 + rng.normal(0, 0.2, 64)
+    assert excess_cost(curve_of(values)) < 1.2
+
+
+@pytest.mark.parametrize(("middle_ml", "width_ml"), [(185, 22), (215, 22), (230, 12), (245, 9)])
+def test_a_step_that_overshoots_neither_ends_the_fit_nor_uses_it_up(middle_ml, width_ml):
+    assert excess_cost(curve_of(logistic(8 * STEPS, middle_ml, width_ml, 40))) < 1.1
+
+
+def test_the_solver_matches_numpy():
+    rng = np.random.default_rng(0)
+    rows, right = rng.normal(size=(14, 64)), rng.normal(size=14)
+    expected = np.linalg.solve(rows @ rows.T + np.eye(14), right)
+    lower = np.linalg.cholesky(rows @ rows.T + np.eye(14))
+    assert solve_transposed(lower, solve_lower(lower, right)) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("function", "bend_widths"),
+    [(expit, np.log(5 + 2 * np.sqrt(6))), (lambda x: erf(x / np.sqrt(2) / 1.5), 1.5 * np.sqrt(3))],
+)
+def test_points_a_and_b_are_where_calculus_puts_them(function, bend_widths):
+    model = derived(lambda steps: function((steps - 20.3) / 2), 19.6, 2.2)
+    assert model.interface == pytest.approx(20.3, abs=0.02)
+    assert model.phase_2_slope == pytest.approx((function(1e-4) - function(0)) / 2e-4, rel=0.01)
+    assert model.bend == pytest.approx(20.3 + 2 * bend_widths, abs=0.4)
+
+
+def test_s3_and_paco2_are_read_in_the_middle_of_phase_3():
+    model = derived(lambda steps: expit((steps - 15) / 1.5) + (steps / 100) ** 3, 15, 1.5)
+    middle_third = np.linspace(model.bend, 63.5, 28)[9:19]
+    assert model.phase_3_slope == pytest.approx(np.mean(3e-6 * middle_third**2), rel=2e-3)
+    assert model.alveolar == pytest.approx(1 + (middle_third.mean() / 100) ** 3, rel=1e-4)
+
+
+@pytest.mark.parametrize(("middle_ml", "width_ml", "mmhg_per_l"), [(150, 15, 10), (90, 9, 0), (220, 20, 30)])
+def test_a_known_curve_gives_its_dead_space_and_slope(middle_ml, width_ml, mmhg_per_l):
+    row = rows_of(with_capnogram(lambda ml: logistic(ml, middle_ml, width_ml, mmhg_per_l)))[2]
+    fine_ml = np.arange(0, 500, 0.01)
+    steepest_ml = fine_ml[np.argmax(np.diff(logistic(fine_ml, middle_ml, width_ml, mmhg_per_l)))]
+    assert row["vdaw_ml"] == pytest.approx(steepest_ml, rel=0.03)
+    assert row["s3_mmhg_per_l"] == pytest.approx(mmhg_per_l, abs=0.5, rel=0.1)
+    assert row["fit_mse"] < 0.02
+
+
+def test_the_error_is_in_mmhg_squared_over_the_whole_expiration():
+    """A drop in the last 15 mL is left out of the fit, but not out of its error."""
+    signals = with_capnogram(lambda ml: logistic(ml) - 8 * (ml > 500 * 62 / 64))
+    row = rows_of(signals)[2]
+    assert row["s3_mmhg_per_l"] == pytest.approx(10, abs=1)
+    assert row["fit_mse"] == pytest.approx(8**2 * 2 / 64, rel=0.2)
+
+
+@pytest.mark.parametrize(("name", "bias"), [("adult", 0.02), ("ventilated", 0.035), ("infant", 0.05)])
+def test_the_simulated_patients(name, bias):
+    simulation = patient(name, 120)
+    rows = rows_of(signals_of(simulation))[:-1]
+    truth = simulation.breaths[: len(rows)]
+    assert not np.isnan(column(rows, "vdaw_ml")).any()
+    assert column(rows, "vdaw_ml").mean() == pytest.approx(column(truth, "vdaw_ml").mean(), rel=bias)
+    assert column(rows, "s3_mmhg_per_l").mean() == pytest.approx(
+        column(truth, "s3_mmhg_per_l").mean(), rel=0.15
+    )
+
+
+def identical(name, seconds, **changes):
+    """The target's breaths: one noise-free curve, and 0.5 mmHg of noise."""
+    still = {"variability": 0, "heartbeat_ml": 0, "co2_noise_mmhg": 0.5, "co2_response_s": 0}
+    simulation = patient(name, seconds, **still | changes)
+    rows = rows_of(signals_of(simulation))[:-1]
+    return [(column(rows, key), simulation.breaths[-2][key]) for key in ("vdaw_ml", "s3_mmhg_per_l")]
+
+
+@pytest.mark.parametrize("name", ["typical", "obstructive", "embolic", "infant"])
+def test_identical_noisy_breaths_are_steady_and_true(name):
+    (vdaw_ml, true_ml), (s3, true_s3) = identical(name, 300)
+    assert vdaw_ml.mean() == pytest.approx(true_ml, rel=0.04)
+    assert s3.mean() == pytest.approx(true_s3, rel=0.1)
+    # An infant's plateau is a dozen samples that rise by about the noise.
+    most_vdaw, most_s3 = (0.012, 0.5) if name == "infant" else (0.0095, 0.11)
+    assert vdaw_ml.std(ddof=1) / vdaw_ml.mean() <= most_vdaw
+    assert s3.std(ddof=1) / s3.mean() <= most_s3
+
+
+@pytest.mark.parametrize("name", ["typical", "obstructive", "embolic", "infant"])
+def test_every_dead_space_is_true_with_co2_a_quarter_of_a_second_late(name):
+    (vdaw_ml, true_ml), _ = identical(name, 60, co2_delay_s=0.25)
+    assert np.isnan(vdaw_ml[:2]).all()
+    assert vdaw_ml[2:] == pytest.approx(true_ml, rel=0.08)
+
+
+def test_the_very_next_breath_shows_a_step_in_dead_space():
+    rows = rows_of(signals_of(patient("step", 75, co2_noise_mmhg=0.5)))
+    after = next(k for k, row in enumerate(rows) if row["expiration_s"] > 61)
+    assert column(rows[after - 1 : after + 1], "vdaw_ml") == pytest.approx([150, 200], abs=5)
+
+
+def test_a_raised_baseline_is_fitted_and_flagged():
+    raised, plain = (rows_of(signals_of(patient(name, 30)))[4] for name in ("rebreathing", "typical"))
+    assert (raised["flags"], raised["withheld"], plain.get("flags")) == (["rebreathing"], [], None)
+    assert raised["vdaw_ml"] == pytest.approx(plain["vdaw_ml"], rel=0.02)
+    assert raised["bohr_ratio"] == pytest.approx(plain["bohr_ratio"], abs=0.01)
+
+
+def test_a_short_plateau_is_flagged():
+    assert rows_of(with_capnogram(lambda ml: logistic(ml, 330, 25)))[3]["flags"] == ["short_plateau"]
+
+
+def test_each_breath_is_fitted_alone():
+    mixed, other = with_capnogram(logistic), with_capnogram(lambda ml: logistic(ml, 220))
+    mixed["co2"][850:1250] = other["co2"][850:1250]
+    assert rows_of(mixed)[2]["vdaw_ml"] == rows_of(other)[2]["vdaw_ml"]
+    assert rows_of(mixed)[3]["vdaw_ml"] == rows_of(with_capnogram(logistic))[3]["vdaw_ml"]
+
+
+def test_micropython_agrees_with_cpython(micropython, runtime_named):
+    signals = signals_of(patient(seconds=30))
+    here, there = rows_of(signals), rows_of(signals, micropython)
+    for key in (
+        "start_s",
+        "expiration_s",
+        "vti_ml",
+        "vte_ml",
+        "etco2_mmhg",
+        "fico2_mmhg",
+        "fowler_vdaw_ml",
+        "vco2_ml_min",
+        "co2_shift_ms",
+    ):
+        np.testing.assert_allclose(column(there, key), column(here, key), atol=0.11)
+    if "needs_ulab" in there[0]["withheld"]:
+        assert micropython is runtime_named("native")
+        assert np.isnan(column(there, "vdaw_ml")).all()
+    else:
+        for key in ("vdaw_ml", "point_b_ml", "s2_mmhg_per_l", "paco2_mmhg", "bohr_ratio", "va_l_min"):
+            np.testing.assert_allclose(column(there, key), column(here, key), rtol=0.005)
+        np.testing.assert_allclose(column(there, "s3_mmhg_per_l"), column(here, "s3_mmhg_per_l"), atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("curve", "reason"),
+    [
+        (lambda ml: 0 * ml, "co2_flat"),
+        (lambda ml: logistic(ml, 490, 30), "no_plateau"),
+        (lambda ml: ml / 14, "no_phase_1"),
+        (lambda ml: 38 + 0 * ml, "co2_flat"),
+        (lambda ml: 38 * (1 - np.exp(-ml / 30)), "no_phase_1"),
+        (lambda ml: logistic(ml) - 14 * (abs(ml - 300) < 25), "poor_fit"),
+    ],
+)
+def test_a_curve_without_the_three_phases_gives_a_reason_and_no_number(curve, reason):
+    row = rows_of(with_capnogram(curve))[2]
+    assert reason in row["withheld"]
+    assert not {"vdaw_ml", "s3_mmhg_per_l"} & set(row)

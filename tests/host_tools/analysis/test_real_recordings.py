@@ -1,0 +1,173 @@
+"""The targets on real recordings, which the project does not carry."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from eupnea.config import params
+from eupnea.measure.capnogram.m3 import M3
+from eupnea_host.methods.capnogram.comparison import measure, summarise
+from eupnea_host.methods.capnogram.expirations import collect
+from eupnea_host.methods.capnogram.models import Lma
+from eupnea_host.model.breath_table import LPC
+from eupnea_host.model.scoring import pooled, read_truth, score
+from eupnea_host.model.settings import Settings, dump
+from eupnea_host.recording.frames import open_recording
+from eupnea_host.recording.names import expand, truth_path
+from eupnea_host.runtime.replay import replay
+from helpers import breath_times, exact_lpc, quick_runtime, real_recordings, require, rows_of, values_of
+
+HARD_CASES = ("0029", "0031", "0032")
+
+
+def rows_in(folder):
+    return [
+        row
+        for path in sorted(Path(folder).iterdir())
+        for row in csv.DictReader(path.read_text().splitlines())
+    ]
+
+
+def test_lpc_of_real_capnograms_is_exact_and_seldom_withheld():
+    rows = []
+    for path in expand([real_recordings("capnobase")]):
+        with open_recording(path) as recording:
+            samples = next(recording.blocks(12_000))[:, 0]
+        rows += (own := rows_of({"co2": samples / 100}))
+        for row in (row for row in own[::3] if "lpc1" in row):
+            window = samples[round(100 * row["lpc_start_s"]) :][:500].tolist()
+            assert values_of(row, LPC) == pytest.approx(exact_lpc(window), abs=1e-6)
+    assert len(rows) > 400
+    assert all("lpc1" in row for row in rows if row["expiration_s"] <= 115)
+    assert np.mean(["shape1" in row for row in rows]) >= 0.95
+
+
+def test_dead_space_on_ulab_and_on_float32(eupnea):
+    require("ulab")
+    eupnea("params", "--set", "capnogram_shape=off", "-o", "quick.params")
+    for runtime in ("ulab", "cpython"):
+        flags = ("--runtime", runtime, "--params", "quick.params", "-o", runtime)
+        assert eupnea("analyze", real_recordings("volumetric"), *flags)[0] == 0
+    there, here = rows_in("ulab"), rows_in("cpython")
+    assert [row["expiration_s"] for row in there] == [row["expiration_s"] for row in here]
+    assert np.mean([bool(row["vdaw_ml"] and row["s3_mmhg_per_l"]) for row in there]) >= 0.85
+    assert all(row["withheld"] for row in there if not row["vdaw_ml"])
+    pairs = [(a["vdaw_ml"], b["vdaw_ml"]) for a, b in zip(there, here, strict=True)]
+    assert np.median([abs(float(a) - float(b)) for a, b in pairs if a and b]) <= 1
+    whole = list(csv.DictReader(Path("ulab/002_002.csv").read_text().splitlines()))[
+        :-1
+    ]  # the last is cut short
+    assert len(whole) > 10
+    assert all(row["vdaw_ml"] for row in whole)
+
+
+def test_breaths_from_co2_alone(eupnea):
+    eupnea("params", "--set", "capnogram_shape=off", "-o", "quick.params")
+    output = eupnea(
+        "evaluate", "breaths", real_recordings("capnobase"), "--params", "quick.params", "--json"
+    )[1]
+    *files, whole = map(json.loads, output.splitlines())
+    assert whole["marked"] == 1809
+    assert whole["error_percent"] <= 1
+    easy = [each for each in files if not Path(each["file"]).name.startswith(HARD_CASES)]
+    assert sum(each["false"] + each["missed"] for each in easy) <= 0.003 * sum(
+        each["marked"] for each in easy
+    )
+
+
+def test_m3_fits_closely_and_better_than_fa_lma():
+    quick = {"capnogram_shape": "off"}
+    chosen = Settings(params.with_defaults(quick), dump(quick))
+    expirations = collect({path: path.name for path in expand([real_recordings("volumetric")])}, chosen)
+    m3, lma = (summarise([measure(model, each, 5) for each in expirations]).mse_median for model in (M3, Lma))
+    assert m3 <= 0.1
+    assert m3 < lma
+
+
+def test_compressions_give_no_dead_space_and_the_breaths_between_them_do(eupnea):
+    lines = eupnea("analyze", real_recordings("artefacts"), "--json")[1].splitlines()
+    rows = [json.loads(line) for line in lines]
+    compressed = [row for row in rows if 9 < row["expiration_s"] < 97 or 141 < row["expiration_s"] < 197]
+    assert len(compressed) > 20
+    assert all("compressions" in row["withheld"] and row["etco2_mmhg"] for row in compressed)
+    assert not any(row["vdaw_ml"] or row["vtco2_ml"] or row["fowler_vdaw_ml"] for row in compressed)
+    clean = [row for row in rows if 198 < row["expiration_s"] < 230]
+    assert len(clean) == 5
+    assert np.ptp([row["vdaw_ml"] for row in clean]) < 0.1 * clean[0]["vdaw_ml"]
+    assert all(300 <= row["co2_delay_ms"] <= 400 for row in clean)
+
+
+def test_breaths_from_impedance_alone(runtime_named):
+    scores = {}
+    for path in expand([real_recordings("impedance")]):
+        with open_recording(path) as recording:
+            found_s = breath_times(replay(runtime_named(quick_runtime()), recording))
+        scores[path.name] = score(found_s, read_truth(truth_path(path)))
+    assert pooled(list(scores.values())).marked == 3398
+    assert pooled(list(scores.values())).error_percent <= 3.5
+    assert pooled([each for name, each in scores.items() if "0048" not in name]).error_percent <= 2.6
+
+
+def test_an_infants_pauses_hold_almost_no_breaths(eupnea):
+    folder = real_recordings("belts")
+    flags = ("--patient", "infant", "--runtime", quick_runtime(), "--json")
+    output = eupnea("analyze", folder / "infant.csv.gz", *flags)[1]
+    times_s = np.array([json.loads(line)["expiration_s"] for line in output.splitlines()])
+    patterns = json.loads((folder / "infant.truth.json").read_text())["patterns"]
+
+    def rate_bpm(pattern):
+        spans = [(first, last) for first, last, name in patterns if name == pattern]
+        return (
+            60 * sum(np.sum((a < times_s) & (times_s < b)) for a, b in spans) / sum(b - a for a, b in spans)
+        )
+
+    assert 10 * rate_bpm("pause") < rate_bpm("synchronous") > 40
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "breaths"),
+    [
+        ("pb840.txt", [], 16),  # its own BS lines
+        ("servo_u.txt", [], 16),  # its own triggers
+        ("labchart.txt", ["--channel", "flow=Flow BIS"], 17),  # its own EXPI comments
+        ("bidmc.csv", [], 22),
+        ("space_aligned.dat", ["--channel", "flow=net_flow:mL/s"], None),
+    ],
+)
+def test_exports_give_their_breaths(eupnea, name, flags, breaths):
+    status, output, errors = eupnea("analyze", real_recordings("formats") / name, "--json", *flags)
+    rows = [json.loads(line) for line in output.splitlines()]
+    assert status == 0
+    assert "reversed" not in errors
+    assert len(rows) == pytest.approx(breaths, abs=1) if breaths else len(rows) > 5
+    if name == "pb840.txt":
+        assert np.median([row["plateau_cmh2o"] for row in rows if row["plateau_cmh2o"]]) == pytest.approx(
+            21.1, abs=1
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "frames"),
+    [("03700181.hea", ["impedance"], 60_000), ("defibrillator_co2.csv.bz2", ["co2_mmhg"], 60_000)],
+)
+def test_long_exports_open_with_no_flags(name, columns, frames):
+    with open_recording(real_recordings("formats") / name) as recording:
+        assert (len(next(recording.blocks(frames))), recording.columns) == (frames, columns)
+    assert recording.rate_hz == pytest.approx(125)
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("sleep.edf", '"Resp oro-nasal" is sampled at 1 Hz, too slow'),
+        ("labchart.txt", "--channel 'flow=Flow BIS'"),
+        ("space_aligned.dat", "--channel flow=net_flow:mL/s"),
+    ],
+)
+def test_an_export_that_says_too_little_is_told_what_it_lacks(eupnea, name, said):
+    status, _, errors = eupnea("analyze", real_recordings("formats") / name)
+    assert status
+    assert said in errors
