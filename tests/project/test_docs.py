@@ -5,8 +5,8 @@ import re
 
 from eupnea.config import params
 from eupnea.core import columns, flags, reasons, verdicts
+from eupnea.core.alarm_codes import ALARM_NAMES
 from eupnea.core.channels import FEATURES
-from eupnea.detect.alarms import ALARM_NAMES
 from eupnea.device.states import STATE_NAMES
 from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.parts import PARTS
@@ -14,8 +14,8 @@ from eupnea_host.board.watch import REMEDIES
 from eupnea_host.board.wiring import wire
 from eupnea_host.cli.arguments import build_parser
 from eupnea_host.methods.breaths.rejected import VERDICTS
-from eupnea_host.model.apneas import EVENT_COLUMNS, EVIDENCE
 from eupnea_host.model.breath_table import COLUMNS, FLAGS, LPC, REASONS, SHAPE
+from eupnea_host.model.events import EVENT_COLUMNS, EVIDENCE
 from eupnea_host.model.protocol import Decoder
 from eupnea_host.simulator.scenarios import SCENARIOS
 from helpers import ROOT

@@ -3,6 +3,7 @@
 Nothing here allocates after construction. A tick is one block, or 0.1 s.
 """
 
+from eupnea.core.alarm_codes import ALARM_NAMES
 from eupnea.core.breath import UNKNOWN, Breath
 from eupnea.core.channels import BLOCK_FRAMES, MEAN_SAMPLES, NAMES, NO_SAMPLE, RATE_HZ
 from eupnea.core.compat import TYPE_CHECKING, const, ptr32
@@ -13,26 +14,7 @@ if TYPE_CHECKING:
     from eupnea.protocol.link import Link
     from eupnea.signals.ring import Ring
 
-# An alarm is its place here, and a set of alarms has a bit for each.
-ALARM_NAMES = (
-    b"apnea",
-    b"pressure_high",
-    b"disconnection",
-    b"etco2_high",
-    b"etco2_low",
-    b"fico2_high",
-    b"rate_high",
-    b"rate_low",
-    b"co2_sensor",
-    b"flow_sensor",
-    b"pressure_sensor",
-    b"ribcage_sensor",
-    b"abdomen_sensor",
-    b"impedance_sensor",
-    b"sensor_starting",
-    b"analysis_error",
-    b"params_refused",
-)
+# Each one's place in ALARM_NAMES
 _APNEA = const(0)
 _PRESSURE_HIGH = const(1)
 _DISCONNECTION = const(2)
@@ -45,8 +27,6 @@ _FIRST_SENSOR = const(8)
 _SENSOR_STARTING = const(14)
 _ANALYSIS_ERROR = const(15)
 _PARAMS_REFUSED = const(16)
-HIGH_ALARMS = const(0x0007)
-MEDIUM_ALARMS = const(0x3FF8)
 
 _BREATHS = const(3)  # beyond a limit, more than within it, to begin an alarm
 _GAP_TICKS = const(10)
@@ -55,10 +35,6 @@ _HOLD_TICKS = const(100)  # so that an alarm that each breath renews does not fl
 _VENTILATED_TICKS = const(30)  # more than a fit of coughing
 _DISCONNECTED_TICKS = const(120)  # longer than an expiration at 4 a minute
 _SILENCE_TICKS = const(1200)
-
-
-def priority(alarm: int) -> bytes:
-    return b"high" if HIGH_ALARMS >> alarm & 1 else b"medium" if MEDIUM_ALARMS >> alarm & 1 else b"low"
 
 
 class Alarms:

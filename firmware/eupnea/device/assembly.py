@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from eupnea.device.bedside import Bedside
     from eupnea.device.drivers.driver import Driver
-    from eupnea.device.sensor_channel import Track
+    from eupnea.device.sensor_channel import SensorChannel
 
 _RESETS = (
     ("PWRON_RESET", "power_on"),
@@ -47,10 +47,10 @@ def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
         key = (link["kind"], link["number"])
         if key not in buses:
             buses[key] = _open(link, wiring["names_pins"])
-        tracks = tuple(grid.tracks[wiring["channels"].index(name)] for name in part["channels"])
+        channels = tuple(grid.channels[wiring["channels"].index(name)] for name in part["channels"])
         part = dict(part, power=_output(part.get("power"), 1), cs=_output(part.get("cs"), 1))
-        driver = _sensor(part["driver"], part, buses[key], tracks)
-        if tracks[0].cells[CLOCKED]:
+        driver = _sensor(part["driver"], part, buses[key], channels)
+        if channels[0].cells[CLOCKED]:
             grid.clocked = driver.poll
         else:
             grid.polled.append(driver.poll)
@@ -59,32 +59,34 @@ def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
     return board
 
 
-def _sensor(driver: str, part: "dict[str, Any]", bus: "Any", tracks: "tuple[Track, ...]") -> "Driver":
+def _sensor(
+    driver: str, part: "dict[str, Any]", bus: "Any", channels: "tuple[SensorChannel, ...]"
+) -> "Driver":
     """Each is spelled out, so that the linker can make one module of those that a board has."""
     if driver == "adc":
         from eupnea.device.drivers import adc
 
-        return adc.Sensor(part, bus, tracks)
+        return adc.Sensor(part, bus, channels)
     if driver == "ads1292r":
         from eupnea.device.drivers import ads1292r
 
-        return ads1292r.Sensor(part, bus, tracks)
+        return ads1292r.Sensor(part, bus, channels)
     if driver == "capnostat":
         from eupnea.device.drivers import capnostat
 
-        return capnostat.Sensor(part, bus, tracks)
+        return capnostat.Sensor(part, bus, channels)
     if driver == "honeywell":
         from eupnea.device.drivers import honeywell
 
-        return honeywell.Sensor(part, bus, tracks)
+        return honeywell.Sensor(part, bus, channels)
     if driver == "ldc1612":
         from eupnea.device.drivers import ldc1612
 
-        return ldc1612.Sensor(part, bus, tracks)
+        return ldc1612.Sensor(part, bus, channels)
     if driver == "sfm3300":
         from eupnea.device.drivers import sfm3300
 
-        return sfm3300.Sensor(part, bus, tracks)
+        return sfm3300.Sensor(part, bus, channels)
     raise ValueError(driver)
 
 

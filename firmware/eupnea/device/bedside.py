@@ -54,13 +54,13 @@ class Bedside:
         return data or None
 
     def configure(self, params: "Params", monitor: "Monitor") -> None:
-        for track in self.grid.tracks:
-            name, driver = track.channel, self.drivers[track.channel]
+        for channel in self.grid.channels:
+            name, driver = channel.name, self.drivers[channel.name]
             self._openings.append(f" sensor channel={name} driver={driver.name} state=".encode())
             entry = (params["calibration"] or {}).get(name)
             if entry and entry["driver"] == driver.name:
                 if name not in BELT_NAMES:
-                    track.calibrate(round(entry["zero"]), round(entry["gain"] * 16384))
+                    channel.calibrate(round(entry["zero"]), round(entry["gain"] * 16384))
                 elif monitor.belts:
                     bit = 1 << BELT_NAMES.index(name)
                     monitor.belts.analysis.stored_gains[bit] = entry["gain"] / RISES_PER_COUNT
@@ -75,8 +75,8 @@ class Bedside:
         """After each block."""
         monitor.alarms.tick(monitor.index + HELD_FRAMES, frames, BLOCK_FRAMES, self._starting())
         pressure = self.drivers.get("pressure")
-        if pressure and pressure.track.was_too_high:
-            pressure.track.was_too_high = False
+        if pressure and pressure.channel.was_too_high:
+            pressure.channel.was_too_high = False
             monitor.alarms.pressure_over_range()
         if self._console.commands:
             self._obey(monitor, link)
@@ -90,8 +90,9 @@ class Bedside:
         """The slots whose lack of samples is no fault, so far."""
         slots = 0
         bit = 1
-        for track in self.grid.tracks:
-            if track.state == states.ZEROING or (track.state <= states.WARMING and not track.has_worked):
+        for channel in self.grid.channels:
+            state = channel.state
+            if state == states.ZEROING or (state <= states.WARMING and not channel.has_worked):
                 slots |= bit
             bit <<= 1
         self._starting_ticks = min(_LONGEST_START_TICKS, self._starting_ticks + 1) if slots else 0
@@ -120,12 +121,12 @@ class Bedside:
         self._turn = turn = (self._turn + 1) % 10
         out = link.out
         if turn < len(self._openings):
-            track = self.grid.tracks[turn]
+            channel = self.grid.channels[turn]
             out.begin()
             out.add(self._openings[turn])
-            out.add(STATE_NAMES[track.state])
-            out.add_number(b"lost", track.cells[LOST])
-            self.drivers[track.channel].describe(out)
+            out.add(STATE_NAMES[channel.state])
+            out.add_number(b"lost", channel.cells[LOST])
+            self.drivers[channel.name].describe(out)
             out.end()
         elif turn == len(self._openings):
             out.begin()

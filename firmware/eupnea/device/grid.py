@@ -10,7 +10,7 @@ from eupnea.core.channels import PERIOD_US
 from eupnea.core.clock import LONGEST_SPAN_US, TICKS_MASK
 from eupnea.core.compat import TYPE_CHECKING, ptr32
 from eupnea.device.coroutine import started
-from eupnea.device.sensor_channel import Track
+from eupnea.device.sensor_channel import SensorChannel
 from eupnea.kernels.sensors import CELLS, TOO_FAR, align
 from eupnea.platform import ticks_us
 
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 
 
 class Grid:
-    def __init__(self, channels: "tuple[str, ...]") -> None:
+    def __init__(self, names: "tuple[str, ...]") -> None:
         self.lost_frames = 0
         self.polled: list[Callable[[int], None]] = []  # each driver's `poll`
         self.clocked: Callable[[int], None] | None = None  # or that of a capnograph, with its own clock
-        self._stride = len(channels)
+        self._stride = len(names)
         self._cells = cells = array("i", bytes(4 * CELLS * self._stride))
-        self.tracks = [Track(name, memoryview(cells)[CELLS * k :]) for k, name in enumerate(channels)]
+        self.channels = [SensorChannel(name, memoryview(cells)[CELLS * k :]) for k, name in enumerate(names)]
 
     def begin(self) -> int:
         """The time of the grid's origin."""

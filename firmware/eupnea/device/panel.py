@@ -1,7 +1,7 @@
 """The LED, the buzzer and the button. Allocates nothing. A tick is 0.1 s."""
 
+from eupnea.core.alarm_codes import HIGH_ALARMS, MEDIUM_ALARMS
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.detect.alarms import HIGH_ALARMS, MEDIUM_ALARMS
 
 if TYPE_CHECKING:
     from typing import Any

@@ -16,14 +16,14 @@ _PROOF = const(1000)  # changes with no quiet run, after which a sensor is known
 _REST = const(300)  # 3 mmHg, L/min or cmH2O
 
 
-class Track:
+class SensorChannel:
     """A driver calls `take` with a reading, or `glitch` or `refuse` with the reason for none."""
 
     was_too_high = False  # for its range, since the last tick
     is_noisy = False  # by its make, as a 24-bit converter is
 
-    def __init__(self, channel: str, cells: memoryview) -> None:
-        self.channel = channel
+    def __init__(self, name: str, cells: memoryview) -> None:
+        self.name = name
         self.cells = cells  # its own, of those that `align` reads
         self.state = states.STARTING
         self.failures = 0  # in a row, of those that a restart may cure
@@ -103,6 +103,6 @@ class Track:
         """A quiet sensor on a still patient repeats itself too. But air never flows so evenly, and
         nothing comes to rest with a jump, except at zero."""
         level = self.in_units(repeated)
-        if abs(level) <= _REST or self.channel not in ("co2", "flow", "pressure"):
+        if abs(level) <= _REST or self.name not in ("co2", "flow", "pressure"):
             return False
-        return self.channel == "flow" or abs(level - self.in_units(earlier)) > _REST
+        return self.name == "flow" or abs(level - self.in_units(earlier)) > _REST

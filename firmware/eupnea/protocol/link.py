@@ -2,10 +2,10 @@
 
 from eupnea import __version__
 from eupnea.core import reasons
+from eupnea.core.alarm_codes import ALARM_NAMES, priority
 from eupnea.core.breath import BELTS, BY_IMPEDANCE, CO2, FLOW, UNKNOWN, Breath
 from eupnea.core.columns import EXPIRATION, Row
 from eupnea.core.compat import TYPE_CHECKING, const, ptr32
-from eupnea.detect.alarms import ALARM_NAMES, priority
 from eupnea.protocol.outbox import Outbox
 
 if TYPE_CHECKING:

@@ -3,12 +3,11 @@
 from collections.abc import Iterable, Iterator
 
 from eupnea_host.analysis.span import Span
-from eupnea_host.model.alarms import PRIORITY_OF, spells
 from eupnea_host.model.breath_table import number
+from eupnea_host.model.events import PRIORITY_OF, AlarmChange, Mark, spells
 from eupnea_host.model.protocol import Message, Value
-from eupnea_host.recording.sidecar import AlarmChange, Mark
 
-Event = dict[str, Value]  # by apneas.EVENT_COLUMNS
+Event = dict[str, Value]  # by EVENT_COLUMNS
 
 
 class EventLog:

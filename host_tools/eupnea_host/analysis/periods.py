@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from eupnea_host.analysis.span import Span
 from eupnea_host.analysis.tally import Tally
 from eupnea_host.model.breath_table import Breath, number
-from eupnea_host.recording.sidecar import Mark
+from eupnea_host.model.events import Mark
 
 _LATEST_ROW_S = 120  # no row comes this far out of order
 

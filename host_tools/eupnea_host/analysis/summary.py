@@ -7,8 +7,8 @@ from eupnea.core import reasons
 from eupnea.core.channels import BELT_NAMES, RATE_HZ
 from eupnea_host.analysis.span import Span
 from eupnea_host.analysis.tally import Tally
-from eupnea_host.model.apneas import Apnea
 from eupnea_host.model.breath_table import Breath
+from eupnea_host.model.events import Apnea
 from eupnea_host.model.protocol import Message
 from eupnea_host.recording.frames import Recording
 

@@ -7,8 +7,8 @@ from eupnea_host.analysis.events import of_type, times_of
 from eupnea_host.analysis.periods import Period
 from eupnea_host.analysis.result import Failure, Outcome, Result
 from eupnea_host.analysis.tally import MEASURES
-from eupnea_host.model.apneas import EVENT_COLUMNS
 from eupnea_host.model.breath_table import BY_NAME
+from eupnea_host.model.events import EVENT_COLUMNS
 from eupnea_host.model.protocol import Value
 from eupnea_host.util.terminal import printable
 

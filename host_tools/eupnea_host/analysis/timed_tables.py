@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from eupnea_host.model.events import Mark
 from eupnea_host.recording import names
 from eupnea_host.recording.cells import is_comment, plain_name, to_number
 from eupnea_host.recording.labels import read_records
-from eupnea_host.recording.sidecar import Mark
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.terminal import note
 

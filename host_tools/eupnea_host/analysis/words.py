@@ -7,8 +7,8 @@ from eupnea_host.analysis.events import Event, of_type, times_of
 from eupnea_host.analysis.periods import Period
 from eupnea_host.analysis.result import Failure, Outcome, Result
 from eupnea_host.analysis.tally import MEASURES
-from eupnea_host.model.apneas import describe
 from eupnea_host.model.breath_table import BY_NAME, LPC, SHAPE, Column, explain
+from eupnea_host.model.events import describe
 from eupnea_host.recording.names import short_names
 from eupnea_host.util.terminal import lay_out
 

@@ -18,6 +18,7 @@ from eupnea_host.methods.breaths.references import breath_times_s
 from eupnea_host.model.scoring import Score, pooled, read_truth, score
 from eupnea_host.recording import names
 from eupnea_host.recording.choice import choose
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.formats import open_source
 from eupnea_host.recording.frames import Recording
 from eupnea_host.recording.reading import AS_FOUND
@@ -64,7 +65,7 @@ def section(
     folder: Path, channel: str, detectors: Mapping[str, Detector], notes: tuple[str, ...] = ()
 ) -> Section:
     title = f"Breaths from {channel} in {folder.name}/"
-    found = names.expand([folder]) if folder.is_dir() else []
+    found = expand([folder]) if folder.is_dir() else []
     paths = [path for path in found if names.truth_path(path).exists()]
     scores: dict[str, list[Score]] = {name: [] for name in detectors}
     cpu_s = dict.fromkeys(detectors, 0.0)

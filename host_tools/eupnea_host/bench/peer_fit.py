@@ -15,7 +15,7 @@ from eupnea_host.bench.figure import Figure, Section
 from eupnea_host.methods.capnogram import defaults
 from eupnea_host.methods.capnogram.expirations import curves_in
 from eupnea_host.methods.capnogram.models import STEP_AXIS, levels
-from eupnea_host.recording import names
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.runtime.launch import launch
 
@@ -65,7 +65,7 @@ def simulated_curves() -> list[Curve]:
 
 def curves_of(folder: Path) -> list[Curve]:
     curves = []
-    for path in names.expand([folder]) if folder.is_dir() else ():
+    for path in expand([folder]) if folder.is_dir() else ():
         with open_recording(path) as recording:
             curves += [curve for _, curve in curves_in(recording, b"")[0]]
     return curves

@@ -14,7 +14,7 @@ from eupnea_host.analysis.result import Failure, Outcome, Result
 from eupnea_host.live.readout import report_error
 from eupnea_host.model.breath_table import COLUMNS, as_object
 from eupnea_host.model.protocol import Message
-from eupnea_host.recording import names
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.output import replacing
@@ -22,7 +22,7 @@ from eupnea_host.util.terminal import note, printable
 
 
 def run(arguments: Namespace) -> int:
-    paths = names.expand(arguments.recordings, Reading.of(arguments))
+    paths = expand(arguments.recordings, Reading.of(arguments))
     places = targets.plan(paths, arguments)
     request = Request.of(arguments, paths)
     as_json = arguments.json or arguments.all

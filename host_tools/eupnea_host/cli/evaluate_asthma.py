@@ -25,7 +25,7 @@ from eupnea_host.methods.asthma.subjects import (
 from eupnea_host.methods.asthma.windows import ORDERS
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import Column
-from eupnea_host.recording import names
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.labels import labels_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError
@@ -82,7 +82,7 @@ def run(arguments: Namespace) -> int:
         check_target(arguments.output, plot.MAKER)
     barometric_mmhg = settings.in_force(arguments).barometric_mmhg
     reading = Reading.of(arguments)
-    labels = labels_of(names.expand(arguments.recordings, reading), arguments.labels)
+    labels = labels_of(expand(arguments.recordings, reading), arguments.labels)
     classes = classes_of(labels, arguments.labels, arguments.positive)
     if classes:
         check_sizes(list(classes.values()), FEWEST_IN_A_CLASS, "An AUC")

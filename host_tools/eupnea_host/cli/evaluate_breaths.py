@@ -14,6 +14,7 @@ from eupnea_host.methods.breaths.table_one import table_one
 from eupnea_host.model import settings
 from eupnea_host.model.scoring import HEADING, Score, pooled, score
 from eupnea_host.recording import names
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.labels import labels_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.runtime.launch import Runtime, launch
@@ -34,7 +35,7 @@ class _Result:
 
 def run(arguments: Namespace) -> int:
     reading = Reading.of(arguments)
-    labelled = labels_of(names.expand(arguments.recordings, reading), arguments.labels)
+    labelled = labels_of(expand(arguments.recordings, reading), arguments.labels)
     references = [reference_of(path, each, arguments.channels, reading) for path, each in labelled.items()]
     chosen = settings.in_force(arguments)
     titles = [printable(names.stem(path)) for path in labelled]

@@ -11,6 +11,7 @@ from eupnea_host.methods.capnogram.comparison import LABELS, Figures, Outcome, m
 from eupnea_host.methods.capnogram.expirations import Expiration, collect
 from eupnea_host.model import settings
 from eupnea_host.recording import names
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError
@@ -27,7 +28,7 @@ def run(arguments: Namespace) -> int:
     chosen = settings.in_force(arguments)
     reading = Reading.of(arguments)
     expirations = collect(
-        subjects_of(names.expand(arguments.recordings, reading), arguments.labels), chosen, reading
+        subjects_of(expand(arguments.recordings, reading), arguments.labels), chosen, reading
     )
     if not expirations:
         raise UserError("No breath can be fitted. `eupnea analyze` gives the reason for each.")

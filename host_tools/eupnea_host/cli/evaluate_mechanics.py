@@ -17,6 +17,7 @@ from eupnea_host.methods.mechanics.tables import tables
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import commonest_reason
 from eupnea_host.recording import names
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.frames import require_channels
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.recording.reading import Reading
@@ -30,7 +31,7 @@ def run(arguments: Namespace) -> int:
         check_target(arguments.output, plot.MAKER)
     chosen = settings.in_force(arguments, settings.read(arguments.params) | {"lung_mechanics": "on"})
     reading = Reading.of(arguments)
-    paths = [p for p in names.expand(arguments.recordings, reading) if not _is_same(p, arguments.points)]
+    paths = [p for p in expand(arguments.recordings, reading) if not _is_same(p, arguments.points)]
     subjects = subjects_of(paths, arguments.labels)
     require_channels(subjects, ("flow", "pressure"), "mechanics needs flow and pressure", reading)
     knowns = _knowns(list(subjects), arguments)

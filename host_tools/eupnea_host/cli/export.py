@@ -9,12 +9,12 @@ from typing import Any
 from eupnea.config.params import with_defaults
 from eupnea.core.channels import RATE_HZ
 from eupnea_host.model import settings
-from eupnea_host.model.alarms import spells
+from eupnea_host.model.events import Mark, spells
 from eupnea_host.recording import edf_export
 from eupnea_host.recording.edf import OWN_RESTART
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.reading import Reading
-from eupnea_host.recording.sidecar import Mark, Sidecar
+from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.runtime.launch import launch
 from eupnea_host.runtime.replay import replay
 from eupnea_host.util.errors import UserError

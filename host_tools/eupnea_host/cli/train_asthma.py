@@ -13,7 +13,7 @@ from eupnea_host.methods.asthma.classifier import Model, breaths_of
 from eupnea_host.methods.asthma.subjects import RATE, Subject, check_recordings, measure, medians
 from eupnea_host.methods.asthma.validation import FOLDS, REPEATS, SHUFFLES, HeldOut, validate
 from eupnea_host.model import settings
-from eupnea_host.recording import names
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.labels import labels_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError
@@ -60,7 +60,7 @@ def run(arguments: Namespace) -> int:
 
 def _labelled_subjects(arguments: Namespace, barometric_mmhg: float) -> tuple[list[Subject], dict[str, bool]]:
     reading = Reading.of(arguments)
-    labels = labels_of(names.expand(arguments.recordings, reading), arguments.labels)
+    labels = labels_of(expand(arguments.recordings, reading), arguments.labels)
     classes = classes_of(labels, arguments.labels, arguments.positive)
     if not classes:
         raise UserError(why_no_classes(arguments.labels))

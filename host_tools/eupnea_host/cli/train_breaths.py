@@ -17,7 +17,7 @@ from eupnea_host.methods.breaths.references import Reference, reference_of, trac
 from eupnea_host.methods.breaths.words import in_words, rules_of
 from eupnea_host.model import settings
 from eupnea_host.model.scoring import HEADING, Score, pooled
-from eupnea_host.recording import names
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.labels import labels_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError
@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> int:
     starts = experts if arguments.from_scratch or arguments.features or arguments.sets else default
     params = training.with_networks(chosen.values, default)
     reading = Reading.of(arguments)
-    labelled = labels_of(names.expand(arguments.recordings, reading), arguments.labels)
+    labelled = labels_of(expand(arguments.recordings, reading), arguments.labels)
     references = [reference_of(path, each, arguments.channels, reading) for path, each in labelled.items()]
     traces, groups, held_out = training.held_apart([_read(each, chosen, starts) for each in references])
 

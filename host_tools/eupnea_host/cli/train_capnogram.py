@@ -12,7 +12,7 @@ from eupnea_host.methods.capnogram.comparison import Figures, Outcome, measure, 
 from eupnea_host.methods.capnogram.expirations import Expiration, collect
 from eupnea_host.methods.capnogram.training import ADAPT, AFRESH, train
 from eupnea_host.model import settings
-from eupnea_host.recording import names
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError
@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> int:
     chosen = settings.in_force(arguments, base)
     reading = Reading.of(arguments)
     expirations = collect(
-        subjects_of(names.expand(arguments.recordings, reading), arguments.labels), chosen, reading
+        subjects_of(expand(arguments.recordings, reading), arguments.labels), chosen, reading
     )
     limit_percent = chosen.values["fit_limit_percent"]
     # A breath with no plateau has no values to learn from.

@@ -5,9 +5,8 @@ import json
 from eupnea.core import reasons
 from eupnea.core.channels import RATE_HZ
 from eupnea_host.board.watch import describe_sensor
-from eupnea_host.model.alarms import PRIORITY_OF
-from eupnea_host.model.apneas import describe
 from eupnea_host.model.breath_table import BY_NAME, as_object
+from eupnea_host.model.events import PRIORITY_OF, describe
 from eupnea_host.model.protocol import Message
 from eupnea_host.util.terminal import note, printable
 

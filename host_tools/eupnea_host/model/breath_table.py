@@ -2,12 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from eupnea.core import columns, flags, reasons
 from eupnea.measure.shape.lpc import ORDER
 from eupnea_host.model.protocol import Value
-from eupnea_host.recording.text import is_table_of
 
 Breath = Mapping[str, Value]
 
@@ -279,10 +277,6 @@ def commonest_reason(withheld: Sequence[str]) -> str:
         return "No breaths were found."
     code = max(sorted(set(withheld)), key=withheld.count)
     return f"Most have the reason {code}: {explain(code)}."
-
-
-def is_breath_table(path: Path) -> bool:
-    return is_table_of(path, [column.name for column in COLUMNS[:4]])
 
 
 def as_object(breath: Breath) -> dict[str, Value]:

@@ -1,17 +1,18 @@
 """Which of a folder's files are recordings."""
 
 import re
+from collections.abc import Iterable
 from itertools import permutations
 from pathlib import Path
 
-from eupnea_host.model.apneas import is_events_table
-from eupnea_host.model.breath_table import is_breath_table
+from eupnea_host.model.breath_table import COLUMNS
+from eupnea_host.model.events import EVENT_COLUMNS
 from eupnea_host.recording import names
 from eupnea_host.recording.cells import SEPARATORS
 from eupnea_host.recording.choice import named
 from eupnea_host.recording.formats import open_source, wfdb_header
-from eupnea_host.recording.reading import CHANNELS, Reading
-from eupnea_host.recording.text import first_line
+from eupnea_host.recording.reading import AS_FOUND, CHANNELS, Reading
+from eupnea_host.recording.text import first_line, is_table_of
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.terminal import note
 
@@ -19,6 +20,16 @@ _ASIDE = re.compile(r"\.|~\$|(readme|licen[cs]e)\b", re.IGNORECASE)
 _SEGMENT = re.compile(r"(?m)^([-\w]+) +\d+\s*$")
 _LABELS = [mark.join(pair) for mark in SEPARATORS for pair in permutations(("file", "subject", "label"), 2)]
 _MOST_NAMED = 5
+
+
+def expand(paths: Iterable[Path], reading: Reading = AS_FOUND) -> list[Path]:
+    """A folder stands for the recordings in it, tables of breaths, events and labels aside."""
+    found = [each for path in paths for each in (recordings_in(path, reading) if path.is_dir() else [path])]
+    return list(dict.fromkeys(found))
+
+
+def is_breath_table(path: Path) -> bool:
+    return is_table_of(path, [column.name for column in COLUMNS[:4]])
 
 
 def recordings_in(folder: Path, reading: Reading) -> list[Path]:
@@ -50,7 +61,7 @@ def _is_other_table(path: Path) -> bool:
     heading = first_line(path)
     if heading.startswith("file,status,") or any(pair in heading for pair in _LABELS):
         return True
-    return is_breath_table(path) or is_events_table(path)
+    return is_breath_table(path) or is_table_of(path, EVENT_COLUMNS[:5])
 
 
 def _segments(header: Path) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.core.channels import NO_SAMPLE, RATE_HZ
+from eupnea_host.model.events import Mark
 from eupnea_host.recording.belt_scale import BeltScale
 from eupnea_host.recording.choice import choose
 from eupnea_host.recording.formats import open_source
@@ -16,7 +17,7 @@ from eupnea_host.recording.names import COLUMNS, SEA_LEVEL_MMHG
 from eupnea_host.recording.plausible import Watcher
 from eupnea_host.recording.reading import AS_FOUND, Reading
 from eupnea_host.recording.resample import resample, side_by_side
-from eupnea_host.recording.sidecar import Mark, Sidecar
+from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.recording.signals import listed
 from eupnea_host.recording.source import Chunk, Pick, Source
 from eupnea_host.recording.table import Table

@@ -2,11 +2,9 @@
 
 import json
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
-
-from eupnea_host.recording.reading import AS_FOUND, Reading
 
 TIME = "time_s"
 SEA_LEVEL_MMHG = 760
@@ -45,11 +43,3 @@ def simulated_truth(recording: Path) -> dict[str, Any]:
         return dict(truth) if truth["simulated"] else {}
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return {}
-
-
-def expand(paths: Iterable[Path], reading: Reading = AS_FOUND) -> list[Path]:
-    """A folder stands for the recordings in it, tables of breaths, events and labels aside."""
-    from eupnea_host.recording.folder import recordings_in  # which opens files, and so needs these names
-
-    found = [each for path in paths for each in (recordings_in(path, reading) if path.is_dir() else [path])]
-    return list(dict.fromkeys(found))

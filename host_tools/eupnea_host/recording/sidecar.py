@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from eupnea.config import params
+from eupnea_host.model.events import AlarmChange, Mark
 from eupnea_host.recording.names import stem
 from eupnea_host.util.errors import UserError
 
@@ -23,20 +24,6 @@ _KINDS = {int: "a whole number", str: "text", bool: "true or false", list: "a li
 _SIGNATURE = f'"{FORMAT}"'.encode()
 
 
-@dataclass(frozen=True)
-class Mark:
-    time_s: float  # from the first sample
-    text: str
-    length_s: float | None = None
-
-
-@dataclass(frozen=True)
-class AlarmChange:
-    time_s: float
-    name: str
-    on: bool
-
-
 @dataclass
 class Sidecar:
     start: datetime | None = None
@@ -47,7 +34,7 @@ class Sidecar:
     restarts_s: list[float] = field(default_factory=list)  # where the board's analysis began again
     marks: list[Mark] = field(default_factory=list)
     alarms: list[AlarmChange] = field(default_factory=list)  # as the board gave them
-    # What its finders knew of the patient, by the time of each start (`eupnea.learned`)
+    # What its finders knew of the patient, by the time of each start (`eupnea.core.state`)
     learned: dict[float, dict[str, int]] = field(default_factory=dict)
 
     @staticmethod

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eupnea_host.model.events import Mark
 from eupnea_host.recording import limits
 from eupnea_host.recording.reading import Reading
-from eupnea_host.recording.sidecar import Mark
 from eupnea_host.recording.signals import Signal
 from eupnea_host.recording.units import CONVERSIONS
 from eupnea_host.util.errors import UserError

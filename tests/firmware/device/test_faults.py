@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from eupnea.device import states
-from eupnea.device.sensor_channel import Track
+from eupnea.device.sensor_channel import SensorChannel
 from eupnea.kernels.sensors import CELLS, NOW, WORD_OFFSET
 from eupnea_host.board.wiring import wiring_for
 from eupnea_host.model import settings
@@ -248,13 +248,13 @@ def test_a_full_heap_stops_neither_samples_nor_alarms(runtime_named):
     assert not np.isnan(harness.samples("co2")[100:]).any()
 
 
-def test_a_channel_outlives_an_error_in_its_track():
-    track = Track("flow", memoryview(array("i", bytes(4 * CELLS))))
-    track.take(None)
-    assert track.state == states.FAULTY
+def test_a_channel_outlives_an_error_in_its_checks():
+    channel = SensorChannel("flow", memoryview(array("i", bytes(4 * CELLS))))
+    channel.take(None)
+    assert channel.state == states.FAULTY
     for reading in range(100):
-        track.take(reading)
-    assert (track.state, track.cells[NOW]) == (states.OK, 99 + WORD_OFFSET)
+        channel.take(reading)
+    assert (channel.state, channel.cells[NOW]) == (states.OK, 99 + WORD_OFFSET)
 
 
 def test_a_board_that_cannot_start_sounds(native):

@@ -92,9 +92,7 @@ def test_the_samples_go_on_and_the_heap_does_not_grow(native):
         len(harness.all("samples")) - 1
     )
     assert (
-        harness.do(
-            "result = [m for m in sys.modules if m.endswith(('errands', 'learned', '.params', 'building'))]"
-        )
+        harness.do("result = [m for m in sys.modules if m.endswith(('commands', '.params', 'building'))]")
         == []
     )
 

@@ -23,7 +23,7 @@ from helpers import ON_TARGET, ROOT, require
 from on_target import KERNEL_CALLS
 
 KERNELS = ROOT / "firmware" / "eupnea" / "kernels"
-TWIN_SEEDS = 100
+NUMPY_SEEDS = 100
 
 
 class Dice:
@@ -355,13 +355,13 @@ def effects(function, given):
 
 
 @pytest.mark.parametrize("pair", PAIRS, ids=lambda pair: pair.name)
-def test_a_twin_gives_the_same_bits(pair):
-    assert pair.kernel, "its kernel has gone: remove the twin"
-    assert inspect.signature(pair.twin) == inspect.signature(pair.kernel)
-    for seed in range(TWIN_SEEDS):
+def test_a_numpy_version_gives_the_same_bits(pair):
+    assert pair.kernel, "its kernel has gone: remove the numpy version"
+    assert inspect.signature(pair.numpy_version) == inspect.signature(pair.kernel)
+    for seed in range(NUMPY_SEEDS):
         given = CASES[pair.name](Dice(seed))
-        assert effects(pair.twin, given) == effects(pair.kernel, given), seed
+        assert effects(pair.numpy_version, given) == effects(pair.kernel, given), seed
     now = pair.checksum_now()
     assert pair.checksum == now, (
-        f"the kernel was edited; if the twin still suits it, write @twin({now:#010x})"
+        f"the kernel was edited; if the numpy version still suits it, write @replaces_kernel({now:#010x})"
     )

@@ -16,7 +16,7 @@ from eupnea_host.analysis.span import Span
 from eupnea_host.analysis.tables import cells
 from eupnea_host.analysis.timed_tables import Entry
 from eupnea_host.cli.main import main
-from eupnea_host.recording.sidecar import Mark
+from eupnea_host.model.events import Mark
 
 BEGAN = "2026-03-01T23:59:00+01:00"
 

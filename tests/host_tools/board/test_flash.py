@@ -111,7 +111,8 @@ def test_an_interrupted_flash_never_runs_half_and_is_repaired(eupnea, board, tmp
     """The drive as a power cut would leave it, at every write of a flash that changes every file."""
     (tmp_path / "new.toml").write_text(wiring_for(["flow", "ribcage"]).text)
     board.do(
-        "files = harness.drive.files\nfor name in list(files):\n if name.endswith('.mpy'): files[name] += b'old'"
+        "files = harness.drive.files\n"
+        "for name in list(files):\n if name.endswith('.mpy'): files[name] += b'old'"
     )
     old = board.files()
     board.do(RECORD)

@@ -7,7 +7,8 @@ import pyedflib
 import pytest
 
 from eupnea_host import read
-from eupnea_host.recording.sidecar import AlarmChange, Mark, Sidecar
+from eupnea_host.model.events import AlarmChange, Mark
+from eupnea_host.recording.sidecar import Sidecar
 from helpers import square_flow
 
 START = datetime(2026, 3, 1, 23, 59, 58, 370_000)

@@ -13,10 +13,11 @@ import pytest
 from eupnea.core.channels import NO_SAMPLE
 from eupnea_host.live.recorder import Recorder
 from eupnea_host.model import settings
+from eupnea_host.model.events import AlarmChange, Mark
 from eupnea_host.model.protocol import Message
 from eupnea_host.recording import writer
 from eupnea_host.recording.frames import from_signals, open_recording
-from eupnea_host.recording.sidecar import AlarmChange, Mark, Sidecar
+from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.runtime.replay import replay
 from eupnea_host.util.errors import UserError
 from harnesses import Harness

@@ -18,9 +18,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eupnea.core.channels import NO_SAMPLE
+from eupnea_host.recording.folder import expand
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.labels import read_records
-from eupnea_host.recording.names import expand, stem
+from eupnea_host.recording.names import stem
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError
 from helpers import patient

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eupnea_host.model.events import AlarmChange, Mark
 from eupnea_host.recording import sidecar
-from eupnea_host.recording.sidecar import AlarmChange, Mark, Sidecar
+from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.util.errors import UserError
 from helpers import SAMPLES
 

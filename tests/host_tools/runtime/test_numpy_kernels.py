@@ -1,4 +1,4 @@
-"""The twins change nothing but the time taken. Each is held to its kernel in firmware/test_kernels.py."""
+"""The numpy kernels change only the time taken. test_kernels.py holds each to its kernel."""
 
 import copy
 import sys
@@ -48,10 +48,10 @@ def signals():
 
 def test_a_whole_run_is_the_same_without_them(cpython, signals):
     quick, called = traced(cpython, signals)
-    assert [pair.name for pair in PAIRS if pair.twin.__code__ not in called] == []
+    assert [pair.name for pair in PAIRS if pair.numpy_version.__code__ not in called] == []
     numpy_kernels.remove()
     slow, called = traced(cpython, signals)
-    assert [pair.name for pair in PAIRS if pair.twin.__code__ in called] == []
+    assert [pair.name for pair in PAIRS if pair.numpy_version.__code__ in called] == []
     assert quick == slow
     given = Counter(key for message in quick for key, value in message.fields.items() if value is not None)
     assert min(given[key] for key in ("vdaw_ml", "lpc1", "plateau_cmh2o", "phase_deg")) >= 2
@@ -63,11 +63,11 @@ def test_every_call_of_a_run_gives_the_same_bits(cpython, signals):
 
     def both(pair, *arguments):
         copies = copy.deepcopy(arguments)
-        result = pair.twin(*arguments)
+        result = pair.numpy_version(*arguments)
         agreed[pair.kernel(*copies) == result and copies == arguments].add(pair.name)
         return result
 
-    checked = [(pair.twin, partial(both, pair)) for pair in PAIRS]
+    checked = [(pair.numpy_version, partial(both, pair)) for pair in PAIRS]
     numpy_kernels._swap(checked)
     try:
         list(replay(cpython, from_signals(signals)))
@@ -84,4 +84,4 @@ def test_an_edited_kernel_runs_as_itself(cpython, monkeypatch):
         patch.setattr(numpy_kernels, "_current", numpy_kernels._current.__wrapped__)
         patch.setattr(numpy_kernels, "PAIRS", [replace(edited, checksum=edited.checksum ^ 1), other])
         numpy_kernels.install()
-    assert (m3.blend, m3.products) == (edited.kernel, other.twin)
+    assert (m3.blend, m3.products) == (edited.kernel, other.numpy_version)

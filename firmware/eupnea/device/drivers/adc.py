@@ -20,22 +20,22 @@ class Sensor(Driver):
         self._mean_q6 = 0
 
     def readings(self) -> "Coroutine":
-        track, adc = self.track, self.bus
-        is_calibrated = track.cells[GAIN_Q14] != 0
-        needs_calibration = not is_calibrated and track.channel not in BELT_NAMES
+        channel, adc = self.channel, self.bus
+        is_calibrated = channel.cells[GAIN_Q14] != 0
+        needs_calibration = not is_calibrated and channel.name not in BELT_NAMES
         lowest = _RAIL
-        if is_calibrated and track.channel != "flow" and abs(track.in_units(0)) <= 200:
+        if is_calibrated and channel.name != "flow" and abs(channel.in_units(0)) <= 200:
             lowest = 0  # 0 V stands for no CO2 or no pressure, and is no fault
         while True:
             yield
             counts = (adc.read_u16() + adc.read_u16() + adc.read_u16() + adc.read_u16()) >> 2
             self._mean_q6 += 4 * counts - (self._mean_q6 >> 4)
             if needs_calibration:
-                track.refuse(states.UNCALIBRATED)
+                channel.refuse(states.UNCALIBRATED)
             elif lowest <= counts <= 65535 - _RAIL:
-                track.take(counts)
+                channel.take(counts)
             else:
-                track.refuse(states.LEAD_OFF)
+                channel.refuse(states.LEAD_OFF)
 
     def describe(self, out: "Outbox") -> None:
         out.add_number(b"counts", self._mean_q6 >> 6)

@@ -31,7 +31,7 @@ class Sensor(Driver):
     power_up_periods = 100
 
     def take_options(self, part: "dict[str, Any]") -> None:
-        self.track.is_noisy = True
+        self.channel.is_noisy = True
         self._select = part["cs"]
 
     def start(self) -> "Iterator[int]":
@@ -49,7 +49,7 @@ class Sensor(Driver):
         yield _REFERENCE_PERIODS
 
     def readings(self) -> "Coroutine":
-        track, bus, select = self.track, self.bus, self._select
+        channel, bus, select = self.channel, self.bus, self._select
         data, registers = bytearray(len(_READ_DATA)), bytearray(len(_REGISTERS))
         reads = 0
         while True:
@@ -63,7 +63,7 @@ class Sensor(Driver):
                 if registers != _REGISTERS:
                     if registers[2] == registers[3] == registers[4]:
                         raise SensorError(states.NO_ANSWER)
-                    is_ours = registers[_ID_AT] == _ID or track.has_worked
+                    is_ours = registers[_ID_AT] == _ID or channel.has_worked
                     raise SensorError(states.CORRUPT if is_ours else states.WRONG_PART)
             reads -= 1
             select.value(0)
@@ -73,10 +73,10 @@ class Sensor(Driver):
             counts = ((high << 16 | middle << 8 | low) ^ 0x800000) - 0x800000
             # The status is 1100, five lead-off bits, two pins and 13 zeros. There is no checksum.
             if status >> 4 != 12 or pins & 31 or zeros:
-                track.refuse(states.NO_ANSWER if status == zeros else states.CORRUPT)
+                channel.refuse(states.NO_ANSWER if status == zeros else states.CORRUPT)
             elif status & 6:
-                track.refuse(states.LEAD_OFF)
+                channel.refuse(states.LEAD_OFF)
             elif -_FULL_SCALE < counts < _FULL_SCALE:
-                track.take(counts)
+                channel.take(counts)
             else:
-                track.refuse(states.OUT_OF_RANGE)
+                channel.refuse(states.OUT_OF_RANGE)

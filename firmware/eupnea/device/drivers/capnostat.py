@@ -77,7 +77,7 @@ _UNKNOWN = const(-1)  # the module says that it has no such setting
 
 class Sensor(Driver):
     def take_options(self, part: "dict[str, Any]") -> None:
-        self.track.cells[CLOCKED] = 1
+        self.channel.cells[CLOCKED] = 1
         self._packet = bytearray(_PACKET_BYTES)
         self._unread = 0  # of the bytes that have left the UART, when the last packet ended
         self._zeroed = b" zero=none"
@@ -121,7 +121,7 @@ class Sensor(Driver):
 
     def readings(self) -> "Coroutine":
         """A sample a period, and more when there are some to spare."""
-        track, bus, sample = self.track, self.bus, started(self._samples())
+        channel, bus, sample = self.channel, self.bus, started(self._samples())
         spare = periods = 0  # the fewest bytes that have waited, in so many periods
         while True:
             periods_late = yield
@@ -130,10 +130,10 @@ class Sensor(Driver):
                 spare = 0
             elif outcome == _IN_STEP and not periods_late:
                 periods += 1
-                if spare < _WAVEFORM_BYTES and periods < _SPARE_PERIODS and not track.state:
+                if spare < _WAVEFORM_BYTES and periods < _SPARE_PERIODS and not channel.state:
                     continue  # there is none to spare in this round
                 waiting = self._unread + bus.any()
-                if track.state:  # nothing is given out, so catching up costs nothing
+                if channel.state:  # nothing is given out, so catching up costs nothing
                     spare, periods = waiting, _SPARE_PERIODS
                 elif waiting < spare:
                     spare = waiting
@@ -145,8 +145,8 @@ class Sensor(Driver):
                     spare, periods = waiting, 0
 
     def _samples(self) -> "Generator[int, int, None]":
-        """Gives the track one at each step, which is told whether that is only to shed a spare one."""
-        track, packet, packets = self.track, self._packet, self._packets()
+        """Gives the channel one at each step, which is told whether that is only to shed a spare one."""
+        channel, packet, packets = self.channel, self._packet, self._packets()
         condition = states.STARTING  # until a status has come
         hardware_failed = False
         sync = -1
@@ -168,12 +168,12 @@ class Sensor(Driver):
                 starved += not is_spare
                 if starved > 1:  # once, and the last sample stands for this one too
                     sync = -1
-                    track.glitch(states.NO_ANSWER)
+                    channel.glitch(states.NO_ANSWER)
                 continue
             starved = 0
             if ended == _BAD:
                 sync = -1
-                track.glitch(states.CORRUPT)
+                channel.glitch(states.CORRUPT)
                 continue
             if packet[1] >= 7:
                 if packet[5] == _HARDWARE_STATUS:
@@ -184,21 +184,21 @@ class Sensor(Driver):
             before, sync = sync, packet[2]
             skipped = (sync - before - 1) & 127 if before >= 0 else 0
             if skipped > _MOST_SKIPPED:
-                track.glitch(states.STUCK if skipped == 127 else states.CORRUPT)
+                channel.glitch(states.STUCK if skipped == 127 else states.CORRUPT)
                 continue
             while skipped:  # this one's turn comes after those that were lost
-                track.glitch(states.CORRUPT)
+                channel.glitch(states.CORRUPT)
                 outcome = _OWED
                 yield outcome
                 skipped -= 1
                 unheard += 1
             counts = packet[3] << 7 | packet[4]
             if hardware_failed or unheard > _STATUS_PERIODS:
-                track.refuse(states.FAULTY)
+                channel.refuse(states.FAULTY)
             elif condition or not counts:
-                track.refuse(condition or states.OUT_OF_RANGE)
+                channel.refuse(condition or states.OUT_OF_RANGE)
             else:
-                track.take(counts - 1000)
+                channel.take(counts - 1000)
 
     def _packets(self) -> "Iterator[int]":
         """Fills `_packet`. Yields how it ended, or 0 if it has yet to."""

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from eupnea.config.params import Params
     from eupnea.device.coroutine import Coroutine
-    from eupnea.device.sensor_channel import Track
+    from eupnea.device.sensor_channel import SensorChannel
     from eupnea.protocol.outbox import Outbox
 
 _MOST_FAILURES = const(30)
@@ -30,11 +30,11 @@ class Driver:
 
     power_up_periods = 0  # that it is left alone for, once its power has been switched on again
 
-    def __init__(self, part: "dict[str, Any]", bus: "Any", tracks: "tuple[Track, ...]") -> None:
+    def __init__(self, part: "dict[str, Any]", bus: "Any", channels: "tuple[SensorChannel, ...]") -> None:
         self.name: str = part["driver"]
         self.bus = bus
-        self.tracks = tracks
-        self.track = tracks[0]
+        self.channels = channels
+        self.channel = channels[0]
         self.attempts = 0  # at a restart, since it last worked
         self.poll = started(self._polls(part["power"], part["cs"]))
         self.take_options(part)
@@ -45,7 +45,7 @@ class Driver:
             """From its table in the sensors file."""
 
         def readings(self) -> "Coroutine":
-            """After each `yield`, give each track a reading, or why not. An OSError begins it anew."""
+            """After each `yield`, give each channel a reading, or why not. An OSError begins it anew."""
 
     def configure(self, params: "Params") -> None:
         """Before the first poll."""
@@ -61,27 +61,27 @@ class Driver:
         """Add its own fields to a `sensor` line."""
 
     def refuse_all(self, state: int) -> None:
-        for track in self.tracks:
-            track.refuse(state)
+        for channel in self.channels:
+            channel.refuse(state)
 
     def _polls(self, power: "Any", select: "Any") -> "Coroutine":
-        tracks, first = self.tracks, self.track
+        channels, first = self.channels, self.channel
         yield
         while True:
             try:
                 for periods in self._start_again(power, select) if self.attempts else self.start():
                     for _ in range(periods + 1):
                         yield
-                for track in tracks:
-                    track.failures = 0
+                for channel in channels:
+                    channel.failures = 0
                 read = started(self.readings())
-                while not first.failures >= _MOST_FAILURES <= tracks[-1].failures:
+                while not first.failures >= _MOST_FAILURES <= channels[-1].failures:
                     periods_late = yield
                     try:
                         read(periods_late)
                     except OSError:
-                        for track in tracks:
-                            track.glitch(states.NO_ANSWER)
+                        for channel in channels:
+                            channel.glitch(states.NO_ANSWER)
                         read = started(self.readings())
                 state = first.state
             except SensorError as error:

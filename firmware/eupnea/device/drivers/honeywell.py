@@ -23,7 +23,7 @@ class Sensor(Driver):
         self._options = part["address"], low, high, lowest, gain_q12, steepest, -1 if part["reversed"] else 1
 
     def readings(self) -> "Coroutine":
-        track, bus = self.track, self.bus
+        channel, bus = self.channel, self.bus
         address, low, high, lowest, gain_q12, steepest, sign = self._options
         data = bytearray(3)  # the third is of its temperature
         while True:
@@ -37,16 +37,16 @@ class Sensor(Driver):
             counts, status, next_status = word & _COUNTS, word >> 14, again >> 14
             step = 0 if next_status == _STALE else steepest
             if not -step <= (again & _COUNTS) - counts <= step:
-                track.refuse(states.CORRUPT)
+                channel.refuse(states.CORRUPT)
             elif (status | next_status) & 1:  # a diagnostic fault, or the factory's command mode
-                track.refuse(states.FAULTY if status == next_status else states.CORRUPT)
+                channel.refuse(states.FAULTY if status == next_status else states.CORRUPT)
             elif status and next_status:  # both are stale
-                track.glitch(states.NO_ANSWER)
+                channel.glitch(states.NO_ANSWER)
             elif not (word or data[2]):  # a data line that is stuck low, and no pressure below its range
-                track.refuse(states.CORRUPT)
+                channel.refuse(states.CORRUPT)
             elif low - _MARGIN <= counts <= high + _MARGIN:
-                track.take((lowest + ((counts - low) * gain_q12 + 2048 >> 12)) * sign)
+                channel.take((lowest + ((counts - low) * gain_q12 + 2048 >> 12)) * sign)
             else:
-                track.refuse(states.OUT_OF_RANGE)
+                channel.refuse(states.OUT_OF_RANGE)
                 if (counts - low) * sign > 0:
-                    track.was_too_high = True
+                    channel.was_too_high = True

@@ -27,7 +27,7 @@ _PART = const(0x7F)
 _FIXED_DRIVE = const(0x1400)  # in CONFIG: RP_OVERRIDE_EN and AUTO_AMP_DIS
 _STRONGEST = const(31)
 _SEARCH_PERIODS = const(6)  # short enough that the other belt's gap is bridged
-_STEADY = const(30)  # readings, after which a belt is taken to be on or off. Less than a track's probation
+_STEADY = const(30)  # readings, after which a belt is taken to be on or off. Less than a channel's probation
 # A reading's high word is four flags and the top of its counts, which is 0 only below 10 kHz.
 _OVER_RANGE = const(0x4000)
 _WATCHDOG = const(0x2000)
@@ -39,10 +39,10 @@ _MIDDLE = const(1 << 27)
 
 class Sensor(Driver):
     def take_options(self, part: "dict[str, Any]") -> None:
-        for track in self.tracks:
-            track.is_noisy = True
+        for channel in self.channels:
+            channel.is_noisy = True
         self._address: int = part["address"]
-        self._inputs = tuple(zip(self.tracks, part["inputs"]))
+        self._inputs = tuple(zip(self.channels, part["inputs"]))
         self._finds_drive = part["drive"] == "auto"
         self._drives = [_STRONGEST if self._finds_drive else part["drive"]] * 2
         self._config = bytes((0x16 if part["clock"] == "external" else 0x14, 1))
@@ -52,7 +52,7 @@ class Sensor(Driver):
         self._runs = [_STEADY + 1] * 2
         yield 1  # it takes 2 ms to come up
         if self._get(_MAKER) != 0x5449 or self._get(_PART) != 0x3055:
-            raise SensorError(states.CORRUPT if self.track.has_worked else states.WRONG_PART)
+            raise SensorError(states.CORRUPT if self.channel.has_worked else states.WRONG_PART)
         yield from self._tune()
 
     def readings(self) -> "Coroutine":
@@ -67,7 +67,7 @@ class Sensor(Driver):
                 self.refuse_all(states.CORRUPT)
                 continue
             # STATUS is left alone, since reading it clears the flags that come with the data.
-            for track, number in inputs:
+            for channel, number in inputs:
                 # If a register's number is not acknowledged, MicroPython reads nothing and raises nothing.
                 data[0] = _WATCHDOG >> 8
                 register = 2 * number
@@ -86,19 +86,19 @@ class Sensor(Driver):
                     and abs(counts - (lasts[number] or counts)) < counts >> _JUMP_SHIFT
                 ):
                     lasts[number] = counts
-                    track.take(_MIDDLE - counts)  # breathing in lowers the frequency
+                    channel.take(_MIDDLE - counts)  # breathing in lowers the frequency
                     if runs[number] > _STEADY:
                         continue
                     run = max(0, runs[number]) + 1
                 elif high & ~_OVER_RANGE == _TOP:
-                    track.refuse(states.OUT_OF_RANGE)
+                    channel.refuse(states.OUT_OF_RANGE)
                     continue
                 else:
                     lasts[number] = counts
                     # Nothing at all, time after time, is from a chip that does not convert.
-                    track.refuse(states.LEAD_OFF if high or low else states.STUCK)
-                    if track.failures < 3:
-                        track.state = states.LEAD_OFF
+                    channel.refuse(states.LEAD_OFF if high or low else states.STUCK)
+                    if channel.failures < 3:
+                        channel.state = states.LEAD_OFF
                     run = max(-_STEADY, min(0, runs[number])) - 1
                 runs[number] = run
                 if (
@@ -106,7 +106,7 @@ class Sensor(Driver):
                     and abs(run) == _STEADY
                     and (run > 0 or self._drives[number] < _STRONGEST)
                 ):
-                    for each in self.tracks:
+                    for each in self.channels:
                         each.refuse(states.LEAD_OFF if each.state else states.STARTING)
                     for periods in self._tune():
                         for _ in range(periods + 1):
@@ -117,10 +117,10 @@ class Sensor(Driver):
         if self._finds_drive:
             yield from self._set_up(config - _FIXED_DRIVE)
             yield _SEARCH_PERIODS
-            for track, number in self._inputs:
+            for channel, number in self._inputs:
                 if self._runs[number] < 0:  # so that whatever is plugged in next will ring
                     self._drives[number] = _STRONGEST
-                elif track.state != states.STARTING or not track.has_worked:  # or else it is only paused
+                elif channel.state != states.STARTING or not channel.has_worked:  # or else it is only paused
                     self._drives[number] = self._get(_DRIVE + number) >> 6 & 31
         yield from self._set_up(config)
         yield 1

@@ -48,15 +48,15 @@ class Sensor(Driver):
             pass
 
     def readings(self) -> "Coroutine":
-        track, bus, hundredths, data = self.track, self.bus, self._hundredths, bytearray(3)
+        channel, bus, hundredths, data = self.channel, self.bus, self._hundredths, bytearray(3)
         counts_per_l_min, offset, _, _ = self._answers
         while True:
             yield
             bus.i2c.readfrom_into(_ADDRESS, data)
             counts = checked_word(data)
             if _LOWEST <= counts <= _HIGHEST:
-                track.take(((counts - offset) * hundredths // counts_per_l_min + 1) >> 1)
+                channel.take(((counts - offset) * hundredths // counts_per_l_min + 1) >> 1)
             elif counts <= 0:  # a data line that is stuck low gives 0, with a good checksum
-                track.glitch(states.CORRUPT)
+                channel.glitch(states.CORRUPT)
             else:
-                track.refuse(states.OUT_OF_RANGE)
+                channel.refuse(states.OUT_OF_RANGE)

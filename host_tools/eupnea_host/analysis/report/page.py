@@ -17,8 +17,8 @@ from eupnea_host.analysis.events import Event, of_type, times_of
 from eupnea_host.analysis.report import MOST_RECORDINGS
 from eupnea_host.analysis.result import Failure, Outcome, Result
 from eupnea_host.model import settings
-from eupnea_host.model.apneas import EVIDENCE
 from eupnea_host.model.breath_table import explain
+from eupnea_host.model.events import EVIDENCE
 from eupnea_host.util.output import replacing
 from eupnea_host.util.terminal import note, printable
 

@@ -89,7 +89,7 @@ def report() -> str:
 def _lost() -> int:
     board = under_test.board
     if hasattr(board, "bedside"):  # its sensors are sound, so every invalid sample is a lost one
-        return int(max(track.cells[_LOST] for track in board.grid.tracks))
+        return int(max(channel.cells[_LOST] for channel in board.grid.channels))
     return int(board.lost_frames)
 
 

@@ -8,7 +8,7 @@ from eupnea_host.live.console.state import State
 from eupnea_host.live.console.words import Note, duration
 from eupnea_host.live.feed import Feed
 from eupnea_host.live.readout import describe_error
-from eupnea_host.model.apneas import describe
+from eupnea_host.model.events import describe
 from eupnea_host.model.protocol import Message
 
 _ANSWER_S = 3

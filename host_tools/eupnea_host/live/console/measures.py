@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from eupnea_host.model.alarms import PRIORITY_OF
 from eupnea_host.model.breath_table import BY_NAME
+from eupnea_host.model.events import PRIORITY_OF
 
 # Each column, with the channels that it needs, in the order in which they get room
 MEASURES = {

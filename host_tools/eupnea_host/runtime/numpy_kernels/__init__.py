@@ -1,7 +1,7 @@
-"""Stand-ins for the firmware's slowest kernels on CPython, which give the same bits in numpy or in C.
+"""numpy versions of the slowest kernels, which give the same bits on CPython.
 
-A module here answers to the one of the same name in `eupnea.kernels`. Each twin names the text of the kernel
-that it was written for, so that a kernel which has been edited runs as itself, and is never passed over.
+A module here answers to the one of the same name in `eupnea.kernels`. Each function names the text of the
+kernel that it was written for, so that an edited kernel runs as itself, and is never passed over.
 """
 
 import sys
@@ -40,11 +40,11 @@ __all__ = [
 
 def install() -> None:
     """For the rest of this process, wherever the firmware has imported a kernel or will."""
-    _swap((kernel, pair.twin) for kernel, pair in _current())
+    _swap((kernel, pair.numpy_version) for kernel, pair in _current())
 
 
 def remove() -> None:
-    _swap((pair.twin, kernel) for kernel, pair in _current())
+    _swap((pair.numpy_version, kernel) for kernel, pair in _current())
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Twins of the kernels for a belt's filter and its ring of points."""
+"""numpy versions of the kernels for a belt's filter and its ring of points."""
 
 from array import array
 
@@ -8,14 +8,14 @@ from eupnea.core.channels import NO_SAMPLE
 from eupnea.core.compat import ptr16, ptr32
 from eupnea.kernels.band import POINTS, ZERO
 from eupnea_host.runtime.numpy_kernels.buffers import held, span, view, wide
-from eupnea_host.runtime.numpy_kernels.pairs import twin
+from eupnea_host.runtime.numpy_kernels.pairs import replaces_kernel
 
 _LARGEST = 1 << 27
 _LONGEST_RUN = 1 << 20
 _BRIDGED = 20
 
 
-@twin(0xDB6D1987)
+@replaces_kernel(0xDB6D1987)
 def band_pass(
     ring: ptr32, at: int, state: ptr32, frames: ptr32, slot: int, stride: int, count: int
 ) -> object:
@@ -53,7 +53,7 @@ def band_pass(
     return None
 
 
-@twin(0x10DAEE93)
+@replaces_kernel(0x10DAEE93)
 def add_points(
     out: ptr16, ring: ptr32, first: int, count: int, shift: int, gain_q8: int, level: int
 ) -> object:

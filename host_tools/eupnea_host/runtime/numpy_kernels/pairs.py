@@ -1,4 +1,4 @@
-"""Which twin stands for which kernel."""
+"""Which numpy version stands for which kernel."""
 
 import importlib
 import re
@@ -15,7 +15,7 @@ _F = TypeVar("_F", bound=Function)
 @dataclass(frozen=True)
 class Pair:
     name: str  # such as scan.total
-    twin: Function
+    numpy_version: Function
     kernel: Function | None  # None if there is no longer one
     checksum: int  # of the kernel's text, when the two were last held to be identical
 
@@ -30,7 +30,7 @@ class Pair:
 PAIRS: list[Pair] = []
 
 
-def twin(checksum: int) -> Callable[[_F], _F]:
+def replaces_kernel(checksum: int) -> Callable[[_F], _F]:
     def register(function: _F) -> _F:
         module = function.__module__.rpartition(".")[2]
         kernel = getattr(importlib.import_module(f"eupnea.kernels.{module}"), function.__name__, None)

@@ -1,11 +1,11 @@
-"""The twin of the kernel that gathers the regression of lung mechanics."""
+"""The numpy version of the kernel that gathers the regression of lung mechanics."""
 
 import numpy as np
 
 from eupnea.core.compat import ptr32
 from eupnea.kernels.regression import FLOW_CHANGE, PRESSURE_CHANGE, TERMS
 from eupnea.kernels.scan import OFFSET
-from eupnea_host.runtime.numpy_kernels.pairs import twin
+from eupnea_host.runtime.numpy_kernels.pairs import replaces_kernel
 
 _CELLS = 5
 _WEIGHTS = np.tile([[1], [2], [2], [2], [1]], TERMS)  # eq. 13
@@ -13,7 +13,7 @@ _WEIGHTS[:, [FLOW_CHANGE, PRESSURE_CHANGE]] = [[8], [0], [0], [0], [-8]]
 _LOWER = np.tri(TERMS, dtype=np.int32)
 
 
-@twin(0x4D0BB628)
+@replaces_kernel(0x4D0BB628)
 def add_row(sums: ptr32, cells: ptr32, terms: int) -> int:
     is_full = False
     if terms:

@@ -1,26 +1,26 @@
-"""Twins of the kernels over a ring of samples."""
+"""numpy versions of the kernels over a ring of samples."""
 
 import numpy as np
 
 from eupnea.core.compat import ptr16
 from eupnea.kernels.scan import INVALID, OFFSET
 from eupnea_host.runtime.numpy_kernels.buffers import signed, span, view, wide
-from eupnea_host.runtime.numpy_kernels.pairs import twin
+from eupnea_host.runtime.numpy_kernels.pairs import replaces_kernel
 
 
-@twin(0x9A5EAA0A)
+@replaces_kernel(0x9A5EAA0A)
 def count_invalid(ring: ptr16, first: int, count: int) -> int:
     words = view(span(ring, first, count))
     return len(words) - int(np.count_nonzero(words))
 
 
-@twin(0xEAA22B68)
+@replaces_kernel(0xEAA22B68)
 def total(ring: ptr16, first: int, count: int) -> int:
     words = span(ring, first, count)
     return sum(words) - OFFSET * (len(words) - words.count(INVALID))
 
 
-@twin(0x2D3876A6)
+@replaces_kernel(0x2D3876A6)
 def best_run(ring: ptr16, first: int, count: int, step: int, sign: int, level: int) -> int:
     if count <= 0:
         return 0
@@ -32,7 +32,7 @@ def best_run(ring: ptr16, first: int, count: int, step: int, sign: int, level: i
     return best + 1 if areas[best] > 0 else 0
 
 
-@twin(0x0C9A94C2)
+@replaces_kernel(0x0C9A94C2)
 def highest_mean(ring: ptr16, first: int, count: int, sign: int, window: int) -> int:
     best = -OFFSET * window
     if count >= window:

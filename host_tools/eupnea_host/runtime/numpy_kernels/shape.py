@@ -1,20 +1,20 @@
-"""Twins of the kernels for a capnogram's shape."""
+"""numpy versions of the kernels for a capnogram's shape."""
 
 import numpy as np
 
 from eupnea.core.compat import ptr16
 from eupnea.kernels.scan import OFFSET
 from eupnea_host.runtime.numpy_kernels.buffers import COUNTING, signed, span, view, wide
-from eupnea_host.runtime.numpy_kernels.pairs import twin
+from eupnea_host.runtime.numpy_kernels.pairs import replaces_kernel
 
 
-@twin(0xA610DA26)
+@replaces_kernel(0xA610DA26)
 def lagged_products(ring: ptr16, first: int, count: int, lag: int) -> object:
     a, b = signed(span(ring, first, count)), signed(span(ring, first + lag, count))
     return divmod(int(a.dot(b)), 32768)
 
 
-@twin(0xB755AD67)
+@replaces_kernel(0xB755AD67)
 def longest_hold(ring: ptr16, first: int, count: int, lowest: int, highest: int) -> int:
     if count <= 0:
         return 0
@@ -27,7 +27,7 @@ def longest_hold(ring: ptr16, first: int, count: int, lowest: int, highest: int)
     return int(runs[(levels >= lowest + OFFSET) & (levels <= highest + OFFSET)].max(initial=0))
 
 
-@twin(0xA912A960)
+@replaces_kernel(0xA912A960)
 def has_spike(ring: ptr16, first: int, count: int, reach: int, height: int) -> bool:
     if count < 3:
         return False

@@ -1,4 +1,4 @@
-"""Twins of the kernels that fit M3."""
+"""numpy versions of the kernels that fit M3."""
 
 import numpy as np
 
@@ -7,14 +7,14 @@ from eupnea.kernels.curve import STEPS
 from eupnea.kernels.scan import OFFSET
 from eupnea.kernels.sugeno import ROWS
 from eupnea_host.runtime.numpy_kernels.buffers import COUNTING, held, view
-from eupnea_host.runtime.numpy_kernels.pairs import twin
+from eupnea_host.runtime.numpy_kernels.pairs import replaces_kernel
 
 _STEPS = COUNTING[:STEPS]
 _OFFSET = np.array(OFFSET, dtype=np.int32)  # taking it from words widens them
 _RULE_OF_EDGE = np.array([0, 1, 1, 2])
 
 
-@twin(0x3C87A25F)
+@replaces_kernel(0x3C87A25F)
 def ramp(rows: ptr16, at: int, alone: int, value_q20: int, step_q20: int) -> object:
     words = view(rows)
     line = _STEPS * step_q20
@@ -33,7 +33,7 @@ def ramp(rows: ptr16, at: int, alone: int, value_q20: int, step_q20: int) -> obj
     return None
 
 
-@twin(0x2AFCA54F)
+@replaces_kernel(0x2AFCA54F)
 def blend(rows: ptr16, target: ptr16) -> object:
     table = view(rows).reshape(ROWS, STEPS)
     given = table[2::2].astype(np.int64)
@@ -56,7 +56,7 @@ def blend(rows: ptr16, target: ptr16) -> object:
     return None
 
 
-@twin(0x641315CF)
+@replaces_kernel(0x641315CF)
 def products(rows: ptr16, i: int, sums_q22: ptr32, size: int) -> object:
     values = view(rows).reshape(ROWS, STEPS)[:size, :i] - _OFFSET
     terms = values[:, None] * values

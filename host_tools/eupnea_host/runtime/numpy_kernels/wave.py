@@ -1,4 +1,4 @@
-"""Twins of the kernels over waves."""
+"""numpy versions of the kernels over waves."""
 
 import math
 
@@ -7,16 +7,16 @@ import numpy as np
 from eupnea.core.compat import ptr16, ptr32
 from eupnea.kernels.scan import OFFSET
 from eupnea_host.runtime.numpy_kernels.buffers import COUNTING, signed, view, wide
-from eupnea_host.runtime.numpy_kernels.pairs import twin
+from eupnea_host.runtime.numpy_kernels.pairs import replaces_kernel
 
 
-@twin(0xF23F3A37)
+@replaces_kernel(0xF23F3A37)
 def clear(out: ptr16, count: int) -> object:
     view(out)[: max(0, count)] = OFFSET
     return None
 
 
-@twin(0xADC66223)
+@replaces_kernel(0xADC66223)
 def running_mean(out: ptr16, words: ptr16, count: int, width: int) -> object:
     if count <= 0:
         return None
@@ -30,7 +30,7 @@ def running_mean(out: ptr16, words: ptr16, count: int, width: int) -> object:
     return None
 
 
-@twin(0x5DAEDDBE)
+@replaces_kernel(0x5DAEDDBE)
 def highest_at(words: ptr16, first: int, stop: int, sign: int) -> int:
     if stop <= first:
         return first
@@ -38,7 +38,7 @@ def highest_at(words: ptr16, first: int, stop: int, sign: int) -> int:
     return first + int(part.argmax() if sign > 0 else part.argmin())
 
 
-@twin(0x20A1999A)
+@replaces_kernel(0x20A1999A)
 def pick(out: ptr16, count: int, words: ptr16, place_q8: int, step_q8: int) -> object:
     picked = view(words).take((COUNTING[:count] * step_q8 + place_q8) >> 8).astype(np.int64)
     picked <<= 4
@@ -49,13 +49,13 @@ def pick(out: ptr16, count: int, words: ptr16, place_q8: int, step_q8: int) -> o
     return None
 
 
-@twin(0x48B0C9C7)
+@replaces_kernel(0x48B0C9C7)
 def sum_products(sums: ptr32, a: ptr16, b: ptr16, count: int) -> int:
     x, y = signed(a[:count]), signed(b[:count])
     sums[0], sums[1] = x.dot(x), y.dot(y)
     return int(x.dot(y))
 
 
-@twin(0x94AC685F)
+@replaces_kernel(0x94AC685F)
 def root(value: int) -> int:
     return math.isqrt(value)

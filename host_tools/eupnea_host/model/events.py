@@ -1,10 +1,10 @@
-"""Apneas in words, and as a table of events."""
+"""What happens besides breaths: apneas, alarms and a user's marks."""
 
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 
+from eupnea.core.alarm_codes import ALARM_NAMES, priority
 from eupnea_host.model.protocol import Value
-from eupnea_host.recording.text import is_table_of
 
 Apnea = Mapping[str, Value]
 
@@ -27,6 +27,21 @@ EVENT_COLUMNS: tuple[str, ...] = (
     "file",
 )
 EVENT_COLUMNS += ("name", "priority", "text", "clock")
+PRIORITY_OF = {name.decode(): priority(alarm).decode() for alarm, name in enumerate(ALARM_NAMES)}
+
+
+@dataclass(frozen=True)
+class Mark:
+    time_s: float  # from the first sample
+    text: str
+    length_s: float | None = None
+
+
+@dataclass(frozen=True)
+class AlarmChange:
+    time_s: float
+    name: str
+    on: bool
 
 
 def describe(apnea: Apnea) -> str:
@@ -37,8 +52,16 @@ def describe(apnea: Apnea) -> str:
     return f"Apnea at {start} s for {at_least}{length} s: {apnea.get('kind')} ({evidence}{phase})"
 
 
-def is_events_table(path: Path) -> bool:
-    return is_table_of(path, EVENT_COLUMNS[:5])
+def spells(changes: Iterable[AlarmChange], end_s: float) -> Iterator[tuple[str, float, float, bool]]:
+    """Each one's name, start and length, and whether it ended before `end_s`."""
+    since_s: dict[str, float] = {}
+    for change in changes:
+        if change.on:
+            since_s.setdefault(change.name, change.time_s)
+        elif (start_s := since_s.pop(change.name, None)) is not None:
+            yield change.name, start_s, round(max(0.0, change.time_s - start_s), 2), True
+    for name, start_s in since_s.items():
+        yield name, start_s, round(max(0.0, end_s - start_s), 2), False
 
 
 def _seconds(value: Value) -> str:
