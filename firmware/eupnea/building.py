@@ -3,10 +3,13 @@
 The linker moves here every constructor that nothing else calls, so a running board holds none of them.
 """
 
+import gc
+
+from eupnea.core.buffers import hand_on
 from eupnea.core.compat import TYPE_CHECKING
+from eupnea.core.heap import unload
 from eupnea.monitor import Monitor
 from eupnea.protocol.link import Link
-from eupnea.startup import unload
 
 if TYPE_CHECKING:
     from eupnea.config.params import Params
@@ -21,10 +24,19 @@ def first_monitor(board: "Board", first_index: int) -> "tuple[Link, Params, Moni
     unload("eupnea.config.params")
     unload("eupnea.config.networks")
     unload("eupnea.config.classifier")
-    return link, params, new_monitor(board.channels, params, link, first_index, None)
+    return link, params, _new_monitor(board.channels, params, link, first_index, None)
 
 
-def new_monitor(
+def next_monitor(old: Monitor, params: "Params") -> Monitor:
+    """In place of one that is running, with its alarms and its large buffers."""
+    channels, link = old.parts["channels"], old.parts["link"]
+    old.release()
+    hand_on()
+    gc.collect()
+    return _new_monitor(channels, params, link, old.index, old.alarms)
+
+
+def _new_monitor(
     channels: "tuple[str, ...]", params: "Params", link: Link, first_index: int, alarms: "Alarms | None"
 ) -> Monitor:
     monitor = Monitor(channels, params, link, first_index, alarms)

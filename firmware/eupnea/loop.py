@@ -7,13 +7,28 @@ from eupnea.core.buffers import reserve
 from eupnea.core.channels import BLOCK_FRAMES, NO_SAMPLE, PERIOD_US, RATE_HZ
 from eupnea.core.clock import TICKS_MASK
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.startup import HAS_HEAP, unload
+from eupnea.core.heap import HAS_HEAP, unload
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
+    from typing import Protocol
 
+    from eupnea.config.params import Params
     from eupnea.core.interfaces import Board
-    from eupnea.device.bedside import Bedside
+    from eupnea.monitor import Monitor
+    from eupnea.protocol.link import Link
+
+    class Bedside(Protocol):
+        """What a board with sensors and a panel has, beyond a `Board`."""
+
+        command: bytes  # one that waits to be run
+
+        def configure(self, params: Params, monitor: Monitor) -> None: ...
+        def begin(self) -> int: ...
+        def tick(self, monitor: Monitor, frames: "array[int]", link: Link) -> None: ...
+        def run_command(self, loop: "Loop") -> Iterator[bool]: ...
+        def lost_frames(self) -> int: ...
+
 
 _MOST_FILLS = const(4)
 
@@ -25,9 +40,9 @@ class Loop:
         self._frames = array("i", bytes(4 * BLOCK_FRAMES * self._stride))
         self._at = self._lost = self._since_status = 0
         self._may_report = True
-        self.is_broken = self.has_allocated = self._errand_is_due = False
+        self._is_broken = self.has_allocated = self._command_is_due = False
         self.fills_left = _MOST_FILLS * HAS_HEAP  # steps, to fill the holes that a collection leaves
-        self._errand: Iterator[bool] | None = None
+        self._command: Iterator[bool] | None = None
         # What stays is to lie in one piece, so the code that makes it is loaded beyond its place.
         reserved = reserve()
         from eupnea import building
@@ -80,7 +95,7 @@ class Loop:
                 if out.is_behind:
                     out.send()
             except Exception as error:  # whatever fails, samples and alarms go on
-                if self.is_broken:
+                if self._is_broken:
                     raise
                 self._recover(error)
                 worked = True
@@ -93,7 +108,7 @@ class Loop:
         elif self.has_allocated and heap.collect_if_due():
             self.has_allocated, self.fills_left = False, _MOST_FILLS
         else:
-            self.has_allocated = (self._errand_is_due and self._run_errand()) or self.monitor.rows.work()
+            self.has_allocated = (self._command_is_due and self._run_command()) or self.monitor.rows.work()
             return self.has_allocated
         return True
 
@@ -104,28 +119,28 @@ class Loop:
         if self._at:
             self._take_block()
         self.monitor.finish()
-        while self.monitor.rows.work():
-            pass
         self._send_status()
 
-    def _run_errand(self) -> bool:
-        """A step of it. A command that comes meanwhile waits for its end."""
-        self._errand_is_due = False
-        errand, self._errand = self._errand, None
-        if self._bedside and not errand:
-            command, self._bedside.errand = self._bedside.errand, b""
-            from eupnea.device import commands as errands
+    def replace_monitor(self, replacement: "Callable[[Monitor, Params], Monitor]", params: "Params") -> None:
+        """If that fails there is no monitor, and the loop ends."""
+        self._is_broken = True
+        self.monitor = replacement(self.monitor, params)
+        self._is_broken = False
 
-            errand = errands.begin(command, self, self._bedside)
-        for _ in errand or ():
-            self._errand = errand
+    def _run_command(self) -> bool:
+        """A step of it. Another that comes meanwhile waits for its end."""
+        self._command_is_due = False
+        steps, self._command = self._command, None
+        if self._bedside and not steps:
+            steps = self._bedside.run_command(self)
+        for _ in steps or ():
+            self._command = steps
             break
         return True
 
     def _recover(self, error: Exception) -> None:
         """Give up the work that failed. A fault in every block is told once a second."""
-        self.monitor.steps = 0
-        self.monitor.alarms.analysis_failed()
+        self.monitor.give_up_block()
         if self._may_report:
             self._may_report = False
             self.link.failure(error)
@@ -142,7 +157,7 @@ class Loop:
         monitor.take(self._frames, count)
         if self._bedside is not None:
             self._bedside.tick(monitor, self._frames, self.link)
-            self._errand_is_due = self._errand is not None or self._bedside.errand != b""
+            self._command_is_due = self._command is not None or self._bedside.command != b""
         else:
             monitor.alarms.tick(monitor.index, self._frames, count, 0)
         self._since_status += count
@@ -152,4 +167,4 @@ class Loop:
     def _send_status(self) -> None:
         self._since_status = 0
         self._may_report = True
-        self.link.status(self.monitor, self._lost + (self._bedside.grid.lost_frames if self._bedside else 0))
+        self.monitor.send_status(self._lost + (self._bedside.lost_frames() if self._bedside else 0))

@@ -1,27 +1,28 @@
 """The sample path: blocks go into the rings and through the finders, and come out as one list of breaths.
 
-Nothing here allocates after construction.
+Nothing here allocates after construction, but `save`.
 """
 
 from eupnea.core.breath import Breath
 from eupnea.core.compat import TYPE_CHECKING, const, ptr32
 from eupnea.detect.alarms import Alarms
-from eupnea.detect.apnea import ApneaWatch
+from eupnea.detect.apnea import ApneaDetector
 from eupnea.detect.flow.size import PatientSize
 from eupnea.detect.fusion import Fusion
-from eupnea.protocol.link import Link
-from eupnea.rows import RowMaker
-from eupnea.signals.ring import Ring
+from eupnea.pipeline import make_stages
+from eupnea.rows import RowQueue
 
 if TYPE_CHECKING:
     from eupnea.config.params import Params
-    from eupnea.detect.belts.detector import BeltWatch
-    from eupnea.detect.co2.finder import Co2Finder
-    from eupnea.detect.flow.finder import FlowFinder
+    from eupnea.core.interfaces import Finder
+    from eupnea.core.state import State
+    from eupnea.detect.belts.detector import BeltDetector
+    from eupnea.measure.delay.analysis import Co2Delay
+    from eupnea.pipeline import Parts
+    from eupnea.protocol.link import Link
 
-# A block's steps count down: flow's finder, CO2's, and then what looks back over seconds.
-_SCAN_FLOW = const(9)
-_SCAN_CO2 = const(8)
+# A block's steps count down: one for each finder, and then so many for what looks back over seconds.
+_LOOK_BACK_STEPS = const(7)
 
 
 class Monitor:
@@ -29,7 +30,7 @@ class Monitor:
         self,
         channels: "tuple[str, ...]",
         params: "Params",
-        link: Link,
+        link: "Link",
         first_index: int,
         alarms: "Alarms | None" = None,
     ) -> None:
@@ -38,37 +39,38 @@ class Monitor:
         self._block_at = first_index
         self.steps = 0  # that this block may still take
         self.breaths = 0
-        self.size = PatientSize(params["patient"], "co2" in channels)
+        self._size = size = PatientSize(params["patient"], "co2" in channels)
         self._link = link
-        kept = ["co2", "flow"]
-        if "flow" in channels and params["lung_mechanics"] == "on":
-            kept.append("pressure")
-        rings = {
-            name: Ring(first_index, slot, len(channels)) for slot, name in enumerate(channels) if name in kept
-        }
-        self._rings = tuple(rings.values())
         self.alarms = alarms or Alarms(channels, params, link, first_index)
+        parts: Parts = {
+            # What a stage may take, besides rings and other stages
+            "channels": channels,
+            "first_index": first_index,
+            "params": params,
+            "link": link,
+            "size": size,
+            "listener": self,
+            # The groups
+            "finders": [],
+            "analyses": [],
+            "own_line": [],
+            "stateful": [size],
+        }
+        make_stages(parts, channels, params)
+        del parts["params"]  # which a board has no room to keep
+        self.parts = parts
+        rings = {name: parts[name] for name in channels if name in parts}
+        self._rings = tuple(rings.values())
+        self._finders: list[Finder] = parts["finders"]
+        self.belts: BeltDetector | None = parts.get("belt_finder")
+        self._delay: Co2Delay | None = parts.get("co2_delay")
+        self._set_delay: int = round((params["co2_delay_ms"] or 0) / 10)
         self.alarms.follow(rings.get("co2"))
-        self.belts: BeltWatch | None = None
-        if "ribcage" in channels or "abdomen" in channels or "impedance" in channels:
-            from eupnea.detect.belts import detector as watch
-
-            self.belts = watch.BeltWatch(channels, first_index, params, link, self)
-        belts = self.belts
-        self.rows = RowMaker(rings, params, link, belts.analysis if belts else None, self.alarms)
-        self._flow_finder: FlowFinder | None = None
-        self.co2_finder: Co2Finder | None = None
-        if "flow" in rings:
-            from eupnea.detect.flow import finder as flow_finder
-
-            self._flow_finder = flow_finder.FlowFinder(rings["flow"], self.size, self)
-        if "co2" in rings:
-            from eupnea.detect.co2 import finder as co2_finder
-
-            self.co2_finder = co2_finder.Co2Finder(rings["co2"], self)
-        self.fusion = Fusion(rings, self._flow_finder, self.size)
-        effort = belts.effort if belts else None
-        self.apnea = ApneaWatch(first_index, params, self.fusion, effort, link)
+        self.rows = RowQueue(parts, self.alarms)
+        self.fusion = Fusion(rings, parts.get("flow_finder"), size)
+        effort = self.belts.effort if self.belts else None
+        self.apnea = ApneaDetector(first_index, params, self.fusion, effort, link)
+        parts["stateful"] += (self.fusion, self.apnea)
 
     def take(self, frames: ptr32, count: int) -> None:
         """Send and keep a block, which `step` then looks through."""
@@ -83,16 +85,14 @@ class Monitor:
             if self.belts is not None:
                 self.belts.append(frames, count)
             self.index = index + count
-            self.steps = _SCAN_FLOW
+            self.steps = _LOOK_BACK_STEPS + len(self._finders)
 
     def step(self) -> bool:
         """Do one piece of the block's work. A step that takes several pieces counts once."""
         steps, belts = self.steps, self.belts
-        if steps >= _SCAN_CO2:
+        if steps > _LOOK_BACK_STEPS:
             self.steps = steps - 1
-            finder = self._flow_finder if steps == _SCAN_FLOW else self.co2_finder
-            if finder is not None:
-                finder.advance(self._block_at, self.index)
+            self._finders[_LOOK_BACK_STEPS - steps].advance(self._block_at, self.index)
         elif not ((belts is not None and belts.step()) or self.apnea.step(self.index)):
             self.steps = 0
         elif belts is None or not belts.chest.pieces:
@@ -103,21 +103,24 @@ class Monitor:
         while self.steps:
             self.step()
 
+    def give_up_block(self) -> None:
+        """Its work has failed."""
+        self.steps = 0
+        self.alarms.analysis_failed()
+
     def finish(self) -> None:
-        """The samples have ended."""
+        """The samples have ended: every breath still open gets its row."""
         self.catch_up()
-        if self.co2_finder:
-            self.co2_finder.finish()
-        if self._flow_finder:
-            self._flow_finder.finish()
+        for finder in self._finders[::-1]:
+            finder.finish()
         if self.belts:
             self.belts.finish()
         self.apnea.finish(self.index)
-        self.rows.ended = True
+        self.rows.finish()
 
     def breath_found(self, breath: Breath) -> None:
         breath.id = 0
-        breath.co2_delay = self.rows.co2_delay()
+        breath.co2_delay = self._set_delay if self._delay is None else self._delay.samples
         accepted = self.fusion.accepts(breath)
         if accepted:
             self.breaths += 1
@@ -137,3 +140,28 @@ class Monitor:
             if self.belts:
                 self.belts.describe(breath)
             self.rows.add(breath)
+
+    def send_status(self, lost_frames: int) -> None:
+        size, alarms = self._size, self.alarms
+        self._link.begin_status(size.name(), self.index, self.breaths, size.co2_breaths)
+        self._link.end_status(lost_frames, alarms.silence_ticks, alarms.active)
+
+    def save(self) -> "State":
+        self.catch_up()
+        state: State = {}
+        for stage in self.parts["stateful"]:
+            stage.save(state)
+        return state
+
+    def restore(self, state: "State") -> None:
+        for stage in self.parts["stateful"]:
+            stage.restore(state)
+
+    def release(self) -> None:
+        """Let go of the stages. The heap cannot hold two sets, and a stale pointer may keep this monitor."""
+        self.alarms.follow(None)
+        for part in self.parts.values():
+            if isinstance(part, list):
+                part.clear()
+        self.parts.clear()
+        del self.rows, self.belts, self.fusion, self.apnea, self._delay

@@ -1,9 +1,9 @@
 """Loads the firmware so that its heap stays in large pieces."""
 
 import gc
-import sys
 
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.heap import unload
 
 if TYPE_CHECKING:
     from typing import Any
@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from eupnea.loop import Loop
 
 _COLLECT_EVERY_BYTES = const(8192)  # each takes a Pico 20 ms, and more of them leave the heap no tidier
-HAS_HEAP = sys.implementation.name == "micropython"
 
 _threshold = getattr(gc, "threshold", lambda _: None)  # CPython has none
 
@@ -46,15 +45,3 @@ def start(board: "Board", first_index: int = 0) -> "Loop":
         _threshold(-1)
     started.begin()
     return started
-
-
-def unload(name: str) -> None:
-    """Take back the heap of a module that is read only at the start.
-
-    It must have been imported inside a function, or its importer still holds it.
-    """
-    if HAS_HEAP and name in sys.modules:
-        del sys.modules[name]
-        package, module = name.rsplit(".", 1)
-        if hasattr(sys.modules[package], module):  # not if its import failed
-            delattr(sys.modules[package], module)

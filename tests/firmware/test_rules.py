@@ -12,7 +12,7 @@ from eupnea_host.runtime.launch import launch
 from eupnea_host.util.errors import UserError
 from helpers import ROOT, messages_of, patient, require, rows_of, signals_of
 
-ON_A_BOARD = {"array", "binascii", "gc", "json", "select", "sys", "eupnea", "fixed_tables"}
+ON_A_BOARD = {"array", "binascii", "gc", "io", "json", "select", "sys", "eupnea", "fixed_tables"}
 IN_ONE_PLACE = {
     "eupnea/core/numeric.py": {"ulab", "numpy"},
     "eupnea/platform.py": {"builtins", "eupnea_watchdog", "machine", "micropython", "time"},

@@ -204,7 +204,7 @@ class Board(ConsolePort):
 
 def start_main(folder, frames, pace_us):
     program = require("native")
-    sources.stage(folder, [], viper=has_viper(program))
+    sources.lay_out(folder, [], viper=has_viper(program))
     (folder / "board.py").write_text(f"FRAMES = {frames}\nPACE_US = {pace_us}\n{CONSOLE_BOARD}")
     (folder / "main.py").write_bytes((FIRMWARE / "main.py").read_bytes())
     environment = os.environ | {"MICROPYPATH": str(folder)}

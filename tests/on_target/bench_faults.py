@@ -16,7 +16,7 @@ def allocate_in_samples():
 
 
 def leak_and_fail():
-    capnogram = under_test.loop.monitor.rows.capnogram
+    capnogram = under_test.loop.monitor.parts["capnogram"]
     run = capnogram.run
 
     def leaky(breath, row):

@@ -1,9 +1,8 @@
 """Checks the classifier of a parameter file."""
 
 from eupnea.core import columns
-from eupnea.core.channels import RATE_HZ
+from eupnea.core.channels import LPC_ORDER, RATE_HZ
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.measure.shape.lpc import ORDER
 
 if TYPE_CHECKING:
     from typing import Any
@@ -25,8 +24,8 @@ def input_names() -> "list[str]":
         columns.SD3,
         columns.PLATEAU_SLOPE,
     )
-    family = columns.SHAPE
-    return [family[0].decode() + str(k + 1) for k in range(ORDER)] + [each[0].decode() for each in indices]
+    family = columns.SHAPE[0].decode()
+    return [family + str(k + 1) for k in range(LPC_ORDER)] + [each[0].decode() for each in indices]
 
 
 def is_classifier(value: "Any") -> bool:

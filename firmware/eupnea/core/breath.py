@@ -3,6 +3,9 @@
 from eupnea.core.channels import BOTH_BELTS, RATE_HZ
 from eupnea.core.compat import TYPE_CHECKING, const
 
+if TYPE_CHECKING:
+    from typing import Any
+
 UNKNOWN = const(-1)
 FLOW = "flow"
 CO2 = "co2"
@@ -63,23 +66,22 @@ class Breath:
         fields[at + 14] = self.reversed
 
     def load(self, fields: "list[Any]", at: int) -> None:
-        (
-            self.id,
-            self.source,
-            self.start,
-            self.expiration,
-            self.end,
-            self.expired,
-            self.start_fault,
-            self.expiration_fault,
-            self.volume_in,
-            self.volume_out,
-            self.flow_zero,
-            self.co2_delay,
-            self.belts,
-            self.whole_belts,
-            self.reversed,
-        ) = fields[at : at + SAVED_FIELDS]
+        """Allocates nothing, so that a breath is known by its id even with no heap for its row."""
+        self.id = fields[at]
+        self.source = fields[at + 1]
+        self.start = fields[at + 2]
+        self.expiration = fields[at + 3]
+        self.end = fields[at + 4]
+        self.expired = fields[at + 5]
+        self.start_fault = fields[at + 6]
+        self.expiration_fault = fields[at + 7]
+        self.volume_in = fields[at + 8]
+        self.volume_out = fields[at + 9]
+        self.flow_zero = fields[at + 10]
+        self.co2_delay = fields[at + 11]
+        self.belts = fields[at + 12]
+        self.whole_belts = fields[at + 13]
+        self.reversed = fields[at + 14]
 
     def is_from_chest(self) -> bool:
         return self.source != FLOW and self.source != CO2
@@ -105,13 +107,3 @@ class Breath:
     def mismatch_percent(self) -> float:
         """In less out, of the larger. It leaves the zero alone, so that no correction can hide a leak."""
         return 100 * (self.volume_in - self.volume_out) / max(1, self.volume_in, self.volume_out)
-
-
-if TYPE_CHECKING:
-    from typing import Any, Protocol
-
-    class Listener(Protocol):
-        """Whom a finder tells. The breath stays the finder's own."""
-
-        def breath_found(self, breath: Breath) -> None: ...
-        def breath_ended(self, breath: Breath) -> None: ...

@@ -4,6 +4,7 @@ import gc
 from array import array
 
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.heap import HAS_HEAP
 
 if TYPE_CHECKING:
     from typing import Any
@@ -11,28 +12,29 @@ if TYPE_CHECKING:
 _MONITOR_BYTES = const(90_000)  # at most, of all that is made and loaded for one
 _BUILDING_BYTES = const(24_000)  # the code that makes it, and room to load that
 
-spare: "list[Any]" = []  # empty but in a restart
+_in_use: "list[Any]" = []
+_spare: "list[Any]" = []  # empty but in a restart
 
 
 def reserve() -> "list[None]":
     """Holds the heap that a monitor will take, if that is in one piece, until it is cleared."""
+    _in_use.clear()
     try:
         return [None] * (min(_MONITOR_BYTES, getattr(gc, "mem_free", int)() - _BUILDING_BYTES) // 4)
     except MemoryError:
         return []
 
 
-def reused(empty: object, count: int) -> "Any":
-    """A spare one of this kind and length, or None."""
-    for k, each in enumerate(spare):
-        if len(each) == count and repr(each[:0]) == repr(empty):
-            return spare.pop(k)
-    return None
+def hand_on() -> None:
+    """The monitor has finished with its buffers. The next has the same stages, and takes them all."""
+    _spare[:] = _in_use
+    _in_use.clear()
 
 
 def filled(code: str, count: int, value: int = 0) -> "array[int]":
+    """For a constructor."""
     # A range gives its length, so a new one is made in one piece.
-    words: array[int] = reused(array(code), count) or array(code, range(count))
+    words: array[int] = _kept(_reused(array(code), count) or array(code, range(count)))
     view = memoryview(words)
     words[0] = value
     done = 1
@@ -41,3 +43,23 @@ def filled(code: str, count: int, value: int = 0) -> "array[int]":
         view[done : done + more] = view[:more]
         done += more
     return words
+
+
+def places(count: int) -> "list[Any]":
+    """A list, with anything in it."""
+    items: list[Any] = _kept(_reused([], count) or [0] * count)
+    return items
+
+
+def _kept(buffer: object) -> "Any":
+    if HAS_HEAP:  # a desktop makes many monitors, and restarts none
+        _in_use.append(buffer)
+    return buffer
+
+
+def _reused(empty: object, count: int) -> "Any":
+    """A spare one of this kind and length, or None."""
+    for k, each in enumerate(_spare):
+        if len(each) == count and repr(each[:0]) == repr(empty):
+            return _spare.pop(k)
+    return None

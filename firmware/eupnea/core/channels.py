@@ -40,6 +40,8 @@ SPIKE_CO2 = const(600)
 LEAD_SAMPLES = const(30)
 # A baseline this high is CO2 breathed in again, and not a sensor's drift.
 REBREATHING_CO2 = const(300)
+# The coefficients of a capnogram's linear prediction
+LPC_ORDER = const(8)
 
 
 def subset_name(bits: int) -> str:

@@ -89,6 +89,10 @@ class Row:
     def put(self, column: "Column", value: float) -> None:
         self.values.append((column, round(value * 10 ** column[1])))
 
+    def discard_from(self, count: int) -> None:
+        """Keep only the first so many values."""
+        self.values = self.values[:count]
+
     def withhold(self, reason: str) -> None:
         if reason not in self.withheld:
             self.withheld.append(reason)

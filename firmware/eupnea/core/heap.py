@@ -1,4 +1,4 @@
-"""Collects garbage between two slices and not within one, and keeps the allocator's searches short.
+"""Collects garbage between two slices, keeps the allocator's searches short, and unloads modules.
 
 Nothing here compares two addresses for their order: an ESP32's heap is in several areas, and grows.
 """
@@ -7,8 +7,8 @@ import gc
 import sys
 
 from eupnea.core.compat import const
-from eupnea.startup import HAS_HEAP
 
+HAS_HEAP = sys.implementation.name == "micropython"
 _BLOCK_BYTES = 32 if sys.maxsize >> 31 else 16
 _SLICE_BYTES = const(20_000)  # what one slice allocates, and what lies in holes too narrow for it
 _LEAST_BYTES = const(6000)  # between two collections, however full the heap is
@@ -63,3 +63,15 @@ def fill_holes() -> bool:
             break
     _filled_bytes += filled * block_bytes
     return filled == last
+
+
+def unload(name: str) -> None:
+    """Take back the heap of a module that is read only at the start.
+
+    It must have been imported inside a function, or its importer still holds it.
+    """
+    if HAS_HEAP and name in sys.modules:
+        del sys.modules[name]
+        package, module = name.rsplit(".", 1)
+        if hasattr(sys.modules[package], module):  # not if its import failed
+            delattr(sys.modules[package], module)

@@ -1,12 +1,12 @@
-"""What the firmware asks of a board. For the type checker only: a board never loads this file."""
+"""What a board and each kind of stage must have. For the type checker only: a board never loads this file."""
 
 from collections.abc import Iterator
 from typing import Protocol
 
-from eupnea.core.breath import Breath, Listener
+from eupnea.core.breath import Breath
 from eupnea.core.columns import Row
 from eupnea.core.compat import ptr32
-from eupnea.detect.belts.candidate import Candidate
+from eupnea.core.state import State
 
 
 class Port(Protocol):
@@ -28,14 +28,33 @@ class Board(Port, Protocol):
         """Write the next frame from `frames[at]` on. False if that period's samples are lost."""
 
 
-class BeltListener(Listener, Protocol):
-    def candidate_judged(self, candidate: Candidate, verdict: bytes) -> None:
-        """The candidate stays the finder's own."""
+class Listener(Protocol):
+    """Whom a finder tells. The breath stays the finder's own."""
+
+    index: int  # of the next sample
+
+    def breath_found(self, breath: Breath) -> None: ...
+    def breath_ended(self, breath: Breath) -> None: ...
+
+
+class Finder(Protocol):
+    def advance(self, first: int, stop: int) -> None:
+        """Look through a block of its ring. Allocates nothing."""
+
+    def finish(self) -> None:
+        """The samples have ended."""
 
 
 class Analysis(Protocol):
-    def run(self, breath: Breath, row: Row) -> Iterator[None]:
-        """Fill in `row`, yielding often enough that no sample is late.
+    def run(self, breath: Breath, row: Row) -> Iterator[int | None]:
+        """Fill in `row`, yielding often enough that no sample is late. Yield a sample's index to wait for it.
 
         Its first and last slices are shared with its neighbours, and so are to be short.
         """
+
+
+class Stateful(Protocol):
+    def save(self, state: State) -> None: ...
+
+    def restore(self, state: State) -> None:
+        """Before its first sample. A name may be missing."""

@@ -6,20 +6,15 @@ A stretch is read in windows, each so long after its end that a breath in it wou
 from eupnea.core.breath import UNKNOWN, Breath
 from eupnea.core.channels import RATE_HZ
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.effort import BLIND, EFFORT, PARADOX, RESTLESS, STILL, UNFINISHED
+from eupnea.core.state import restored
 
 if TYPE_CHECKING:
     from eupnea.config.params import Params
+    from eupnea.core.state import State
     from eupnea.detect.belts.effort import Effort
     from eupnea.detect.fusion import Fusion
     from eupnea.protocol.link import Link
-
-# What a window showed
-UNFINISHED = const(-1)  # it is to be read again
-BLIND = const(0)
-STILL = const(1)
-RESTLESS = const(2)
-EFFORT = const(3)
-PARADOX = const(4)
 
 _LAG = const(800)
 _SHORTEST_WINDOW = const(300)
@@ -28,7 +23,7 @@ _LONGEST_PHASE = const(600)
 _INFANT_CYCLE = const(200)
 
 
-class ApneaWatch:
+class ApneaDetector:
     def __init__(
         self, first_index: int, params: "Params", fusion: "Fusion", effort: "Effort | None", link: "Link"
     ) -> None:
@@ -43,6 +38,12 @@ class ApneaWatch:
         self._rested = first_index  # where it had emptied
         self._tally = [0] * 5
         self._begin()
+
+    def save(self, state: "State") -> None:
+        state["cycle"] = self.cycle
+
+    def restore(self, state: "State") -> None:
+        self.cycle = restored(state, "cycle", self.cycle, 1, 20_000)
 
     def _begin(self) -> None:
         self._start = self._read_to = self._rested

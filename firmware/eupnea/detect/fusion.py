@@ -6,10 +6,12 @@ a chest that moves no air is obstructed, or has lost its mask.
 
 from eupnea.core.breath import CO2, FLOW, LATEST_CO2_SAMPLES, UNKNOWN, Breath
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import restored
 from eupnea.detect.flow.size import PatientSize
 from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
+    from eupnea.core.state import State
     from eupnea.detect.flow.finder import FlowFinder
 
 _BLIND_SAMPLES = const(100)
@@ -25,8 +27,14 @@ class Fusion:
         self._finder = finder
         self._size = size
         self._last_by_flow = self._last_by_co2 = self._last_by_chest = UNKNOWN
-        self.awaits_co2 = False  # the last flow breath's own upstroke, which is slow to come if it is slow
+        self._awaits_co2 = False  # the last flow breath's own upstroke, which is slow to come if it is slow
         self._co2_is_out = False  # in an expiration that CO2 counted
+
+    def save(self, state: "State") -> None:
+        state["awaits_co2"] = self._awaits_co2
+
+    def restore(self, state: "State") -> None:
+        self._awaits_co2 = restored(state, "awaits_co2", self._awaits_co2, 0, 1) != 0
 
     def accepts(self, breath: Breath) -> bool:
         if breath.is_from_chest():
@@ -39,9 +47,9 @@ class Fusion:
             if breath.expiration <= self._last_by_co2 or (self._co2_is_out and breath.start == UNKNOWN):
                 return False
             self._last_by_flow = breath.expiration
-            self.awaits_co2 = True
+            self._awaits_co2 = True
             return True
-        self._size.co2_breaths += 1
+        self._size.co2_breathed()
         if "flow" in self._rings and self._finder and not self._take_over(self._finder, breath.expiration):
             return False
         self._last_by_co2 = breath.expiration
@@ -71,8 +79,8 @@ class Fusion:
 
     def _take_over(self, finder: "FlowFinder", expiration: int) -> bool:
         flow = self._rings["flow"]
-        awaited = self.awaits_co2
-        self.awaits_co2 = False
+        awaited = self._awaits_co2
+        self._awaits_co2 = False
         if awaited or (
             self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= LATEST_CO2_SAMPLES
         ):

@@ -62,32 +62,10 @@ def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
 def _sensor(
     driver: str, part: "dict[str, Any]", bus: "Any", channels: "tuple[SensorChannel, ...]"
 ) -> "Driver":
-    """Each is spelled out, so that the linker can make one module of those that a board has."""
-    if driver == "adc":
-        from eupnea.device.drivers import adc
-
-        return adc.Sensor(part, bus, channels)
-    if driver == "ads1292r":
-        from eupnea.device.drivers import ads1292r
-
-        return ads1292r.Sensor(part, bus, channels)
-    if driver == "capnostat":
-        from eupnea.device.drivers import capnostat
-
-        return capnostat.Sensor(part, bus, channels)
-    if driver == "honeywell":
-        from eupnea.device.drivers import honeywell
-
-        return honeywell.Sensor(part, bus, channels)
-    if driver == "ldc1612":
-        from eupnea.device.drivers import ldc1612
-
-        return ldc1612.Sensor(part, bus, channels)
-    if driver == "sfm3300":
-        from eupnea.device.drivers import sfm3300
-
-        return sfm3300.Sensor(part, bus, channels)
-    raise ValueError(driver)
+    """The linker spells this import out, for the drivers that the board has."""
+    module = __import__("eupnea.device.drivers." + driver, None, None, ["Sensor"])
+    sensor: Driver = module.Sensor(part, bus, channels)
+    return sensor
 
 
 def _output(pin: "int | str | None", level: int) -> "Any":

@@ -2,8 +2,9 @@
 
 import sys
 
-from eupnea.core.channels import BELT_NAMES, BLOCK_FRAMES, HELD_FRAMES, RISES_PER_COUNT
+from eupnea.core.channels import BELT_NAMES, BLOCK_FRAMES, HELD_FRAMES
 from eupnea.core.compat import TYPE_CHECKING, const, ptr32
+from eupnea.core.heap import unload
 from eupnea.device import states
 from eupnea.device.console import COMMANDS, Console
 from eupnea.device.grid import Grid
@@ -11,13 +12,14 @@ from eupnea.device.panel import Panel
 from eupnea.device.states import STATE_NAMES
 from eupnea.kernels.sensors import LOST
 from eupnea.platform import Stdio, kbd_intr, ticks_us, watchdog
-from eupnea.startup import unload
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
     from eupnea.config.params import Params
     from eupnea.device.drivers.driver import Driver
+    from eupnea.loop import Loop
     from eupnea.monitor import Monitor
     from eupnea.protocol.link import Link
 
@@ -40,7 +42,7 @@ class Bedside:
         version = "{}.{}.{}".format(*sys.implementation.version)
         about = f"board name={name} micropython={version} reset={reset} commands="
         self._about = about.encode() + b",".join(COMMANDS) + b" params_serial"
-        self.errand = b""  # a command that allocates, and so is the loop's to carry out
+        self.command = b""  # one that allocates, and so waits until the loop has time for it
         self._openings: list[bytes] = []
         self.params_serial = self._turn = self._starting_ticks = 0
 
@@ -57,14 +59,32 @@ class Bedside:
         for channel in self.grid.channels:
             name, driver = channel.name, self.drivers[channel.name]
             self._openings.append(f" sensor channel={name} driver={driver.name} state=".encode())
-            entry = (params["calibration"] or {}).get(name)
-            if entry and entry["driver"] == driver.name:
-                if name not in BELT_NAMES:
-                    channel.calibrate(round(entry["zero"]), round(entry["gain"] * 16384))
-                elif monitor.belts:
-                    bit = 1 << BELT_NAMES.index(name)
-                    monitor.belts.analysis.stored_gains[bit] = entry["gain"] / RISES_PER_COUNT
+            if name not in BELT_NAMES and (entry := self._calibration(params, name)):
+                channel.calibrate(round(entry["zero"]), round(entry["gain"] * 16384))
             driver.configure(params)
+        self.restarted(params, monitor)
+
+    def restarted(self, params: "Params", monitor: "Monitor") -> None:
+        """Give a new monitor the belts' calibration."""
+        for k, name in enumerate(BELT_NAMES):
+            if name in self.drivers and (entry := self._calibration(params, name)):
+                monitor.parts["belt_volumes"].store_gain(1 << k, entry["gain"])
+        if self.command == b"restart":  # asked again while the last one waited
+            self.command = b""
+
+    def _calibration(self, params: "Params", name: str) -> "Any":
+        """None unless it was measured on this kind of sensor."""
+        entry = (params["calibration"] or {}).get(name)
+        return entry if entry and entry["driver"] == self.drivers[name].name else None
+
+    def run_command(self, loop: "Loop") -> "Iterator[bool]":
+        command, self.command = self.command, b""
+        from eupnea.device import commands
+
+        return commands.begin(command, loop, self)
+
+    def lost_frames(self) -> int:
+        return self.grid.lost_frames
 
     def begin(self) -> int:
         """Start measuring, and give the time."""
@@ -75,8 +95,7 @@ class Bedside:
         """After each block."""
         monitor.alarms.tick(monitor.index + HELD_FRAMES, frames, BLOCK_FRAMES, self._starting())
         pressure = self.drivers.get("pressure")
-        if pressure and pressure.channel.was_too_high:
-            pressure.channel.was_too_high = False
+        if pressure and pressure.channel.take_too_high():
             monitor.alarms.pressure_over_range()
         if self._console.commands:
             self._obey(monitor, link)
@@ -107,7 +126,7 @@ class Bedside:
         if k == 0:
             monitor.alarms.silence()
         elif k > 1:
-            self.errand = COMMANDS[k]
+            self.command = COMMANDS[k]
         elif "co2" in self.drivers:
             self.drivers["co2"].zero()
         out = link.out

@@ -1,4 +1,4 @@
-"""The commands that a recording needs (docs/record.md). They allocate, so they are loaded only when given.
+"""The console's `!params` and `!restart`. They allocate, so they are loaded only when given.
 
 Each is a generator that the loop resumes once a block, outside the sample path.
 """
@@ -6,26 +6,28 @@ Each is a generator that the loop resumes once a block, outside the sample path.
 import binascii
 import gc
 import json
-from array import array
 
-from eupnea import learned
-from eupnea.core.buffers import spare
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.heap import unload
 from eupnea.platform import watchdog
-from eupnea.startup import unload
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
-    from typing import Any
+    from typing import Protocol
 
     from eupnea.config.params import Params
-    from eupnea.device.bedside import Bedside
+    from eupnea.device.panel import Panel
     from eupnea.loop import Loop
     from eupnea.monitor import Monitor
-    from eupnea.protocol.link import Link
+
+    class Bedside(Protocol):
+        panel: Panel
+        params_serial: int
+
+        def restarted(self, params: Params, monitor: Monitor) -> None: ...
+
 
 _PIECE_BYTES = const(200)  # so that with the samples they are within what the port carries
-_LARGE = const(128)  # items, of a buffer that is worth handing on
 # What a new monitor needs beyond the old one's heap: M3's prior is made of matrices of 784 bytes.
 _ROOM_BYTES = const(800)
 _ROOM_PIECES = const(4)
@@ -33,7 +35,6 @@ _SLOWEST_FINDING = const(400)  # samples, from an expiration until the belts are
 
 
 def begin(command: bytes, loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
-    unload("eupnea.learned")
     unload("eupnea.device.commands")
     return _send_params(loop, bedside) if command == b"params" else _restart(loop, bedside)
 
@@ -82,31 +83,23 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
         params.clear()
         loop.link.error("no_restart", f"the analysis cannot begin again: {error}")
         return
-    alarms, index = loop.monitor.alarms, loop.monitor.index
-    known, gains = _what_lasts(loop.monitor)
+    state = loop.monitor.save()
+    watchdog.feed()
     try:
-        _take_apart(loop.monitor, loop.link)
-        watchdog.feed()
-        gc.collect()
-        loop.monitor = building.new_monitor(bedside.channels, params, loop.link, index, alarms)
-        spare.clear()
-        learned.restore(loop.monitor, known)
-        if loop.monitor.belts:
-            loop.monitor.belts.analysis.stored_gains = gains
+        loop.replace_monitor(building.next_monitor, params)
     except Exception:
-        loop.is_broken = True
         bedside.panel.show(True, True)  # until the watchdog resets the board
         raise
-    if bedside.errand == b"restart":  # asked again while this one waited
-        bedside.errand = b""
+    loop.monitor.restore(state)
+    bedside.restarted(params, loop.monitor)
     out = loop.link.out
     out.begin()
-    out.add_number(b"restarted index", index)
-    for name, value in known.items():
-        out.add_number(name.encode(), value)
+    out.add_number(b"restarted index", loop.monitor.index)
+    for name, value in state.items():
+        out.add_number(name.encode(), int(value))
     out.end()
     params.clear()  # a stale pointer could keep them
-    del known
+    del state
     yield True
     gc.collect()
 
@@ -125,8 +118,10 @@ def _read_params(loop: "Loop", bedside: "Bedside") -> "Params":
             params.check(settings)
         return params.with_defaults(settings)
     finally:
-        for name in ("config.params", "slots", "config.networks", "config.classifier"):
-            unload("eupnea." + name)
+        unload("eupnea.slots")
+        unload("eupnea.config.params")
+        unload("eupnea.config.networks")
+        unload("eupnea.config.classifier")
 
 
 def _find_room() -> None:
@@ -150,28 +145,3 @@ def _needs_next_breath(loop: "Loop") -> bool:
     if waited > 2 * cycle + _SLOWEST_FINDING:
         return False  # breathing has stopped, which is what is to be recorded
     return waited + 3 * cycle + _SLOWEST_FINDING > alarms.apnea_samples
-
-
-def _what_lasts(monitor: "Monitor") -> "tuple[dict[str, int], dict[int, float]]":
-    monitor.catch_up()
-    return learned.gather(monitor), monitor.belts.analysis.stored_gains if monitor.belts else {}
-
-
-def _take_apart(monitor: "Monitor", link: "Link") -> None:
-    """The heap cannot hold two monitors, and one stale pointer on the stack would keep a whole one."""
-    monitor.alarms.follow(None)
-    lasting = (monitor.alarms, link)
-    parts: list[Any] = [monitor]
-    while parts:
-        part = parts.pop()
-        if isinstance(part, (array, list)) and len(part) >= _LARGE:
-            if not any(part is each for each in spare):  # a finder holds its ring's too
-                spare.append(part)
-        elif isinstance(part, (list, tuple)):
-            parts += part
-        elif getattr(type(part), "__module__", "").startswith("eupnea") and part not in lasting:
-            for name in list(part.__dict__):
-                value = getattr(part, name)
-                if value is not None and not isinstance(value, int):
-                    parts.append(value)
-                    setattr(part, name, None)

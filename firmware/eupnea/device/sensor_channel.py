@@ -19,7 +19,7 @@ _REST = const(300)  # 3 mmHg, L/min or cmH2O
 class SensorChannel:
     """A driver calls `take` with a reading, or `glitch` or `refuse` with the reason for none."""
 
-    was_too_high = False  # for its range, since the last tick
+    was_too_high = False  # for its range
     is_noisy = False  # by its make, as a 24-bit converter is
 
     def __init__(self, name: str, cells: memoryview) -> None:
@@ -41,6 +41,11 @@ class SensorChannel:
         if not gain_q14:
             return reading
         return ((reading + WORD_OFFSET - self.cells[CELL_ZERO]) >> 4) * (gain_q14 >> 5) >> 5
+
+    def take_too_high(self) -> bool:
+        """Whether it has been since the last call."""
+        was, self.was_too_high = self.was_too_high, False
+        return was
 
     def glitch(self, state: int) -> None:
         """A bad reading that a checksum or the bus caught, and that so casts no doubt on the others."""

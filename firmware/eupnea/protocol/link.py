@@ -1,20 +1,24 @@
 """The serial protocol's messages (docs/protocol.md). Those sent from the sample path allocate nothing."""
 
+import io
+import sys
+
 from eupnea import __version__
 from eupnea.core import reasons
 from eupnea.core.alarm_codes import ALARM_NAMES, priority
 from eupnea.core.breath import BELTS, BY_IMPEDANCE, CO2, FLOW, UNKNOWN, Breath
 from eupnea.core.columns import EXPIRATION, Row
 from eupnea.core.compat import TYPE_CHECKING, const, ptr32
+from eupnea.core.heap import HAS_HEAP
 from eupnea.protocol.outbox import Outbox
 
 if TYPE_CHECKING:
     from array import array
 
     from eupnea.core.interfaces import Port
-    from eupnea.monitor import Monitor
 
 _LONGEST_TEXT = const(200)
+_LONGEST_ERROR = const(140)  # which leaves room for where it was raised
 _SOURCES = {source: b" source=" + source.encode() for source in (FLOW, CO2, BELTS, BY_IMPEDANCE)}
 
 
@@ -95,21 +99,24 @@ class Link:
         out.add(priority(alarm))
         out.end()
 
-    def status(self, monitor: "Monitor", lost: int) -> None:
+    def begin_status(self, patient: bytes, index: int, breaths: int, co2_breaths: int) -> None:
         out = self.out
         out.begin()
         out.add(self._status)
         out.add(self.params_state)
         out.add(b" patient=")
-        out.add(monitor.size.name())
-        out.add_number(b"index", monitor.index)
-        out.add_number(b"breaths", monitor.breaths)
-        out.add_number(b"co2_breaths", monitor.size.co2_breaths)
-        out.add_number(b"lost_frames", lost)
+        out.add(patient)
+        out.add_number(b"index", index)
+        out.add_number(b"breaths", breaths)
+        out.add_number(b"co2_breaths", co2_breaths)
+
+    def end_status(self, lost_frames: int, silence_ticks: int, alarms: int) -> None:
+        out = self.out
+        out.add_number(b"lost_frames", lost_frames)
         out.add_number(b"dropped_bytes", out.dropped_bytes)
-        out.add_number(b"silence_s", (monitor.alarms.silence_ticks + 9) // 10)
+        out.add_number(b"silence_s", (silence_ticks + 9) // 10)
         out.add(b" alarms=")
-        self._add_alarms(monitor.alarms.active)
+        self._add_alarms(alarms)
         out.end()
 
     def _add_alarms(self, active: int) -> None:
@@ -123,7 +130,7 @@ class Link:
 
     def failure(self, error: Exception) -> None:
         try:
-            self.error(reasons.ANALYSIS_ERROR, repr(error))
+            self.error(reasons.ANALYSIS_ERROR, repr(error)[:_LONGEST_ERROR] + _last_frame(error))
         except MemoryError:
             self.out.begin()
             self.out.add(b" error code=analysis_error text=MemoryError")
@@ -154,3 +161,13 @@ class Link:
         out.add_number(opening, breath.id)
         out.add(_SOURCES[breath.source])
         out.add_number(EXPIRATION[0], breath.expiration - breath.late(), EXPIRATION[1])
+
+
+def _last_frame(error: Exception) -> str:
+    """As a traceback has it, from which the host can tell the function's real name."""
+    if not HAS_HEAP:
+        return ""
+    trace = io.StringIO()
+    sys.print_exception(error, trace)  # type: ignore[attr-defined]
+    text = trace.getvalue()
+    return text[text.rfind(' File "') :].split("\n")[0]

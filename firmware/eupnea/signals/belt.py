@@ -3,10 +3,15 @@
 from array import array
 
 from eupnea.core.buffers import filled
-from eupnea.core.compat import const
+from eupnea.core.channels import BELT_NAMES
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import LARGEST, restored
 from eupnea.kernels import band
 from eupnea.kernels.band import POINTS, STEEPEST, ZERO
 from eupnea.signals.wave import USUAL, Wave, new_shape
+
+if TYPE_CHECKING:
+    from eupnea.core.state import State
 
 SMALLEST_SIZE = const(16)  # under 3 counts, which rounding alone can give
 _LARGEST_SIZE = const(1 << 28)
@@ -31,6 +36,23 @@ class Belt:
         self.state = state = array("i", bytes(4 * band.STATE_WORDS))
         state[band.HIGH] = state[band.LOW] = ZERO
         state[band.MISSING] = state[STEEPEST] = _STEEPEST
+
+    def save(self, state: "State") -> None:
+        name = BELT_NAMES[self.bit >> 1][:3]
+        state[name + "_sign"] = self.sign
+        state[name + "_size"] = self.size
+        state[name + "_least"] = self.least
+        state[name + "_calm"] = self.calm_q4
+        state[name + "_idle"] = self.idle
+
+    def restore(self, state: "State") -> None:
+        name = BELT_NAMES[self.bit >> 1][:3]
+        self.sign = restored(state, name + "_sign", self.sign, -1, 1) or 1
+        if size := restored(state, name + "_size", 0, 0, LARGEST):
+            self.set_size(size)
+        self.least = restored(state, name + "_least", 0, 0, LARGEST)
+        self.calm_q4 = restored(state, name + "_calm", self.calm_q4, 0, 1 << 20)
+        self.idle = restored(state, name + "_idle", self.idle, 0, 2)
 
     def frozen_points(self) -> int:
         return self.state[band.SAME] // 3

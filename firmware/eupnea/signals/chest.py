@@ -1,10 +1,13 @@
 """The belts and the impedance together: their weighted sum, and which of them can be believed."""
 
 from eupnea.core.channels import ABDOMEN, BELT_NAMES, BOTH_BELTS, IMPEDANCE, RIBCAGE
-from eupnea.core.compat import const, ptr32
+from eupnea.core.compat import TYPE_CHECKING, const, ptr32
 from eupnea.kernels.band import POINTS, UNBROKEN, band_pass
 from eupnea.signals.belt import Belt
 from eupnea.signals.wave import USUAL, Wave, correlation_q12
+
+if TYPE_CHECKING:
+    from eupnea.core.state import State
 
 LONGEST_SPAN = const(720)  # 21.6 s
 PARADOX_Q12 = const(-1000)  # 104 degrees apart
@@ -31,6 +34,14 @@ class Chest:
         self._origin = first_index
         self._stride = len(channels)
         self._samples = 0  # into the ring
+
+    def save(self, state: "State") -> None:
+        for belt in self.belts:
+            belt.save(state)
+
+    def restore(self, state: "State") -> None:
+        for belt in self.belts:
+            belt.restore(state)
 
     def append(self, frames: ptr32, count: int) -> None:
         at = self._samples

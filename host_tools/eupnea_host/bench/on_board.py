@@ -9,7 +9,7 @@ from pathlib import Path
 from eupnea import __version__
 from eupnea_host.bench.on_target import PLAYBACK_PLATFORM
 from eupnea_host.bench.target import Target
-from eupnea_host.board.inventory import architecture_of, survey
+from eupnea_host.board.inventory import architecture_of, take_inventory
 from eupnea_host.board.remote import BoardError, Remote, maintenance
 from eupnea_host.board.watch import after_restart
 from eupnea_host.linker import sources
@@ -51,7 +51,7 @@ def target_on(port: str) -> Iterator[tuple[Target, tuple[str, ...]]]:
     note("The board stops measuring for this, alarms too, and then restarts.")
     with maintenance(port) as remote:
         channels = _installed_channels(remote)
-        board = survey(remote)
+        board = take_inventory(remote)
 
         @contextmanager
         def opener(modules: Sequence[str], *_: object) -> Iterator[Runtime]:

@@ -1,6 +1,5 @@
 """Works out calibrations from samples in the board's units, and refuses those that show something amiss."""
 
-import importlib
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 from eupnea.config.params import LARGEST_GAIN, LARGEST_ZERO
 from eupnea.core.channels import BELT_NAMES, NO_SAMPLE, RISES_PER_COUNT, VOLUME_PER_ML
 from eupnea_host.runtime.launch import launch
-from eupnea_host.runtime.on_target import REPLAY
+from eupnea_host.runtime.on_target.replay import running_stages
 from eupnea_host.runtime.replay import Firmware
 from eupnea_host.util.errors import UserError
 
@@ -104,8 +103,8 @@ def belt_gains(samples: dict[str, Samples]) -> dict[str, float]:
     frames = np.nan_to_num(np.column_stack([samples[name] for name in channels]), nan=NO_SAMPLE)
     with launch("cpython") as runtime:
         Firmware(runtime, channels, b"", sends_samples=False).feed(frames.astype(np.int32))
-        belts = importlib.import_module(REPLAY).running_loop().monitor.belts
-    gains = belts.analysis.calibration.gains(belts.chest.bits)
+        stages = running_stages()
+    gains = stages["belt_volumes"].calibration.gains(stages["chest"].bits)
     if not gains:
         raise UserError(
             "The belts did not follow the volume of five breaths to within 20 %. "

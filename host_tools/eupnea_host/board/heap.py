@@ -1,24 +1,36 @@
 """Whether a choice of sensors fits a board's heap, by what each part took on an emulated Cortex-M3."""
 
-from eupnea.core.channels import BELT_NAMES
-from eupnea_host.board.inventory import Survey
+from eupnea.config.params import DEFAULTS
+from eupnea.pipeline import stages
+from eupnea_host.board.inventory import Inventory
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.util.errors import UserError
 
+_BASE_KB = 38
+# Beyond its stages
+_CHANNEL_KB = {
+    "co2": 0,
+    "flow": 0,
+    "pressure": 3,
+    "ribcage": 7,
+    "abdomen": 7,
+    "impedance": 7,
+}
+_ROOM_KB = 22
+_FITTING_ROOM_KB = 35
 _FROZEN_SHARE = 0.65
 
 
 def needed_kb(channels: list[str], *, has_ulab: bool, frozen: bool) -> float:
-    """In 1,000 bytes: what stays in use (docs/firmware.md), and room for the analyses and errands."""
-    co2, flow, pressure = (name in channels for name in ("co2", "flow", "pressure"))
-    belts = sum(name in channels for name in BELT_NAMES)
-    fits = has_ulab and flow and (co2 or pressure)
-    in_use = 37 + 20 * co2 + 10 * flow + 3 * pressure + (25 + 7 * belts if belts else 0)
-    in_use += (18 + 8 * has_ulab) * (co2 and flow) + (15 if co2 else 20) * (flow and pressure)
-    return in_use * (_FROZEN_SHARE if frozen else 1) + (35 if fits else 22)
+    """In 1,000 bytes: what stays in use with every setting on, and room for analyses and commands."""
+    running = [stage for stage in stages() if stage.runs(tuple(channels), DEFAULTS)]
+    fitting_kb = sum(stage.ulab_kb for stage in running) * has_ulab
+    in_use = _BASE_KB + sum(_CHANNEL_KB[name] for name in channels) + fitting_kb
+    in_use += sum(stage.heap_kb for stage in running)
+    return in_use * (_FROZEN_SHARE if frozen else 1) + (_FITTING_ROOM_KB if fitting_kb else _ROOM_KB)
 
 
-def check(wiring: Wiring, board: Survey, *, frozen: bool) -> None:
+def check(wiring: Wiring, board: Inventory, *, frozen: bool) -> None:
     needed = needed_kb(wiring.channels, has_ulab=bool(board.ulab), frozen=frozen)
     if 1000 * needed > board.heap_bytes:
         raise UserError(

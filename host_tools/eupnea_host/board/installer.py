@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from eupnea_host.board.inventory import Survey
+from eupnea_host.board.inventory import Inventory
 from eupnea_host.board.package import MAIN, PACKAGES, SENSORS, STARTERS
 from eupnea_host.board.remote import Remote
 from eupnea_host.util.errors import UserError
@@ -22,7 +22,7 @@ _DRAFT = "eupnea.tmp"
 _SPARE_BYTES = 4096  # for folders, and the first parameters
 
 
-def check_drive(board: Survey, files: dict[str, bytes]) -> None:
+def check_drive(board: Inventory, files: dict[str, bytes]) -> None:
     block_bytes = board.drive[1] or board.drive[0]
 
     def taken(sizes: list[int]) -> int:
@@ -38,7 +38,7 @@ def check_drive(board: Survey, files: dict[str, bytes]) -> None:
         )
 
 
-def install(remote: Remote, board: Survey, files: dict[str, bytes]) -> None:
+def install(remote: Remote, board: Inventory, files: dict[str, bytes]) -> None:
     _set_aside_others(remote, board)
     _replace(remote, MAIN, UNFINISHED)
     _clear(remote, board, files)
@@ -70,7 +70,7 @@ def _is_ours(name: str) -> bool:
     return name.split("/")[0] in PACKAGES and "/" in name
 
 
-def _set_aside_others(remote: Remote, board: Survey) -> None:
+def _set_aside_others(remote: Remote, board: Inventory) -> None:
     """The user's own files of the same names are kept. A board.py would be found before board.mpy."""
     for name in ("boot.py", MAIN, "board.py"):
         if board.sizes.get(name) and _MARK not in (remote.read(name) or b""):
@@ -82,7 +82,7 @@ def _set_aside_others(remote: Remote, board: Survey) -> None:
             remote.run("os.remove('board.py')")
 
 
-def _clear(remote: Remote, board: Survey, files: dict[str, bytes]) -> None:
+def _clear(remote: Remote, board: Inventory, files: dict[str, bytes]) -> None:
     folders = {name[: at + 1] for name in files for at, letter in enumerate(name) if letter == "/"}
     for name in sorted(board.sizes, reverse=True):  # a folder's files come before it
         if _is_ours(name) and name not in files and name not in folders:

@@ -38,7 +38,7 @@ _FACTS = (
 
 
 @dataclass(frozen=True)
-class Survey:
+class Inventory:
     version: tuple[int, ...]
     platform: str
     machine: str
@@ -73,7 +73,7 @@ def architecture_of(mpy: int) -> str | None:
     return _ARCHITECTURES.get(mpy >> 10 & 15)
 
 
-def survey(remote: Remote) -> Survey:
+def take_inventory(remote: Remote) -> Inventory:
     remote.run(_LOOK)
     facts: tuple[Any, ...] = remote.value(_FACTS)
-    return Survey(*facts)
+    return Inventory(*facts)

@@ -1,7 +1,6 @@
 """The files that one wiring needs on a board."""
 
 import ast
-from importlib.util import resolve_name
 
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.linker import sources
@@ -39,12 +38,9 @@ def build(wiring: Wiring, architecture: str | None, *, frozen: bool = False) -> 
 
 
 def _check_drivers(wiring: Wiring) -> None:
-    source = sources.board_files()["eupnea/device/assembly.py"].read_text("utf-8")
     for part in wiring.parts:
-        if f"import {part['driver']}\n" not in source:
-            raise UserError(
-                f"The firmware has no driver {part['driver']}. Add it to `_sensor` in assembly.py."
-            )
+        if (path := f"eupnea/device/drivers/{part['driver']}.py") not in sources.board_files():
+            raise UserError(f"The firmware has no driver {part['driver']}. Write it as firmware/{path}.")
 
 
 def _starter(name: str) -> bytes:
@@ -65,6 +61,5 @@ def _needed(wiring: Wiring) -> dict[str, str]:
             wanted.append(module.rpartition(".")[0])
             for node in ast.walk(ast.parse(text)):
                 if isinstance(node, ast.ImportFrom) and node.module:
-                    source = resolve_name("." * node.level + node.module, module.rpartition(".")[0])
-                    wanted += [source, *(f"{source}.{alias.name}" for alias in node.names)]
+                    wanted += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
     return dict(found.values())

@@ -10,6 +10,7 @@ from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
 from eupnea_host.board.serial_link import open_port
+from eupnea_host.linker.name_map import error_in
 from eupnea_host.util.errors import UserError
 
 _ATTEMPTS = 3
@@ -78,8 +79,9 @@ class Remote:
             if any(word in text for word in _DRIVE_FULL) or getattr(error, "errno", None) == 28:
                 raise BoardError("The board's drive is full. Remove files with `mpremote rm`.") from None
             if isinstance(error, TransportExecError):
-                last = text.strip().splitlines()[-1]
-                raise BoardError(f"The board failed with {last}. Run `eupnea flash` to repair it.") from None
+                raise BoardError(
+                    f"The board failed with {error_in(text)}. Run `eupnea flash` to repair it."
+                ) from None
             raise UserError(
                 f"The board on {self._transport.device_name} stopped answering. "
                 "Reconnect it, and run this command again."

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 import serial
 from serial.tools import list_ports
 
+from eupnea_host.linker.name_map import with_real_names
 from eupnea_host.model import protocol
 from eupnea_host.model.protocol import Decoder, Message
 from eupnea_host.util.errors import UserError
@@ -115,7 +116,10 @@ def listen(
         if decoder.lost_lines > lost and now_s - noted_s > _NOTE_EVERY_S:
             tell(f"Lines lost or damaged: {decoder.lost_lines - lost}. Breaths may be missing.")
             lost, noted_s = decoder.lost_lines, now_s
-        yield from messages
+        for message in messages:
+            if message.kind == "error":
+                message.fields["text"] = with_real_names(str(message.fields.get("text") or ""))
+            yield message
     if decoder.lost_lines > lost:
         tell(f"Lines lost or damaged: {decoder.lost_lines - lost}. Breaths may be missing.")
     if not heard and not is_over():

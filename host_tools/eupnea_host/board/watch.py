@@ -11,6 +11,7 @@ import serial
 from eupnea import __version__
 from eupnea.core.channels import BLOCK_FRAMES, NAMES, RATE_HZ
 from eupnea_host.board.serial_link import Silent, listen, open_port
+from eupnea_host.linker.name_map import error_in
 from eupnea_host.model.protocol import REFILL, Message, Value
 from eupnea_host.util.errors import UserError
 
@@ -46,18 +47,21 @@ _PASSING = ("ok", "starting", "warming", "zeroing", "uncalibrated")
 
 
 @dataclass
-class Picture:
+class BoardStatus:
     """The latest of what a board has said."""
 
     status: Fields = field(default_factory=dict)
     board: Fields = field(default_factory=dict)
     sensors: dict[str, Fields] = field(default_factory=dict)  # by channel
+    error: str = ""
 
     def add(self, message: Message) -> None:
         if message.kind == "status":
             self.status = message.fields
         elif message.kind == "board":
             self.board = message.fields
+        elif message.kind == "error":
+            self.error = str(message.fields.get("text"))
         elif message.kind == "sensor":
             self.sensors[str(message.fields.get("channel"))] = message.fields
 
@@ -90,6 +94,8 @@ class Picture:
         yield from ("  " + describe_sensor(self.sensors[name]) for name in NAMES if name in self.sensors)
         yield f"  frames lost: {status.get('lost_frames')} of {status.get('index')}"
         yield f"  alarms: {', '.join(self.alarms()) or 'none'}"
+        if self.error:
+            yield f"  last error: {self.error}"
 
 
 def describe_sensor(sensor: Fields) -> str:
@@ -100,7 +106,7 @@ def describe_sensor(sensor: Fields) -> str:
 
 class Watch:
     def __init__(self, port: serial.Serial) -> None:
-        self.picture = Picture()
+        self.latest = BoardStatus()
         self._port = port
 
     def messages(self, seconds: float) -> Iterator[Message]:
@@ -118,7 +124,7 @@ class Watch:
             is_silent = False
             if message.kind == "samples":
                 board_s, sampled_s = board_s + BLOCK_FRAMES / RATE_HZ, time.monotonic()
-            self.picture.add(message)
+            self.latest.add(message)
             yield message
         if is_silent:
             raise Silent(self._port.name)
@@ -131,7 +137,7 @@ class Watch:
         self._port.reset_input_buffer()
         with suppress(Silent):
             self.until(lambda _: False, _BACKLOG_S)
-        self.picture = Picture()
+        self.latest = BoardStatus()
 
     def command(self, name: str) -> None:
         for _ in range(3):
@@ -147,21 +153,21 @@ def watching(port: str) -> Iterator[Watch]:
     with open_port(port) as opened:
         watch = Watch(opened)
         watch.catch_up()
-        if not watch.until(lambda _: watch.picture.is_whole()):
+        if not watch.until(lambda _: watch.latest.is_whole()):
             raise UserError(
                 f"The board on {port} tells nothing of its sensors. Update it with `eupnea flash`."
             )
         yield watch
 
 
-def after_restart(port: str, *, settled: bool = True) -> Picture:
+def after_restart(port: str, *, settled: bool = True) -> BoardStatus:
     """Once the board is measuring, and if asked, once its sensors have `settled`."""
     with open_port(port) as opened:
         _await_start(opened)
         watch = Watch(opened)
-        picture = watch.picture
-        watch.until(lambda _: picture.has_settled() if settled else picture.is_whole(), _START_S)
-        return picture
+        latest = watch.latest
+        watch.until(lambda _: latest.has_settled() if settled else latest.is_whole(), _START_S)
+        return latest
 
 
 def _await_start(port: serial.Serial) -> None:
@@ -187,7 +193,7 @@ def _await_start(port: serial.Serial) -> None:
 def _failure(said: bytes) -> str:
     if b"MemoryError" in said:
         return "The firmware ran out of memory as it started. Choose fewer sensors, or smaller parameters."
-    last = [
-        line for line in said.decode(errors="replace").splitlines() if "Error" in line or "unfinished" in line
-    ]
-    return f"The firmware did not start{f' ({last[-1]})' if last else ''}. Run `eupnea flash` to repair it."
+    lines = said.decode(errors="replace").splitlines()
+    last = max((k for k, line in enumerate(lines) if "Error" in line or "unfinished" in line), default=None)
+    cause = "" if last is None else " ({})".format(error_in("\n".join(lines[: last + 1])))
+    return f"The firmware did not start{cause}. Run `eupnea flash` to repair it."

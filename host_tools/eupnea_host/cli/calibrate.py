@@ -44,10 +44,10 @@ def _changed(stored: Stored, changes: Changes) -> bytes:
 
 
 def _driver(watch: Watch, channel: str, states: tuple[str, ...] = ("ok",)) -> str:
-    if channel not in watch.picture.sensors:
+    if channel not in watch.latest.sensors:
         raise UserError(f"The board has no {channel} sensor. Add one with `eupnea flash --sensors FILE`.")
-    watch.until(lambda _: watch.picture.sensors[channel]["state"] != "starting", 10)
-    sensor = watch.picture.sensors[channel]
+    watch.until(lambda _: watch.latest.sensors[channel]["state"] != "starting", 10)
+    sensor = watch.latest.sensors[channel]
     if states and sensor["state"] not in states:
         raise UserError(f"This sensor cannot be calibrated yet. {describe_sensor(sensor)}.")
     return str(sensor["driver"])
@@ -56,7 +56,7 @@ def _driver(watch: Watch, channel: str, states: tuple[str, ...] = ("ok",)) -> st
 def _record(watch: Watch, seconds: float) -> dict[str, Samples]:
     """By the board's clock, with what was lost on the way as invalid."""
     count = round(seconds * RATE_HZ)
-    signals = {name: np.full(count, np.nan) for name in watch.picture.sensors}
+    signals = {name: np.full(count, np.nan) for name in watch.latest.sensors}
     first = None
     for message in watch.messages(2 * seconds + 5):
         index = message.fields.get("index")
@@ -75,7 +75,7 @@ def _correction(driver: str, offset: float = 0, factor: float = 1) -> Callable[[
 
 
 def _zero(watch: Watch, arguments: Namespace) -> Changes:
-    present = [name for name in ("flow", "pressure") if name in watch.picture.sensors]
+    present = [name for name in ("flow", "pressure") if name in watch.latest.sensors]
     channels = [arguments.channel] if arguments.channel else present or ["flow"]
     drivers = {name: _driver(watch, name) for name in channels}
     note(f"Measuring for {arguments.seconds:g} s. Keep the sensors still, and open to the air.")
@@ -148,7 +148,7 @@ def _counts(watch: Watch, channel: str, seconds: float) -> float:
 
 def _belts(watch: Watch, arguments: Namespace) -> Changes:
     _driver(watch, "flow")
-    belts = [name for name in BELT_NAMES if name in watch.picture.sensors] or ["ribcage"]
+    belts = [name for name in BELT_NAMES if name in watch.latest.sensors] or ["ribcage"]
     drivers = {name: _driver(watch, name) for name in belts}
     note(f"For {arguments.seconds:g} s, have the subject keep still and breathe through the flow sensor.")
     gains = calibration.belt_gains(_record(watch, arguments.seconds))

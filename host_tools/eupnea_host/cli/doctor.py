@@ -9,10 +9,10 @@ import numpy as np
 
 from eupnea import __version__
 from eupnea_host.board import installer, package
-from eupnea_host.board.inventory import survey
+from eupnea_host.board.inventory import take_inventory
 from eupnea_host.board.remote import maintenance
 from eupnea_host.board.serial_link import Silent, usb_ports
-from eupnea_host.board.watch import Picture, after_restart, watching
+from eupnea_host.board.watch import BoardStatus, after_restart, watching
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.runtime import install
 from eupnea_host.runtime.launch import launch
@@ -27,9 +27,9 @@ def run(arguments: Namespace) -> int:
     if arguments.install or not arguments.port:
         _check_runtimes(arguments.install)
     if arguments.port:
-        picture = _examine(arguments.port)
-        _show(picture)
-        return int(bool(picture.faults()))
+        latest = _examine(arguments.port)
+        _show(latest)
+        return int(bool(latest.faults()))
     if not arguments.install:
         _check_ports()
     return 0
@@ -70,19 +70,19 @@ def _check_ports() -> None:
             print(" ", printable(error))
 
 
-def _look(port: str) -> Picture:
+def _look(port: str) -> BoardStatus:
     with watching(port) as watch:
-        watch.until(lambda _: watch.picture.has_settled(), 10)
-        return watch.picture
+        watch.until(lambda _: watch.latest.has_settled(), 10)
+        return watch.latest
 
 
-def _examine(port: str) -> Picture:
+def _examine(port: str) -> BoardStatus:
     try:
         return _look(port)
     except Silent:
         print("The board is not measuring.")
     with maintenance(port) as remote:
-        board = survey(remote)
+        board = take_inventory(remote)
         print(printable(f"It has {board.describe()}."))
         main = remote.read(package.MAIN)
         if "board.mpy" not in board.sizes and main != installer.UNFINISHED:
@@ -93,6 +93,6 @@ def _examine(port: str) -> Picture:
     return after_restart(port)
 
 
-def _show(picture: Picture) -> None:
-    for line in picture.lines():
+def _show(latest: BoardStatus) -> None:
+    for line in latest.lines():
         print(printable(line))

@@ -9,7 +9,7 @@ import platformdirs
 from eupnea import __version__
 from eupnea_host.board import heap, images, installer, package
 from eupnea_host.board.catalog import Kind, kind_named
-from eupnea_host.board.inventory import Survey, architecture_of, survey
+from eupnea_host.board.inventory import Inventory, architecture_of, take_inventory
 from eupnea_host.board.remote import BoardError, NoPrompt, Remote, maintenance
 from eupnea_host.board.serial_link import find_port, open_port, usb_ports
 from eupnea_host.board.stored import SLOT_FILES
@@ -28,7 +28,7 @@ def run(arguments: Namespace) -> int:
     rescued = _install_image(kind, arguments) if arguments.image else {}
     port = arguments.port or find_port()
     with maintenance(port) as remote:
-        board = survey(remote)
+        board = take_inventory(remote)
         note(f"{port}: {board.describe()}")
         board.check(kind)
         for name, data in rescued.items():
@@ -56,7 +56,7 @@ def _wiring_on(remote: Remote, kind: Kind) -> Wiring:
     return wire(kind, text.decode(errors="replace"), "the board's sensors.toml (--sensors FILE replaces it)")
 
 
-def _fitting_files(remote: Remote, board: Survey, wiring: Wiring, frozen: bool) -> dict[str, bytes]:
+def _fitting_files(remote: Remote, board: Inventory, wiring: Wiring, frozen: bool) -> dict[str, bytes]:
     if frozen:
         _check_frozen(remote)
     heap.check(wiring, board, frozen=frozen)
@@ -82,7 +82,7 @@ def _install_image(kind: Kind, arguments: Namespace) -> dict[str, bytes]:
     rescued: dict[str, bytes] = {}
     if port:
         with suppress(NoPrompt), maintenance(port) as remote:
-            survey(remote).check_kind(kind)
+            take_inventory(remote).check_kind(kind)
             rescued = {name: data for name in (*SLOT_FILES, package.SENSORS) if (data := remote.read(name))}
             _back_up(rescued)
             if kind.image != "esptool":

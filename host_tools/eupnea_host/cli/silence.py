@@ -11,7 +11,7 @@ def run(arguments: Namespace) -> int:
     with watching(arguments.port or find_port()) as watch:
         watch.command("silence")
         watch.until(lambda message: message.kind == "status")
-    alarms = ", ".join(watch.picture.alarms())
-    silent = watch.picture.status.get("silence_s")
+    alarms = ", ".join(watch.latest.alarms())
+    silent = watch.latest.status.get("silence_s")
     print(printable(f"Silent for two minutes: {alarms}" if alarms and silent else "No alarm was sounding."))
     return 0

@@ -7,10 +7,10 @@ firmware then unloads.
 
 import ast
 import graphlib
-import itertools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
+from eupnea.pipeline import Stage
 from eupnea_host.linker.symbols import (
     Bodies,
     bound_names,
@@ -23,55 +23,24 @@ from eupnea_host.linker.symbols import (
     symbols_read,
 )
 
+_STARTUP = "eupnea.startup"  # loaded first of all
 _CORE = "eupnea.loop"  # loaded before any of the optional parts, so they can share what it holds
 _BEDSIDE = "eupnea.device.bedside"
 _BUILDING = "eupnea.building"
-_UNLOADED = (_BUILDING, "eupnea.device.assembly")  # as soon as they have made what they make
-# Likewise, by the start of an entry's name
-_LOADED_FIRST = {
-    "eupnea.measure.capnogram.m3": "eupnea.measure.capnogram.analysis",
-    "eupnea.measure.mechanics.statics": "eupnea.measure.mechanics.analysis",
-    "eupnea.measure.shape.score": "eupnea.measure.shape.analysis",
-    "eupnea.measure.shape.analysis": "eupnea.detect.co2.finder",
-    "eupnea.device.drivers.": _BEDSIDE,
-    "eupnea.device.commands": _BEDSIDE,
-}
-# These are needed for the same channels as another entry, or are as soon unloaded, and so are part of it.
-_PART_OF = {
-    "eupnea.measure.delay.analysis": "eupnea.measure.capnogram.analysis",
-    "eupnea.measure.end_tidal": "eupnea.detect.co2.finder",
-    "eupnea.config.networks": "eupnea.config.params",
-    "eupnea.config.classifier": "eupnea.config.params",
-    _BUILDING: _CORE,  # so that the classes which it makes are there. Its functions are then taken out again
-}
-# Once the wiring is known, only what a setting or the lack of ulab can spare is worth a module.
-_PART_OF_WIRED = {
-    "eupnea.measure.belts.volume": _CORE,
-    "eupnea.detect.belts.detector": _CORE,
-    "eupnea.measure.capnogram.analysis": _CORE,
-    "eupnea.measure.checks": _CORE,
-    "eupnea.detect.co2.finder": _CORE,
-    "eupnea.measure.delay.analysis": _CORE,
-    "eupnea.measure.end_tidal": _CORE,
-    "eupnea.detect.flow.finder": _CORE,
-    "eupnea.device.i2c_bus": _BEDSIDE,
-}
-# And it is spared its folder, which is a module too.
-_NAMED_WIRED = {
-    "eupnea.measure.capnogram.m3": "eupnea.m3",
-    "eupnea.measure.mechanics.analysis": "eupnea.measure.mechanics",
-    "eupnea.measure.mechanics.statics": "eupnea.statics",
-    "eupnea.measure.shape.analysis": "eupnea.measure.shape",
-    "eupnea.measure.shape.score": "eupnea.score",
-}
+_ASSEMBLY = "eupnea.device.assembly"
+_COMMANDS = "eupnea.device.commands"
+_PARAMS = "eupnea.config.params"
+_UNLOADED = (_BUILDING, _ASSEMBLY)  # as soon as they have made what they make
 
 
-def bundle(bodies: Bodies, offered: Collection[str], *, wired: bool) -> Bodies:
+def bundle(
+    bodies: Bodies, offered: Collection[str], stages: Sequence[Stage], *, joined: bool, wired: bool
+) -> Bodies:
     """`offered` are the symbols that outside code imports. Modules that hold nothing are left out."""
-    bundles = _placed(bodies, offered, wired)
+    bundles = _placed(bodies, offered, stages, wired)
     moved = {node for name in _UNLOADED for node in _take_along(bundles, name, offered)}
-    if wired:
-        bundles = {_NAMED_WIRED.get(name, name): body for name, body in bundles.items()}
+    if joined:
+        bundles = _without_folders(bundles, {owner(symbol) for symbol in offered})
     homes = {symbol: name for name, body in bundles.items() for node in body for symbol in bound_names(node)}
     for node in moved:  # since it may be of a part that is not to be loaded
         node.body.insert(
@@ -84,11 +53,22 @@ def bundle(bodies: Bodies, offered: Collection[str], *, wired: bool) -> Bodies:
     return {name: [*_written(needs[name]), *body] for name, body in bundles.items() if body}
 
 
-def _placed(bodies: Bodies, offered: Collection[str], wired: bool) -> Bodies:
-    drivers = {name: _BEDSIDE for name in bodies if name.startswith("eupnea.device.drivers.")}
-    part_of = _PART_OF | _PART_OF_WIRED | drivers if wired else _PART_OF
+def _entry_of(module: str, stages: Sequence[Stage], wired: bool) -> str:
+    """Once the wiring is known, only what a setting or the lack of ulab can spare is worth a module."""
+    if module.startswith("eupnea.config."):
+        return _PARAMS  # they are unloaded together
+    if module == _BUILDING:
+        return _CORE  # so that the classes which it makes are there. Its functions are then taken out again
+    if any(module == each.module and not each.setting and (wired or not each.needs) for each in stages):
+        return _CORE
+    if wired and module.startswith("eupnea.device.") and module not in (_ASSEMBLY, _COMMANDS):
+        return _BEDSIDE
+    return module
+
+
+def _placed(bodies: Bodies, offered: Collection[str], stages: Sequence[Stage], wired: bool) -> Bodies:
     late = {each for body in bodies.values() for node in body for each in symbols_imported(node)}
-    wanted = {symbol: part_of.get(owner(symbol), owner(symbol)) for symbol in late}
+    wanted = {symbol: _entry_of(owner(symbol), stages, wired) for symbol in late}
     wanted |= {symbol: owner(symbol) for symbol in offered}
     entries = set(wanted.values())
     users = _users(bodies, wanted, entries)
@@ -96,7 +76,7 @@ def _placed(bodies: Bodies, offered: Collection[str], wired: bool) -> Bodies:
     bundles: Bodies = {}
     for module, body in bodies.items():
         for node in filter(users.__contains__, body):
-            needing = frozenset([module]) if module in entries else _earliest(users[node])
+            needing = frozenset([module]) if module in entries else _earliest(users[node], stages)
             if len(needing) > 1 and needing not in shared:
                 shared[needing] = _CORE if wired else f"eupnea.shared{len(shared)}"
             bundles.setdefault(shared.get(needing) or min(needing), []).append(node)
@@ -143,15 +123,29 @@ def _users(bodies: Bodies, wanted: Mapping[str, str], entries: set[str]) -> dict
     return users
 
 
-def _earliest(entries: set[str]) -> frozenset[str]:
-    if _CORE in entries:
-        return frozenset([_CORE])
-    later = {
-        entry
-        for entry, (start, first) in itertools.product(entries, _LOADED_FIRST.items())
-        if entry.startswith(start) and first in entries
-    }
-    return frozenset(entries - later)
+def _earliest(entries: set[str], stages: Sequence[Stage]) -> frozenset[str]:
+    """Without those that are only ever loaded after another of them."""
+    for first in (_STARTUP, _CORE):
+        if first in entries:
+            return frozenset([first])
+    for first in entries & {_BEDSIDE, *(stage.module for stage in stages if stage.module.count(".") > 2)}:
+        folder = first.rpartition(".")[0] + "."
+        entries = {each for each in entries if each in (first, _ASSEMBLY) or not each.startswith(folder)}
+    return frozenset(entries)
+
+
+def _without_folders(bundles: Bodies, public: Collection[str]) -> Bodies:
+    """A folder is a module too, and so costs heap. `unload` is given the new names."""
+    flat = {name: name for name in bundles}
+    for name in bundles.keys() - public:
+        if words := [word for word in name.split(".")[2:] if word != "analysis"]:
+            flat[name] = "eupnea." + "_".join(words)
+    if len(set(flat.values())) < len(flat):
+        raise ValueError("Two modules have the same name but for their folders. Rename one.")
+    for node in (each for body in bundles.values() for line in body for each in ast.walk(line)):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            node.value = flat.get(node.value, node.value)
+    return {flat[name]: body for name, body in bundles.items()}
 
 
 def _imports(name: str, body: list[ast.stmt], homes: Mapping[str, str]) -> dict[str, list[str]]:

@@ -12,8 +12,8 @@ from eupnea_host.linker.symbols import Bodies, Classes
 _MOST_METHODS = 35  # with its name and its module's they fill a table of 37, and a larger is slow to search
 
 
-def pool(bundles: Bodies, detached: Collection[str]) -> None:
-    """In place. `detached` are the classes that are only ever called, and have no `__init__`."""
+def pool(bundles: Bodies, detached: Collection[str]) -> dict[str, str]:
+    """In place. `detached` are the classes that are only ever called. Gives what each became part of."""
     bases = {ast.unparse(base) for each in Classes(bundles).values() for base in each.bases}
     joined: dict[str, str] = {}
     for body in bundles.values():
@@ -25,10 +25,10 @@ def pool(bundles: Bodies, detached: Collection[str]) -> None:
                 and node.name not in bases
                 and _is_plain(node)
             ):
-                if host := next((each for each in pools if _fits(each, node)), None):
-                    host.body += node.body
+                if first := next((each for each in pools if _fits(each, node)), None):
+                    first.body += node.body
                     body.remove(node)
-                    joined[node.name] = host.name
+                    joined[node.name] = first.name
                 else:
                     pools.append(node)
     for each in (each for body in bundles.values() for node in body for each in ast.walk(node)):
@@ -36,6 +36,7 @@ def pool(bundles: Bodies, detached: Collection[str]) -> None:
             each.id = joined.get(each.id, each.id)
         elif isinstance(each, ast.alias):
             each.name = joined.get(each.name, each.name)
+    return joined
 
 
 def _is_plain(node: ast.ClassDef) -> bool:
@@ -48,6 +49,6 @@ def _is_plain(node: ast.ClassDef) -> bool:
     )
 
 
-def _fits(host: ast.ClassDef, guest: ast.ClassDef) -> bool:
-    names = [getattr(each, "name", "") for each in host.body + guest.body]
+def _fits(first: ast.ClassDef, second: ast.ClassDef) -> bool:
+    names = [getattr(each, "name", "") for each in first.body + second.body]
     return len(set(names)) == len(names) <= _MOST_METHODS

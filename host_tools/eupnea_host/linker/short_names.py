@@ -33,8 +33,8 @@ def members_of(bodies: Bodies) -> list[set[str]]:
     return [{"." + member for each in classes.lineage(name) for member in own.get(each, ())} for name in own]
 
 
-def shorten(bundles: Bodies, members: list[set[str]], is_kept: Callable[[str], bool]) -> None:
-    """In place. `is_kept` is asked of each symbol, and of each attribute as `.name`."""
+def shorten(bundles: Bodies, members: list[set[str]], is_kept: Callable[[str], bool]) -> dict[str, str]:
+    """In place. Gives the new name of each symbol, and of each attribute as `.name`, unless it `is_kept`."""
     everything = [each for body in bundles.values() for node in body for each in ast.walk(node)]
     classes = [node for node in everything if isinstance(node, ast.ClassDef)]
     parameters = _mark_parameters(bundles, everything)
@@ -59,6 +59,7 @@ def shorten(bundles: Bodies, members: list[set[str]], is_kept: Callable[[str], b
         _rename(node, short)
     for function in parameters:
         _shorten_parameters(function)
+    return short
 
 
 def _mark_attributes(everything: list[ast.AST], classes: list[ast.ClassDef]) -> None:

@@ -5,23 +5,26 @@ Types and prose go, small constants are written where they are used, and names a
 """
 
 import ast
+import hashlib
 from array import array
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
+from eupnea.pipeline import Stage
 from eupnea_host.linker.bundle import bundle
 from eupnea_host.linker.constructors import detach
 from eupnea_host.linker.inline import inline
-from eupnea_host.linker.packing import pack
+from eupnea_host.linker.name_map import BUILD_DIGITS, NameMap, Recorder
 from eupnea_host.linker.pooled_classes import pool
 from eupnea_host.linker.short_names import members_of, shorten
 from eupnea_host.linker.sole_calls import sole_calls
+from eupnea_host.linker.static_imports import spell_out
 from eupnea_host.linker.symbols import Bodies, bound_names, owner, resolve, spelling
 from eupnea_host.linker.tighten import is_kernel, tighten
 from eupnea_host.linker.unused import prune
 from eupnea_host.linker.unwired import fold_absent
 
-_FOR_BOARDS = ("eupnea", "eupnea.protocol.console_port", "eupnea.learned", "eupnea.slots", "eupnea.startup")
+_FOR_BOARDS = ("eupnea", "eupnea.protocol.console_port", "eupnea.slots", "eupnea.startup")
 # Other code may import these too, by the start of their names. Joined, the firmware has its own copy of them.
 _COPIED = ("eupnea.core.channels", "eupnea.core.clock", "eupnea.core.compat", "eupnea.kernels")
 _LEFT_WHOLE = (
@@ -39,21 +42,29 @@ _BUILT_IN = {
 }
 
 
+class Linked(NamedTuple):
+    modules: dict[str, str]  # their text, by their dotted names
+    build: str  # a hash of that
+    names: NameMap
+
+
 def shrink(
     sources: Mapping[str, str],
     *,
     joined: bool,
     outside: Iterable[str] = (),
     absent: Collection[str] | None = None,
-) -> dict[str, str]:
+    stages: Sequence[Stage] = (),
+) -> Linked:
     """Modules by their dotted names: all at once, since they read each other's constants.
 
     `outside` are the sources of the code that runs beside the firmware. If it is for one wiring, `absent` are
     the channels and drivers that this lacks.
     """
-    trees = _simplified(sources, absent or ())
+    trees = _simplified(spell_out(sources, stages) if joined else sources, absent or ())
     texts = {name: _written(trees.pop(name)) for name in sources if name.startswith(_LEFT_WHOLE)}
     bodies = resolve(trees)
+    recorder = Recorder(bodies)
     beside = [
         *outside,
         sources.get("eupnea.protocol.console_port", ""),
@@ -71,33 +82,32 @@ def shrink(
 
     def is_kept(name: str) -> bool:
         if ":" in name:
-            return name in offered or owner(name) not in bodies
+            return name in offered or owner(name) not in bodies or name.endswith("Error")
         return name[1:] in attributes or name.endswith("__") or not (joined or name.startswith("._"))
 
     if joined:
         prune(bodies, offered, mentioned)
     members = members_of(bodies)
     detached = detach(bodies, offered) if joined else []
-    bundles = bundle(bodies, offered, wired=absent is not None)
+    bundles = bundle(bodies, offered, stages, joined=joined, wired=absent is not None)
+    pooled = {}
     if joined:
         inline(bundles, sole_calls(bundles, is_kept))
-        pool(bundles, detached)
-    shorten(bundles, members, is_kept)
-    if joined:
-        pack(bundles)
+        pooled = pool(bundles, detached)
+    recorder.note_mentions(bundles)
+    names = recorder.name_map(bundles, shorten(bundles, members, is_kept), pooled)
     texts |= {name: _written(ast.Module(body, [])) for name, body in bundles.items()}
     if joined:
         copied = {name: text for name, text in sources.items() if name.startswith(_COPIED)}
-        texts = shrink(copied, joined=False) | texts
+        texts = shrink(copied, joined=False).modules | texts
     packages = {name.rpartition(".")[0] for name in texts} - {""}
-    return dict.fromkeys(packages, "") | texts
+    build = hashlib.sha256(repr((sorted(texts.items()), names)).encode()).hexdigest()[:BUILD_DIGITS]
+    return Linked(dict.fromkeys(packages, "") | texts, build, names)
 
 
 def _is_offered(symbol: str, joined: bool) -> bool:
     module, name = owner(symbol), spelling(symbol)
     if name.startswith("_") and not name.endswith("__"):
-        return False
-    if module.startswith("eupnea.device.drivers.") and name == "Sensor":  # one function names them all
         return False
     return not joined or module in _FOR_BOARDS
 

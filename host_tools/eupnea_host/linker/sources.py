@@ -11,11 +11,14 @@ from pathlib import Path, PurePosixPath
 import eupnea
 import fixed_tables
 from eupnea.core.channels import NAMES
+from eupnea.pipeline import stages
 from eupnea_host.linker.cache import linked
+from eupnea_host.linker.static_imports import driver_names
 from eupnea_host.linker.thumb.splice import with_short_kernels
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.paths import FIRMWARE, HOST, WATCHDOG
 
+_BUILD = "# build "  # begins a linked module
 _HOST_ONLY = ("eupnea/core/interfaces.py", "fixed_tables/generate.py")
 
 
@@ -57,13 +60,13 @@ def shrunk_files(
     if wired is not None:
         if not extra:
             del beside["eupnea_host/runtime/on_target/replay.py"]  # which a wired board does not run
-        drivers = [name.rpartition(".")[2] for name in texts if name.startswith("eupnea.device.drivers.")]
-        absent = [name for name in (*NAMES, *drivers) if name not in wired]
+        absent = [name for name in (*NAMES, *driver_names(texts)) if name not in wired]
     outside = [path.read_text("utf-8") for path in (*beside.values(), FIRMWARE / "main.py")]
-    modules = linked(texts, joined=joined, outside=outside, absent=absent)
+    modules, build, _ = linked(texts, joined=joined, outside=outside, absent=absent, stages=stages())
+    heading = f"{_BUILD}{build}\n" * joined
     packages = {name.rpartition(".")[0] for name in modules}
     return {
-        name.replace(".", "/") + ("/__init__.py" if name in packages else ".py"): text
+        name.replace(".", "/") + ("/__init__.py" if name in packages else ".py"): heading + text
         for name, text in sorted(modules.items())
     }
 
@@ -101,8 +104,9 @@ def compile_mpy(text: str, name: str, architecture: str | None) -> bytes:
     with tempfile.TemporaryDirectory(prefix="eupnea-") as scratch:
         source, target = Path(scratch, "module.py"), Path(scratch, "module.mpy")
         source.write_text(text if architecture else _without_viper(text), "utf-8")
-        # Tracebacks name the module and not its file, which would be one more name to keep.
-        options = ["-O3", "-s", module_name(name).removeprefix("eupnea."), "-o", str(target)]
+        # A traceback names the module and its build, by which `name_map` finds the real names.
+        build = text.partition("\n")[0].removeprefix(_BUILD) + "/" if text.startswith(_BUILD) else ""
+        options = ["-O3", "-s", build + module_name(name).removeprefix("eupnea."), "-o", str(target)]
         if architecture:
             options.append(f"-march={architecture}")
         compiler = mpy_cross.run(*options, str(source), stderr=subprocess.PIPE, text=True)

@@ -48,6 +48,7 @@ class _Folded(ast.NodeTransformer):
         self.generic_visit(node)
         if was_generator and not is_generator(node):
             node.body += ast.parse("return\nyield").body
+        node.body = node.body or [ast.Pass()]
         return node
 
 

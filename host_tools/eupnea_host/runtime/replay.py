@@ -1,10 +1,9 @@
 """The firmware as the host drives it: frames go in, and the serial port's bytes come out."""
 
-import importlib
 import itertools
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,14 +11,14 @@ from eupnea.config.params import parse, with_defaults
 from eupnea.core.channels import BELT_NAMES, BLOCK_FRAMES, RATE_HZ
 from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.model import Model
-from eupnea.rows import RowMaker
 from eupnea_host.model.protocol import Decoder, Message, Value, shifted
 from eupnea_host.recording.frames import Frames
 from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.runtime.launch import Runtime
 from eupnea_host.runtime.on_target import REPLAY
+from eupnea_host.runtime.on_target.replay import running_stages
 
-Adapter = Callable[[RowMaker], None]
+Adapter = Callable[[dict[str, Any]], None]  # is given the monitor's stages, by name
 _FRAMES_A_REQUEST = 100
 
 
@@ -63,9 +62,9 @@ class Firmware:
 
 
 def with_capnogram_model(model: Callable[[Curve], Model]) -> Adapter:
-    def adapt(rows: RowMaker) -> None:
-        if rows.capnogram:
-            rows.capnogram.model = model(rows.capnogram.curve)
+    def adapt(stages: dict[str, Any]) -> None:
+        if capnogram := stages.get("capnogram"):
+            capnogram.use_model(model(capnogram.curve))
 
     return adapt
 
@@ -90,7 +89,7 @@ def replay(
         if known := _learned(recording, params).get(began / RATE_HZ):
             runtime.call(REPLAY, "restore", ",".join(f"{name}={value}" for name, value in known.items()))
         if adapt:
-            adapt(importlib.import_module(REPLAY).running_loop().monitor.rows)
+            adapt(running_stages())
         for message in _messages(firmware, (frames for _, frames in run)):
             message = shifted(message, began) if began else message
             if isinstance(number := message.fields.get("id"), int):

@@ -222,7 +222,7 @@ def test_a_hung_loop_is_reset_and_says_so(native):
 
 @pytest.mark.parametrize("error", ["MemoryError", "ZeroDivisionError"])
 @pytest.mark.parametrize(
-    "victim", ["monitor.rows.capnogram.run", "link.row", "link.part", "monitor.belts.step", "link.apnea"]
+    "victim", ["monitor.parts['capnogram'].run", "link.row", "link.part", "monitor.belts.step", "link.apnea"]
 )
 def test_a_failing_analysis_stops_neither_samples_nor_alarms(native, victim, error):
     signals = signals_of(patient("apnea", 110), "co2", "flow", "impedance")

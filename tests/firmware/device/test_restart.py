@@ -1,11 +1,8 @@
 """The commands behind a recording: the parameters are sent, and a restart leaves the alarms alone."""
 
-import json
-
 import numpy as np
 import pytest
 
-from eupnea import learned
 from eupnea.config.params import with_defaults
 from eupnea.core.channels import NAMES
 from eupnea.monitor import Monitor
@@ -121,7 +118,7 @@ def test_a_failure_to_rebuild_sounds_until_the_watchdog_resets(runtime_named, mo
         raise MemoryError
 
     harness = Harness(runtime_named("cpython"), {"flow": np.zeros(300)}).until(2)
-    monkeypatch.setattr("eupnea.monitor.RowMaker", fail)
+    monkeypatch.setattr("eupnea.monitor.RowQueue", fail)
     with pytest.raises(MemoryError):
         restarted_at(harness, 2).until(3)
     assert harness.runtime.call(FAULT_INJECTOR, "panel") == "11"
@@ -132,9 +129,9 @@ def test_a_failure_to_rebuild_sounds_until_the_watchdog_resets(runtime_named, mo
 @pytest.mark.parametrize("number", [-(1 << 29), 0, 1 << 29])
 def test_whatever_a_file_says_was_learned_is_safe_and_fits_a_line(runtime_named, number):
     monitor = Monitor(NAMES, with_defaults({}), Link(None, NAMES), 0)
-    known = dict.fromkeys(learned.gather(monitor), number)
+    known = dict.fromkeys(monitor.save(), number)
     recording = from_signals(patient("ventilated", 16).signals)
     recording.sidecar = Sidecar(learned={0.0: known})
     assert fields_of(replay(runtime_named("cpython"), recording), "error") == []
-    learned.restore(monitor, known)
-    assert len(json.dumps(learned.gather(monitor), separators=" =").replace('"', "")) < LONGEST_LINE - 60
+    monitor.restore(known)
+    assert len(" ".join(f"{name}={value:d}" for name, value in monitor.save().items())) < LONGEST_LINE - 60

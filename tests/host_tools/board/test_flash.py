@@ -16,7 +16,7 @@ import pytest
 from boards import json_lines, monitored, running_board
 from eupnea_host.board import heap, images, installer, package
 from eupnea_host.board.catalog import kind_named
-from eupnea_host.board.inventory import Survey, architecture_of
+from eupnea_host.board.inventory import Inventory, architecture_of
 from eupnea_host.board.remote import Remote, maintenance
 from eupnea_host.board.virtual.board import pseudo_terminal
 from eupnea_host.board.virtual.on_target.hardware import chip
@@ -26,7 +26,7 @@ from eupnea_host.util.errors import UserError
 from eupnea_host.util.paths import board_names
 from helpers import SAMPLES, patient, require, signals_of
 
-PICO = Survey(
+PICO = Inventory(
     (1, 24, 0),
     "rp2",
     "Raspberry Pi Pico with RP2040",

@@ -18,7 +18,7 @@ def links(tmp_path, monkeypatch):
 def link(number=1, joined=False, outside=()):
     sources = {"eupnea": f"def answer():\n    return {number}"}
     scope = {}
-    exec(cache.linked(sources, joined=joined, outside=outside)["eupnea"], scope)
+    exec(cache.linked(sources, joined=joined, outside=outside).modules["eupnea"], scope)
     return scope["answer"]()
 
 

@@ -34,7 +34,7 @@ def link(tmp_path):
     def linked(loop, absent=(), **more):
         modules = {"eupnea": "", "eupnea.startup": STARTUP, "eupnea.loop": loop}
         modules |= {f"eupnea.{name}": text for name, text in more.items()}
-        result = shrink(modules, joined=True, absent=absent)
+        result = shrink(modules, joined=True, absent=absent).modules
         assert printed(tmp_path / "linked", result) == printed(tmp_path / "source", modules)
         return result
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from boards import sent_for, wire_line
 from eupnea.config import params
 from eupnea.core.channels import NAMES
-from eupnea_host.board.watch import Picture
+from eupnea_host.board.watch import BoardStatus
 from eupnea_host.live.readout import JsonReadout, PlainReadout
 from eupnea_host.model import curves
 from eupnea_host.model import settings as files
@@ -77,14 +77,14 @@ def usual():
 
 
 def show_everywhere(messages):
-    screen, picture, said = Screen().take(usual()), Picture(), io.StringIO()
+    screen, latest, said = Screen().take(usual()), BoardStatus(), io.StringIO()
     readouts = (PlainReadout(), JsonReadout(everything=True))
     with redirect_stdout(said), redirect_stderr(said):
         for message in messages:
             for readout in readouts:
                 readout.show(shifted(message, 7))
-            picture.add(message)
-            picture.has_settled()
+            latest.add(message)
+            latest.has_settled()
             screen.take([message]).text()
     assert said.getvalue().replace("\n", "").isprintable()
     for page in ("trends", "details"):

@@ -1,4 +1,4 @@
-"""All that the monitor does with belts and impedance."""
+"""The belts' stage: their finder, their effort in an apnea, and what airflow teaches them."""
 
 from eupnea.core.breath import FLOW, UNKNOWN, Breath
 from eupnea.core.channels import FEATURES, has_feature
@@ -7,28 +7,27 @@ from eupnea.detect.belts.candidate import Candidate
 from eupnea.detect.belts.effort import Effort
 from eupnea.detect.belts.finder import BeltFinder
 from eupnea.detect.belts.template import FAST_PERIOD
-from eupnea.measure.belts.analysis import BeltAnalysis
 from eupnea.signals.chest import Chest
 
 if TYPE_CHECKING:
     from eupnea.config.params import Params
-    from eupnea.core.breath import Listener
+    from eupnea.core.interfaces import Listener
+    from eupnea.core.state import State
     from eupnea.protocol.link import Link
 
 
-class BeltWatch:
+class BeltDetector:
     def __init__(
         self,
+        chest: Chest,
         channels: "tuple[str, ...]",
-        first_index: int,
         params: "Params",
         link: "Link",
         listener: "Listener",
     ) -> None:
-        self.chest = chest = Chest(channels, first_index)
+        self.chest = chest
         self.finder = BeltFinder(chest, params, self)
         self.effort = Effort(chest, self.finder.template)
-        self.analysis = BeltAnalysis(chest, channels)
         self._channels = channels
         self._link = link
         self._listener = listener
@@ -42,6 +41,12 @@ class BeltWatch:
                 + (b"output" if bits else b"",)
                 for bits in range(8)
             )
+
+    def save(self, state: "State") -> None:
+        self.finder.save(state)
+
+    def restore(self, state: "State") -> None:
+        self.finder.restore(state)
 
     def append(self, frames: ptr32, count: int) -> None:
         self.chest.append(frames, count)

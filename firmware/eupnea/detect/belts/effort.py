@@ -1,9 +1,9 @@
 """Whether the chest was trying to breathe, in a window with no breath."""
 
+from eupnea.core import effort
 from eupnea.core.breath import UNKNOWN
 from eupnea.core.channels import BOTH_BELTS, IMPEDANCE
 from eupnea.core.compat import const
-from eupnea.detect import apnea
 from eupnea.detect.belts.template import Template
 from eupnea.signals.belt import scaled
 from eupnea.signals.chest import PARADOX_Q12, Chest
@@ -28,14 +28,14 @@ class Effort:
         first = max(chest.oldest(), chest.point_of(first_index))
         stop = min(chest.stop - width + 1, chest.point_of(stop_index))
         if stop - first < _SHORTEST:
-            return apnea.BLIND
+            return effort.BLIND
         bits = IMPEDANCE
         if chest.usable(first) & BOTH_BELTS:  # with less smoothing, or a quick effort would count as ripple
             bits, width = BOTH_BELTS, max(2, width // 2)
         if not chest.look(first, stop, width, bits):
-            return apnea.UNFINISHED
+            return effort.UNFINISHED
         if not chest.seen:
-            return apnea.BLIND
+            return effort.BLIND
         moving = rough = 0
         for belt in chest.belts:
             floor = _IMPEDANCE_FLOOR if belt.bit == IMPEDANCE else _FLOOR
@@ -49,8 +49,8 @@ class Effort:
             # Smoothing takes out quick breaths with the heartbeat, but the heartbeat was there before.
             belt = chest.named(chest.seen & -chest.seen)
             quick = belt.ripple_q4 > _QUICK_RIPPLE_Q4 and 2 * belt.ripple_q4 > 3 * belt.calm_q4
-            return apnea.RESTLESS if quick else apnea.STILL
+            return effort.RESTLESS if quick else effort.STILL
         self.phase_deg = angle_deg(chest.l_l_q12) if moving == 2 else UNKNOWN
         if rough:
-            return apnea.RESTLESS
-        return apnea.PARADOX if moving == 2 and chest.l_l_q12 < PARADOX_Q12 else apnea.EFFORT
+            return effort.RESTLESS
+        return effort.PARADOX if moving == 2 and chest.l_l_q12 < PARADOX_Q12 else effort.EFFORT

@@ -9,6 +9,7 @@ from eupnea.core import reasons, verdicts
 from eupnea.core.breath import BELTS, BY_IMPEDANCE, TIMEOUT_SAMPLES, UNKNOWN, Breath
 from eupnea.core.channels import BOTH_BELTS, IMPEDANCE
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import restored
 from eupnea.detect.belts.candidate import OUTPUT, Candidate
 from eupnea.detect.belts.network import Networks
 from eupnea.detect.belts.polarity import Polarity, lean
@@ -19,8 +20,18 @@ from eupnea.signals.chest import LONGEST_SPAN, PARADOX_Q12, Chest
 from eupnea.signals.wave import USUAL
 
 if TYPE_CHECKING:
+    from typing import Protocol
+
     from eupnea.config.params import Params
-    from eupnea.core.interfaces import BeltListener
+    from eupnea.core.state import State
+
+    class BeltListener(Protocol):
+        """The breath and the candidate stay the finder's own."""
+
+        def breath_found(self, breath: Breath) -> None: ...
+        def breath_ended(self, breath: Breath) -> None: ...
+        def candidate_judged(self, candidate: Candidate, verdict: bytes) -> None: ...
+
 
 _LOOK_BACK = const(400)
 _LONGEST_WAIT = const(170)  # for a hump to fall
@@ -62,6 +73,18 @@ class BeltFinder:
         self.last_rise = USUAL
         self.usual_pair_q12 = 0
         self._restart(0)
+
+    def save(self, state: "State") -> None:
+        state["rise"] = self.last_rise
+        state["pair"] = self.usual_pair_q12
+        for part in (self.template, self.survey, self.polarity):
+            part.save(state)
+
+    def restore(self, state: "State") -> None:
+        self.last_rise = restored(state, "rise", self.last_rise, 1, 65535)
+        self.usual_pair_q12 = restored(state, "pair", self.usual_pair_q12, -4096, 4096)
+        for part in (self.template, self.survey, self.polarity):
+            part.restore(state)
 
     def _restart(self, point: int) -> None:
         self._centre = self._spent = self._matched = point

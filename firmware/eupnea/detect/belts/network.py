@@ -6,8 +6,8 @@ from array import array
 from eupnea.core.buffers import filled
 from eupnea.core.channels import subset_name
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.heap import unload
 from eupnea.kernels import fuzzy
-from eupnea.startup import unload
 from fixed_tables.gaussian import VALUES_Q15
 
 if TYPE_CHECKING:

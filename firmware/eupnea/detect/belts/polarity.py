@@ -5,10 +5,14 @@ at the start, and is overturned only by an opposition that outlasts any apnea.
 """
 
 from eupnea.core.channels import ABDOMEN, BOTH_BELTS, IMPEDANCE
-from eupnea.core.compat import const
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import restored
 from eupnea.signals.belt import SMALLEST_SIZE
 from eupnea.signals.chest import LONGEST_SPAN, Chest
 from eupnea.signals.wave import USUAL, Wave
+
+if TYPE_CHECKING:
+    from eupnea.core.state import State
 
 LONGEST_APNEA = const(5000)  # 150 s
 _SURE = const(3000)  # the most evidence kept, in 1024ths of a lean
@@ -39,6 +43,16 @@ class Polarity:
         self.agreed = 0  # points of breathing, up to LONGEST_APNEA
         self._opposed_from = -1
         self.lessons = 0
+
+    def save(self, state: "State") -> None:
+        state["upright"] = self.evidence
+        state["agreed"] = self.agreed
+        state["lessons"] = self.lessons
+
+    def restore(self, state: "State") -> None:
+        self.evidence = restored(state, "upright", self.evidence, -100_000, 100_000)
+        self.agreed = restored(state, "agreed", self.agreed, 0, LONGEST_APNEA)
+        self.lessons = restored(state, "lessons", self.lessons, 0, _LESSONS)
 
     def begin(self, leaning: int) -> None:
         """The survey has made the signs agree. `leaning` is the sum of its cycles' leans."""

@@ -5,12 +5,16 @@ must be of their size, with the belts in agreement, so that no apnea can supply 
 """
 
 from eupnea.core.channels import BOTH_BELTS, IMPEDANCE
-from eupnea.core.compat import const
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import restored
 from eupnea.detect.belts.polarity import Polarity, lean
 from eupnea.detect.belts.template import FAST_PERIOD, Template
 from eupnea.signals.belt import SMALLEST_SIZE, Belt, scaled
 from eupnea.signals.chest import LONGEST_SPAN, PARADOX_Q12, Chest
 from eupnea.signals.wave import USUAL, Wave, correlation_q12
+
+if TYPE_CHECKING:
+    from eupnea.core.state import State
 
 TRIALS = const(18)  # each of up to three sensors at three scales
 _SLOW_WIDTH = const(21)
@@ -44,6 +48,12 @@ class Survey:
         self._lead = chest.belts[0]
         self._scale = self._size = self._from = self._to = 0
         self._lowest = self._highest = 0  # of its cycles' middles
+
+    def save(self, state: "State") -> None:
+        state["fast"] = self.expects_fast
+
+    def restore(self, state: "State") -> None:
+        self.expects_fast = restored(state, "fast", self.expects_fast, 0, 1) != 0
 
     def is_doubtful(self) -> bool:
         """Whether the template may be a heartbeat's."""

@@ -1,9 +1,13 @@
 """What this patient's breaths look like: their period, and their shape around the peak."""
 
 from eupnea.core.channels import BOTH_BELTS
-from eupnea.core.compat import const
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import restored
 from eupnea.kernels.wave import draw_towards
 from eupnea.signals.wave import PICKS, Wave, correlation_q12, new_shape
+
+if TYPE_CHECKING:
+    from eupnea.core.state import State
 
 FAST_PERIOD = const(53)  # 38 a minute: a heart may beat as slowly as that
 _SHORTEST_PERIOD = const(20)
@@ -22,6 +26,16 @@ class Template:
         self._on_belts = False
         self._shape = new_shape()
         self._seen = new_shape()
+
+    def save(self, state: "State") -> None:
+        state["period"] = self.period
+        state["learned_from"] = self.breaths
+
+    def restore(self, state: "State") -> None:
+        self.period = restored(state, "period", self.period, 0, _LONGEST_PERIOD)
+        self.breaths = restored(state, "learned_from", self.breaths, 0, 100)
+        if self.period:
+            self.begin(self.period)
 
     def begin(self, period: int) -> None:
         """Start from a plain arch, which the first breaths then reshape."""

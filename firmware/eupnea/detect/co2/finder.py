@@ -12,7 +12,8 @@ from eupnea.kernels.scan import INVALID, MASK, OFFSET
 from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
-    from eupnea.core.breath import Listener
+    from eupnea.core.interfaces import Listener
+    from eupnea.core.state import State
 
 _RISE = const(400)  # 4 mmHg above the trough begins a swing
 _LOWEST = const(-200)  # a trough far below 0 is a glitch, and no later fall could reach it
@@ -37,6 +38,12 @@ class Co2Finder:
         self._missing = LONGEST_BRIDGED_GAP + 1  # so that the first valid sample is a fresh start
         self._smooth = 0
         self._restart(ring.stop, 0)
+
+    def save(self, state: "State") -> None:
+        self.pattern.save(state)
+
+    def restore(self, state: "State") -> None:
+        self.pattern.restore(state, self._ring.stop)
 
     def _restart(self, index: int, co2: int) -> None:
         self._trough = self._peak = co2

@@ -5,7 +5,11 @@ heartbeat, change the pattern, so the ripple of an apnea never becomes it.
 """
 
 from eupnea.core.breath import UNKNOWN
-from eupnea.core.compat import const
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import restored
+
+if TYPE_CHECKING:
+    from eupnea.core.state import State
 
 SMALLEST_SWING = const(500)
 _SMALLEST_FIRST = const(1000)
@@ -42,6 +46,19 @@ class Co2Pattern:
         self.last_foot = UNKNOWN
         self._odd = Swing()  # of the swings that were no breath: the last foot, and the run's levels
         self._evidence = 0
+
+    def save(self, state: "State") -> None:
+        state["co2_base"] = self.base
+        state["co2_plateau"] = self.plateau
+        state["co2_slope"] = self.slope
+        state["co2_period"] = self.period
+
+    def restore(self, state: "State", now: int) -> None:
+        self.base = restored(state, "co2_base", self.base, -200, 200_000)
+        self.plateau = restored(state, "co2_plateau", self.plateau, 0, 200_000)
+        self.slope = restored(state, "co2_slope", self.slope, 0, 200_000)
+        self.period = restored(state, "co2_period", self.period, 1, 200_000)
+        self.last_foot = now - self.period // 2
 
     def washout_level(self, top: int) -> int:
         """The CO2 below which fresh gas has come in. A dip in the plateau stays above it."""

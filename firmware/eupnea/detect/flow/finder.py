@@ -12,7 +12,7 @@ from eupnea.kernels.scan import INVALID, MASK, OFFSET
 from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
-    from eupnea.core.breath import Listener
+    from eupnea.core.interfaces import Listener
 
 _CATCH_UP = const(4)  # samples read for each new one, after the size survey
 _REWIND_SAMPLES = const(1600)

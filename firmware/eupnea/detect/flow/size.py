@@ -6,10 +6,13 @@ breath is counted. It sets a floor under the threshold, which only breaths shown
 
 from eupnea.core.breath import LATEST_CO2_SAMPLES
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import LARGEST, restored
 from eupnea.kernels.scan import MASK, OFFSET
 
 if TYPE_CHECKING:
     from array import array
+
+    from eupnea.core.state import State
 
 _ML = const(600)
 _INFANT_FLOOR = const(2 * _ML)
@@ -34,13 +37,35 @@ class PatientSize:
         self.typical = self._last = self._before_last = 0
         self.threshold = self.floor
         self._has_co2 = has_co2
-        self.co2_breaths = 0  # counted by `Fusion`
+        self.co2_breaths = 0
         self.was_known = False
         self._begin_survey()
 
     def _begin_survey(self) -> None:
         self._moved_in = self._moved_out = self.most_in = self.most_out = self.samples = 0
         self._co2_breaths_before = self.co2_breaths
+
+    def save(self, state: "State") -> None:
+        state["known"] = self.known
+        state["surveyed"] = self.surveyed
+        state["was_known"] = self.was_known
+        state["floor"] = self.floor
+        state["threshold"] = self.threshold
+        state["typical"] = self.typical
+        state["most_in"] = self.most_in
+        state["most_out"] = self.most_out
+        state["samples"] = self.samples
+
+    def restore(self, state: "State") -> None:
+        self.known = restored(state, "known", self.known, 0, 1) != 0
+        self.surveyed = restored(state, "surveyed", self.surveyed, 0, 1) != 0
+        self.was_known = restored(state, "was_known", self.was_known, 0, 1) != 0
+        self.floor = restored(state, "floor", self.floor, 1, LARGEST)
+        self.threshold = restored(state, "threshold", self.threshold, 1, LARGEST)
+        self.typical = restored(state, "typical", self.typical, 0, LARGEST)
+        self.most_in = restored(state, "most_in", self.most_in, 0, LARGEST)
+        self.most_out = restored(state, "most_out", self.most_out, 0, LARGEST)
+        self.samples = restored(state, "samples", self.samples, 0, LARGEST)
 
     def survey_flow(self, words: "array[int]", index: int, stop: int) -> None:
         """Of a ring's samples, from `index` up to `stop`."""
@@ -97,6 +122,9 @@ class PatientSize:
         """No breath has come for a while: they may have become smaller."""
         self.typical = 0
         self.threshold = self.floor
+
+    def co2_breathed(self) -> None:
+        self.co2_breaths += 1
 
     def missed_a_breath(self) -> None:
         """CO2 has shown one that flow did not."""

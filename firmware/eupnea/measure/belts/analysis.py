@@ -2,17 +2,16 @@
 
 from eupnea.core import columns, flags, reasons
 from eupnea.core.breath import FLOW, UNKNOWN, Breath
-from eupnea.core.channels import BOTH_BELTS, IMPEDANCE, RIBCAGE, VOLUME_PER_ML
+from eupnea.core.channels import BOTH_BELTS, IMPEDANCE, RIBCAGE, RISES_PER_COUNT, VOLUME_PER_ML
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.measure.belts.volume import Calibration
 from eupnea.signals.belt import SMALLEST_SIZE, Belt, scaled
 from eupnea.signals.chest import LONGEST_SPAN, Chest
 from eupnea.signals.wave import angle_deg, correlation_q12, new_shape
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
-
-    from eupnea.measure.belts.volume import Calibration
 
 _SHORTEST = const(12)
 _CLEAR = const(6)  # times its ripple, for a belt to be showing the breath
@@ -21,13 +20,13 @@ _CLEAR = const(6)  # times its ripple, for a belt to be showing the breath
 class BeltAnalysis:
     def __init__(self, chest: Chest, channels: "tuple[str, ...]") -> None:
         self._chest = chest
-        self.stored_gains: dict[int, float] = {}  # from `eupnea calibrate belts`, until flow teaches better
-        self.calibration: Calibration | None = None
-        if "flow" in channels:
-            from eupnea.measure.belts import volume
-
-            self.calibration = volume.Calibration()
+        self._stored_gains: dict[int, float] = {}
+        self.calibration = Calibration() if "flow" in channels else None
         self._shapes = (new_shape(), new_shape())
+
+    def store_gain(self, bit: int, ml_per_count: float) -> None:
+        """From `eupnea calibrate belts`. It holds until flow teaches better."""
+        self._stored_gains[bit] = ml_per_count / RISES_PER_COUNT
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         chest = self._chest
@@ -93,7 +92,7 @@ class BeltAnalysis:
             wave.pick(self._shapes[belt.bit != RIBCAGE], first, last)
 
     def _put_volumes(self, row: Row, rises: "dict[int, int]", falls: "dict[int, int]") -> None:
-        gains = (self.calibration and self.calibration.gains(sum(rises))) or self.stored_gains
+        gains = (self.calibration and self.calibration.gains(sum(rises))) or self._stored_gains
         in_ml = out_ml = 0.0
         for bit, gain in gains.items():
             in_ml += gain * rises.get(bit, 0)

@@ -21,8 +21,6 @@ _SMALL_BREATH = 1.6  # dead spaces
 
 
 class Capnogram:
-    """The desktop tools may put another `model` of `curve` in place of the board's."""
-
     def __init__(self, flow: Ring, co2: Ring, params: "Params") -> None:
         self._flow = flow
         self._co2 = co2
@@ -39,9 +37,17 @@ class Capnogram:
 
             self.model = M3(self.curve, params["m3_prior"])
 
+    def use_model(self, model: Model) -> None:
+        """For the desktop's other methods, each a model of `curve`."""
+        self.model = model
+
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
-        if breath.source != FLOW:
-            return
+        if breath.source == FLOW:
+            yield from self._put_values(breath, row)
+        if self.model is None:
+            row.withhold(reasons.NEEDS_ULAB)
+
+    def _put_values(self, breath: Breath, row: Row) -> "Iterator[None]":
         curve = self.curve
         fault = breath.expiration_fault or curve.read(self._flow, self._co2, breath)
         if fault:

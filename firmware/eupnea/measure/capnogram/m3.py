@@ -12,6 +12,7 @@ The fit keeps both in Q22, as the kernels' sums are.
 
 from eupnea.core.buffers import filled
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.heap import unload
 from eupnea.core.numeric import FLOAT, np
 from eupnea.core.solver import solve_lower, solve_transposed
 from eupnea.kernels.curve import STEPS
@@ -19,7 +20,6 @@ from eupnea.kernels.lookup import fixed_line, tabulate
 from eupnea.kernels.sugeno import ROWS, blend, products, ramp
 from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.derived import SmoothModel
-from eupnea.startup import unload
 from fixed_tables.sigmoid import REACH, VALUES_Q15
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ from eupnea.core import columns, flags, reasons
 from eupnea.core.breath import FLOW, LATEST_CO2_SAMPLES, UNKNOWN, Breath
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import restored
 from eupnea.measure.delay.estimate import ENOUGH_BREATHS, MAINSTREAM, Estimate
 from eupnea.measure.delay.washout import Washout
 from eupnea.signals.ring import Ring
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from eupnea.config.params import Params
+    from eupnea.core.state import State
 
 _BREATHS = const(15)
 _LONGEST = const(310)  # delay
@@ -42,6 +44,12 @@ class Co2Delay:
         self._settled = False
         self._smear = 0.0  # a running mean
         self._unseen = 0  # breaths in a row with no fall
+
+    def save(self, state: "State") -> None:
+        state["co2_delay"] = self.samples
+
+    def restore(self, state: "State") -> None:
+        self.samples = restored(state, "co2_delay", self.samples, -350, 350)
 
     def needs_until(self, breath: Breath) -> int:
         """The CO2 sample that the breath's row must wait for. Allocates nothing."""

@@ -1,7 +1,7 @@
 """One breath's airway pressures and, where a ventilator drove it, its mechanics."""
 
 from eupnea.core import columns, reasons
-from eupnea.core.breath import UNKNOWN, Breath
+from eupnea.core.breath import FLOW, UNKNOWN, Breath
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.numeric import np
@@ -19,8 +19,6 @@ _LARGEST_LOSS_PERCENT = const(20)  # of one breath, whatever the others lose
 
 
 class Mechanics:
-    """The desktop tools may put their own `statics` of `trace` in place of the board's."""
-
     def __init__(self, flow: Ring, pressure: Ring, params: "Params") -> None:
         self.trace = Trace(flow, pressure)
         self._loss_limit_percent = params["leak_limit_percent"] or _LARGEST_LOSS_PERCENT
@@ -31,8 +29,13 @@ class Mechanics:
 
             self.statics = statics.Statics(self.trace, params)
 
+    def use_statics(self, statics: "Statics") -> None:
+        """For the desktop, which keeps each fit of `trace`."""
+        self.statics = statics
+
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
-        """For a breath that flow found."""
+        if breath.source != FLOW:
+            return
         trace = self.trace
         fault = breath.start_fault or breath.expiration_fault or trace.read(breath)
         if fault:

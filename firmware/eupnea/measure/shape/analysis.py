@@ -35,13 +35,9 @@ class Shape:
 
             self._classifier = score.Classifier(params["asthma_classifier"])
 
-    def needs_until(self, breath: Breath) -> int:
-        """The CO2 sample that it must wait for."""
+    def run(self, breath: Breath, row: Row) -> "Iterator[int | None]":
         expiration, ended = _span_in_co2(breath)
-        return max(expiration + WINDOW_SAMPLES, ended + _FALL_SAMPLES)
-
-    def run(self, breath: Breath, row: Row) -> "Iterator[None]":
-        expiration, ended = _span_in_co2(breath)
+        yield max(expiration + WINDOW_SAMPLES, ended + _FALL_SAMPLES)
         if breath.co2_fault:
             row.withhold(breath.co2_fault)
         elif self._co2.stop - expiration > SIZE - LEAD_SAMPLES - _SPARE_SAMPLES:

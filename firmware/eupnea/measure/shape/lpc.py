@@ -1,8 +1,9 @@
 """Linear prediction by the autocorrelation method."""
 
+from eupnea.core.channels import LPC_ORDER
 from eupnea.core.compat import const
 
-ORDER = const(8)
+ORDER = LPC_ORDER
 WINDOW_SAMPLES = const(500)
 _MILLION = const(1_000_000)
 # The recursion loses up to 40 bits on the smoothest window that 16-bit samples can make.

@@ -20,7 +20,7 @@ _races: "list[tuple[float, ...]]" = []
 
 def attach(method: str) -> str:
     plain = PlainM3(json.loads(bytes.fromhex(method)))
-    capnogram = under_test.loop.monitor.rows.capnogram
+    capnogram = under_test.loop.monitor.parts["capnogram"]
     curve, model = capnogram.curve, capnogram.model
     fit = model.fit
 

@@ -20,12 +20,12 @@ _longest_sample_us = _longest_slice_us = _longest_collection_us = _garbage_bytes
 
 def attach() -> str:
     """Have each analysis say when it begins and ends, which may be within a slice."""
-    rows = under_test.loop.monitor.rows
-    if rows.mechanics:
-        rows.mechanics.run = _as_part(rows.mechanics.run, _MECHANICS)
-    if rows.capnogram:
-        rows.capnogram.run = _as_part(rows.capnogram.run, _CAPNOGRAM)
-        model = rows.capnogram.model
+    rows, stages = under_test.loop.monitor.rows, under_test.loop.monitor.parts
+    if mechanics := stages.get("mechanics"):
+        mechanics.run = _as_part(mechanics.run, _MECHANICS)
+    if capnogram := stages.get("capnogram"):
+        capnogram.run = _as_part(capnogram.run, _CAPNOGRAM)
+        model = capnogram.model
         if model:
             model.fit, model.derive = _as_part(model.fit, _M3), _as_part(model.derive, _M3)
     alarms = under_test.loop.monitor.alarms

@@ -48,7 +48,7 @@ class Actions:
         """If not, it says why."""
         if not self._state.is_live:
             self.say("The board is not answering, so it cannot zero.")
-        elif "zero" not in self._state.picture.sensors.get("co2", {}):
+        elif "zero" not in self._state.latest.sensors.get("co2", {}):
             self.say("Only a Capnostat zeroes from here. For other sensors, quit and run eupnea calibrate.")
         else:
             return True

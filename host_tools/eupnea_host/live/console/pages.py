@@ -77,7 +77,7 @@ class Pages:
         source: Part = self._feed.name
         if self._caption:
             source = (f" SIMULATED: {self._caption()} ", "bold reverse")
-        elif self._state.picture.board.get("name") == "virtual":
+        elif self._state.latest.board.get("name") == "virtual":
             source = f"{self._feed.name} (a virtual board)"
         recorder = self._feed.recorder
         recording = "not recording"
@@ -113,7 +113,7 @@ class Pages:
         values = [" ".join(cells[k : k + across]) for k in range(0, len(cells), across)]
         sections = {
             "Last breath": values,
-            "Board": [text.replace("`", "") for text in state.picture.lines()] if state.picture.board else [],
+            "Board": [text.replace("`", "") for text in state.latest.lines()] if state.latest.board else [],
             "Events, the latest first": list(reversed(state.events)),
         }
         texts = [*(alarms if state.is_live else []), *notes]

@@ -9,7 +9,7 @@ from collections import deque
 from itertools import pairwise
 
 from eupnea.core.channels import HELD_FRAMES, NAMES, RATE_HZ
-from eupnea_host.board.watch import Picture
+from eupnea_host.board.watch import BoardStatus
 from eupnea_host.live.console.measures import MEASURES, alarm_words
 from eupnea_host.live.console.trends import Trends
 from eupnea_host.model import curves
@@ -32,7 +32,7 @@ class State:
         self.heard_clock_s = -math.inf
         self.has_sampled = False
         self.outage = ""  # why nothing comes, if that is known
-        self.picture = Picture()
+        self.latest = BoardStatus()
         self.channels: list[str] = []
         self.samples = Samples()
         self.trends = Trends(list(MEASURES))
@@ -57,7 +57,7 @@ class State:
 
     def patient_time_s(self, clock_s: float) -> float:
         """The time that the samples being taken then will have. A board holds them back a little."""
-        return self.now_s + HELD_FRAMES / RATE_HZ * bool(self.picture.board) + clock_s - self.sampled_clock_s
+        return self.now_s + HELD_FRAMES / RATE_HZ * bool(self.latest.board) + clock_s - self.sampled_clock_s
 
     def pause_s(self) -> float:
         """For how long no breath has been seen, or 0 while one is not overdue."""
@@ -75,7 +75,7 @@ class State:
         return {} if paused or self.now_s - time_s > 2 * longest_s + _ROW_LATE_S else self._row
 
     def sensor_state(self, channel: str) -> str:
-        return str(self.picture.sensors.get(channel, {}).get("state", "ok"))
+        return str(self.latest.sensors.get(channel, {}).get("state", "ok"))
 
     def is_measuring(self, *channels: str) -> bool:
         """A sensor that is only out of range now and then has not failed."""
@@ -86,23 +86,21 @@ class State:
 
     def lose_board(self, why: str) -> None:
         self.outage, self.heard_clock_s = why, -math.inf
-        self.picture = Picture()
+        self.latest = BoardStatus()
         self._row = {}
         self.log(why)
 
     def take(self, message: Message, clock_s: float) -> None:
         fields = message.fields
-        before = self.picture.status
+        before = self.latest.status
         self.heard_clock_s = clock_s
         if message.kind != "sensor" or fields.get("channel") in NAMES:
-            self.picture.add(message)
+            self.latest.add(message)
         if message.kind == "samples":
             self._take_samples(message, clock_s)
         elif message.kind == "status":
             # A reset forgets the alarms, which is not to say that their causes have passed.
-            self._set_alarms(
-                set(self.picture.alarms()), "Alarm over" if before else "Alarm lost in the break"
-            )
+            self._set_alarms(set(self.latest.alarms()), "Alarm over" if before else "Alarm lost in the break")
             if (number(fields, "silence_s") or 0) > (number(before, "silence_s") or 0):
                 self.silenced = set(self.alarms)
         elif message.kind == "alarm":

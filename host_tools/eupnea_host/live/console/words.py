@@ -47,10 +47,10 @@ def banner(state: State, width: int) -> Strip:
     pause = f" no breath seen for {state.pause_s():.0f} s " if state.pause_s() else ""
     if not alarms:
         return ends(
-            [" No alarms" if state.picture.status else " Alarms not yet known"], [(pause, STRONG)], width, DIM
+            [" No alarms" if state.latest.status else " Alarms not yet known"], [(pause, STRONG)], width, DIM
         )
     style = LOUD[priority_of(alarms[0])]
-    silence_s = number(state.picture.status, "silence_s")
+    silence_s = number(state.latest.status, "silence_s")
     tail = f" silenced {duration(silence_s)} " if silence_s and state.silenced == state.alarms else pause
     parts: list[Part] = []
     for k, name in enumerate(alarms):
@@ -66,7 +66,7 @@ def banner(state: State, width: int) -> Strip:
 
 def sensors(state: State) -> str:
     """In a few words."""
-    if not (state.is_live and state.picture.sensors):
+    if not (state.is_live and state.latest.sensors):
         return ""
     troubled = sum(state.sensor_state(name) != "ok" for name in state.channels)
     return f"{troubled} of {len(state.channels)} sensors not ok" if troubled else "sensors ok"
@@ -81,11 +81,11 @@ def notes(state: State, *, everything: bool = False) -> list[Note]:
         is_new = not state.has_sampled and state.clock_s - state.sampled_clock_s < 3
         return [] if is_new else [(state.outage or advice, WARNING)]
     found = [
-        (f"Sensor {describe_sensor(state.picture.sensors[name])}".replace("`", ""), WARNING)
+        (f"Sensor {describe_sensor(state.latest.sensors[name])}".replace("`", ""), WARNING)
         for name in state.channels
         if state.sensor_state(name) != "ok"
     ]
-    if state.picture.status.get("params") == "refused":
+    if state.latest.status.get("params") == "refused":
         found.append(("The board refused its parameter file, and is using the defaults.", WARNING))
     row = state.row()
     if not row:

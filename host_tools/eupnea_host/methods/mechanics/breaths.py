@@ -14,7 +14,6 @@ from eupnea.kernels.regression import TERMS
 from eupnea.measure.mechanics.fit import Fit, static_terms
 from eupnea.measure.mechanics.statics import Statics
 from eupnea.measure.mechanics.trace import Trace
-from eupnea.rows import RowMaker
 from eupnea_host.live.readout import report_error
 from eupnea_host.model.settings import Settings
 from eupnea_host.recording.frames import open_recording
@@ -89,9 +88,9 @@ class _Recorder(Statics):
 def breaths_in(path: Path, settings: Settings, reading: Reading) -> Breaths:
     kept: dict[int, Loop] = {}
 
-    def adapt(rows: RowMaker) -> None:
-        if rows.mechanics:
-            rows.mechanics.statics = _Recorder(rows.mechanics.trace, settings.values, kept)
+    def adapt(stages: dict[str, Any]) -> None:
+        if mechanics := stages.get("mechanics"):
+            mechanics.use_statics(_Recorder(mechanics.trace, settings.values, kept))
 
     count, loops, withheld = 0, [], []
     with (

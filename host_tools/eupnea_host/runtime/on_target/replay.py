@@ -3,11 +3,13 @@
 import gc
 
 from eupnea import startup
-from eupnea.core.channels import BLOCK_FRAMES, RISES_PER_COUNT
+from eupnea.core.channels import BLOCK_FRAMES
 from eupnea.core.compat import TYPE_CHECKING
 from eupnea_host.runtime.on_target.board import Board
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from eupnea.loop import Loop
 
 _PIECE_BYTES = 200
@@ -25,8 +27,7 @@ def has_small_heap() -> str:
 def start(channels: str, params: str, sends_samples: str) -> str:
     global _board, _loop
     if "_loop" in globals():  # a small heap cannot hold two, and a stale pointer would keep this one
-        for name in list(_loop.monitor.__dict__):
-            setattr(_loop.monitor, name, None)
+        _loop.monitor.release()
         del _loop
     _board = Board(tuple(channels.split(",")), bytes.fromhex(params) if params else None)
     _loop = startup.start(_board)
@@ -36,16 +37,13 @@ def start(channels: str, params: str, sends_samples: str) -> str:
 
 def store_gain(bit: str, gain: str) -> str:
     """As a wired board does with a belt's calibration."""
-    if _loop.monitor.belts:
-        _loop.monitor.belts.analysis.stored_gains[int(bit)] = float(gain) / RISES_PER_COUNT
+    _loop.monitor.parts["belt_volumes"].store_gain(int(bit), float(gain))
     return ""
 
 
 def restore(pairs: str) -> str:
     """What a recorded board had learned, as NAME=NUMBER with commas between."""
-    from eupnea import learned
-
-    learned.restore(_loop.monitor, {pair.split("=")[0]: int(pair.split("=")[1]) for pair in pairs.split(",")})
+    _loop.monitor.restore({pair.split("=")[0]: int(pair.split("=")[1]) for pair in pairs.split(",")})
     return ""
 
 
@@ -66,8 +64,9 @@ def finish() -> str:
     return more()
 
 
-def running_loop() -> "Loop":
-    return _loop
+def running_stages() -> "dict[str, Any]":
+    """For a host that runs the firmware in its own process."""
+    return _loop.monitor.parts
 
 
 def more() -> str:
