@@ -179,7 +179,7 @@ def test_a_failing_analysis_costs_only_its_own_values(monkeypatch):
 
 CONSOLE_BOARD = """
 import sys, time
-from eupnea.console_port import ConsolePort
+from eupnea.protocol.console_port import ConsolePort
 
 class Board(ConsolePort):
     channels = ("co2", "flow")

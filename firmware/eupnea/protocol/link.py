@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from eupnea.core.interfaces import Port
 
 _LONGEST_TEXT = const(200)
-_LONGEST_ERROR = const(140)  # which leaves room for where it was raised
+_LONGEST_ERROR = const(110)  # which leaves room for so many frames of its traceback:
+_FRAMES = const(3)
 _SOURCES = {source: b" source=" + source.encode() for source in (FLOW, CO2, BELTS, BY_IMPEDANCE)}
 
 
@@ -130,7 +131,7 @@ class Link:
 
     def failure(self, error: Exception) -> None:
         try:
-            self.error(reasons.ANALYSIS_ERROR, repr(error)[:_LONGEST_ERROR] + _last_frame(error))
+            self.error(reasons.ANALYSIS_ERROR, repr(error)[:_LONGEST_ERROR] + _last_frames(error))
         except MemoryError:
             self.out.begin()
             self.out.add(b" error code=analysis_error text=MemoryError")
@@ -163,11 +164,13 @@ class Link:
         out.add_number(EXPIRATION[0], breath.expiration - breath.late(), EXPIRATION[1])
 
 
-def _last_frame(error: Exception) -> str:
-    """As a traceback has it, from which the host can tell the function's real name."""
+def _last_frames(error: Exception) -> str:
+    """Each as ` file:function`, from which the host can tell the real names."""
     if not HAS_HEAP:
         return ""
     trace = io.StringIO()
     sys.print_exception(error, trace)  # type: ignore[attr-defined]
-    text = trace.getvalue()
-    return text[text.rfind(' File "') :].split("\n")[0]
+    text = " in"
+    for frame in trace.getvalue().split('File "')[1:][-_FRAMES:]:
+        text += " " + frame.split('"')[0] + ":" + frame.split("\n")[0].split()[-1]
+    return text

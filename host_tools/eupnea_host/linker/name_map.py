@@ -21,7 +21,8 @@ from eupnea_host.util.output import replacing_bytes
 from eupnea_host.util.paths import cache_folder
 
 BUILD_DIGITS = 6
-_FRAME = re.compile(rf'File "([0-9a-f]{{{BUILD_DIGITS}}})/([\w.]+)"(?:, line \d+)?, in (\S+)')
+_TRACEBACK_FRAME = re.compile(r'File "([^"]+)"(?:, line \d+)?, in (\S+)')
+_FRAME = re.compile(rf" ([0-9a-f]{{{BUILD_DIGITS}}})/([\w.]+):(\S+)")  # as an `error` message has it
 _CLASS = re.compile(r"(?<=')\w\w?(?=' object)")
 _NAME = re.compile(r"(?<=attribute ')\w\w?(?=')|(?<=name ')\w\w?(?=')")
 
@@ -89,21 +90,34 @@ def keep(build: str, names: NameMap) -> None:
 def error_in(traceback: str) -> str:
     """Its error, and the function that raised it if that is the firmware's."""
     *above, last = traceback.strip().splitlines()
-    frames = [match[0] for match in _FRAME.finditer("\n".join(above))]
-    return with_real_names(" ".join([last.strip(), *frames[-1:]]))
+    frames = "".join(f" {file}:{name}" for file, name in _TRACEBACK_FRAME.findall("\n".join(above)))
+    ours = "".join(match[0] for match in _FRAME.finditer(frames))
+    return with_real_names(f"{last.strip()} in{ours}") if ours else last.strip()
 
 
 def with_real_names(text: str) -> str:
-    """`text` is an error with its last frame. Without that build's map it stays as it is."""
-    frame = _FRAME.search(text)
-    if not (frame and (names := _kept(frame[1]))):
+    """`text` is an error and its last frames. Without that build's map it stays as it is."""
+    frames = _FRAME.findall(text)
+    if not (frames and (names := _kept(frames[0][0]))):
         return text
-
-    functions = names["functions"].get(frame[2], {}).get(frame[3], [])
-    mentions = [names["mentions"][each] for each in functions]
-    text = text.replace(frame[0], "in " + (" or ".join(functions) or frame[0]))
-    text = _NAME.sub(lambda short: _any_of(short[0], mentions), text)
+    # Functions share short names, so each must be one that its caller mentions, if there is such a one.
+    functions: list[str] = []
+    for _, module, short in frames:
+        called = {real for each in functions for real in names["mentions"][each].get(short, ())}
+        functions = names["functions"].get(module, {}).get(short, [])
+        functions = [each for each in functions if _own_name(each) in called] or functions
+    for short in _NAME.findall(text):
+        functions = [each for each in functions if short in names["mentions"][each]] or functions
+    if not functions:
+        return text
+    text = _FRAME.sub("", text) + " " + " or ".join(functions)
+    text = _NAME.sub(lambda short: _any_of(short[0], [names["mentions"][each] for each in functions]), text)
     return _CLASS.sub(lambda short: _any_of(short[0], [names["classes"]]), text)
+
+
+def _own_name(function: str) -> str:
+    """As a caller has it. `constructors` names each for its class."""
+    return function.replace(".__init__", "_init").rpartition(".")[2]
 
 
 def _any_of(short: str, scopes: list[Names]) -> str:

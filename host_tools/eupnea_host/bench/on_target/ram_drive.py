@@ -29,6 +29,8 @@ class _Drive:
 def mount() -> None:
     vfs.mount(_Drive(), "/bench")
     sys.path.insert(0, "/bench")
+    if "eupnea_host" in sys.modules:  # on the virtual board, which is itself part of that package
+        sys.modules["eupnea_host"].__path__ = "/bench/eupnea_host"
 
 
 def unmount() -> None:
