@@ -1,4 +1,4 @@
-"""What a sensor is doing (docs/sensors.md). A state is its place in STATE_NAMES."""
+"""What a sensor is doing (docs/alarms.md). A state is its place in STATE_NAMES."""
 
 from eupnea.core.compat import const
 

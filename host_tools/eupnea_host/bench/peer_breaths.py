@@ -28,7 +28,7 @@ from eupnea_host.runtime.launch import launch
 
 SETS = {"capnobase": "co2", "impedance": "impedance"}  # each folder's channel
 _TUNED = "Eupnea's detectors were tuned on CapnoBase and MARSH, and so were the peers' settings called tuned."
-# The best of a search on those same recordings (docs/peers.md)
+# The best of a search on those same recordings (docs/evidence.md)
 _NEUROKIT_TUNED = {"co2": (3, 1.9), "impedance": (0.55, 0.25)}  # a low-pass in Hz, and a prominence in SDs
 _PHYSIO_TUNED: dict[str, dict[str, Any]] = {
     "human_co2": {

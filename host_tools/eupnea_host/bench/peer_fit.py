@@ -32,7 +32,7 @@ _COARSE_EPOCHS = 5
 
 @dataclass(frozen=True)
 class Tuning:
-    """The best that a search found (docs/peers.md)."""
+    """The best that a search found (docs/evidence.md)."""
 
     optimizer: str
     span: float  # of the volume axis, which sets how far a step moves a centre and a steepness

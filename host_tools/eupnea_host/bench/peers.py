@@ -1,4 +1,4 @@
-"""Eupnea beside other libraries, in one run (docs/peers.md). They are an optional extra."""
+"""Eupnea beside other libraries, in one run (docs/evidence.md). They are an optional extra."""
 
 from collections.abc import Iterator
 from importlib import metadata

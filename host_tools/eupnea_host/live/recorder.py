@@ -1,4 +1,4 @@
-"""Records a board's messages, so that analysing the file gives the breaths seen live (docs/record.md)."""
+"""Records a board's messages, so that analysing the file gives the breaths seen live (docs/recordings.md)."""
 
 import glob
 import itertools

@@ -1,4 +1,4 @@
-"""Scores found breaths against marked ones (docs/accuracy.md)."""
+"""Scores found breaths against marked ones (docs/evidence.md)."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence

@@ -82,6 +82,6 @@ def test_monitor_and_doctor_name_the_function_that_failed(eupnea, monkeypatch, t
     monkeypatch.setattr(sources, "shrunk_files", sources.shrunk_files.__wrapped__)
     expected = "'NoneType' object has no attribute 'holds'\",) in measure.checks.BreathChecks."
     with running_board(signals_of(patient("infant", 30))) as board:
-        output, errors = monitored(eupnea, board, lambda output: "analysis_error" in output)
+        _, errors = monitored(eupnea, board, lambda output: "analysis_error" in output)
         assert expected in errors
         assert any(expected in eupnea("doctor", "--port", board.port)[1] for _ in range(10))
