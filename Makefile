@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: help setup demo test lint tables train flash upload monitor bench
+.PHONY: help setup demo test check lint tables train flash upload monitor bench
 
 help:
 	@echo "make demo      live readings from a simulated patient"
 	@echo "make setup     install into .venv, with the test tools and MicroPython"
-	@echo "make test      run the tests (ARGS go to pytest)"
-	@echo "make lint      ruff and mypy"
+	@echo "make check     lint, and the quick tests"
+	@echo "make test      all the tests (ARGS go to pytest, and FULL=1 runs the whole of each sweep)"
+	@echo "make lint      ruff, mypy and the layers"
 	@echo "make tables    write the lookup tables again"
 	@echo "make train     train the default parameters again, on the simulator"
 	@echo "make flash     install the firmware (BOARD=pico, and any SENSORS=FILE and PORT)"
@@ -34,12 +36,16 @@ demo: .venv/installed
 	@$(BIN)/eupnea demo
 
 test: setup
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(if $(filter-out 0,$(FULL)),EUPNEA_FULL_TESTS=1) $(PYTEST) $(ARGS)
+
+check: setup lint
+	$(PYTEST) --quiet -m "not slow" $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 tables:
 	$(PYTHON) fixed_tables/generate.py

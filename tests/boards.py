@@ -61,7 +61,7 @@ def running_board(signals, runtime="native", speed=15):
 def monitored(eupnea, board, is_enough, *flags):
     """The output and errors of `eupnea monitor`, run for as long as this machine needs to give enough."""
     output = errors = ""
-    for seconds in (1, 2, 4, 8, 16, 32):
+    for seconds in (0.5, 0.5, 1, 1, 2, 4, 8, 16, 32):
         _, more, told = eupnea("monitor", "--port", board.port, *flags, "--seconds", seconds)
         output, errors = output + more, errors + told
         if is_enough(output):

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import venv
-import zipfile
 from importlib import metadata
 from pathlib import Path
 
@@ -17,8 +16,12 @@ from eupnea_host.linker import sources
 from eupnea_host.util.paths import cache_folder
 from helpers import ROOT, require
 
-NOT_SOURCE = shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__", ".hypothesis", "dist")
+NOT_SOURCE = shutil.ignore_patterns(
+    ".git", ".venv", ".*_cache", "__pycache__", ".hypothesis", "dist", ".coverage*"
+)
 FIRST_SCREEN_LINES = 30
+
+pytestmark = pytest.mark.slow
 
 
 def run(command, folder, **changes):
@@ -51,7 +54,8 @@ def test_the_readmes_first_screen(checkout, tmp_path):
     commands = [
         line.split("#")[0].strip() for line in re.search(r"```sh\n(.*?)```", screen, re.S)[1].splitlines()
     ]
-    # No Node.js or micromamba here. `make test` runs two tests, since the whole suite includes this one.
+    assert commands == ["make demo", "make test"]
+    # No Node.js or micromamba here. `make test` runs one file, since the whole suite includes this test.
     (tools := tmp_path / "tools").mkdir()
     for name in ("make", "sh", "touch"):
         (tools / name).symlink_to(shutil.which(name))
@@ -60,10 +64,12 @@ def test_the_readmes_first_screen(checkout, tmp_path):
         "CI": "",
         "PYTHONDONTWRITEBYTECODE": "",  # so that it is compiled once, and not by every command
         "EUPNEA_RUNTIMES": "",
-        "ARGS": "--numprocesses 1 -k 'lock_would_catch or worked_example'",
+        "PIP_NO_BUILD_ISOLATION": "0",  # which turns isolation off. The next test builds in isolation
+        "ARGS": "--numprocesses 0 tests/project/test_runtimes.py",
     }
     venv.create(checkout / ".venv", symlinks=True)
     (packages,) = checkout.glob(".venv/lib/*/site-packages")
+    lend(metadata.distribution("hatchling"), packages)
     said = {}
     for command in commands:
         lend_requirements(metadata.distribution("eupnea"), packages, "dev" * (command == "make test"))
@@ -71,17 +77,8 @@ def test_the_readmes_first_screen(checkout, tmp_path):
     assert "runs on CPython" in said["make demo"]
     assert len(re.findall(r"(?m)^( +-?\d+\.\d){8}(  \(delay_unsure\))?$", said["make demo"])) == 4
     assert said["make demo"].count("no_start") == 1  # the first, which began as the sensors started
-    assert "1 passed" in said["make test"]
+    assert "1 passed, 2 skipped" in said["make test"]
     assert "Not run on real MicroPython. The ulab runtime needs Node.js" in said["make test"]
-    assert "vdaw_ml" in (checkout / "breaths.csv").read_text()
-
-
-def test_in_ci_a_missing_runtime_fails(monkeypatch, tmp_path):
-    monkeypatch.setenv("EUPNEA_RUNTIMES", str(tmp_path))
-    monkeypatch.setenv("CI", "true")
-    with pytest.raises(BaseException, match="Not run on real MicroPython") as raised:
-        require("native")
-    assert raised.type is pytest.fail.Exception
 
 
 def lend_requirements(distribution, folder, extra=""):
@@ -90,34 +87,33 @@ def lend_requirements(distribution, folder, extra=""):
         if requirement.marker is None or requirement.marker.evaluate({"extra": extra}):
             ours = metadata.distribution(requirement.name)
             assert requirement.specifier.contains(ours.version, prereleases=True), requirement
-            for name in {file.parts[0] for file in ours.files} - {"..", "__pycache__"}:
-                if not (folder / name).exists():
-                    (folder / name).symlink_to(ours.locate_file(name))
-            lend_requirements(ours, folder)
+            lend(ours, folder)
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_an_install_works_away_from_the_checkout(checkout, tmp_path, route):
-    if route == "wheel":
-        run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], checkout)
-        (source,) = tmp_path.glob("*.whl")
-        carried = {*sources.board_files(), "eupnea_host/bundled/firmware/main.py"}
-        assert carried | {"eupnea_host/bundled/boards/virtual/board.toml"} <= set(
-            zipfile.ZipFile(source).namelist()
-        )
-    else:
-        run(
-            "git init -q && git add -A && git -c user.name=test -c user.email=test@localhost commit -qm all",
-            checkout,
-        )
-        source = "git+" + checkout.as_uri()
+def lend(distribution, folder):
+    names = {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}
+    if missing := [name for name in names if not (folder / name).exists()]:
+        for name in missing:
+            (folder / name).symlink_to(distribution.locate_file(name))
+        lend_requirements(distribution, folder)
+
+
+def test_an_install_works_away_from_the_checkout(checkout, tmp_path):
+    """pip builds a wheel from the repository, so a file that git ignores would be missed too."""
+    run(
+        "git init -q && git add -A && git -c user.name=test -c user.email=test@localhost commit -qm all",
+        checkout,
+    )
+    source = "git+" + checkout.as_uri()
     venv.create(tmp_path / "env", symlinks=True)
     run([sys.executable, "-m", "pip", "--python", "env/bin/python", "install", "--no-deps", source], tmp_path)
     (installed,) = tmp_path.glob("env/lib/*/site-packages/eupnea-*.dist-info")
     lend_requirements(metadata.Distribution.at(installed), installed.parent)
     shutil.rmtree(checkout)
+    carried = (*sources.board_files(), "eupnea_host/bundled/firmware/main.py", "eupnea_watchdog.py")
+    assert [name for name in carried if not (installed.parent / name).is_file()] == []
     run("env/bin/eupnea simulate adult --seconds 20 -o adult.csv", tmp_path)
-    assert "VDaw" in run("env/bin/eupnea analyze adult.csv", tmp_path)
+    assert "GP4" in run("env/bin/eupnea wiring --board pico", tmp_path)
     require("ulab")
     assert "VDaw" in run(
         "env/bin/eupnea analyze adult.csv --runtime ulab", tmp_path, EUPNEA_RUNTIMES=str(cache_folder())

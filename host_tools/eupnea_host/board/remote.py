@@ -16,6 +16,7 @@ from eupnea_host.util.errors import UserError
 _ATTEMPTS = 3
 _WAIT_S = 6
 _NOISE_S = 1.5  # for which a board disbelieves Ctrl-C
+_PIECE_BYTES = 1024  # of a file. Each is a round trip, and its text is compiled in the board's heap
 _DRIVE_FULL = ("ENOSPC", "OSError: 28")
 
 
@@ -64,7 +65,7 @@ class Remote:
 
     def write(self, path: str, data: bytes, on_progress: Callable[[int], object] = lambda _: None) -> None:
         with self._errors():
-            self._transport.fs_writefile(path, data, progress_callback=lambda done, _: on_progress(done))
+            self._transport.fs_writefile(path, data, _PIECE_BYTES, lambda done, _: on_progress(done))
 
     def sha256(self, path: str) -> bytes:
         with self._errors():

@@ -126,8 +126,9 @@ def _mark_parameters(bundles: Bodies, everything: list[ast.AST]) -> list[ast.Fun
 
 def _shorten_parameters(function: ast.FunctionDef) -> None:
     """To names that its module is likely to store anyway."""
-    nodes = list(ast.walk(function))
-    taken = {name for node in nodes for name in (getattr(node, "id", ""), *bound_names(node))}
+    taken = {
+        getattr(node, field, "") for node in ast.walk(function) for field in ("id", "arg", "name", "asname")
+    }
     free = (each for each in _candidates() if each not in taken)
     _rename_locals(function, {each.arg: next(free) for each in function.args.args if "#" in each.arg})
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,15 @@ from eupnea_host.runtime.replay import replay
 from helpers import breath_times, exact_lpc, quick_runtime, real_recordings, require, rows_of, values_of
 
 HARD_CASES = ("0029", "0031", "0032")
+FULL = bool(os.environ.get("EUPNEA_FULL_TESTS"))
+
+pytestmark = pytest.mark.slow
+
+
+def sample_of(folder, first=0):
+    """Every fourth, which in `volumetric` is one of each person's. All of them in the full tests."""
+    paths = expand([real_recordings(folder)])
+    return paths if FULL else paths[first::4]
 
 
 def rows_in(folder):
@@ -34,14 +44,14 @@ def rows_in(folder):
 
 def test_lpc_of_real_capnograms_is_exact_and_seldom_withheld():
     rows = []
-    for path in expand([real_recordings("capnobase")]):
+    for path in sample_of("capnobase"):
         with open_recording(path) as recording:
             samples = next(recording.blocks(12_000))[:, 0]
         rows += (own := rows_of({"co2": samples / 100}))
         for row in (row for row in own[::3] if "lpc1" in row):
             window = samples[round(100 * row["lpc_start_s"]) :][:500].tolist()
             assert values_of(row, LPC) == pytest.approx(exact_lpc(window), abs=1e-6)
-    assert len(rows) > 400
+    assert len(rows) > (400 if FULL else 80)
     assert all("lpc1" in row for row in rows if row["expiration_s"] <= 115)
     assert np.mean(["shape1" in row for row in rows]) >= 0.95
 
@@ -51,7 +61,7 @@ def test_dead_space_on_ulab_and_on_float32(eupnea):
     eupnea("params", "--set", "capnogram_shape=off", "-o", "quick.params")
     for runtime in ("ulab", "cpython"):
         flags = ("--runtime", runtime, "--params", "quick.params", "-o", runtime)
-        assert eupnea("analyze", real_recordings("volumetric"), *flags)[0] == 0
+        assert eupnea("analyze", *sample_of("volumetric", 1), *flags)[0] == 0
     there, here = rows_in("ulab"), rows_in("cpython")
     assert [row["expiration_s"] for row in there] == [row["expiration_s"] for row in here]
     assert np.mean([bool(row["vdaw_ml"] and row["s3_mmhg_per_l"]) for row in there]) >= 0.85
@@ -82,7 +92,7 @@ def test_breaths_from_co2_alone(eupnea):
 def test_m3_fits_closely_and_better_than_fa_lma():
     quick = {"capnogram_shape": "off"}
     chosen = Settings(params.with_defaults(quick), dump(quick))
-    expirations = collect({path: path.name for path in expand([real_recordings("volumetric")])}, chosen)
+    expirations = collect({path: path.name for path in sample_of("volumetric", 2)}, chosen)
     m3, lma = (summarise([measure(model, each, 5) for each in expirations]).mse_median for model in (M3, Lma))
     assert m3 <= 0.1
     assert m3 < lma
@@ -103,13 +113,14 @@ def test_compressions_give_no_dead_space_and_the_breaths_between_them_do(eupnea)
 
 def test_breaths_from_impedance_alone(runtime_named):
     scores = {}
-    for path in expand([real_recordings("impedance")]):
+    for path in sample_of("impedance"):
         with open_recording(path) as recording:
             found_s = breath_times(replay(runtime_named(quick_runtime()), recording))
         scores[path.name] = score(found_s, read_truth(truth_path(path)))
-    assert pooled(list(scores.values())).marked == 3398
+    assert pooled(list(scores.values())).marked == (3398 if FULL else 899)
     assert pooled(list(scores.values())).error_percent <= 3.5
-    assert pooled([each for name, each in scores.items() if "0048" not in name]).error_percent <= 2.6
+    easier = pooled([each for name, each in scores.items() if "0048" not in name])
+    assert easier.error_percent <= (2.6 if FULL else 1)
 
 
 def test_an_infants_pauses_hold_almost_no_breaths(eupnea):

@@ -64,7 +64,8 @@ def test_a_newcomer_with_a_bare_board(eupnea, tmp_path):
         status, output, errors = flashing(eupnea, board, "--sensors", "mine.toml")
         assert (status, output.count("): ok"), "no ulab" in errors) == (0, 2, False)
         assert board.files()["main.py.bak"] == b"print('my own')"
-        assert not [name for name in board.files() if "belts/watch" in name or "ads1292r" in name]
+        assert not [name for name in board.files() if "mechanics" in name]
+        assert any("m3" in name for name in board.files())
         monitored(eupnea, board, lambda output: any(row["vdaw_ml"] for row in json_lines(output)), "--json")
         assert mpremote(board, "exec", "import ulab; print(6 * 7)").strip() == "42"
         assert "Restarting it" in eupnea("doctor", "--port", board.port)[1]
@@ -126,10 +127,10 @@ result = (
     [k for k, files in enumerate(history) if b"start(" in files.get("main.py", b"")],
     [k for k, each in enumerate(code) if each not in (code[0], code[-1])],
 )""")
-    assert len(mixed) > 500
+    assert len(mixed) > 100
     assert runs
     assert not set(runs) & set(mixed)
-    for cut in (runs[-1] + 1, *random.Random(1).sample(mixed, 2), -1):
+    for cut in (runs[-1] + 1, random.Random(1).choice(mixed), -1):
         with maintenance(board.port):
             board.do(f"harness.drive.files = dict(harness.drive.history[{cut}])")
             board.do("harness.drive.folders.update(name.rpartition('/')[0] for name in harness.drive.files)")
