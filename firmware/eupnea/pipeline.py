@@ -65,7 +65,7 @@ def stages() -> "tuple[Stage, ...]":
         Stage("flow_finder",  "detect.flow.finder.FlowFinder",        "flow",
               "flow size listener",                  "finders",           10),
         Stage("co2_finder",   "detect.co2.finder.Co2Finder",          "co2",
-              "co2 listener",                        "finders stateful",  11),
+              "co2 listener",                        "finders stateful",  14),
         Stage("checks",       "measure.checks.BreathChecks",          "flow co2|pressure",
               "flow params",                         "analyses",           5),
         Stage("mechanics",    "measure.mechanics.analysis.Mechanics", "flow pressure",
@@ -81,7 +81,7 @@ def stages() -> "tuple[Stage, ...]":
         Stage("capnogram",    "measure.capnogram.analysis.Capnogram", "flow co2",
               "flow co2 params",                     "analyses",           7, 8),
         Stage("shape",        "measure.shape.analysis.Shape",         "co2",
-              "co2 params",                          "analyses own_line",  8, 0, "capnogram_shape"),
+              "co2 params",                          "analyses own_line",  5, 0, "capnogram_shape"),
     )
     # fmt: on
 

@@ -28,9 +28,10 @@ if TYPE_CHECKING:
 
 
 _PIECE_BYTES = const(200)  # so that with the samples they are within what the port carries
-# What a new monitor needs beyond the old one's heap: M3's prior is made of matrices of 784 bytes.
+# What a new monitor needs beyond the old one's heap, in pieces of this size
 _ROOM_BYTES = const(800)
 _ROOM_PIECES = const(4)
+_M3_PIECES = const(10)  # more, to load its prior and multiply matrices of 784 bytes
 _SLOWEST_FINDING = const(400)  # samples, from an expiration until the belts are sure of it
 
 
@@ -78,7 +79,7 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
 
         unload("eupnea.building")
         yield True
-        _find_room()
+        _find_room(_ROOM_PIECES + _M3_PIECES * ("capnogram" in loop.monitor.parts))
     except Exception as error:  # now it can still be declined, which is far better than a reset
         params.clear()
         loop.link.error("no_restart", f"the analysis cannot begin again: {error}")
@@ -124,11 +125,11 @@ def _read_params(loop: "Loop", bedside: "Bedside") -> "Params":
         unload("eupnea.config.classifier")
 
 
-def _find_room() -> None:
+def _find_room(pieces: int) -> None:
     """Raises MemoryError if there is none."""
     room = []
     try:
-        for _ in range(_ROOM_PIECES):
+        for _ in range(pieces):
             room.append(bytearray(_ROOM_BYTES))
     finally:
         room.clear()

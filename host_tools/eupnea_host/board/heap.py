@@ -6,7 +6,7 @@ from eupnea_host.board.inventory import Inventory
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.util.errors import UserError
 
-_BASE_KB = 38
+_BASE_KB = 41
 # Beyond its stages
 _CHANNEL_KB = {
     "co2": 0,
