@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from eupnea.core.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.model.events import Mark
-from eupnea_host.recording.edf import OWN_END
+from eupnea_host.recording.formats.edf import OWN_END
 from eupnea_host.recording.frames import Frames, Recording
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.terminal import printable

@@ -1,5 +1,6 @@
 """A recording as the board's integer frames at 100 Hz."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -10,24 +11,24 @@ from numpy.typing import NDArray
 
 from eupnea.core.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.model.events import Mark
-from eupnea_host.recording.belt_scale import BeltScale
-from eupnea_host.recording.choice import choose
+from eupnea_host.recording.channels import listed
+from eupnea_host.recording.checks import UnitAndSignCheck, infer_units
 from eupnea_host.recording.formats import open_source
+from eupnea_host.recording.formats.table import Table
 from eupnea_host.recording.names import COLUMNS, SEA_LEVEL_MMHG
-from eupnea_host.recording.plausible import Watcher
 from eupnea_host.recording.reading import AS_FOUND, Reading
 from eupnea_host.recording.resample import resample, side_by_side
 from eupnea_host.recording.sidecar import Sidecar
-from eupnea_host.recording.signals import listed
-from eupnea_host.recording.source import Chunk, Pick, Source
-from eupnea_host.recording.table import Table
-from eupnea_host.recording.unitless import settle_units
+from eupnea_host.recording.source import Chunk, Pick, Source, Vector, choose
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.terminal import note
 
 Frames = NDArray[np.int32]  # one row a frame
 
 _LARGEST_COUNT = 32767  # of a channel with a unit
+_PIECE_SAMPLES = 500
+_MOST_COUNTS = 30_000  # of the first swings, which leaves the board's filter 2,000 times the room
+_LARGEST_OFFSET_COUNTS = 1e8
 
 
 class Recording:
@@ -55,7 +56,7 @@ class Recording:
         self.invalid = np.zeros(len(columns), dtype=np.int64)
         self._chunks = chunks
         self._scales = [barometric_mmhg if name == "co2_percent" else COLUMNS[name][1] for name in columns]
-        self._belts = [BeltScale() for _ in columns]
+        self._belts = [_BeltScale() for _ in columns]
 
     def blocks(self, size: int) -> Iterator[Frames]:
         rest = np.empty((0, len(self.columns)), dtype=np.int32)
@@ -108,20 +109,20 @@ def open_recording(
         picks, left_out = choose(source, reading, channels)
         streams = source.streams(picks, reading)
         factors = np.array([pick.factor for pick in picks])
-        resampled = side_by_side([resample(each.chunks, each.rate_hz, each.slower_hz) for each in streams])
-        chunks, assumed = settle_units(path, picks, (chunk * factors for chunk in resampled))
+        resampled = side_by_side([resample(each.chunks, each.rate_hz, each.channels_hz) for each in streams])
+        chunks, assumed = infer_units(path, picks, (chunk * factors for chunk in resampled))
         if unused := [
             each
             for each in source.signals
-            if each.name and not each.is_made and each.place not in source.used
+            if each.name and not each.is_derived and each.place not in source.used
         ]:
             source.remarks.insert(0, f"Columns not used: {listed(unused)}.")
         source.remarks += left_out + assumed
         doubts = list(assumed)
-        rate_hz = max(own_hz or each.rate_hz for each in streams for own_hz in each.slower_hz or [None])
-        watched = _watched(source, picks, chunks, doubts)
+        rate_hz = max(own_hz or each.rate_hz for each in streams for own_hz in each.channels_hz or [None])
+        checked = _checked(source, picks, chunks, doubts)
         recording = Recording(
-            [pick.column for pick in picks], rate_hz, watched, source.remarks, barometric_mmhg
+            [pick.column for pick in picks], rate_hz, checked, source.remarks, barometric_mmhg
         )
         recording.doubts = doubts
         recording.readings = [*map(str, picks), *[f"time: {source.timing}"] * bool(source.timing)]
@@ -133,22 +134,22 @@ def open_recording(
         yield recording
 
 
-def _watched(
+def _checked(
     source: Source, picks: Sequence[Pick], chunks: Iterable[Chunk], doubts: list[str]
 ) -> Iterator[Chunk]:
     """Keeps the doubts up to date as it goes, since a reader may stop at any time."""
-    watcher, settled = Watcher(picks), len(doubts)
+    check, settled = UnitAndSignCheck(picks), len(doubts)
 
     def update() -> None:
         source.remarks[:] = [each for each in source.remarks if each not in doubts[settled:]]
-        doubts[settled:] = [*source.doubts, *watcher.doubts()]
+        doubts[settled:] = [*source.doubts, *check.doubts()]
         source.remarks += doubts[settled:]
 
     for chunk in chunks:
-        watcher.add(chunk)
+        check.add(chunk)
         update()
         yield chunk
-    watcher.finish()
+    check.finish()
     update()
 
 
@@ -170,3 +171,31 @@ def require_channels(
                     f"{path} has only {', '.join(recording.columns)}, and {need}. "
                     "Leave this recording out, or name the column with --channel."
                 )
+
+
+class _BeltScale:
+    """Turns a belt's values into counts, by a power of ten and an origin that its first swings decide."""
+
+    def __init__(self) -> None:
+        self._scale = 0.0
+        self._origin: float | None = None
+
+    def counts(self, values: Vector) -> Vector:
+        if not self._scale:
+            self._choose(values[np.isfinite(values)])
+        if not self._scale:
+            return np.where(np.isfinite(values), 0.0, np.nan)
+        return (values - (self._origin or 0)) * self._scale
+
+    def _choose(self, values: Vector) -> None:
+        if not len(values):
+            return
+        # By medians, so that neither a spike nor the step of plugging in decides.
+        pieces = np.array_split(values, -(-len(values) // _PIECE_SAMPLES))
+        moving = [piece for piece in pieces if np.ptp(piece) > max(1e-30, 1e-13 * abs(piece).max())]
+        if moving:
+            swing = np.median([np.ptp(piece) for piece in moving])
+            self._scale = 10.0 ** math.floor(math.log10(_MOST_COUNTS / swing))
+            level = float(np.median(np.concatenate(moving)))
+            if abs(level) * self._scale > _LARGEST_OFFSET_COUNTS:
+                self._origin = level

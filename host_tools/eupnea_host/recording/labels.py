@@ -11,7 +11,7 @@ from pathlib import Path
 
 from eupnea_host.recording import names
 from eupnea_host.recording.cells import SEPARATORS, is_comment, plain_name, to_number
-from eupnea_host.recording.text import read_lines
+from eupnea_host.recording.formats.file import read_lines
 from eupnea_host.util.errors import UserError
 
 _MOST_ROWS = 100_000

@@ -1,18 +1,32 @@
-"""What a user says of a recording that the file does not."""
+"""The terms on which any recording is read: the user's flags, and the limits (docs/formats.md)."""
 
 from argparse import Namespace
 from dataclasses import dataclass
 
-from eupnea_host.recording.limits import FASTEST_HZ, SLOWEST_HZ, is_usable_rate
-from eupnea_host.recording.units import BELTS, CONVERSIONS
+from eupnea_host.recording.channels import CHANNELS
 from eupnea_host.util.errors import UserError
 
-CHANNELS = (*CONVERSIONS, *BELTS)
 ROLES = (*CHANNELS, "time", "event")
+
+# Each limit is far above what a recording of 72 hours needs.
+SLOWEST_HZ = 25
+FASTEST_HZ = 2000
+LONGEST_DAYS = 30
+LONGEST_S = LONGEST_DAYS * 86_400
+LONGEST_GAP_S = 3600  # in a table, where a longer one is more likely a wrong time
+MOST_CHANNELS = 4096
+LONGEST_MARK = 200
+LARGEST_RECORD_BYTES = 32 * 10**6  # EDF's data record, or a second of WFDB
+
+
+def is_usable_rate(rate_hz: float) -> bool:
+    return 0.995 * SLOWEST_HZ <= rate_hz <= 1.005 * FASTEST_HZ
 
 
 @dataclass(frozen=True)
 class Reading:
+    """What a user says of a recording that the file does not."""
+
     rate_hz: float | None = None
     choices: tuple[str, ...] = ()  # each ROLE=[-]NAME[:UNIT]
 

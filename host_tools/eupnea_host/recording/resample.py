@@ -26,7 +26,7 @@ def estimate_rate_hz(times_s: Vector) -> float:
 
 
 def resample(
-    chunks: Iterable[Chunk], rate_hz: float, slower_hz: Sequence[float | None] = ()
+    chunks: Iterable[Chunk], rate_hz: float, channels_hz: Sequence[float | None] = ()
 ) -> Iterator[Chunk]:
     """The channels alone, every 10 ms from the first sample. Missing rows become invalid samples."""
     margin = math.ceil(_REACH_S * rate_hz) + 3
@@ -36,9 +36,9 @@ def resample(
     def sampled(rows: Chunk, stop: int) -> Chunk:
         times_s = np.arange(made, stop) / RATE_HZ
         result = _sample(rows, times_s, rate_hz)
-        for slot, own_hz in enumerate(slower_hz):
+        for slot, own_hz in enumerate(channels_hz):
             if own_hz:
-                result[:, slot] = _sample_slower(rows[:, [0, slot + 1]], times_s, own_hz)
+                result[:, slot] = _sample_sparse(rows[:, [0, slot + 1]], times_s, own_hz)
         return result
 
     for chunk in _fill_gaps(chunks, 1 / rate_hz):
@@ -110,7 +110,7 @@ def _sample(held: Chunk, times_s: Vector, rate_hz: float) -> Chunk:
     return result
 
 
-def _sample_slower(held: Chunk, times_s: Vector, rate_hz: float) -> Vector:
+def _sample_sparse(held: Chunk, times_s: Vector, rate_hz: float) -> Vector:
     """From the rows that one channel fills. It is invalid where one of its own samples is missing."""
     own = held[~np.isnan(held[:, 1])]
     if len(own) < 2:

@@ -3,16 +3,17 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from eupnea_host.recording.cells import is_comment, number_or_nan
-from eupnea_host.recording.clock import from_serial
-from eupnea_host.recording.grid import Grid, Row, bad_line
-from eupnea_host.recording.limits import LONGEST_GAP_S, MOST_TITLE_ROWS
-from eupnea_host.recording.signals import Signal, made, recognise
-from eupnea_host.recording.units import SECONDS, unit_named
+from eupnea_host.recording.channels import SECONDS, Signal, derived, recognise, unit_named
+from eupnea_host.recording.formats.file import MOST_TITLE_ROWS, File
+from eupnea_host.recording.formats.table import Table
+from eupnea_host.recording.formats.table.rows import Layout, Row, bad_line
+from eupnea_host.recording.formats.table.time_column import from_serial
+from eupnea_host.recording.reading import LONGEST_GAP_S
 from eupnea_host.util.errors import UserError
 
 Header = dict[str, list[str]]
@@ -21,11 +22,12 @@ _JOINING_GAP_S = 1.0
 _COMMENT = re.compile(r"#(?:\*|\d+) ")
 
 
-def is_labchart(head: Sequence[str]) -> bool:
-    return bool(head) and head[0].startswith(("Interval=\t", '"Interval="\t'))
+def recognises(file: File) -> bool:
+    return bool(file.head) and file.head[0].startswith(("Interval=\t", '"Interval="\t'))
 
 
-def labchart_grid(path: Path, lines: Iterable[str], remarks: list[str]) -> Grid:
+def read(file: File) -> Table:
+    lines = file.lines()
     rows = (
         (number, [cell.strip('" \n') for cell in line.split("\t")]) for number, line in enumerate(lines, 1)
     )
@@ -34,14 +36,15 @@ def labchart_grid(path: Path, lines: Iterable[str], remarks: list[str]) -> Grid:
     signals = _signals(header)
     if not signals or not _interval_s(header) > 0:
         raise UserError(
-            f"{path} has no channel titles or no interval. Export it with LabChart's block header."
+            f"{file.path} has no channel titles or no interval. Export it with LabChart's block header."
         )
-    return Grid(
-        [made("time"), *signals, made("event")],
-        _rows(path, header, first, rows, remarks),
+    layout = Layout(
+        [derived("time"), *signals, derived("event")],
+        _rows(file.path, header, first, rows, file.remarks),
         start=_start(header, first[1], len(signals)),
         timing=f"LabChart's interval of {_interval_s(header):g} s",
     )
+    return Table(file, layout)
 
 
 def _is_key(cells: Sequence[str]) -> bool:

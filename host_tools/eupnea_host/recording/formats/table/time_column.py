@@ -1,27 +1,46 @@
-"""Which column of a table is its time, and in what unit. A rate is never assumed."""
+"""Which column of a table is its time, and what its cells mean: numbers in some unit, or a clock's times.
 
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime
+A rate is never assumed. Nor is a date, so dateutil does not serve: it takes 05:43.7 for hours and minutes.
+"""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta, timezone
+from functools import cache
 
 import numpy as np
 
 from eupnea_host.recording.cells import number_or_nan, plain_name
-from eupnea_host.recording.choice import named
-from eupnea_host.recording.clock import DAY_S, USUAL_SERIAL_DAYS, Clock, days_between, from_serial
-from eupnea_host.recording.grid import Row, bad_line
-from eupnea_host.recording.limits import FASTEST_HZ, SLOWEST_HZ, is_usable_rate
+from eupnea_host.recording.channels import SAMPLES, SECONDS, Signal, listed
 from eupnea_host.recording.names import TIME
-from eupnea_host.recording.reading import Reading
-from eupnea_host.recording.signals import Signal, listed
-from eupnea_host.recording.source import Pick, Source, Vector
-from eupnea_host.recording.units import SAMPLES, SECONDS
+from eupnea_host.recording.reading import FASTEST_HZ, SLOWEST_HZ, Reading, is_usable_rate
+from eupnea_host.recording.source import Pick, Source, Vector, named
 from eupnea_host.util.errors import UserError
 
 BY_RATE = "--channel time=none --rate HZ"
+DAY_S = 86_400
+_TIME = re.compile(
+    r"(?P<before>|\d{1,3} days?,? |(?=[^:]*\d\d[ T_,])[^:]{6,30}[ T_,])"
+    # With two parts and no decimals, it could be hours and minutes.
+    r"(?:(?P<h>\d{1,3}):|(?=\d\d?:\d\d[.,]))(?P<m>\d{1,2}):(?P<s>\d\d)"
+    r"(?:[.,](?P<part>\d{1,12})|:(?P<ms>\d{3}))?(?: ?(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<zone>Z|UTC|[+-](?:[01]\d:?[0-5]\d|[01]\d))?(?P<after>| [\d/.-]{6,10})",
+    re.IGNORECASE | re.ASCII,
+)
+_WRAPPING = " '[]"
+_EXCEL_ORIGIN = datetime(1899, 12, 30)
+_USUAL_SERIAL_DAYS = (20_000, 80_000)
 _UNIX_S = (1e9, 4e9)  # the years 2001 to 2096
+_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)", re.ASCII)
+_DATE_FORMS = {
+    "-": ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y"),
+    "/": ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y"),
+    ".": ("%Y.%m.%d", "%d.%m.%Y", "%d.%m.%y"),
+}
 
 
-def time_column(source: Source, clocks: Sequence[Signal], reading: Reading) -> Pick | None:
+def find(source: Source, clocks: Sequence[Signal], reading: Reading) -> Pick | None:
     if text := reading.by_role().get("time"):
         return named(source, "time", text)
     free = [each for each in source.signals if each.place not in source.used]
@@ -61,23 +80,6 @@ def check_one_rate(source: Source, time: Pick, first: Sequence[str], later: Sequ
             )
 
 
-def within_dates(source: Source, rows: Iterable[Row], dates: Signal, times: Signal) -> Iterator[Row]:
-    """The clock alone gives the time, so a date beside it may change only as midnight passes."""
-    day = time = ""
-    for line, cells in rows:
-        if (today := cells[dates.place].strip()) and day and (days := days_between(day, today)):
-            try:
-                clock = Clock()
-                turned = clock.seconds(time) < DAY_S <= clock.seconds(cells[times.place])
-            except ValueError:
-                turned = True  # which is told where the time is read
-            if not turned or days != 1:
-                what = f"{dates} goes from {day[:40]} to {today[:40]}, and not at midnight to the next day"
-                raise bad_line(source.path, line, what, f"Split the file there, or add {BY_RATE}")
-        day, time = today or day, cells[times.place]
-        yield line, cells
-
-
 def unit_of(source: Source, time: Pick, values: Vector, rate_hz: float | None) -> str | None:
     """None where the rate must serve instead. With no unit given, only a date or seconds are taken."""
     if time.unit in SECONDS or (time.unit == SAMPLES and rate_hz):
@@ -85,7 +87,7 @@ def unit_of(source: Source, time: Pick, values: Vector, rate_hz: float | None) -
     step = usual_step(values)
     if time.unit != SAMPLES:
         dated = [unit for unit in ("s", "ms", "us", "ns") if _is_unix(values[0] * SECONDS[unit])]
-        dated += ["d"] * bool(USUAL_SERIAL_DAYS[0] < values[0] < USUAL_SERIAL_DAYS[1] and step < 1e-5)
+        dated += ["d"] * bool(_USUAL_SERIAL_DAYS[0] < values[0] < _USUAL_SERIAL_DAYS[1] and step < 1e-5)
         if dated:
             return dated[0]
         if step > 0 and is_usable_rate(1 / step):
@@ -127,7 +129,7 @@ def start_of(value: float, unit: str) -> datetime | None:
     return datetime.fromtimestamp(seconds, UTC) if _is_unix(seconds) else None
 
 
-def no_time(source: Source, first: Sequence[str]) -> UserError:
+def missing(source: Source, first: Sequence[str]) -> UserError:
     if odd := [each for each in source.signals if each.role == "time" and not each.numeric]:
         return UserError(
             f'{source.path}: {odd[0]} begins "{first[odd[0].place][:40]}", which cannot be read as a time. '
@@ -144,3 +146,81 @@ def no_time(source: Source, first: Sequence[str]) -> UserError:
 
 def _is_unix(seconds: float) -> bool:
     return _UNIX_S[0] < seconds < _UNIX_S[1]
+
+
+def is_clock(cell: str) -> bool:
+    return ":" in cell and bool(_TIME.fullmatch(cell.strip(_WRAPPING)))
+
+
+def date_of(text: str) -> date | None:
+    """None unless it can be only one: 01/02/2024 is in January or in February."""
+    dates = _dates(text)
+    return dates.pop() if len(dates) == 1 else None
+
+
+def days_between(earlier: str, later: str) -> int:
+    """The fewest that two dates can mean. Of those in no known form, only a change is seen."""
+    if earlier == later:
+        return 0
+    return min(((b - a).days for a in _dates(earlier) for b in _dates(later)), key=abs, default=1)
+
+
+def _dates(text: str) -> set[date]:
+    """Each that it may mean."""
+    dates = set()
+    if found := _DATE.match(text.strip(_WRAPPING)):
+        for form in _DATE_FORMS[found[2]]:
+            with suppress(ValueError):
+                dates.add(datetime.strptime(found[0], form).date())
+    return dates
+
+
+def from_serial(days: float) -> datetime | None:
+    """A spreadsheet's date and time."""
+    is_date = _USUAL_SERIAL_DAYS[0] < days < _USUAL_SERIAL_DAYS[1]
+    return _EXCEL_ORIGIN + timedelta(milliseconds=round(days * DAY_S * 1000)) if is_date else None
+
+
+class Clock:
+    """Reads a column in order, and keeps counting past midnight."""
+
+    def __init__(self) -> None:
+        self.first_s: float | None = None  # of the day; None for minutes and seconds alone
+        self.first_date = ""
+        self._zone: timezone | None = None
+        self._date = ""
+        self._last_s: float | None = None
+        self._passed_s = 0.0
+
+    def seconds(self, cell: str) -> float:
+        text = cell.strip(_WRAPPING)
+        # A spreadsheet gives midnight as the date alone.
+        if not (
+            found := _TIME.fullmatch(text) or (_DATE.fullmatch(text) and _TIME.fullmatch(f"{text} 0:00:00"))
+        ):
+            raise ValueError(cell)
+        before, hours, minutes, seconds, part, ms, half, zone, after = found.groups("")
+        hour = int(hours or 0) % 12 + 12 * (half in "pP") if half else int(hours or 0)
+        time_s = 3600 * hour + 60 * int(minutes) + float(f"{seconds}.{part or ms}")
+        offset_s = _offset_s(zone) if zone else 0
+        day = (before[:-1] + after).strip()
+        if self._last_s is None:
+            self.first_s, self.first_date = time_s if hours else None, day
+            self._zone = timezone(timedelta(seconds=offset_s)) if zone else None
+        elif day and self._date:
+            self._passed_s += DAY_S * days_between(self._date, day)
+        elif self._last_s - time_s > 0.95 * (turn_s := DAY_S if hours else 3600):
+            self._passed_s += turn_s
+        self._date, self._last_s = day, time_s
+        return self._passed_s + time_s - offset_s
+
+    def start(self, day: date | None) -> datetime | None:
+        if day is None or self.first_s is None or self.first_s >= DAY_S:
+            return None
+        return datetime.combine(day, time(), self._zone) + timedelta(seconds=self.first_s)
+
+
+@cache
+def _offset_s(zone: str) -> float:
+    offset = time.fromisoformat(f"00:00{zone}").utcoffset() if zone[0] in "+-" else None
+    return offset.total_seconds() if offset else 0

@@ -1,19 +1,23 @@
-"""Watches the samples as they pass, for a flow that is reversed and for a unit that does not fit them."""
+"""Whether the samples suit their unit and sign. They are never changed: a doubt names the flag to add."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from eupnea.core.channels import RATE_HZ
+from eupnea_host.recording.channels import CONVERSIONS, units_of
 from eupnea_host.recording.names import COLUMNS
 from eupnea_host.recording.source import Chunk, Pick, Vector
-from eupnea_host.recording.units import CONVERSIONS
+from eupnea_host.util.errors import UserError
 
-WINDOW_FRAMES = 20 * RATE_HZ
+_LOOK_FRAMES = 600 * RATE_HZ
+_WINDOW_FRAMES = 20 * RATE_HZ
 # The peaks of usual breathing, in mmHg, L/min and cmH2O. A unit is suggested if it brings them here.
-USUAL_PEAKS = {"co2": (15.0, 120.0), "flow": (8.0, 150.0), "pressure": (4.0, 80.0)}
+_USUAL_PEAKS = {"co2": (15.0, 120.0), "flow": (8.0, 150.0), "pressure": (4.0, 80.0)}
 # Beyond these in every window, or in most, the unit is in doubt. A newborn's flow is told by its rate.
 _TOO_LOW = {"co2": 10.0, "flow": 2.0, "pressure": 3.5}
 _TOO_HIGH = {"co2": 150.0, "flow": 250.0, "pressure": 100.0}
@@ -31,25 +35,44 @@ _WITNESSES = {
 }
 
 
-def in_usual_unit(pick: Pick) -> float:
-    """What turns its native column into mmHg, L/min or cmH2O."""
-    return (COLUMNS[pick.column][1] or 100) / 100
+def infer_units(
+    path: Path, picks: Sequence[Pick], chunks: Iterator[Chunk]
+) -> tuple[Iterator[Chunk], list[str]]:
+    """For channels with no unit. Gives the same chunks, and a remark for each unit that is assumed."""
+    if not any(pick.lacks_unit for pick in picks):
+        return chunks, []
+    seen, frames = [np.empty((0, len(picks)))], 0
+    while frames < _LOOK_FRAMES and (chunk := next(chunks, None)) is not None:
+        seen.append(chunk)
+        frames += len(chunk)
+    assumed, asked = [], []
+    for pick, values in zip(picks, np.vstack(seen).T, strict=True):
+        if not pick.lacks_unit:
+            continue
+        peak, (usual, *others) = _peak_of(values, pick.role), units_of(pick.role)
+        fitting = _fitting_units(pick, peak)
+        # An adult's L/min are the same numbers as an infant's mL/s.
+        if usual in fitting and pick.role != "flow":
+            assumed.append(
+                f"{pick.signal} has no unit, and was taken as {usual} since it peaks at {peak:.3g}. "
+                f"To confirm or change that, add {pick.flag(usual)}."
+            )
+        else:
+            likeliest, *rest = dict.fromkeys([*fitting, usual, *others])
+            suits = f"which suits {' or '.join(fitting)}" if fitting else "which suits no usual unit"
+            asked.append(
+                f"{pick.signal} has no unit. It peaks at {peak:.4g}, {suits}. If it is in {likeliest}, add "
+                f"{pick.flag(likeliest)} (other units: {', '.join(rest)}). "
+                f"To leave it out, add --channel {pick.role}=none."
+            )
+    if asked:
+        raise UserError(f"{path}: {' '.join(asked)}")
+    return itertools.chain(seen[1:], chunks), assumed
 
 
-def peak_of(values: Vector, role: str) -> float:
-    valid = values[np.isfinite(values)]
-    return float(np.quantile(abs(valid) if role == "flow" else valid, 0.97)) if len(valid) else 0.0
+class UnitAndSignCheck:
+    """Each window of breathing votes, as the samples pass."""
 
-
-def fitting_units(pick: Pick, peak: float) -> list[str]:
-    """Those in which that peak, as read now, would be usual."""
-    number = peak / abs(pick.factor) / in_usual_unit(pick)
-    low, high = USUAL_PEAKS[pick.role]
-    others = (replace(pick, unit=unit) for unit in CONVERSIONS[pick.role])
-    return [each.unit for each in others if low <= number * abs(each.factor) * in_usual_unit(each) <= high]
-
-
-class Watcher:
     def __init__(self, picks: Sequence[Pick]) -> None:
         self._picks = {pick.role: (slot, pick) for slot, pick in enumerate(picks) if pick.role in CONVERSIONS}
         self._held = np.empty((0, len(picks)))
@@ -60,12 +83,12 @@ class Watcher:
     def add(self, chunk: Chunk) -> None:
         if self._picks:
             self._held = np.vstack([self._held, chunk])
-        while len(self._held) >= WINDOW_FRAMES:
-            self._judge(self._held[:WINDOW_FRAMES])
-            self._held = self._held[WINDOW_FRAMES:]
+        while len(self._held) >= _WINDOW_FRAMES:
+            self._judge(self._held[:_WINDOW_FRAMES])
+            self._held = self._held[_WINDOW_FRAMES:]
 
     def finish(self) -> None:
-        if len(self._held) >= WINDOW_FRAMES / 3 and not self._windows:
+        if len(self._held) >= _WINDOW_FRAMES / 3 and not self._windows:
             self._judge(self._held)
 
     def doubts(self) -> Iterator[str]:
@@ -73,7 +96,7 @@ class Watcher:
             low, usual, high = (self._votes[role, verdict] for verdict in ("low", "usual", "high"))
             if verdict := "high" if high > low + usual else "low" if low and not usual else "":
                 peak = self._peaks[role, verdict]
-                flags = " or ".join(pick.flag(unit) for unit in fitting_units(pick, peak)[:2])
+                flags = " or ".join(pick.flag(unit) for unit in _fitting_units(pick, peak)[:2])
                 remedy = f"If its unit is wrong, add {flags}." if flags else "Check its unit."
                 yield (
                     f"{pick.signal} peaks at {peak:.3g} {_USUAL_NAME[role]}, "
@@ -97,12 +120,12 @@ class Watcher:
         for role, (slot, pick) in self._picks.items():
             if (valid := abs(window[:, slot]) < 1e12).mean() > _MOST:
                 own = window[:, slot]
-                values[role] = np.where(valid, own, np.median(own[valid])) * in_usual_unit(pick)
+                values[role] = np.where(valid, own, np.median(own[valid])) * _in_usual_unit(pick)
         rates_bpm = {role: _rate_bpm(each) for role, each in values.items()}
         moving = {role: each for role, each in values.items() if 0 < rates_bpm[role] <= _FASTEST_BPM}
         flow = moving.get("flow")
         for role, each in moving.items():
-            peak = peak_of(each, role)
+            peak = _peak_of(each, role)
             verdict = "high" if peak > _TOO_HIGH[role] else "usual" if peak > _TOO_LOW[role] else "low"
             if verdict == "low" and not _is_telling(role, each, peak, rates_bpm[role], flow):
                 continue
@@ -111,6 +134,24 @@ class Watcher:
         if flow is not None:
             for witness, lean in _leanings(flow, moving):
                 self._votes[witness, "right" if lean > 1 else "wrong" if lean < -1 else "unsure"] += 1
+
+
+def _in_usual_unit(pick: Pick) -> float:
+    """What turns its native column into mmHg, L/min or cmH2O."""
+    return (COLUMNS[pick.column][1] or 100) / 100
+
+
+def _peak_of(values: Vector, role: str) -> float:
+    valid = values[np.isfinite(values)]
+    return float(np.quantile(abs(valid) if role == "flow" else valid, 0.97)) if len(valid) else 0.0
+
+
+def _fitting_units(pick: Pick, peak: float) -> list[str]:
+    """Those in which that peak, as read now, would be usual."""
+    number = peak / abs(pick.factor) / _in_usual_unit(pick)
+    low, high = _USUAL_PEAKS[pick.role]
+    others = (replace(pick, unit=unit) for unit in CONVERSIONS[pick.role])
+    return [each.unit for each in others if low <= number * abs(each.factor) * _in_usual_unit(each) <= high]
 
 
 def _rate_bpm(values: Vector) -> float:

@@ -1,31 +1,32 @@
 """The Servo-U's recording: settings under [REC], then a table under [DATA] in the ventilator's language."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 
-from eupnea_host.recording.grid import Grid, split_rows
-from eupnea_host.recording.signals import recognise
-from eupnea_host.recording.units import CONVERSIONS
+from eupnea_host.recording.channels import CONVERSIONS, recognise
+from eupnea_host.recording.formats.file import File
+from eupnea_host.recording.formats.table import Table
+from eupnea_host.recording.formats.table.rows import Layout, split_rows
 from eupnea_host.util.errors import UserError
 
 _DATE_PARTS = {"yyyy": "%Y", "yy": "%y", "MM": "%m", "M": "%m", "dd": "%d", "d": "%d"}
 
 
-def is_servo_u(head: Sequence[str]) -> bool:
-    return bool(head) and head[0].strip('"\t\n ') == "[REC]"
+def recognises(file: File) -> bool:
+    return bool(file.head) and file.head[0].strip('"\t\n ') == "[REC]"
 
 
-def servo_u_grid(path: Path, head: Sequence[str], from_line: Callable[[int], Iterator[str]]) -> Grid:
+def read(file: File) -> Table:
+    path, head = file.path, file.head
     data = next((k for k, line in enumerate(head[:-1]) if line.strip('"\t\n ') == "[DATA]"), None)
     if data is None:
         raise UserError(
             f"{path} is from a Servo-U, but has no [DATA]. Export a recording, not a trend or a log."
         )
-    rows = split_rows(path, from_line(data + 1), "\t", data + 2)
+    rows = split_rows(path, file.whole_lines(data + 1), "\t", data + 2)
     signals = [recognise(name) for name in next(rows, (0, []))[1]]
     # Whatever the language, time comes first, and airway pressure and flow before any others in their units.
     signals[:1] = [replace(each, role="time", hint="time") for each in signals[:1]]
@@ -33,7 +34,8 @@ def servo_u_grid(path: Path, head: Sequence[str], from_line: Callable[[int], Ite
         first = next((k for k, each in enumerate(signals) if each.unit in units), None)
         if first and not any(each.role == role for each in signals):
             signals[first] = replace(signals[first], role=role, hint=role)
-    return Grid(signals, rows, saved=_saved([cells for _, cells in split_rows(path, head[1:data], "\t", 2)]))
+    settings = [cells for _, cells in split_rows(path, head[1:data], "\t", 2)]
+    return Table(file, Layout(signals, rows, saved=_saved(settings)))
 
 
 def _saved(settings: Sequence[list[str]]) -> datetime | None:

@@ -1,13 +1,15 @@
 """The Puritan Bennett 840's waveform: `flow, pressure` at 50 Hz, with BS and BE around each breath."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
 
-from eupnea_host.recording.grid import Grid, Row
-from eupnea_host.recording.limits import LONGEST_GAP_S
-from eupnea_host.recording.signals import made, recognise
+from eupnea_host.recording.channels import derived, recognise
+from eupnea_host.recording.formats.file import File
+from eupnea_host.recording.formats.table import Table
+from eupnea_host.recording.formats.table.rows import Layout, Row
+from eupnea_host.recording.reading import LONGEST_GAP_S
 
 _RATE_HZ = 50
 _BREATH = re.compile(r"BS, ?S: ?(\d{1,9})")
@@ -17,14 +19,15 @@ _NUMBERS = 65_536
 _UNKNOWN_GAP_S = 10
 
 
-def is_pb840(head: Sequence[str]) -> bool:
+def recognises(file: File) -> bool:
+    head = file.head
     return any(map(_BREATH.search, head)) and any(_SAMPLE.search(line.strip()[-40:]) for line in head)
 
 
-def pb840_grid(head: Sequence[str], lines: Iterable[str], remarks: list[str]) -> Grid:
-    signals = [recognise("flow", "L/min"), recognise("pressure", "cmH2O")]
-    signals += [made("time"), made("event")]
-    return Grid(signals, _rows(lines, remarks), start=_stamp(head[0]), timing=f"a PB-840's {_RATE_HZ} Hz")
+def read(file: File) -> Table:
+    signals = [recognise("flow", "L/min"), recognise("pressure", "cmH2O"), derived("time"), derived("event")]
+    rows = _rows(file.lines(), file.remarks)
+    return Table(file, Layout(signals, rows, start=_stamp(file.head[0]), timing=f"a PB-840's {_RATE_HZ} Hz"))
 
 
 def _stamp(line: str) -> datetime | None:

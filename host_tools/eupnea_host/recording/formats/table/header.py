@@ -1,19 +1,23 @@
-"""Finds a plain table's separator, heading and row of units, below any title rows."""
+"""Finds a plain table's separator, heading and row of units, below any title rows.
+
+Not by csv.Sniffer or CleverCSV, which split a column of decimal commas in two and find no heading.
+"""
 
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from eupnea_host.recording.cells import SEPARATORS, is_comment, is_text, number_or_nan, plain_name, to_number
-from eupnea_host.recording.clock import is_clock
-from eupnea_host.recording.grid import SPACES, Grid, bad_line, split_rows
-from eupnea_host.recording.limits import MOST_CHANNELS, MOST_TITLE_ROWS
+from eupnea_host.recording.channels import BELTS, Signal, recognise, unit_named
+from eupnea_host.recording.formats.file import MOST_TITLE_ROWS, File
+from eupnea_host.recording.formats.table.rows import SPACES, Layout, bad_line, split_rows
+from eupnea_host.recording.formats.table.time_column import is_clock
 from eupnea_host.recording.names import COLUMNS, TIME
-from eupnea_host.recording.signals import Signal, recognise
-from eupnea_host.recording.units import BELTS, unit_named
+from eupnea_host.recording.reading import MOST_CHANNELS
+from eupnea_host.recording.source import Pick, Source
 from eupnea_host.util.errors import UserError
 
 _MOST_ROWS_BELOW = 3  # of units and the like, between the heading and the samples
@@ -31,48 +35,62 @@ _STATED_RATE = re.compile(
     r"(?:\W{1,9}(\d{2,4}(?:[.,]\d{1,6})?)\W{0,4}hz|\W{1,3}hz\W{1,9}(\d{2,4}(?:[.,]\d{1,6})?)\W*$)",
     re.IGNORECASE,
 )
+_LONGEST_QUOTE = 40
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Heading:
     separator: str
     names: list[str]
     below: int  # the index of the line after the heading
     merit: tuple[float, ...] = ()
 
 
-def plain_grid(path: Path, head: Sequence[str], from_line: Callable[[int], Iterator[str]]) -> Grid:
-    head = _unwrapped(head)
-    layout = _native(path, head) or _likeliest(path, head)
-    headings = [_cells(path, line, layout.separator) for line in head[layout.below - 1 : layout.below]]
-    below, units = layout.below, [""] * len(layout.names)
-    qualifiers = []
-    if any(layout.names):
+def plain_layout(file: File) -> Layout:
+    path, head = file.path, _unwrapped(file.head)
+    heading = _native(path, head) or _likeliest(path, head)
+    headings = [_cells(path, line, heading.separator) for line in head[heading.below - 1 : heading.below]]
+    below, units = heading.below, [""] * len(heading.names)
+    subheadings = []
+    if any(heading.names):
         # Above the names, only a row that leaves the first column bare: titles and notes begin there.
-        above = _cells(path, head[below - 2], layout.separator) if below > 1 else []
-        qualifiers += [above] if len(above) == len(units) and not above[0].strip() else []
-        rows = [(k, _cells(path, head[k], layout.separator)) for k in range(below, len(head))[:_TAIL_ROWS]]
+        above = _cells(path, head[below - 2], heading.separator) if below > 1 else []
+        subheadings += [above] if len(above) == len(units) and not above[0].strip() else []
+        rows = [(k, _cells(path, head[k], heading.separator)) for k in range(below, len(head))[:_TAIL_ROWS]]
         filled = [(k, cells) for k, cells in rows if "".join(cells).strip()]
         for k, cells in filled[:_MOST_ROWS_BELOW]:
             if any(map(is_value, cells)):
                 break
-            fits = layout.separator != SPACES or len(cells) == len(units)
+            fits = heading.separator != SPACES or len(cells) == len(units)
             if fits and _may_be_units(cells):
-                qualifiers.append((cells + [""] * len(units))[: len(units)])
+                subheadings.append((cells + [""] * len(units))[: len(units)])
                 if not any(map(unit_named, units)):
-                    units = qualifiers[-1]
-                    _check_units(path, k + 1, layout.names, units)
+                    units = subheadings[-1]
+                    _check_units(path, k + 1, heading.names, units)
                     headings.append(cells)
             below = k + 1 if _has_words(cells) or not "".join(cells).strip(" -") else below
-    rates = {m[1] or m[2] for line in head[: layout.below] if (m := _STATED_RATE.search(line[:200]))}
-    return Grid(
-        [recognise(name, unit) for name, unit in zip(layout.names, units, strict=True)],
-        split_rows(path, from_line(below), layout.separator, below + 1),
+    rates = {m[1] or m[2] for line in head[: heading.below] if (m := _STATED_RATE.search(line[:200]))}
+    return Layout(
+        [recognise(name, unit) for name, unit in zip(heading.names, units, strict=True)],
+        split_rows(path, file.whole_lines(below), heading.separator, below + 1),
         rate_hz=to_number(rates.pop()) if len(rates) == 1 else None,
-        is_aligned=layout.separator == SPACES,
-        headings=headings if any(layout.names) else [],
-        qualifiers=qualifiers,
+        is_aligned=heading.separator == SPACES,
+        headings=headings if any(heading.names) else [],
+        subheadings=subheadings,
     )
+
+
+def check_subheadings(source: Source, picks: Sequence[Pick], rows: Sequence[Sequence[str]]) -> None:
+    """A second row of the heading may make `Pressure` an oesophageal one."""
+    for pick in picks:
+        signal = pick.signal
+        for word in () if pick.flagged else (cells[signal.place].strip()[:_LONGEST_QUOTE] for cells in rows):
+            is_unit = unit_named(word) or word.strip(" '()[]") == signal.unit
+            if is_text(word) and not is_unit and recognise(f"{word} {signal.bare}").role != pick.role:
+                source.doubts.append(
+                    f'{signal} is also headed "{word}". If that makes it another signal, '
+                    f"add --channel {pick.role}=none."
+                )
 
 
 def _unwrapped(head: Sequence[str]) -> list[str]:
@@ -120,34 +138,35 @@ def _cells(path: Path, line: str, separator: str) -> list[str]:
     return next(split_rows(path, [line], separator, 1))[1][: MOST_CHANNELS + 1]
 
 
-def _native(path: Path, head: Sequence[str]) -> _Layout | None:
+def _native(path: Path, head: Sequence[str]) -> _Heading | None:
     for number, line in enumerate(head[: MOST_TITLE_ROWS + 1], 1):
         for separator in SEPARATORS if "time" in line.lower() else ():
             cells = _cells(path, line.lstrip("# "), separator)
             names = {plain_name(cell) for cell in cells}
             if TIME in names and names & set(COLUMNS):
-                return _Layout(
+                return _Heading(
                     separator, [""] * _has_row_names(path, head[number:], separator, cells) + cells, number
                 )
     return None
 
 
-def _likeliest(path: Path, head: Sequence[str]) -> _Layout:
+def _likeliest(path: Path, head: Sequence[str]) -> _Heading:
     # 3,05 and -0,5 are one number each, and not two.
     is_one_column = all(map(_ONE_DECIMAL.fullmatch, head)) and any(map(_NO_WHOLE_NUMBER.search, head))
     separators = (SEPARATORS + SPACES).replace(",", "," * (not is_one_column))
-    layouts = [each for separator in separators for each in _layouts(path, head, separator)]
-    if not layouts:
+    candidates = [each for separator in separators for each in _headings(path, head, separator)]
+    if not candidates:
         first = next((line.strip() for line in head if line.strip()), "")
         found = f'it begins "{first[:80]}"' if first else "it is empty"
         raise UserError(
             f"{path} has no {TIME} column and no rows of numbers: {found}. Give a table with one row for "
-            f"each sample, under at most {MOST_TITLE_ROWS} title rows, or an EDF, BDF or WFDB file."
+            f"each sample, under at most {MOST_TITLE_ROWS} title rows and saved as UTF-8, "
+            "or an EDF, BDF or WFDB file."
         )
-    return max(layouts, key=lambda each: each.merit)
+    return max(candidates, key=lambda each: each.merit)
 
 
-def _layouts(path: Path, head: Sequence[str], separator: str) -> Iterator[_Layout]:
+def _headings(path: Path, head: Sequence[str], separator: str) -> Iterator[_Heading]:
     """Each way to read it by this separator. The last rows show what a sample looks like."""
     rows = [(k, _cells(path, line, separator)) for k, line in enumerate(head)]
     rows = [(k, cells) for k, cells in rows if "".join(cells).strip()]
@@ -178,7 +197,7 @@ def _layouts(path: Path, head: Sequence[str], separator: str) -> Iterator[_Layou
             and (known > 1 or not values)
         ):
             is_title = is_comment(head[number]) or _are_units(names)
-            yield _Layout(
+            yield _Heading(
                 separator,
                 names,
                 number + 1,
@@ -188,7 +207,7 @@ def _layouts(path: Path, head: Sequence[str], separator: str) -> Iterator[_Layou
         first = (
             next(k for k in range(steady, -2, -1) if k < 0 or not _is_like(shapes[k], rows[k][1], width)) + 1
         )
-        yield _Layout(separator, [""] * width, rows[min(first, steady)][0], (0, share, width))
+        yield _Heading(separator, [""] * width, rows[min(first, steady)][0], (0, share, width))
 
 
 def _says(signal: Signal) -> float:

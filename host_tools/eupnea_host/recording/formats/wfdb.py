@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import wfdb
 
-from eupnea_host.recording import limits
-from eupnea_host.recording.reading import Reading
-from eupnea_host.recording.signals import numbered, recognise
+from eupnea_host.recording.channels import numbered, recognise
+from eupnea_host.recording.formats.file import File
+from eupnea_host.recording.reading import LARGEST_RECORD_BYTES, Reading
 from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector
 from eupnea_host.util.errors import UserError
 
+_SEGMENT = re.compile(r"(?m)^([-\w]+) +\d+\s*$")
 _PLAIN_NAME = re.compile(r"~|\w[-\w.]*", re.ASCII)
 _ABSENT = "~"
 _LARGEST_HEADER_BYTES = 10**6
@@ -26,9 +26,38 @@ _SLAB_SAMPLES = 10**6  # of all signals
 _DIFFERENCES = "8"  # a format that can only be read from its start
 
 
-class WfdbRecord(Source):
+def recognises(file: File) -> bool:
+    return bool(header_of(file.path))
+
+
+def read(file: File) -> Source:
+    return _Record(header_of(file.path) or file.path, file.remarks)
+
+
+def header_of(path: Path) -> Path | None:
+    """A record may be named by its header, its samples, or as WFDB's tools do, with no suffix."""
+    if path.suffix == ".hea":
+        return path
+    if path.suffix == ".dat" or (path.name and not path.suffix and not path.exists()):
+        return header if (header := path.with_suffix(".hea")).is_file() else None
+    return None
+
+
+def segments_of(header: Path) -> list[str]:
+    """The records that are only its parts."""
+    try:
+        with header.open(encoding="ascii", errors="replace") as file:
+            text = re.sub(r"(?m)^#.*\n", "", file.read(_LARGEST_HEADER_BYTES))
+    except OSError:
+        return []
+    return _SEGMENT.findall(text) if "/" in text.partition(" ")[0] else []
+
+
+class _Record(Source):
     def __init__(self, path: Path, remarks: list[str]) -> None:
         """`path` is the header's."""
+        import wfdb
+
         super().__init__(path, remarks)
         self._folder = path.parent.resolve()
         if "::" in str(self._folder / path.name):  # which the library takes for a chain of addresses
@@ -80,6 +109,8 @@ class WfdbRecord(Source):
             ) from None
 
     def _header(self, name: str) -> Any:
+        import wfdb
+
         with self._parsing():
             if (self._folder / f"{name}.hea").stat().st_size > _LARGEST_HEADER_BYTES:
                 raise ValueError("the header is over 1 MB")
@@ -90,7 +121,7 @@ class WfdbRecord(Source):
                 raise ValueError("it names a file outside its folder")
             if is_whole and header.n_sig:
                 reach = max(header.fs, *(skew or 0 for skew in header.skew), 1) * sum(header.samps_per_frame)
-                if 2 * reach > limits.LARGEST_RECORD_BYTES:
+                if 2 * reach > LARGEST_RECORD_BYTES:
                     raise ValueError("its rates or skews are absurd")
         return header
 
@@ -133,6 +164,8 @@ class WfdbRecord(Source):
                 yield self._read(name, own, first, min(first + step, frames))
 
     def _read(self, name: str, channel: int, first: int, stop: int | None) -> Vector:
+        import wfdb
+
         with self._parsing():
             record = wfdb.rdrecord(str(self._folder / name), first, stop, [channel], smooth_frames=False)
             if not len(record.e_p_signal[0]):

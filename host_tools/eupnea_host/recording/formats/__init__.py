@@ -1,30 +1,52 @@
-"""Which of a folder's files are recordings."""
+"""Which format a file is in, and which of a folder's files are recordings.
+
+To add a format, write a module that is a `Format` and list it in `FORMATS`. It imports its library only when
+it reads. A new suffix goes in `names`, so that folders are searched for it.
+"""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from itertools import permutations
 from pathlib import Path
+from typing import Protocol
 
 from eupnea_host.model.breath_table import COLUMNS
 from eupnea_host.model.events import EVENT_COLUMNS
 from eupnea_host.recording import names
 from eupnea_host.recording.cells import SEPARATORS
-from eupnea_host.recording.choice import named
-from eupnea_host.recording.formats import open_source, wfdb_header
-from eupnea_host.recording.reading import AS_FOUND, CHANNELS, Reading
-from eupnea_host.recording.text import first_line, is_table_of
+from eupnea_host.recording.channels import CHANNELS
+from eupnea_host.recording.formats import edf, labchart, pb840, servo_u, table, wfdb
+from eupnea_host.recording.formats.file import File
+from eupnea_host.recording.reading import AS_FOUND, Reading
+from eupnea_host.recording.source import Source, named
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.terminal import note
 
+
+class Format(Protocol):
+    def recognises(self, file: File) -> bool: ...
+    def read(self, file: File) -> Source: ...
+
+
+# The first that recognises a file reads it: those told by name, then by bytes, then by lines.
+FORMATS: tuple[Format, ...] = (wfdb, edf, pb840, labchart, servo_u, table)
+
 _ASIDE = re.compile(r"\.|~\$|(readme|licen[cs]e)\b", re.IGNORECASE)
-_SEGMENT = re.compile(r"(?m)^([-\w]+) +\d+\s*$")
 _LABELS = [mark.join(pair) for mark in SEPARATORS for pair in permutations(("file", "subject", "label"), 2)]
 _MOST_NAMED = 5
 
 
+@contextmanager
+def open_source(path: Path, *, is_own: bool = False) -> Iterator[Source]:
+    """`is_own` says that Eupnea wrote it."""
+    with closing(File(path, is_own=is_own)) as file:
+        yield next(each for each in FORMATS if each.recognises(file)).read(file)
+
+
 def expand(paths: Iterable[Path], reading: Reading = AS_FOUND) -> list[Path]:
     """A folder stands for the recordings in it, tables of breaths, events and labels aside."""
-    found = [each for path in paths for each in (recordings_in(path, reading) if path.is_dir() else [path])]
+    found = [each for path in paths for each in (_recordings_in(path, reading) if path.is_dir() else [path])]
     return list(dict.fromkeys(found))
 
 
@@ -32,15 +54,29 @@ def is_breath_table(path: Path) -> bool:
     return is_table_of(path, [column.name for column in COLUMNS[:4]])
 
 
-def recordings_in(folder: Path, reading: Reading) -> list[Path]:
+def is_table_of(path: Path, columns: Sequence[str]) -> bool:
+    """Whether its first line names them all."""
+    heading = _first_line(path)
+    return all(name in heading for name in columns)
+
+
+def _first_line(path: Path) -> str:
+    """In lower case. Empty for what is no text file."""
+    with suppress(UserError), closing(File(path)) as file:
+        if path.is_file() and not file.is_workbook:
+            return next(file.text, "").lower()
+    return ""
+
+
+def _recordings_in(folder: Path, reading: Reading) -> list[Path]:
     """Any CSV file counts, so that a bad one is told. A file of another kind must show a channel."""
     files = [p for p in sorted(folder.glob("[!.]*")) if names.stem(p) != p.name and not _is_other_table(p)]
     tables = [p for p in files if p.name.lower().endswith((".csv", ".csv.gz")) and p.name[:2] != "~$"]
     stems = {names.stem(p) for p in tables}
-    parts = {name for p in files if p.suffix == ".hea" and p.is_file() for name in _segments(p)}
+    parts = {name for p in files if p.suffix == ".hea" and p.is_file() for name in wfdb.segments_of(p)}
     passed_over: list[Path] = []
     for path in files:
-        is_part = (header := wfdb_header(path)) and (header != path or path.stem in parts)
+        is_part = (header := wfdb.header_of(path)) and (header != path or path.stem in parts)
         if path in tables or is_part or _ASIDE.match(path.name) or not path.is_file():
             continue
         # One with a CSV file's name is taken for its export, or its original.
@@ -58,19 +94,10 @@ def recordings_in(folder: Path, reading: Reading) -> list[Path]:
 
 def _is_other_table(path: Path) -> bool:
     """A recording's title may have any words, but a heading has its separators too."""
-    heading = first_line(path)
+    heading = _first_line(path)
     if heading.startswith("file,status,") or any(pair in heading for pair in _LABELS):
         return True
     return is_breath_table(path) or is_table_of(path, EVENT_COLUMNS[:5])
-
-
-def _segments(header: Path) -> list[str]:
-    try:
-        with header.open(encoding="ascii", errors="replace") as file:
-            text = re.sub(r"(?m)^#.*\n", "", file.read(10**6))
-    except OSError:
-        return []
-    return _SEGMENT.findall(text) if "/" in text.partition(" ")[0] else []
 
 
 def _shows_a_channel(path: Path, reading: Reading) -> bool:

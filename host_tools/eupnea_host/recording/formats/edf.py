@@ -8,15 +8,13 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import edfio
 import numpy as np
 
-from eupnea_host.recording import limits
-from eupnea_host.recording.reading import Reading
-from eupnea_host.recording.signals import numbered, recognise
+from eupnea_host.recording.channels import numbered, recognise
+from eupnea_host.recording.formats.file import File
+from eupnea_host.recording.reading import LARGEST_RECORD_BYTES, LONGEST_S, Reading
 from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector
 from eupnea_host.util.errors import UserError
 
@@ -24,6 +22,7 @@ from eupnea_host.util.errors import UserError
 OWN_END, OWN_RESTART = "End of recording", "Analysis restarted"
 _OWN_EVENT = re.compile(r"(Alarm|Apnea): .*|Gap( in \w+)?")
 
+_SIGNATURE = re.compile(rb"0 {7}[^\n\r]{160}|\xffBIOSEMI")
 _FIELD_BYTES = 256  # of the file's header, and of each signal's
 _BEFORE_COUNTS_BYTES = 216  # of a signal's fields, before its samples in a record
 _SLAB_S = 40
@@ -41,20 +40,28 @@ _APART = 0.05  # of the digital range
 _MUCH_CLIPPED = 0.02
 
 
-class Edf(Source):
-    def __init__(self, path: Path, file: io.BufferedReader, remarks: list[str]) -> None:
-        super().__init__(path, remarks)
-        self._file = file
+def recognises(file: File) -> bool:
+    return bool(_SIGNATURE.match(file.first_bytes))
+
+
+def read(file: File) -> Source:
+    return _Edf(file)
+
+
+class _Edf(Source):
+    def __init__(self, file: File) -> None:
+        super().__init__(file.path, file.remarks)
+        self._file = file.binary
         self._filled_from_s = math.inf  # to the end of the last record
         with self._parsing():
             self._read_layout()
             self._slab = self._next_slab()
             if not self._slab:
-                raise UserError(f"{path} has no whole record of samples. Check that it was saved whole.")
+                raise UserError(f"{self.path} has no whole record of samples. Check that it was saved whole.")
             first = self._parsed(self._slab)
             self._record_s = first.data_record_duration
             if not first.signals or not self._record_s > 0:
-                raise UserError(f"{path} has only annotations. Give the file that has the signals.")
+                raise UserError(f"{self.path} has only annotations. Give the file that has the signals.")
             self.signals = numbered(
                 [
                     replace(recognise(each.label, each.physical_dimension), rate_hz=each.sampling_frequency)
@@ -99,8 +106,8 @@ class Edf(Source):
         self._record_bytes = sum(sizes)
         if min(sizes) < 0 or int(header[184:192]) != len(self._header):
             raise ValueError("its header does not add up")
-        if self._record_bytes > limits.LARGEST_RECORD_BYTES:
-            megabytes = limits.LARGEST_RECORD_BYTES // 10**6
+        if self._record_bytes > LARGEST_RECORD_BYTES:
+            megabytes = LARGEST_RECORD_BYTES // 10**6
             raise UserError(f"{self.path} has records of over {megabytes} MB, or says so. Export it again.")
         notes = [k for k in range(count) if fields[16 * k + 1 : 16 * k + 16].strip() == b"DF Annotations"]
         self._notes_at = sum(sizes[: notes[0]]) if notes else None
@@ -116,8 +123,10 @@ class Edf(Source):
         return data[: len(data) - len(data) % self._record_bytes]
 
     def _parsed(self, slab: bytes) -> Any:
-        read = edfio.read_bdf if self._is_bdf else edfio.read_edf
-        return read(io.BytesIO(self._header + slab), header_encoding="latin-1")
+        import edfio
+
+        parse = edfio.read_bdf if self._is_bdf else edfio.read_edf
+        return parse(io.BytesIO(self._header + slab), header_encoding="latin-1")
 
     @contextmanager
     def _parsing(self) -> Iterator[None]:
@@ -177,7 +186,7 @@ class Edf(Source):
                     or (each.duration is not None and _OWN_EVENT.fullmatch(each.text))
                 ):
                     continue
-                elif abs(each.onset) < limits.LONGEST_S and (each.duration or 0) < limits.LONGEST_S:
+                elif abs(each.onset) < LONGEST_S and (each.duration or 0) < LONGEST_S:
                     self.mark(float(first_s + each.onset), each.text, each.duration)
         except (ValueError, LookupError):
             self.remark("Some annotations are damaged, and were left out.")
