@@ -1,13 +1,20 @@
 """For the tests of reading: one known recording, and writers of it in each format."""
 
+import bz2
 import datetime
+import gzip
 import io
+import lzma
+import re
+import shlex
 import zipfile
 
 import numpy as np
+import pytest
 
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.reading import Reading
+from eupnea_host.util.errors import UserError
 
 START = datetime.datetime(2024, 3, 15, 23, 59, 58)
 
@@ -16,6 +23,26 @@ def read(path, *choices, rate_hz=None):
     """All its frames, and the recording."""
     with open_recording(path, reading=Reading(rate_hz, choices)) as recording:
         return np.vstack(list(recording.blocks(1000))), recording
+
+
+def refusal(path, *choices, **options):
+    with pytest.raises(UserError) as raised:
+        read(path, *choices, **options)
+    return str(raised.value)
+
+
+def first_flag(message):
+    """As a shell would pass it on."""
+    return shlex.split(re.search(r"--channel ('[^']*'|[^\s']*[^\s.])", str(message))[1])[0]
+
+
+def marks_of(recording):
+    return [(each.time_s, each.text, each.length_s) for each in recording.marks]
+
+
+def assert_close(frames, *channels):
+    """Away from the ends, where a filter lacks samples."""
+    assert abs(frames - counts(len(frames), *channels))[10:-10].max() <= 2
 
 
 def waves(times_s):
@@ -41,6 +68,26 @@ def zipped(**members):
         for name, content in members.items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return packed.getvalue()
+
+
+ROWS = 400
+TIMES_S = np.arange(ROWS) / 100
+CO2, FLOW, PRESSURE = (each.round(2) for each in waves(TIMES_S).values())
+PLAIN = table("time_s,flow_l_min", TIMES_S, FLOW).encode()
+PACKERS = {"gz": gzip.compress, "bz2": bz2.compress, "xz": lzma.compress}
+PACKERS["zip"] = lambda data: zipped(**{"a/b.csv": data, "__MACOSX/a/._b.csv": "x", "README.txt": "x"})
+
+
+def edf_signals(seconds):
+    def at(rate_hz, channel):
+        return waves(np.arange(seconds * rate_hz) / rate_hz)[channel]
+
+    return [
+        ("ECG", "mV", 500, at(500, "flow"), (-50, 50)),
+        ("Flow", "L/s", 256, at(256, "flow") / 60, (-1, 1)),
+        ("CO2", "kPa", 50, at(50, "co2") / 7.50062, (0, 10)),
+        ("Thor", "uV", 10, at(10, "flow"), (-50, 50)),
+    ]
 
 
 def write_edf(path, signals, marks=(), bits=16):

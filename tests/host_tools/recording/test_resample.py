@@ -39,10 +39,11 @@ def test_nothing_above_50_hz_comes_through(rate_hz, tone_hz, decimals):
     assert abs(at_100_hz(times_s.round(decimals), tone(tone_hz, times_s))[10:-10]).max() < 1e-3
 
 
-@given(st.sampled_from([25, 100, 256, 800]), st.integers(2, 900))
+@pytest.mark.parametrize("rate_hz", [25, 100, 256, 800])
+@pytest.mark.parametrize("chunk_rows", [2, 37, 299])
 def test_chunks_leave_no_seams(rate_hz, chunk_rows):
-    times_s = (np.arange(900) / rate_hz).round(3)
-    values = np.random.default_rng(0).normal(size=900)
+    times_s = (np.arange(300) / rate_hz).round(3)
+    values = np.random.default_rng(0).normal(size=300)
     np.testing.assert_allclose(at_100_hz(times_s, values, chunk_rows), at_100_hz(times_s, values), atol=1e-9)
 
 

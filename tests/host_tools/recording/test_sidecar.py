@@ -15,7 +15,7 @@ SAMPLE = (SAMPLES / "beside-1.json").read_bytes()
 HELD = json.loads(SAMPLE)
 KEYS = st.sampled_from(["time_s", "text", "length_s", "name", "on", "patient", "calibration", "flow"])
 ANYTHING = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=9),
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text('a9-:T\0"é\ud800', max_size=9),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(KEYS, inner, max_size=3),
     max_leaves=6,
 )
