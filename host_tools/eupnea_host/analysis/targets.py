@@ -9,8 +9,7 @@ from pathlib import Path
 from eupnea_host.analysis.report import is_report
 from eupnea_host.analysis.tables import KINDS
 from eupnea_host.recording import names
-from eupnea_host.recording.folder import is_breath_table
-from eupnea_host.recording.text import is_table_of
+from eupnea_host.recording.formats import is_breath_table, is_table_of
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.output import check_writable, holds_data
 

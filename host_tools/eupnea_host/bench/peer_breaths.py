@@ -17,13 +17,11 @@ from eupnea_host.bench.figure import Figure, Section
 from eupnea_host.methods.breaths.references import breath_times_s
 from eupnea_host.model.scoring import Score, pooled, read_truth, score
 from eupnea_host.recording import names
-from eupnea_host.recording.choice import choose
-from eupnea_host.recording.folder import expand
-from eupnea_host.recording.formats import open_source
+from eupnea_host.recording.formats import expand, open_source
 from eupnea_host.recording.frames import Recording
 from eupnea_host.recording.reading import AS_FOUND
 from eupnea_host.recording.resample import resample
-from eupnea_host.recording.source import CHUNK_ROWS, Vector
+from eupnea_host.recording.source import CHUNK_ROWS, Vector, choose
 from eupnea_host.runtime.launch import launch
 
 SETS = {"capnobase": "co2", "impedance": "impedance"}  # each folder's channel

@@ -15,7 +15,7 @@ from eupnea_host.bench.figure import Figure, Section
 from eupnea_host.methods.capnogram import defaults
 from eupnea_host.methods.capnogram.expirations import curves_in
 from eupnea_host.methods.capnogram.models import STEP_AXIS, levels
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.runtime.launch import launch
 

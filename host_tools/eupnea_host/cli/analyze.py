@@ -14,7 +14,7 @@ from eupnea_host.analysis.result import Failure, Outcome, Result
 from eupnea_host.live.readout import report_error
 from eupnea_host.model.breath_table import COLUMNS, as_object
 from eupnea_host.model.protocol import Message
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.output import replacing

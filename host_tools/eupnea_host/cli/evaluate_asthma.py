@@ -25,7 +25,7 @@ from eupnea_host.methods.asthma.subjects import (
 from eupnea_host.methods.asthma.windows import ORDERS
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import Column
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.labels import labels_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError

@@ -14,7 +14,7 @@ from eupnea_host.methods.breaths.table_one import table_one
 from eupnea_host.model import settings
 from eupnea_host.model.scoring import HEADING, Score, pooled, score
 from eupnea_host.recording import names
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.labels import labels_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.runtime.launch import Runtime, launch

@@ -11,7 +11,7 @@ from eupnea_host.methods.capnogram.comparison import LABELS, Figures, Outcome, m
 from eupnea_host.methods.capnogram.expirations import Expiration, collect
 from eupnea_host.model import settings
 from eupnea_host.recording import names
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError

@@ -17,7 +17,7 @@ from eupnea_host.methods.mechanics.tables import tables
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import commonest_reason
 from eupnea_host.recording import names
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.frames import require_channels
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.recording.reading import Reading

@@ -11,7 +11,7 @@ from eupnea.core.channels import RATE_HZ
 from eupnea_host.model import settings
 from eupnea_host.model.events import Mark, spells
 from eupnea_host.recording import edf_export
-from eupnea_host.recording.edf import OWN_RESTART
+from eupnea_host.recording.formats.edf import OWN_RESTART
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.reading import Reading
 from eupnea_host.recording.sidecar import Sidecar

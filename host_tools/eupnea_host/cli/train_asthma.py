@@ -13,7 +13,7 @@ from eupnea_host.methods.asthma.classifier import Model, breaths_of
 from eupnea_host.methods.asthma.subjects import RATE, Subject, check_recordings, measure, medians
 from eupnea_host.methods.asthma.validation import FOLDS, REPEATS, SHUFFLES, HeldOut, validate
 from eupnea_host.model import settings
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.labels import labels_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError

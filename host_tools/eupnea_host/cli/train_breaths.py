@@ -17,7 +17,7 @@ from eupnea_host.methods.breaths.references import Reference, reference_of, trac
 from eupnea_host.methods.breaths.words import in_words, rules_of
 from eupnea_host.model import settings
 from eupnea_host.model.scoring import HEADING, Score, pooled
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.labels import labels_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError

@@ -12,7 +12,7 @@ from eupnea_host.methods.capnogram.comparison import Figures, Outcome, measure, 
 from eupnea_host.methods.capnogram.expirations import Expiration, collect
 from eupnea_host.methods.capnogram.training import ADAPT, AFRESH, train
 from eupnea_host.model import settings
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError

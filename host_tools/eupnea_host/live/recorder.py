@@ -13,8 +13,8 @@ from eupnea.core.channels import BLOCK_FRAMES, HELD_FRAMES, NAMES, RATE_HZ
 from eupnea_host.live.handshake import Handshake, Send
 from eupnea_host.model.events import AlarmChange, Mark
 from eupnea_host.model.protocol import TIMES, Message, shifted
-from eupnea_host.recording.limits import LONGEST_DAYS, LONGEST_MARK
 from eupnea_host.recording.names import stem
+from eupnea_host.recording.reading import LONGEST_DAYS, LONGEST_MARK
 from eupnea_host.recording.sidecar import Sidecar, numbers_in
 from eupnea_host.recording.writer import Writer, check_place
 

@@ -15,7 +15,7 @@ from eupnea_host.methods.capnogram.models import Lma
 from eupnea_host.model.breath_table import LPC
 from eupnea_host.model.scoring import pooled, read_truth, score
 from eupnea_host.model.settings import Settings, dump
-from eupnea_host.recording.folder import expand
+from eupnea_host.recording.formats import expand
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.names import truth_path
 from eupnea_host.runtime.replay import replay
