@@ -1,0 +1,203 @@
+"""A recording in text or in a spreadsheet. A device's export is a `Table` too, with a layout of its own."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from eupnea_host.recording.cells import is_text, plain_name, to_number
+from eupnea_host.recording.channels import SAMPLES, SECONDS, numbered
+from eupnea_host.recording.formats.file import File
+from eupnea_host.recording.formats.table import time_column, timestamps
+from eupnea_host.recording.formats.table.header import check_subheadings, is_value, plain_layout
+from eupnea_host.recording.formats.table.rows import (
+    Field,
+    Layout,
+    Row,
+    check_dates,
+    check_index,
+    numbers,
+    sample_rows,
+    without_placeholders,
+)
+from eupnea_host.recording.formats.table.time_column import DAY_S, Clock, date_of, is_clock
+from eupnea_host.recording.names import TIME
+from eupnea_host.recording.reading import FASTEST_HZ, LONGEST_MARK, SLOWEST_HZ, Reading, is_usable_rate
+from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector, named
+from eupnea_host.util.errors import UserError
+
+_FIRST_ROWS = 20
+
+
+def recognises(file: File) -> bool:
+    """Whatever no other format does."""
+    return True
+
+
+def read(file: File) -> "Table":
+    return Table(file, plain_layout(file))
+
+
+class Table(Source):
+    """Turns a layout's rows into timed samples and marks, for every format that is text."""
+
+    def __init__(self, file: File, layout: Layout) -> None:
+        super().__init__(file.path, file.remarks)
+        self._is_own = file.is_own and not file.is_workbook  # Eupnea writes no spreadsheet
+        self._layout = layout
+        self._events: deque[tuple[int, str]] = deque()  # by line, until their times are known
+        self._empties: deque[tuple[int, int]] = deque()
+        self.check_width(len(layout.signals))
+        rows = sample_rows(file, layout, self._empties)
+        self._first = list(itertools.islice(rows, _FIRST_ROWS))
+        self._rows = itertools.chain(self._first, rows)
+        self.signals = [
+            replace(each, numeric=self._is_numeric(each.place)) for each in numbered(layout.signals)
+        ]
+        self.start = layout.start
+        self.is_brief = len(self._first) < _FIRST_ROWS
+
+    def streams(self, picks: Sequence[Pick], reading: Reading) -> list[Stream]:
+        if len(self._first) < 2:
+            raise UserError(f"{self.path} has fewer than two samples. Check that it was saved whole.")
+        clocks = [s for s in self.signals if any(is_clock(cells[s.place]) for _, cells in self._first[:2])]
+        time = time_column.find(self, clocks, reading)
+        if not time and not (reading.rate_hz or self._layout.rate_hz):
+            raise time_column.missing(self, self._first[0][1])
+        clock = Clock() if time and time.signal in clocks else None
+        rows = self._noting_events(reading)
+        if not time and "time" not in reading.by_role():
+            rows = check_index(self, self._first, rows)
+        check_subheadings(self, picks, self._layout.subheadings)
+        dates = [each for each in self.signals if each.role == "date" and not each.numeric]
+        if time and clock and dates:
+            rows = check_dates(self, rows, dates[0], time.signal)
+        fields = [Field(time, clock.seconds if clock else to_number)] if time else []
+        stream = self._timed(numbers(self.path, rows, [*fields, *map(Field, picks)]), time, clock, reading)
+        if reading.rate_hz and abs(stream.rate_hz / reading.rate_hz - 1) > 0.01:
+            self.remark(
+                f"--rate was not used, since the file's times give {stream.rate_hz:.4g} Hz. "
+                "To overrule them, add --channel time=none."
+            )
+        samples = self._marked(stream)
+        if self._is_own:
+            return [Stream(stream.rate_hz, samples)]
+        samples = without_placeholders(self, picks, timestamps.check_padding(self, picks, samples))
+        return [timestamps.with_channel_rates(self, picks, Stream(stream.rate_hz, samples))]
+
+    def _timed(
+        self, chunks: Iterator[Chunk], time: Pick | None, clock: Clock | None, reading: Reading
+    ) -> Stream:
+        """By the time column if it has a unit, and else by counting the rows at the stated rate."""
+        first = next(chunks)
+        chunks = itertools.chain([first], chunks)
+        rate_hz, unit = reading.rate_hz or self._layout.rate_hz, None
+        if time:
+            time_column.check_one_rate(self, time, self._first[0][1], self._first[-1][1])
+            if reading.rate_hz is None or clock or time.unit in SECONDS or np.isfinite(first[:, 0]).all():
+                timestamps.check_present(self.path, time, first)
+                unit = "s" if clock else time_column.unit_of(self, time, first[:, 0], rate_hz)
+        stated = f"{rate_hz or 0:g} Hz from {'--rate' if reading.rate_hz else 'a title row'}"
+        if time and unit:
+            self.used.add(time.signal.place)
+            self._note_time(time, stated if unit == SAMPLES else unit, first[0, 0], clock)
+            stream = timestamps.timed_stream(self, time, SECONDS.get(unit) or 1 / (rate_hz or 1), chunks)
+        else:
+            assert rate_hz
+            self.timing, stream = stated, Stream(rate_hz, self._counted(chunks, rate_hz, skip=bool(time)))
+        if not is_usable_rate(stream.rate_hz):
+            # Times in ms are often called seconds. A file that is too fast is seldom wrong about it.
+            step = time_column.usual_step(first[:, 0]) if stream.rate_hz < SLOWEST_HZ and not clock else 0
+            raise UserError(
+                f"{self.path} is sampled at {stream.rate_hz:.5g} Hz, and Eupnea reads {SLOWEST_HZ} to "
+                f"{FASTEST_HZ} Hz. "
+                + (
+                    time_column.other_units(time.signal, step)
+                    if time and unit in SECONDS
+                    else "Give the true --rate."
+                )
+            )
+        return stream
+
+    def _is_numeric(self, place: int) -> bool:
+        cells = [
+            cells[place] for _, cells in self._first if plain_name(cells[place]) not in ("", "nan", "na")
+        ]
+        return not cells or any(map(is_value, cells))
+
+    def _noting_events(self, reading: Reading) -> Iterator[Row]:
+        if text := reading.by_role().get("event"):
+            places = [pick.signal.place for pick in [named(self, "event", text)] if pick]
+        else:
+            places = [s.place for s in self.signals if s.role == "event" and s.place not in self.used]
+        rows: Iterator[Row] = self._rows
+        for place in places[:1]:
+            self.used.add(place)
+            rows = self._with_events(rows, place)
+        return rows
+
+    def _with_events(self, rows: Iterator[Row], place: int) -> Iterator[Row]:
+        """A text that is repeated down the rows is one mark."""
+        last = ""
+        for row in rows:
+            if (text := row[1][place]) != last and not _is_blank(last := text):
+                self._events.append((row[0], text[: 2 * LONGEST_MARK]))
+            yield row
+
+    def _marked(self, stream: Stream) -> Iterator[Chunk]:
+        origin_s, rows = None, 0
+        for chunk in stream.chunks:
+            rows += len(chunk)
+            origin_s = chunk[0, 0] if origin_s is None else origin_s
+            self.check_length(chunk[-1, 0] - origin_s, rows / stream.rate_hz)
+            while self._events and self._events[0][0] <= chunk[-1, -1]:
+                line, text = self._events.popleft()
+                self.mark(float(chunk[np.searchsorted(chunk[:, -1], line), 0] - origin_s), text)
+            self._empty_before(chunk)  # so that they do not pile up
+            yield chunk[:, :-1]
+
+    def _empty_before(self, chunk: Chunk) -> Vector:
+        """For each row, how many of empty cells come just before it."""
+        counts = np.zeros(len(chunk))
+        while self._empties and self._empties[0][0] <= chunk[-1, -1]:
+            line, count = self._empties.popleft()
+            counts[np.searchsorted(chunk[:, -1], line)] = count
+        return counts
+
+    def _counted(self, chunks: Iterable[Chunk], rate_hz: float, *, skip: bool) -> Iterator[Chunk]:
+        count = 0
+        is_spaced = not self.is_brief and set(np.diff([line for line, _ in self._first])) == {2}
+        if is_spaced and self._empties:
+            self.remark("Every other row is empty, and those were not counted as samples.")
+        for chunk in chunks:
+            empty = np.maximum(self._empty_before(chunk) - is_spaced, 0) // (1 + is_spaced)
+            places = count + np.arange(len(chunk)) + np.cumsum(empty)
+            yield np.column_stack([places / rate_hz, chunk[:, int(skip) :]])
+            count = places[-1] + 1
+
+    def _note_time(self, time: Pick, unit: str, first: float, clock: Clock | None) -> None:
+        if clock:
+            dates = [each for each in self.signals if each.role == "date"][:1]
+            self.used |= {each.place for each in dates}
+            day = date_of(clock.first_date or "".join(self._first[0][1][each.place] for each in dates))
+            self.start = clock.start(day)
+            if (saved := self._layout.saved) and (start := clock.start(saved.date())) and not start.tzinfo:
+                self.start = start - timedelta(days=start > saved + timedelta(hours=1))
+            if not self.start and clock.first_s and clock.first_s < DAY_S:  # from zero, it is time elapsed
+                self.start_of_day_s = clock.first_s
+            self.timing = f"{time.signal}, a clock"
+        elif self._layout.timing:
+            self.timing = self._layout.timing
+        elif plain_name(time.signal.name) != TIME or time.flagged:
+            self.start = time_column.start_of(first, unit)
+            origin = (
+                "from --channel" if time.unit_flagged else "from the file" if time.unit == unit else "assumed"
+            )
+            self.timing = f"{time.signal}, {unit} {origin}" if unit in SECONDS else f"{time.signal}, {unit}"
+
+
+def _is_blank(cell: str) -> bool:
+    return cell.strip().lower() == "false" if is_text(cell) else not abs(to_number(cell)) > 0
