@@ -43,10 +43,14 @@ def test_every_column_and_reason_is_explained_once():
 
 def test_every_verdict_feature_and_kind_of_evidence_is_explained():
     assert set(VERDICTS) == constants(verdicts)
-    assert all(f"| `{code.decode()}` | {meaning} |" in page("belts") for code, meaning in VERDICTS.items())
-    assert re.findall(r"(?m)^\| `(\w+)`", page("belts").split("### ")[1]) == list(FEATURES)
-    assert all(f"| `{code}` | {meaning} |" in page("apneas") for code, meaning in EVIDENCE.items())
-    assert ",".join(EVENT_COLUMNS) in page("study")
+    assert all(
+        f"| `{code.decode()}` | {meaning} |" in page("breath-detection") for code, meaning in VERDICTS.items()
+    )
+    assert re.findall(
+        r"(?m)^\| `(\w+)`", page("breath-detection").split("### Features")[1].split("\n#")[0]
+    ) == list(FEATURES)
+    assert all(f"| `{code}` | {meaning} |" in page("breath-table") for code, meaning in EVIDENCE.items())
+    assert ",".join(EVENT_COLUMNS) in page("breath-table")
 
 
 def test_every_setting_scenario_command_and_flag_is_named():
@@ -65,7 +69,7 @@ def test_every_alarm_state_driver_and_option_is_named():
     assert all(f"`{name.decode()}`" in page("alarms") for name in ALARM_NAMES)
     assert list(REMEDIES) == [name.decode() for name in STATE_NAMES]
     for state, remedy in REMEDIES.items():
-        assert re.search(rf"(?m)^\| `{state}` \|.*\| ?{re.escape(remedy)} \|$", page("sensors"))
+        assert re.search(rf"(?m)^\| `{state}` \|.*\| ?{re.escape(remedy)} \|$", page("alarms"))
     for name, part in PARTS.items():
         options = [name for name, option in part.options.items() if len(option.allowed) > 1]
         (line,) = re.findall(rf"(?m)^\| `{name}` .*", page("boards"))
@@ -84,7 +88,7 @@ def anchors(path):
 
 
 def test_links_lead_somewhere():
-    for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")):
+    for path in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")):
         for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)", path.read_text()):
             target = path.parent / name if name else path
             assert target.exists(), (path, name)
@@ -94,3 +98,10 @@ def test_links_lead_somewhere():
 def test_the_readme_lists_every_page():
     listed = re.findall(r"(?m)^\| \[.*?\]\(docs/(.*?)\)", (ROOT / "README.md").read_text())
     assert sorted(listed) == sorted(path.name for path in ROOT.glob("docs/*.md"))
+
+
+def test_the_source_names_only_pages_that_exist():
+    for folder in ("firmware", "host_tools", "boards"):
+        for path in (ROOT / folder).rglob("*.py"):
+            for name in re.findall(r"docs/[\w-]+\.md", path.read_text()):
+                assert (ROOT / name).exists(), (path, name)

@@ -1,4 +1,4 @@
-"""A recording as EDF+, with its events as annotations (docs/record.md)."""
+"""A recording as EDF+, with its events as annotations (docs/recordings.md)."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator

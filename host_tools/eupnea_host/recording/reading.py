@@ -1,4 +1,4 @@
-"""The terms on which any recording is read: the user's flags, and the limits (docs/formats.md)."""
+"""The terms on which any recording is read: the user's flags, and the limits (docs/recordings.md)."""
 
 from argparse import Namespace
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The JSON file beside a native recording, with what a table cannot hold (docs/record.md)."""
+"""The JSON file beside a native recording, with what a table cannot hold (docs/recordings.md)."""
 
 import json
 import os
