@@ -104,8 +104,8 @@ def with_real_names(text: str) -> str:
     functions: list[str] = []
     for _, module, short in frames:
         called = {real for each in functions for real in names["mentions"][each].get(short, ())}
-        functions = names["functions"].get(module, {}).get(short, [])
-        functions = [each for each in functions if _own_name(each) in called] or functions
+        if found := names["functions"].get(module, {}).get(short):  # a comprehension counts as its function
+            functions = [each for each in found if _own_name(each) in called] or found
     for short in _NAME.findall(text):
         functions = [each for each in functions if short in names["mentions"][each]] or functions
     if not functions:

@@ -65,6 +65,12 @@ def test_an_attribute_and_its_class_get_their_names(linked):
     )
 
 
+def test_a_comprehension_counts_as_its_function(linked):
+    inner = f'  File "{linked.build}/loop", line 1, in <listcomp>\r\nOSError: 5'
+    traceback = traceback_of(linked, inner, "loop.first", "loop.Pump.inflate")
+    assert name_map.error_in(traceback) == "OSError: 5 in loop.Pump.inflate"
+
+
 def test_another_builds_error_is_left_as_it_is(linked):
     traceback = traceback_of(linked, "OSError: 5", "loop.first", build="000000")
     assert name_map.error_in(traceback) == f"OSError: 5 in 000000/loop:{short_name(linked, 'loop.first')}"
