@@ -6,7 +6,7 @@ from eupnea_host.bench.figure import Figure, Section
 from eupnea_host.bench.on_target import FLOAT_FORMS
 from eupnea_host.bench.target import Target
 
-# The functions of runtimes/guest/float_forms.py. The families `block` and `text` do no arithmetic.
+# The functions of on_target/float_forms.py. The families `block` and `text` do no arithmetic.
 JOBS = {
     "sigmoid": "sigmoid table",
     "gaussian": "Gaussian table",

@@ -59,7 +59,7 @@ def target_named(runtime: str, options: Sequence[str] = ()) -> Target:
 
 
 class Session:
-    """The firmware on a target, with a playback to play."""
+    """The firmware on a target, with samples to play to it."""
 
     def __init__(self, runtime: Runtime, playback: Playback, *, in_pieces: bool) -> None:
         self.call = runtime.call

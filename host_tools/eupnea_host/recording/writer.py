@@ -33,9 +33,9 @@ def check_place(path: Path, overwrite: bool) -> None:
         raise UserError(f"Recording would replace {beside}, which is not Eupnea's. Choose another name.")
     if truth_path(path).exists():
         raise UserError(f"{truth_path(path)} would pass for this recording's truth. Choose another name.")
-    for twin in (path.with_name(stem(path) + suffix) for suffix in _SUFFIXES):
-        if twin.exists() and not (path.exists() and twin.samefile(path)):
-            raise UserError(f"{twin} exists, and the two would share {beside.name}. Choose another name.")
+    for namesake in (path.with_name(stem(path) + suffix) for suffix in _SUFFIXES):
+        if namesake.exists() and not (path.exists() and namesake.samefile(path)):
+            raise UserError(f"{namesake} exists, and the two would share {beside.name}. Choose another name.")
     for taken in (path, beside):
         if os.path.lexists(taken) and not overwrite:
             raise UserError(f"{taken} exists. Choose another name, or add --force to replace it.")

@@ -131,8 +131,11 @@ def test_an_analysis_that_fails_does_not_pass_for_a_cheap_one():
 
 def test_the_drivers_read_the_tape_and_lose_samples_only_to_a_stall():
     case = case_of("infant", 20).with_drivers(wiring_for(NAMES))
-    tapes = bus_playback(case.frames(), case.wiring, b""), bare_playback(case.frames(), NAMES, can_lose=True)
-    for playback in tapes:
+    playbacks = (
+        bus_playback(case.frames(), case.wiring, b""),
+        bare_playback(case.frames(), NAMES, can_lose=True),
+    )
+    for playback in playbacks:
         with started(target(), playback, LONG_RUN_MODULES) as session:
             session.play(UNDER_TEST, "run", 100 * STARTING_S)
             long_run = LongRun(session, None)

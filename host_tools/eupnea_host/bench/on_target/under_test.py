@@ -1,4 +1,4 @@
-"""Starts the firmware that the benchmark measures, on a board that plays a playback."""
+"""Starts the firmware that the benchmark measures, on a board whose sensors are played back."""
 
 import gc
 import json
