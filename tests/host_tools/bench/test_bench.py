@@ -129,7 +129,7 @@ def test_an_analysis_that_fails_does_not_pass_for_a_cheap_one():
     assert missed(section.figures) == ["analysis errors"]
 
 
-def test_the_drivers_read_the_tape_and_lose_samples_only_to_a_stall():
+def test_the_drivers_read_the_playback_and_lose_samples_only_to_a_stall():
     case = case_of("infant", 20).with_drivers(wiring_for(NAMES))
     playbacks = (
         bus_playback(case.frames(), case.wiring, b""),
