@@ -9,7 +9,7 @@ from eupnea_host.live.console.state import State
 from eupnea_host.model.protocol import Decoder
 
 
-def still_feed(recorder=None):
+def idle_connection(recorder=None):
     sent = []
     return SimpleNamespace(name="/dev/board", recorder=recorder, sent=sent, send=lambda c: not sent.append(c))
 
@@ -20,10 +20,10 @@ def heard(*texts):
 
 class Screen:
     def __init__(self, recorder=None):
-        self.feed = still_feed(recorder)
+        self.connection = idle_connection(recorder)
         self.state = State(0)
-        self.actions = Actions(self.state, self.feed)
-        self.pages = Pages(self.state, self.actions, self.feed, None)
+        self.actions = Actions(self.state, self.connection)
+        self.pages = Pages(self.state, self.actions, self.connection, None)
 
     def take(self, messages):
         for message in messages:

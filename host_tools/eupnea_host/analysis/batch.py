@@ -8,22 +8,22 @@ from contextlib import chdir, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-from eupnea_host.analysis.examine import Listener, Request, examine
 from eupnea_host.analysis.result import Failure, Outcome, Result
+from eupnea_host.analysis.run import Listener, Request, analyze_recording
 from eupnea_host.runtime.launch import launch
 from eupnea_host.util.errors import UserError
 
 # Gives one recording's messages to a listener, and then its result. Or raises a UserError.
-Work = Callable[[Listener], Result]
+Job = Callable[[Listener], Result]
 
 
 @contextmanager
-def works(paths: Sequence[Path], request: Request, jobs: int | None) -> Iterator[Iterator[Work]]:
+def jobs_for(paths: Sequence[Path], request: Request, jobs: int | None) -> Iterator[Iterator[Job]]:
     """One for each path, in their order."""
     # In any case, so that a runtime is installed once, and a missing one is told once.
     with launch(request.arguments.runtime) as runtime:
         if len(paths) == 1 or jobs == 1:
-            yield (partial(examine, path, request, runtime) for path in paths)
+            yield (partial(analyze_recording, path, request, runtime) for path in paths)
             return
     import joblib
 
@@ -43,7 +43,7 @@ def _spool(folder: Path, request: Request, path: Path, spool: Path) -> Outcome:
     try:
         # A worker that an earlier call started is still in that call's folder.
         with chdir(folder), spool.open("wb") as file, launch(request.arguments.runtime) as runtime:
-            return examine(path, request, runtime, partial(pickle.dump, file=file))
+            return analyze_recording(path, request, runtime, partial(pickle.dump, file=file))
     except Exception as error:
         return Failure(path, problem_of(path, error))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from eupnea_host.analysis.span import Span
 from eupnea_host.model.breath_table import number
-from eupnea_host.model.events import PRIORITY_OF, AlarmChange, Mark, spells
+from eupnea_host.model.events import PRIORITY_OF, AlarmChange, Mark, alarm_episodes
 from eupnea_host.model.protocol import Message, Value
 
 Event = dict[str, Value]  # by EVENT_COLUMNS
@@ -58,6 +58,6 @@ def of_type(events: Iterable[Event], name: str) -> list[Event]:
 
 
 def _alarms(kind: str, changes: Iterable[AlarmChange], end_s: float) -> Iterator[Event]:
-    for name, start_s, length_s, ended in spells(changes, end_s):
+    for name, start_s, length_s, ended in alarm_episodes(changes, end_s):
         times: Event = {"start_s": start_s, "length_s": length_s, "ended": "yes" if ended else "no"}
         yield {"type": kind, "name": name, "priority": PRIORITY_OF.get(name)} | times

@@ -4,8 +4,8 @@ import bisect
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from eupnea_host.analysis.distributions import Distributions
 from eupnea_host.analysis.span import Span
-from eupnea_host.analysis.tally import Tally
 from eupnea_host.model.breath_table import Breath, number
 from eupnea_host.model.events import Mark
 
@@ -30,13 +30,13 @@ class Periods:
         self.marks = own if given is None else given
         self._seen = 0
         self._starts_s = [0.0]
-        self._open: dict[float, Tally] = {}
+        self._open: dict[float, Distributions] = {}
         self._closed: dict[float, tuple[int, dict[str, float]]] = {}  # which take far less room
 
     def add(self, breath: Breath) -> None:
         self._take_marks()
         time_s = number(breath, "expiration_s") or 0
-        self._open.setdefault(self._start_before(time_s), Tally()).add(breath)
+        self._open.setdefault(self._start_before(time_s), Distributions()).add(breath)
         self._close(self._start_before(time_s - _LATEST_ROW_S))
 
     def within(self, span: Span, end_s: float) -> Iterator[Period]:
@@ -65,5 +65,5 @@ class Periods:
 
     def _close(self, before_s: float) -> None:
         for start_s in [each for each in self._open if each < before_s]:
-            tally = self._open.pop(start_s)
-            self._closed.setdefault(start_s, (tally.breaths, tally.medians()))
+            distributions = self._open.pop(start_s)
+            self._closed.setdefault(start_s, (distributions.breaths, distributions.medians()))

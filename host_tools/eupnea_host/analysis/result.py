@@ -3,14 +3,40 @@
 import bisect
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from eupnea_host.analysis.clock import Clock
+from eupnea_host.analysis.distributions import Distributions
 from eupnea_host.analysis.events import Event, times_of
 from eupnea_host.analysis.periods import Period
 from eupnea_host.analysis.span import Span
-from eupnea_host.analysis.tally import Tally
+from eupnea_host.recording.frames import Recording
+
+
+@dataclass(frozen=True)
+class WallClock:
+    start: datetime | None = None
+    has_date: bool = True
+
+    @classmethod
+    def of(cls, recording: Recording) -> "WallClock":
+        if recording.start is None and recording.start_of_day_s is not None:
+            return cls(datetime.min + timedelta(seconds=recording.start_of_day_s), has_date=False)
+        return cls(recording.start)
+
+    def at(self, time_s: float, timespec: str = "milliseconds") -> str | None:
+        """In ISO 8601."""
+        if self.start is None:
+            return None
+        try:
+            moment = self.start + timedelta(seconds=time_s)
+        except OverflowError:
+            return None
+        return (moment if self.has_date else moment.time()).isoformat(timespec=timespec)
+
+    def in_words(self, time_s: float) -> str:
+        return (self.at(time_s, "seconds") or "").replace("T", " ")
 
 
 @dataclass(frozen=True)
@@ -31,13 +57,13 @@ class Result:
     columns: list[str]
     rate_hz: float
     readings: list[str]
-    clock: Clock
+    clock: WallClock
     span: Span
     end_s: float  # of the span, or of the recording if that came first
     settings: dict[str, Any]  # those that are not defaults
     recorded_by: str  # the firmware's release, if a board recorded it
     simulated: bool
-    tally: Tally
+    distributions: Distributions
     withheld: Counter[str]
     flags: Counter[str]
     remarks: list[str]
@@ -53,8 +79,15 @@ class Result:
         return self.events[first:stop]
 
     def whole(self) -> Period:
-        from_s, tally = self.span.from_s, self.tally
-        return Period("", from_s, self.end_s, self.span.kept_s(0, self.end_s), tally.breaths, tally.medians())
+        from_s, distributions = self.span.from_s, self.distributions
+        return Period(
+            "",
+            from_s,
+            self.end_s,
+            self.span.kept_s(0, self.end_s),
+            distributions.breaths,
+            distributions.medians(),
+        )
 
 
 Outcome = Result | Failure

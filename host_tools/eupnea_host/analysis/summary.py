@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from eupnea.core import reasons
 from eupnea.core.channels import BELT_NAMES, RATE_HZ
+from eupnea_host.analysis.distributions import Distributions
 from eupnea_host.analysis.span import Span
-from eupnea_host.analysis.tally import Tally
 from eupnea_host.model.breath_table import Breath
 from eupnea_host.model.events import Apnea
 from eupnea_host.model.protocol import Message
@@ -20,7 +20,7 @@ _FEW_BREATHS = 10
 
 class Summary:
     def __init__(self, patient: str, span: Span) -> None:
-        self.tally = Tally()
+        self.distributions = Distributions()
         self.withheld: Counter[str] = Counter()
         self.flags: Counter[str] = Counter()
         self._patient = patient
@@ -38,7 +38,7 @@ class Summary:
         elif message.kind == "breath" and isinstance(time_s := fields["expiration_s"], float):
             self._pause_until(time_s)
         elif message.kind == "row":
-            self.tally.add(fields)
+            self.distributions.add(fields)
             self._sources[str(fields["source"])] += 1
             if fields["source"] in ("belts", "impedance") and isinstance(rate := fields.get("rr_bpm"), float):
                 self._quick_by_chest += rate >= _SLOWEST_HEART_BPM
@@ -48,7 +48,7 @@ class Summary:
                 self.flags.update(map(str, codes))
 
     def remarks(self, recording: Recording, apneas: Sequence[Apnea]) -> Iterator[str]:
-        breaths, medians = self.tally.breaths, self.tally.medians()
+        breaths, medians = self.distributions.breaths, self.distributions.medians()
         yield from recording.remarks
         in_what = (
             "" if self._span.is_whole() else f" of the {recording.frames / RATE_HZ:.0f} s that were read"
@@ -93,7 +93,7 @@ class Summary:
         elif (
             self._status.get("patient") == "unknown"
             and "flow" in recording.channels
-            and not self.tally.breaths
+            and not self.distributions.breaths
             and recording.frames >= _LONG_PAUSE_S * RATE_HZ
         ):
             yield "Flow moved too little to tell from a heartbeat. For a small infant, set --patient infant."

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
+from eupnea_host.analysis.distributions import MEASURES
 from eupnea_host.analysis.events import of_type, times_of
 from eupnea_host.analysis.periods import Period
 from eupnea_host.analysis.result import Failure, Outcome, Result
-from eupnea_host.analysis.tally import MEASURES
 from eupnea_host.model.breath_table import BY_NAME
 from eupnea_host.model.events import EVENT_COLUMNS
 from eupnea_host.model.protocol import Value
@@ -19,7 +19,7 @@ _MEDIANS = tuple(column.name for column in MEASURES)
 
 
 @dataclass(frozen=True)
-class Kind:
+class TableKind:
     flag: str
     what: str
     columns: tuple[str, ...]
@@ -84,9 +84,11 @@ def _figures(result: Result, period: Period) -> Row:
     }
 
 
-EVENTS = Kind("events", "table of events", EVENT_COLUMNS, 5, _events)
-SUMMARY = Kind(
+EVENTS = TableKind("events", "table of events", EVENT_COLUMNS, 5, _events)
+SUMMARY = TableKind(
     "summary", "summary", ("file", "status", "problem", "channels", *_FIGURES, *_MEDIANS), 3, _summary
 )
-PERIODS = Kind("periods", "table of periods", ("file", "status", "period", *_FIGURES, *_MEDIANS), 3, _periods)
+PERIODS = TableKind(
+    "periods", "table of periods", ("file", "status", "period", *_FIGURES, *_MEDIANS), 3, _periods
+)
 KINDS = (EVENTS, SUMMARY, PERIODS)

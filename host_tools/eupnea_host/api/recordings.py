@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from eupnea_host.analysis import tables, words
-from eupnea_host.analysis.examine import Request, examine
-from eupnea_host.analysis.timed_tables import listed_marks, listed_spans
+from eupnea_host.analysis import tables, text
+from eupnea_host.analysis.annotations import listed_marks, listed_spans
+from eupnea_host.analysis.run import Request, analyze_recording
 from eupnea_host.api.options import Place, parse
-from eupnea_host.api.shapes import Breaths, Signals, row_of, signals_of
-from eupnea_host.live.readout import report_error
+from eupnea_host.api.results import Breaths, Signals, row_of, signals_of
 from eupnea_host.model import settings
-from eupnea_host.model.protocol import Message
+from eupnea_host.model.protocol import Message, report_error
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.reading import Reading
 from eupnea_host.runtime.launch import launch
@@ -70,13 +69,13 @@ def analyze(recording: Place | Mapping[str, Any], **options: Any) -> Breaths:
         if "marks" in lists:
             request = replace(request, marks=listed_marks(lists["marks"]))
         with launch(arguments.runtime) as runtime:
-            result = examine(arguments.recordings[0], request, runtime, take)
+            result = analyze_recording(arguments.recordings[0], request, runtime, take)
     if place is not recording:
         remarks = ["Times count from the table's first row, whatever its own time.", *result.remarks]
         result = replace(result, path=Path(result.path.stem), remarks=remarks)
     breaths.events, breaths.periods = tables.EVENTS.rows(result), tables.PERIODS.rows(result)
     (breaths.summary,) = tables.SUMMARY.rows(result)
-    breaths.notes = [*result.readings, *words.remarks(result)]
+    breaths.notes = [*result.readings, *text.remarks(result)]
     return breaths
 
 

@@ -9,7 +9,7 @@ from contextlib import redirect_stdout
 from typing import Any
 
 from eupnea_host.api.options import Place, parse
-from eupnea_host.api.shapes import Row
+from eupnea_host.api.results import Row
 
 
 def train(what: str, recordings: Place | Iterable[Place], output: Place, **options: Any) -> list[Row]:

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from eupnea_host.analysis import batch, tables, targets, words
-from eupnea_host.analysis.examine import Request
+from eupnea_host.analysis import batch, outputs, tables, text
 from eupnea_host.analysis.progress import Progress
 from eupnea_host.analysis.result import Failure, Outcome, Result
-from eupnea_host.live.readout import report_error
+from eupnea_host.analysis.run import Request
 from eupnea_host.model.breath_table import COLUMNS, as_object
-from eupnea_host.model.protocol import Message
+from eupnea_host.model.protocol import Message, report_error
 from eupnea_host.recording.folder import expand
 from eupnea_host.recording.reading import Reading
 from eupnea_host.util.errors import UserError
@@ -23,11 +22,11 @@ from eupnea_host.util.terminal import note, printable
 
 def run(arguments: Namespace) -> int:
     paths = expand(arguments.recordings, Reading.of(arguments))
-    places = targets.plan(paths, arguments)
+    places = outputs.plan(paths, arguments)
     request = Request.of(arguments, paths)
     as_json = arguments.json or arguments.all
     outcomes: list[Outcome] = []
-    with batch.works(paths, request, arguments.jobs) as works, Progress(len(paths), as_json) as progress:
+    with batch.jobs_for(paths, request, arguments.jobs) as works, Progress(len(paths), as_json) as progress:
         for path, work in zip(paths, works, strict=True):
             try:
                 outcome: Outcome = _take(path, work, places.get(path), arguments, progress)
@@ -41,7 +40,7 @@ def run(arguments: Namespace) -> int:
     failed = sum(isinstance(outcome, Failure) for outcome in outcomes)
     if failed < len(paths):  # or older tables would be replaced by empty ones
         if len(paths) > 1 and not as_json:
-            print("", *words.file_lines(outcomes), sep="\n", flush=True)
+            print("", *text.file_lines(outcomes), sep="\n", flush=True)
         _write(outcomes, arguments)
     if failed:
         raise UserError(f"{failed} of {len(paths)} recordings could not be analysed; the reasons are above.")
@@ -49,7 +48,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _take(
-    path: Path, work: batch.Work, table: Path | None, arguments: Namespace, progress: Progress
+    path: Path, work: batch.Job, table: Path | None, arguments: Namespace, progress: Progress
 ) -> Result:
     """Writes and prints its breaths as they come."""
     with ExitStack() as stack:
@@ -75,11 +74,11 @@ def _tell(outcome: Outcome, table: Path | None, as_json: bool) -> None:
         note(f"eupnea: {outcome.problem}")
         return
     if as_json:
-        for remark in words.remarks(outcome):
+        for remark in text.remarks(outcome):
             note(f"{outcome.path}: {remark}")
     else:
         print(printable(outcome.path))
-        for line in words.lines(outcome):
+        for line in text.lines(outcome):
             print(" ", printable(line), flush=True)
     if table:
         note(f"Wrote {table}")

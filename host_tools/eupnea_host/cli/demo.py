@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 
 from eupnea_host.board.virtual.board import VirtualBoard, pseudo_terminal, simulated, simulation_of
-from eupnea_host.live.feed import Feed
+from eupnea_host.live.connection import Connection
 from eupnea_host.live.readout import PlainReadout
 from eupnea_host.live.session import has_screen, recorder_for, watch
 from eupnea_host.runtime.launch import Runtime, launch
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> int:
             return playing.done() or bool(brief and readout and readout.rows >= _BRIEF_BREATHS)
 
         caption = partial(_caption, scenario, board)
-        status = watch(Feed(name, recorder), readout, arguments.seconds, is_over, caption)
+        status = watch(Connection(name, recorder), readout, arguments.seconds, is_over, caption)
         stop.set()
         playing.result()
     return status

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import false_discovery_control, mannwhitneyu
 
-from eupnea_host.methods.asthma import figures, plot, tables
-from eupnea_host.methods.asthma.classes import check_sizes, classes_of, why_no_classes
-from eupnea_host.methods.asthma.figures import Means, Separation, Variation
+from eupnea_host.methods.asthma import plot, statistics, tables
+from eupnea_host.methods.asthma.diagnoses import check_sizes, classes_of, why_no_classes
 from eupnea_host.methods.asthma.roc import FEWEST_IN_A_CLASS, Mask, Vector, has_both_classes, wins_of
+from eupnea_host.methods.asthma.statistics import Means, Separation, Variation
 from eupnea_host.methods.asthma.subjects import (
     MEASURES,
     RATE,
@@ -55,11 +55,11 @@ class _Study:
             yield tables.SIMULATED
 
     def means(self, asthma: Mask) -> dict[Column, Means]:
-        return {c: figures.class_means(self.medians[c], asthma) for c in MEASURES}
+        return {c: statistics.class_means(self.medians[c], asthma) for c in MEASURES}
 
     def separations(self, asthma: Mask) -> dict[Column, Separation | None]:
         wins = {c: wins_of(self.medians[c], asthma) for c in MEASURES}
-        return {c: figures.separation(wins[c], None if c is RATE else wins[RATE]) for c in MEASURES}
+        return {c: statistics.separation(wins[c], None if c is RATE else wins[RATE]) for c in MEASURES}
 
     def adjusted_p(self, asthma: Mask) -> dict[Column, float]:
         """Of two dozen measures, one passes 0.05 by chance. Mann and Whitney's p suits small classes."""
@@ -73,7 +73,7 @@ class _Study:
     def variations(self) -> dict[Column, Variation | None]:
         rates = self.medians[RATE]
         return {
-            c: figures.variation([each.values(c.name) for each in self.subjects], rates) for c in MEASURES
+            c: statistics.variation([each.values(c.name) for each in self.subjects], rates) for c in MEASURES
         }
 
 

@@ -9,8 +9,8 @@ from typing import Any
 from eupnea.core import verdicts
 from eupnea_host.methods.breaths import rejected
 from eupnea_host.methods.breaths.candidates import Findings
+from eupnea_host.methods.breaths.feature_comparison import compare_features
 from eupnea_host.methods.breaths.references import AIRFLOW, Reference, breath_times_s, reference_of, trace_of
-from eupnea_host.methods.breaths.table_one import table_one
 from eupnea_host.model import settings
 from eupnea_host.model.scoring import HEADING, Score, pooled, score
 from eupnea_host.recording import names
@@ -103,7 +103,11 @@ def _print_pooled(results: Sequence[_Result], width: int, as_json: bool) -> None
     )
     if not as_json:
         _print_lines(_POOLED, width, total, alone)
-    table = table_one([(subject, found.examples()) for subject, found in with_belts]) if with_belts else None
+    table = (
+        compare_features([(subject, found.examples()) for subject, found in with_belts])
+        if with_belts
+        else None
+    )
     if as_json:
         fields: dict[str, Any] = {"type": "pooled"} | total.counts()
         if alone:

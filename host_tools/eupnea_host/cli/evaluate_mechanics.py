@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from eupnea_host.methods.mechanics import plot
-from eupnea_host.methods.mechanics.breaths import Loop, breaths_in
 from eupnea_host.methods.mechanics.comparison import Figures, Result, measure, pooled, within_reach
-from eupnea_host.methods.mechanics.known import Known, known_of, read_points
-from eupnea_host.methods.mechanics.methods import METHODS
+from eupnea_host.methods.mechanics.estimators import METHODS
+from eupnea_host.methods.mechanics.loops import Loop, breaths_in
+from eupnea_host.methods.mechanics.reference import Reference, read_points, reference_of
 from eupnea_host.methods.mechanics.tables import tables
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import commonest_reason
@@ -34,13 +34,13 @@ def run(arguments: Namespace) -> int:
     paths = [p for p in expand(arguments.recordings, reading) if not _is_same(p, arguments.points)]
     subjects = subjects_of(paths, arguments.labels)
     require_channels(subjects, ("flow", "pressure"), "mechanics needs flow and pressure", reading)
-    knowns = _knowns(list(subjects), arguments)
+    references = _references(list(subjects), arguments)
     results = [
-        _compare(path, name, known, chosen, reading)
-        for path, name, known in zip(subjects, names.short_names(subjects), knowns, strict=True)
+        _compare(path, name, reference, chosen, reading)
+        for path, name, reference in zip(subjects, names.short_names(subjects), references, strict=True)
     ]
     fitted = [each for each in results if each.figures]
-    if not fitted and all(each.known.passive is not False for each in results):
+    if not fitted and all(each.reference.passive is not False for each in results):
         raise UserError("No breath has a static curve. `eupnea analyze` gives the reason for each.")
     overall = {key: pooled([(subjects[each.path], each.figures[key]) for each in fitted]) for key in METHODS}
     if arguments.json:
@@ -62,35 +62,37 @@ def _is_same(path: Path, other: Path | None) -> bool:
     return other is not None and path.resolve() == other.resolve()
 
 
-def _knowns(paths: Sequence[Path], arguments: Namespace) -> list[Known]:
-    knowns = [known_of(path) for path in paths]
+def _references(paths: Sequence[Path], arguments: Namespace) -> list[Reference]:
+    references = [reference_of(path) for path in paths]
     if arguments.points:
         points = read_points(arguments.points)
-        knowns = [replace(each, points=points) for each in knowns]
+        references = [replace(each, points=points) for each in references]
     if compliance := arguments.compliance_ml_per_cmh2o:
-        knowns = [replace(each, compliance_ml_per_cmh2o=compliance) for each in knowns]
-    return knowns
+        references = [replace(each, compliance_ml_per_cmh2o=compliance) for each in references]
+    return references
 
 
-def _compare(path: Path, name: str, known: Known, chosen: settings.Settings, reading: Reading) -> Result:
+def _compare(
+    path: Path, name: str, reference: Reference, chosen: settings.Settings, reading: Reading
+) -> Result:
     breaths = breaths_in(path, chosen, reading)
     if not breaths.loops:
         note(f"{path}: no breath has a static curve. {commonest_reason(breaths.withheld)}")
-        return Result(path, name, breaths, known, {})
-    figures = {key: measure(method, breaths.loops, known) for key, method in METHODS.items()}
+        return Result(path, name, breaths, reference, {})
+    figures = {key: measure(method, breaths.loops, reference) for key, method in METHODS.items()}
     deepest = max(breaths.loops, key=lambda loop: loop.tidal_ml)
-    given = [*known.points, *filter(None, [known.last_hold])]
+    given = [*reference.points, *filter(None, [reference.last_hold])]
     if beyond := len(given) - len(within_reach(given, deepest)):
         note(f"{path}: left out {beyond} of the points, beyond its breaths of {deepest.tidal_ml:.0f} mL.")
-    if _seems_to_lack_peep(known, deepest):
+    if _seems_to_lack_peep(reference, deepest):
         note(f"{path}: the points lie about PEEP below the curve. Give their pressures with PEEP included.")
-    if not (given or known.compliance_ml_per_cmh2o or figures["default"].holds):
+    if not (given or reference.compliance_ml_per_cmh2o or figures["default"].holds):
         note(f"{path}: no breath with a curve has a hold. Give --points or --compliance-ml-per-cmh2o.")
-    return Result(path, name, breaths, known, figures)
+    return Result(path, name, breaths, reference, figures)
 
 
-def _seems_to_lack_peep(known: Known, loop: Loop) -> bool:
-    if not (points := within_reach(known.points, loop)):
+def _seems_to_lack_peep(reference: Reference, loop: Loop) -> bool:
+    if not (points := within_reach(reference.points, loop)):
         return False
     volumes_ml, pressures_cmh2o = np.array(points).T
     gap_cmh2o = np.mean(METHODS["default"](loop)(volumes_ml) - pressures_cmh2o)
@@ -102,7 +104,7 @@ def _print_json(results: Sequence[Result], overall: Mapping[str, Figures]) -> No
         counts = {"breaths": each.breaths.count, "with_curve": len(each.breaths.loops)}
         print(
             json.dumps(
-                {"type": "recording", "file": str(each.path), "simulated": each.known.simulated} | counts
+                {"type": "recording", "file": str(each.path), "simulated": each.reference.simulated} | counts
             )
         )
         for key, figures in each.figures.items():

@@ -9,7 +9,7 @@ from typing import Any
 from eupnea.config.params import with_defaults
 from eupnea.core.channels import RATE_HZ
 from eupnea_host.model import settings
-from eupnea_host.model.events import Mark, spells
+from eupnea_host.model.events import Mark, alarm_episodes
 from eupnea_host.recording import edf_export
 from eupnea_host.recording.edf import OWN_RESTART
 from eupnea_host.recording.frames import open_recording
@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> int:
         with open_recording(path, barometric_mmhg, reading=Reading.of(arguments)) as recording:
             spool = edf_export.Spool(recording, scratch)
         board = recording.sidecar or Sidecar()
-        alarms = spells(board.alarms, spool.frames / RATE_HZ)
+        alarms = alarm_episodes(board.alarms, spool.frames / RATE_HZ)
         events = [
             *recording.marks,
             *(Mark(start_s, f"Alarm: {name}", length_s) for name, start_s, length_s, _ in alarms),

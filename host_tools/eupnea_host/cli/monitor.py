@@ -2,13 +2,15 @@
 
 from argparse import Namespace
 
-from eupnea_host.live.feed import Feed
+from eupnea_host.live.connection import Connection
 from eupnea_host.live.readout import JsonReadout, PlainReadout
 from eupnea_host.live.session import has_screen, recorder_for, watch
 
 
 def run(arguments: Namespace) -> int:
-    feed = Feed(arguments.port, recorder_for(arguments))
+    connection = Connection(arguments.port, recorder_for(arguments))
     if arguments.json or arguments.all:
-        return watch(feed, JsonReadout(everything=arguments.all), arguments.seconds)
-    return watch(feed, None if has_screen() and not arguments.plain else PlainReadout(), arguments.seconds)
+        return watch(connection, JsonReadout(everything=arguments.all), arguments.seconds)
+    return watch(
+        connection, None if has_screen() and not arguments.plain else PlainReadout(), arguments.seconds
+    )

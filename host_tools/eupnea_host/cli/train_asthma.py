@@ -8,8 +8,8 @@ from dataclasses import asdict
 import numpy as np
 
 from eupnea_host.methods.asthma import classifier, tables
-from eupnea_host.methods.asthma.classes import check_sizes, classes_of, why_no_classes
 from eupnea_host.methods.asthma.classifier import Model, breaths_of
+from eupnea_host.methods.asthma.diagnoses import check_sizes, classes_of, why_no_classes
 from eupnea_host.methods.asthma.subjects import RATE, Subject, check_recordings, measure, medians
 from eupnea_host.methods.asthma.validation import FOLDS, REPEATS, SHUFFLES, HeldOut, validate
 from eupnea_host.model import settings

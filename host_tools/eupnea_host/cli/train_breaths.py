@@ -9,12 +9,12 @@ from typing import Any
 
 from eupnea.config.networks import MOST_RULES
 from eupnea.core.channels import subset_name
-from eupnea_host.methods.breaths import layouts, training
+from eupnea_host.methods.breaths import layouts, learning
 from eupnea_host.methods.breaths.candidates import Examples, Findings, Trace, joined
 from eupnea_host.methods.breaths.fuzzy import FuzzyNetwork
 from eupnea_host.methods.breaths.layouts import NetworkSet
 from eupnea_host.methods.breaths.references import Reference, reference_of, trace_of
-from eupnea_host.methods.breaths.words import in_words, rules_of
+from eupnea_host.methods.breaths.rules import in_words, rules_of
 from eupnea_host.model import settings
 from eupnea_host.model.scoring import HEADING, Score, pooled
 from eupnea_host.recording.folder import expand
@@ -35,39 +35,39 @@ def run(arguments: Namespace) -> int:
     # Never the networks of the user's file: they may have seen the recordings that are held out.
     default, experts = layouts.named("default"), _experts(arguments.features, arguments.sets)
     starts = experts if arguments.from_scratch or arguments.features or arguments.sets else default
-    params = training.with_networks(chosen.values, default)
+    params = learning.with_networks(chosen.values, default)
     reading = Reading.of(arguments)
     labelled = labels_of(expand(arguments.recordings, reading), arguments.labels)
     references = [reference_of(path, each, arguments.channels, reading) for path, each in labelled.items()]
-    traces, groups, held_out = training.held_apart([_read(each, chosen, starts) for each in references])
+    traces, groups, held_out = learning.hold_out_groups([_read(each, chosen, starts) for each in references])
 
     findings, lesser = [], []
     for number, trace in enumerate(traces):
         note(f"Finding candidates in part {number + 1} of {len(traces)}")
         findings.append(Findings(trace, params))
-        lesser.append(training.lesser_examples(trace, findings[-1], params))
+        lesser.append(learning.subset_examples(trace, findings[-1], params))
     examples = [each.examples() for each in findings]
     _check_marks(references, findings, examples)
 
     scores = {"expert": list[Score](), "default": [each.score() for each in findings], "trained": []}
-    folds = list(training.folds(groups))
+    folds = list(learning.folds(groups))
     for number, (seen, unseen) in enumerate(folds):
         note(f"Training to test on fold {number + 1} of {len(folds)}")
         needed = {traces[k].bits: starts[traces[k].bits] for k in unseen}
-        taught = training.train(needed, joined([part[k] for part in (examples, lesser) for k in seen]))
+        taught = learning.train(needed, joined([part[k] for part in (examples, lesser) for k in seen]))
         for name, networks in (("expert", experts), ("trained", {**starts, **taught})):
-            with_them = training.with_networks(params, networks)
+            with_them = learning.with_networks(params, networks)
             scores[name] += [Findings(traces[k], with_them).score() for k in unseen]
 
     everything = joined(examples + lesser)
     note(f"Training on all {len(everything.bits):,} candidates")
-    trained = training.train(starts, everything)
+    trained = learning.train(starts, everything)
     if not trained:
         raise UserError(
-            f"No one set of sensors showed {training.FEWEST_BREATHS} breaths. Give more recordings."
+            f"No one set of sensors showed {learning.FEWEST_BREATHS} breaths. Give more recordings."
         )
     own = {bits: everything.where(everything.bits == bits) for bits in trained}
-    errors = {bits: training.integer_error(bits, trained[bits], own[bits]) for bits in trained}
+    errors = {bits: learning.integer_error(bits, trained[bits], own[bits]) for bits in trained}
     if max(errors.values()) > _LARGEST_INTEGER_ERROR:
         raise UserError(f"In integers the network is {max(errors.values()):.3f} off. Use fewer --sets.")
     kept = base.get("breath_networks") or {}
@@ -119,9 +119,9 @@ def _check_marks(
                 f"Most marked breaths of {path} lie at no peak of its belts. Check that marks are the starts "
                 "of expirations, in seconds from the first sample; for marks from CO2, give --co2-delay-ms."
             )
-    if (breaths := int(joined(examples).wanted.sum())) < 2 * training.FEWEST_BREATHS:
+    if (breaths := int(joined(examples).wanted.sum())) < 2 * learning.FEWEST_BREATHS:
         raise UserError(
-            f"Training needs {2 * training.FEWEST_BREATHS} marked breaths that the belts show, and there are "
+            f"Training needs {2 * learning.FEWEST_BREATHS} marked breaths that the belts show, and there are "
             f"{breaths}. Give more recordings; for an infant, add --patient infant."
         )
 

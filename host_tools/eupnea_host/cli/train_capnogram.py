@@ -10,7 +10,7 @@ from eupnea.measure.capnogram.m3 import M3
 from eupnea_host.methods.capnogram import tables
 from eupnea_host.methods.capnogram.comparison import Figures, Outcome, measure, summarise
 from eupnea_host.methods.capnogram.expirations import Expiration, collect
-from eupnea_host.methods.capnogram.training import ADAPT, AFRESH, train
+from eupnea_host.methods.capnogram.prior import ADAPT, AFRESH, train
 from eupnea_host.model import settings
 from eupnea_host.recording.folder import expand
 from eupnea_host.recording.labels import subjects_of

@@ -7,7 +7,7 @@ from eupnea.core.channels import RATE_HZ
 from eupnea_host.board.watch import describe_sensor
 from eupnea_host.model.breath_table import BY_NAME, as_object
 from eupnea_host.model.events import PRIORITY_OF, describe
-from eupnea_host.model.protocol import Message
+from eupnea_host.model.protocol import Message, report_error
 from eupnea_host.util.terminal import note, printable
 
 _SHOWN = {  # each column's width and decimals
@@ -35,15 +35,6 @@ _MECHANICS = {  # on a line of their own, each with its label
 }
 _HEADING_EVERY = 20
 _QUIET_S = 20
-
-
-def describe_error(message: Message) -> str:
-    return f"The firmware reports {message.fields.get('code')}: {message.fields.get('text')}"
-
-
-def report_error(message: Message) -> None:
-    if message.kind == "error":
-        note(describe_error(message))
 
 
 class JsonReadout:

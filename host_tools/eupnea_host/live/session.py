@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from typing import TYPE_CHECKING
 
-from eupnea_host.live.feed import Feed
+from eupnea_host.live.connection import Connection
 from eupnea_host.live.readout import JsonReadout, PlainReadout
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.terminal import note
@@ -33,27 +33,29 @@ def recorder_for(arguments: Namespace) -> "Recorder | None":
 
 
 def watch(
-    feed: Feed,
+    connection: Connection,
     readout: PlainReadout | JsonReadout | None,
     seconds: float,
     is_over: Callable[[], bool] = lambda: False,
     caption: Callable[[], str] | None = None,
 ) -> int:
     """On the screen, if there is no `readout`. Gives the exit status."""
-    recorder, status = feed.recorder, 0
+    recorder, status = connection.recorder, 0
     # The port first, so that a wrong name leaves no file and replaces none.
-    with feed, recorder or nullcontext(), suppress(KeyboardInterrupt):
+    with connection, recorder or nullcontext(), suppress(KeyboardInterrupt):
         if readout is None:
             from eupnea_host.live.console.app import show
 
-            status = show(feed, seconds, is_over, caption)
+            status = show(connection, seconds, is_over, caption)
         else:
-            for message in feed.messages(seconds, is_over, note, note if recorder else None):
+            for message in connection.messages(seconds, is_over, note, note if recorder else None):
                 readout.show(message)
                 if is_over():
                     break
     if recorder:
-        for text in ([] if readout else feed.remarks) + recorder.notes():  # the screen has gone with its own
+        for text in (
+            [] if readout else connection.remarks
+        ) + recorder.notes():  # the screen has gone with its own
             note(text)
         if recorder.problem:
             raise UserError(recorder.problem)

@@ -52,7 +52,7 @@ def describe(apnea: Apnea) -> str:
     return f"Apnea at {start} s for {at_least}{length} s: {apnea.get('kind')} ({evidence}{phase})"
 
 
-def spells(changes: Iterable[AlarmChange], end_s: float) -> Iterator[tuple[str, float, float, bool]]:
+def alarm_episodes(changes: Iterable[AlarmChange], end_s: float) -> Iterator[tuple[str, float, float, bool]]:
     """Each one's name, start and length, and whether it ended before `end_s`."""
     since_s: dict[str, float] = {}
     for change in changes:

@@ -9,6 +9,7 @@ from eupnea.core import reasons
 from eupnea.core.channels import RATE_HZ
 from eupnea.protocol import console_port
 from eupnea_host.util.errors import UserError
+from eupnea_host.util.terminal import note
 
 VERSION = 1
 ACK = bytes([console_port.ACK])
@@ -114,3 +115,12 @@ def shifted(message: Message, samples: int) -> Message:
         if isinstance(time_s := fields.get(key), int | float):
             fields[key] = (round(time_s * RATE_HZ) + samples) / RATE_HZ
     return Message(message.kind, message.sequence, fields)
+
+
+def describe_error(message: Message) -> str:
+    return f"The firmware reports {message.fields.get('code')}: {message.fields.get('text')}"
+
+
+def report_error(message: Message) -> None:
+    if message.kind == "error":
+        note(describe_error(message))

@@ -13,7 +13,7 @@ from eupnea_host.simulator.scenarios import Scenario
 _OBSTRUCTIONS = {"healthy": (0.0, 0.35), "asthma": (0.15, 1.0)}
 
 
-def visitor(base: Scenario, seed: int) -> Scenario:
+def random_clinic_subject(base: Scenario, seed: int) -> Scenario:
     """A seed is the same person at any obstruction, and breathes faster the worse it is."""
     obstruction = base.obstruction or 0
     between = partial(subjects.between, np.random.default_rng(seed))

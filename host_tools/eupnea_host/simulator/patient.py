@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from eupnea.core.channels import RATE_HZ
-from eupnea_host.simulator.clinic import visitor
+from eupnea_host.simulator.clinic import random_clinic_subject
 from eupnea_host.simulator.gas import mouth_co2_mmhg
 from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal, move_air
+from eupnea_host.simulator.population import random_ventilated_patient
 from eupnea_host.simulator.scenarios import Scenario
 from eupnea_host.simulator.scripted import simulate_script
 from eupnea_host.simulator.sensors import sense_co2, sense_flow
 from eupnea_host.simulator.truth import Simulation, static_truth, true_breaths
 from eupnea_host.simulator.ventilator import ventilate
-from eupnea_host.simulator.ward import admitted
 
 
 def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
@@ -22,10 +22,10 @@ def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
         return simulate_script(scenario, seconds, seed)
     drawn: dict[str, Any] = {}
     if scenario.obstruction is not None:
-        scenario = visitor(scenario, seed)
+        scenario = random_clinic_subject(scenario, seed)
         drawn = {"subject": asdict(scenario)}
     elif scenario.circuit and scenario.circuit.is_drawn:
-        scenario = admitted(scenario, scenario.circuit, seed)
+        scenario = random_ventilated_patient(scenario, scenario.circuit, seed)
         drawn = {"subject": asdict(scenario)}
     patient_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
     # Run on past the end, so that the last breath's truth is whole.

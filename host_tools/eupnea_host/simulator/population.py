@@ -1,4 +1,4 @@
-"""Random patients, from infants to large adults and from healthy to obstructed, to train on."""
+"""Random patients, from infants to large adults and from healthy to obstructed, breathing or ventilated."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +7,10 @@ from functools import partial
 import numpy as np
 
 from eupnea_host.simulator import subjects
-from eupnea_host.simulator.scenarios import SCENARIOS, Scenario
+from eupnea_host.simulator.scenarios import MODES, SCENARIOS, Circuit, Scenario
+from eupnea_host.simulator.ventilator import static_volume_ml
+
+_LARGEST_VENTILATED_BREATH_ML = 650
 
 
 def population(count: int, seed: int) -> Iterator[Scenario]:
@@ -45,4 +48,34 @@ def _patient(base: Scenario, rng: np.random.Generator) -> Scenario:
         heartbeat_ml=base.heartbeat_ml * rng.uniform(0, 0.5),
         co2_noise_mmhg=between(0.02, 0.1),
         co2_response_s=0,
+    )
+
+
+def random_ventilated_patient(scenario: Scenario, circuit: Circuit, seed: int) -> Scenario:
+    """A passive adult with a sigmoid P-V curve. A rate or a mode that the scenario names is kept."""
+    rng = np.random.default_rng([seed, 6])
+    between = partial(subjects.between, rng)
+    compliance, peep_cmh2o, rate_bpm = between(20, 80), rng.uniform(4, 14), rng.uniform(10, 25)
+    fast_s = compliance * rng.uniform(3, 10) / 1000
+    lungs = replace(
+        scenario,
+        compliance_ml_per_cmh2o=compliance,
+        time_constants_s=(fast_s, fast_s * between(1, 3)),
+        peep_cmh2o=peep_cmh2o,
+        rate_bpm=scenario.rate_bpm or rate_bpm,
+        inspiratory_fraction=rng.uniform(0.25, 0.4),
+        heartbeat_ml=scenario.heartbeat_ml * rng.uniform(0, 2),
+        flow_zero_l_min=rng.uniform(-0.2, 0.2),
+        flow_noise_l_min=rng.uniform(0.1, 1),
+        circuit=replace(
+            circuit,
+            mode=circuit.mode or MODES[seed % len(MODES)],
+            tube=(rng.uniform(1, 6), rng.uniform(1, 10)),
+            valve_cmh2o_s_per_l=rng.uniform(1, 5),
+            sigmoid_cmh2o=(peep_cmh2o + rng.uniform(-4, 16), rng.uniform(5, 10)),
+        ),
+    )
+    stretched_ml = static_volume_ml(lungs, peep_cmh2o + rng.uniform(9, 20))
+    return replace(
+        lungs, tidal_ml=min(_LARGEST_VENTILATED_BREATH_ML, stretched_ml - static_volume_ml(lungs, peep_cmh2o))
     )

@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from eupnea_host.analysis.report import gallery as galleries
-from eupnea_host.analysis.report.gallery import Gallery
+from eupnea_host.analysis.report import plot_data as plot_data_module
+from eupnea_host.analysis.report.plot_data import PlotData
 from eupnea_host.analysis.span import Span
 from helpers import column, frames_of, patient, rows_of, signals_of
 
@@ -71,17 +71,19 @@ def test_a_folder_with_a_bad_file_an_apnea_and_no_breaths(eupnea):
     assert eupnea("analyze", "ward/still.csv", "--report", "r.html")[0] == 0
 
 
-def test_the_gallery_spreads_its_breaths_and_finds_the_worst(monkeypatch):
-    monkeypatch.setattr(galleries, "MOST_BREATHS", 4)
+def test_the_report_spreads_its_breaths_and_finds_the_worst(monkeypatch):
+    monkeypatch.setattr(plot_data_module, "MOST_BREATHS", 4)
     signals = signals_of(patient("typical", 50))
     signals["co2"][3000:3400] += np.random.default_rng(0).normal(0, 1, 400)
     rows = [row for row in rows_of(signals) if "fit_mse" in row]
-    gallery = Gallery(list(signals), Span())
-    gallery.see(0, frames_of(signals))
+    plot_data = PlotData(list(signals), Span())
+    plot_data.add_frames(0, frames_of(signals))
     for row in rows:
-        gallery.add(row)
+        plot_data.add(row)
     assert len(rows) > 8
-    assert [each.row for each in gallery.kept] == rows[::4]
-    assert gallery.worst.row["fit_mse"] == column(rows, "fit_mse").max()
-    assert gallery.worst.row["expiration_s"] == pytest.approx(31, abs=3)
-    assert gallery.worst.capnogram.co2_mmhg.mean() == pytest.approx(gallery.worst.row["peco2_mmhg"], abs=0.1)
+    assert [each.row for each in plot_data.kept] == rows[::4]
+    assert plot_data.worst.row["fit_mse"] == column(rows, "fit_mse").max()
+    assert plot_data.worst.row["expiration_s"] == pytest.approx(31, abs=3)
+    assert plot_data.worst.capnogram.co2_mmhg.mean() == pytest.approx(
+        plot_data.worst.row["peco2_mmhg"], abs=0.1
+    )

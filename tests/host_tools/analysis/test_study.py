@@ -11,10 +11,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eupnea_host.analysis import batch, examine
+from eupnea_host.analysis import batch, run
+from eupnea_host.analysis.annotations import Annotation
 from eupnea_host.analysis.span import Span
 from eupnea_host.analysis.tables import cells
-from eupnea_host.analysis.timed_tables import Entry
 from eupnea_host.cli.main import main
 from eupnea_host.model.events import Mark
 
@@ -69,7 +69,7 @@ def test_a_span_keeps_the_whole_recordings_rows_and_times(eupnea, files):
 
 
 def test_a_span_is_analysed_from_the_first_sample_until_shortly_after_it(eupnea, files, monkeypatch):
-    monkeypatch.setattr(examine, "_TRAIL_S", 15)
+    monkeypatch.setattr(run, "_TRAIL_S", 15)
     _, out, _ = eupnea("analyze", "apnea.csv", "--all", "--from", 50, "--to", 70)
     messages = [json.loads(line) for line in out.splitlines()]
     indices = [each["index"] for each in messages if each["type"] == "status"]
@@ -134,9 +134,9 @@ def test_marks_from_a_table_go_to_their_own_recording(eupnea, files):
 
 
 def test_a_row_names_a_file_however_the_command_does():
-    entry = Entry(Mark(1, ""), str(Path.cwd().parent / "ward" / "a.csv"))
-    assert entry.is_for(Path("../ward/A.csv.gz"))
-    assert not entry.is_for(Path("ward/a.csv"))
+    annotation = Annotation(Mark(1, ""), str(Path.cwd().parent / "ward" / "a.csv"))
+    assert annotation.is_for(Path("../ward/A.csv.gz"))
+    assert not annotation.is_for(Path("ward/a.csv"))
 
 
 def test_a_boards_parameters_are_used_unless_a_file_is_named(eupnea, files):
@@ -182,9 +182,9 @@ def test_many_files_give_the_same_on_any_number_of_cores(eupnea, files):
 
 def test_a_fault_in_one_file_does_not_stop_a_folder(eupnea, files, monkeypatch):
     def faulty(path, *rest):
-        return 1 / 0 if path.name == "step.csv" else examine.examine(path, *rest)
+        return 1 / 0 if path.name == "step.csv" else run.analyze_recording(path, *rest)
 
-    monkeypatch.setattr(batch, "examine", faulty)
+    monkeypatch.setattr(batch, "analyze_recording", faulty)
     for _ in range(2):  # the second time, its own tables lie in the folder
         status, said, errors = eupnea("analyze", ".", "--jobs", 1, "--summary", "s.csv", "--periods", "p.csv")
         assert status == 1

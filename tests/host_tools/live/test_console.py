@@ -11,7 +11,7 @@ from boards import sent_for
 from eupnea_host.live.console.app import Console
 from eupnea_host.model.breath_table import explain
 from helpers import fields_of, patient
-from screens import Screen, heard, still_feed
+from screens import Screen, heard, idle_connection
 
 STATUS = "status channels=co2,flow index=0 silence_s={} alarms={}"
 ROW = "row id=1 expiration_s={} rr_bpm=15.0 etco2_mmhg=37.26 fico2_mmhg=2.46 withheld="
@@ -142,7 +142,7 @@ def test_a_command_that_is_not_heard_or_not_sent_says_so():
     screen.state.clock_s += 2
     screen.actions.send("zero")
     assert "zero was not sent" in screen.words()
-    assert screen.feed.sent == ["silence"]
+    assert screen.connection.sent == ["silence"]
 
 
 def test_a_recording_that_has_failed_is_on_every_page():
@@ -156,14 +156,14 @@ def test_a_recording_that_has_failed_is_on_every_page():
 def test_the_keys():
     marks, clock_s = [], [0.0]
     recorder = SimpleNamespace(problem=None, seconds=1, mark=lambda *mark: marks.append(mark) or mark[1])
-    feed = still_feed(recorder)
-    console = Console(feed, clock=lambda: clock_s[0])
+    connection = idle_connection(recorder)
+    console = Console(connection, clock=lambda: clock_s[0])
 
     def hear(*texts):
         for message in heard(*texts):
             console.receive(message)
         console.redraw()
-        return " ".join(" ".join(line.text for line in console.sheet.lines).split())
+        return " ".join(" ".join(line.text for line in console.view.lines).split())
 
     async def use():
         async with console.run_test(size=(80, 24)) as pilot:
@@ -177,7 +177,7 @@ def test_the_keys():
             await pilot.press("z")
             assert "OFF the patient" in hear()
             await pilot.press("n", "y")
-            assert feed.sent == ["silence"]
+            assert connection.sent == ["silence"]
             await pilot.press("z", "y")
             assert "zeroed itself" not in hear(CAPNOSTAT.format("ok", "done"))  # of an earlier zero
             assert "Not zeroed" in hear("heard command=zero", CAPNOSTAT.format("ok", "breaths"))
@@ -188,4 +188,4 @@ def test_the_keys():
             await pilot.press("q")
 
     asyncio.run(use())
-    assert (feed.sent, marks, console.return_code) == (["silence", "zero"], [("[b]sq", 6.0)], 0)
+    assert (connection.sent, marks, console.return_code) == (["silence", "zero"], [("[b]sq", 6.0)], 0)

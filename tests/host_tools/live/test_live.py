@@ -18,7 +18,7 @@ from serial.tools import list_ports
 from boards import wire_line
 from eupnea_host.board.serial_link import listen, open_port
 from eupnea_host.board.virtual.board import pseudo_terminal
-from eupnea_host.live.feed import Feed
+from eupnea_host.live.connection import Connection
 from eupnea_host.live.readout import PlainReadout
 from eupnea_host.model.protocol import ACK, Decoder, Message
 from helpers import SAMPLES, require
@@ -128,14 +128,14 @@ def test_a_found_board_is_found_again_under_another_name_and_no_other_device_is(
     with ExitStack() as first, pseudo_terminal() as (_, other), pseudo_terminal() as (board, later):
         ours, name = first.enter_context(pseudo_terminal())
         plug(name, "A")
-        with Feed(None) as feed:
+        with Connection(None) as connection:
 
             def tell(text):
                 told.append(text)
                 if "Connected" in text:
                     os.write(board, wire_line("breath id=2"))
 
-            messages = feed.messages(20, lambda: False, tell, tell)
+            messages = connection.messages(20, lambda: False, tell, tell)
             os.write(ours, wire_line("breath id=1"))
             assert next(messages).fields == {"id": 1}
             first.close()

@@ -11,7 +11,7 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit
 
 from eupnea.measure.capnogram.m3 import M3, stiffness_of
-from eupnea_host.methods.capnogram import anfis, batch, defaults, training, tuning
+from eupnea_host.methods.capnogram import anfis, batch, defaults, prior, tuning
 from eupnea_host.methods.capnogram.clustering import subtractive_centres
 from eupnea_host.methods.capnogram.models import M1, M2, STEP_AXIS, FreeM3, Lma
 from fixed_tables import m3_prior
@@ -121,25 +121,25 @@ def test_the_priors_gradient_points_where_the_numeric_one_does():
 
     def loss(start, lower):
         parameters = batch.fit(replace(clean, levels=noisy), start, lower @ lower.T + 1e-4 * np.eye(14))[0]
-        return tuning.loss_and_gradient(clean, wanted, parameters, training.AFRESH)[0]
+        return tuning.loss_and_gradient(clean, wanted, parameters, prior.AFRESH)[0]
 
     numeric = (
         slopes(lambda start: loss(start, factor), START),
         slopes(lambda lower: loss(START, lower), factor),
     )
     for ours, theirs in zip(
-        tuning.prior_gradient(clean, noisy, wanted, START, factor, training.AFRESH), numeric, strict=True
+        tuning.prior_gradient(clean, noisy, wanted, START, factor, prior.AFRESH), numeric, strict=True
     ):
         assert np.linalg.norm(ours - theirs) < 0.2 * np.linalg.norm(theirs)
 
 
 def test_training_is_repeatable_and_steadies_breaths_that_it_never_saw():
-    prior = training.train(simulated(), replace(training.AFRESH, rounds=40))
-    assert prior == training.train(simulated(), replace(training.AFRESH, rounds=40))
+    learned = prior.train(simulated(), replace(prior.AFRESH, rounds=40))
+    assert learned == prior.train(simulated(), replace(prior.AFRESH, rounds=40))
     rng = np.random.default_rng(1)
     copies = [curve_of(logistic(ML, 150, 20, 15) + rng.normal(0, 0.4, 64)) for _ in range(40)]
-    loose = prior | {"stiffness": [value / 30 for value in prior["stiffness"]]}
-    held, free = ([c.ml(run(M3(c, each)).interface) for c in copies] for each in (prior, loose))
+    loose = learned | {"stiffness": [value / 30 for value in learned["stiffness"]]}
+    held, free = ([c.ml(run(M3(c, each)).interface) for c in copies] for each in (learned, loose))
     assert np.mean(held) == pytest.approx(150, rel=0.04)
     assert np.std(held) < 0.6 * np.std(free)
 

@@ -13,10 +13,9 @@ from eupnea.core.channels import FEATURES
 from eupnea.detect.belts.network import Networks
 from eupnea_host.methods.breaths import layouts
 from eupnea_host.methods.breaths.candidates import Examples
-from eupnea_host.methods.breaths.descent import descend
 from eupnea_host.methods.breaths.fuzzy import FuzzyNetwork
-from eupnea_host.methods.breaths.training import folds, integer_error
-from eupnea_host.methods.breaths.words import in_words
+from eupnea_host.methods.breaths.learning import descend, folds, integer_error
+from eupnea_host.methods.breaths.rules import in_words
 
 
 def random_network(rng):

@@ -8,10 +8,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from eupnea_host.live.readout import PlainReadout
-from eupnea_host.methods.mechanics.breaths import Loop
 from eupnea_host.methods.mechanics.comparison import measure
-from eupnea_host.methods.mechanics.known import Known, read_points
-from eupnea_host.methods.mechanics.methods import METHODS, integral_regression
+from eupnea_host.methods.mechanics.estimators import METHODS, integral_regression
+from eupnea_host.methods.mechanics.loops import Loop
+from eupnea_host.methods.mechanics.reference import Reference, read_points
 from eupnea_host.model.protocol import Message
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.runtime.replay import replay
@@ -62,8 +62,8 @@ def test_the_papers_methods_are_right_where_its_model_is_exact(exact, method):
 
 def test_figures_worked_by_hand(exact):
     loops = [replace(exact, peep_cmh2o=peep) for peep in (9, 9, 5, 5, 6, 7, 6.5)]
-    known = Known(40, (500, 14), ((0, 5), (500, 15), (600, 99)))
-    figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, known)
+    reference = Reference(40, (500, 14), ((0, 5), (500, 15), (600, 99)))
+    figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, reference)
     assert figures.mse_cmh2o2 == pytest.approx((16 + 16 + 1 + 4 + 2.25) / 7)  # the last point is out of reach
     assert (figures.holds, figures.plateau_error_cmh2o) == (1, 2)  # by the last five alone
     assert figures.compliance_error_percent == pytest.approx(25)
@@ -72,7 +72,7 @@ def test_figures_worked_by_hand(exact):
 def test_a_hold_is_compared_only_with_breaths_at_its_own_peep(exact):
     loops = [replace(exact, peep_cmh2o=peep) for peep in (15, 15, 15, 10)]
     loops += [replace(exact, peep_cmh2o=peep, held_cmh2o=peep + 10) for peep in (10, 5)]
-    figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, Known())
+    figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, Reference())
     assert (figures.holds, figures.plateau_rms_cmh2o) == (2, 0)
 
 

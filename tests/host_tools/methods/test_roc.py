@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
-from eupnea_host.methods.asthma import classifier, figures, roc, validation, windows
+from eupnea_host.methods.asthma import classifier, roc, statistics, validation, windows
 from helpers import exact_lpc
 
 GROUP = st.lists(st.integers(0, 12), min_size=3, max_size=25)
@@ -53,16 +53,16 @@ def test_classes_with_no_overlap_get_no_interval_and_an_exact_p():
 
 def test_a_measure_is_turned_over_and_a_score_is_not():
     values, rates = wins([1, 2, 5, np.nan], [3, 4, 6]), wins([20, 21, 22, 9], [10, 11, 12])
-    turned, kept = (figures.separation(values, rates, may_turn=each) for each in (True, False))
+    turned, kept = (statistics.separation(values, rates, may_turn=each) for each in (True, False))
     assert (turned.direction, turned.auc, turned.over_rate) == pytest.approx(("lower", 7 / 9, -2 / 9))
     assert (kept.direction, kept.auc) == pytest.approx(("higher", 2 / 9))
-    assert figures.separation(values[1:], rates[1:]) is None
+    assert statistics.separation(values[1:], rates[1:]) is None
 
 
 def test_variation_finds_the_spreads_that_were_put_in():
     rng = np.random.default_rng(0)
     centres = rng.normal(0, 2, 600)
-    found = figures.variation([rng.normal(each, 1, rng.integers(30, 90)) for each in centres], -centres)
+    found = statistics.variation([rng.normal(each, 1, rng.integers(30, 90)) for each in centres], -centres)
     assert (
         found.within_sd,
         found.between_sd,

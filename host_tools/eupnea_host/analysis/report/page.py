@@ -12,7 +12,7 @@ from pathlib import Path
 import jinja2
 
 from eupnea import __version__
-from eupnea_host.analysis import words
+from eupnea_host.analysis import text
 from eupnea_host.analysis.events import Event, of_type, times_of
 from eupnea_host.analysis.report import MOST_RECORDINGS
 from eupnea_host.analysis.result import Failure, Outcome, Result
@@ -44,7 +44,7 @@ def write(path: Path, outcomes: Sequence[Outcome], arguments: Namespace) -> None
         release=__version__,
         written=datetime.now().astimezone().isoformat(" ", "minutes"),
         versions=_versions(arguments),
-        words=words,
+        text=text,
         explain=explain,
         of_type=of_type,
         event_table=_event_table,
@@ -77,7 +77,7 @@ def _parameters(result: Result) -> Iterator[tuple[str, bool]]:
         yield shown, not default
 
 
-def _event_table(result: Result, kind: str) -> words.Table:
+def _event_table(result: Result, kind: str) -> text.Table:
     heading, rows = ["start (s)", "clock", "length (s)", "what"], []
     for number, event in enumerate(of_type(result.events, kind)[:_MOST_ROWS], 1):
         start_s, end_s = times_of(event)

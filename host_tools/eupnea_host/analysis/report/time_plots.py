@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from eupnea.core.channels import BELT_NAMES, RATE_HZ
 from eupnea_host.analysis.events import of_type, times_of
 from eupnea_host.analysis.report.drawing import APNEA, DATA, FIT, MARK, as_plot, new_figure
-from eupnea_host.analysis.report.gallery import Gallery
+from eupnea_host.analysis.report.plot_data import PlotData
 from eupnea_host.analysis.result import Plot, Result
 from eupnea_host.analysis.span import Part
 from eupnea_host.model.breath_table import BY_NAME
@@ -21,15 +21,15 @@ _TIME_UNITS = (("s", 1), ("min", 60), ("h", 3600))
 _SIGNALS = {"co2": "CO2\n(mmHg)", "flow": "flow\n(L/min)", "pressure": "pressure\n(cmH2O)"}
 
 
-def trends(gallery: Gallery, result: Result) -> Plot | None:
-    shown = {name: np.array(values) for name, values in gallery.trends.items() if np.isfinite(values).any()}
+def trends(plot_data: PlotData, result: Result) -> Plot | None:
+    shown = {name: np.array(values) for name, values in plot_data.trends.items() if np.isfinite(values).any()}
     if not shown:
         return None
     from_s, to_s = result.span.from_s, result.end_s
     unit, unit_s = [each for each in _TIME_UNITS if each[1] == 1 or to_s - from_s > 5 * each[1]][-1]
     figure = new_figure(0.7 + min(1.1, 6 / len(shown)) * len(shown))
     panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
-    times = np.array(gallery.times_s) / unit_s
+    times = np.array(plot_data.times_s) / unit_s
     grouped = len(times) > _MOST_POINTS
     marks = [times_of(mark)[0] / unit_s for mark in of_type(result.events, "mark")]
     apneas = list(map(times_of, of_type(result.events, "apnea")))
@@ -60,25 +60,25 @@ def trends(gallery: Gallery, result: Result) -> Plot | None:
     return as_plot(figure, caption + f" Dashed lines are {which}, numbered as in their table." * bool(marks))
 
 
-def signals(gallery: Gallery, result: Result) -> Plot | None:
-    if not gallery.strip:
+def signals(plot_data: PlotData, result: Result) -> Plot | None:
+    if not plot_data.strip:
         return None
-    figure = new_figure(0.5 + min(1.1, 4.2 / len(gallery.strip)) * len(gallery.strip))
-    panels = figure.subplots(len(gallery.strip), sharex=True, squeeze=False)[:, 0]
-    for axes, (name, counts) in zip(panels, gallery.strip.items(), strict=True):
-        times_s = gallery.strip_s + np.arange(len(counts)) / RATE_HZ
+    figure = new_figure(0.5 + min(1.1, 4.2 / len(plot_data.strip)) * len(plot_data.strip))
+    panels = figure.subplots(len(plot_data.strip), sharex=True, squeeze=False)[:, 0]
+    for axes, (name, counts) in zip(panels, plot_data.strip.items(), strict=True):
+        times_s = plot_data.strip_s + np.arange(len(counts)) / RATE_HZ
         axes.plot(times_s, counts / 100, color=DATA, linewidth=0.8)
         axes.set_ylabel(_SIGNALS.get(name, name), rotation=0, ha="right", va="center")
         axes.grid(False)
         if name in BELT_NAMES:
             axes.set_yticks([])
-        for time_s in gallery.times_s:
+        for time_s in plot_data.times_s:
             if times_s[0] <= time_s <= times_s[-1]:
                 axes.axvline(time_s, color=FIT, linewidth=0.7, linestyle=":")
         _shade(axes, result.span.excluded, 1, "0.4")
     panels[-1].set(xlim=(times_s[0], times_s[-1] + 1 / RATE_HZ), xlabel="time (s)")
     caption = "The samples as the firmware was given them."
-    return as_plot(figure, caption + " Dotted lines are the expirations found." * bool(gallery.times_s))
+    return as_plot(figure, caption + " Dotted lines are the expirations found." * bool(plot_data.times_s))
 
 
 def _draw_groups(axes: Axes, times: Array, values: Array, step: float) -> None:

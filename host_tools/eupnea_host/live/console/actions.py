@@ -3,13 +3,12 @@
 from collections import deque
 
 from eupnea_host.board.watch import ZERO_REFUSALS
-from eupnea_host.live.console.cells import STRONG, WARNING
+from eupnea_host.live.connection import Connection
+from eupnea_host.live.console.notices import Note, duration
 from eupnea_host.live.console.state import State
-from eupnea_host.live.console.words import Note, duration
-from eupnea_host.live.feed import Feed
-from eupnea_host.live.readout import describe_error
+from eupnea_host.live.console.styled_text import STRONG, WARNING
 from eupnea_host.model.events import describe
-from eupnea_host.model.protocol import Message
+from eupnea_host.model.protocol import Message, describe_error
 
 _ANSWER_S = 3
 _ZERO_S = 60
@@ -22,9 +21,9 @@ _WAITS = {
 
 
 class Actions:
-    def __init__(self, state: State, feed: Feed) -> None:
+    def __init__(self, state: State, connection: Connection) -> None:
         self._state = state
-        self._feed = feed
+        self._connection = connection
         self._said: deque[tuple[float, Note]] = deque(maxlen=2)
         self._awaited: dict[str, float] = {}  # each command, or the end of a zero, and by when it is due
         self._marks = 0
@@ -39,7 +38,7 @@ class Actions:
 
     def send(self, command: str) -> None:
         # A board that has stalled would obey when it woke, and the adapter may be on a patient by then.
-        if self._state.is_live and self._feed.send(command):
+        if self._state.is_live and self._connection.send(command):
             self._awaited[command] = self._state.clock_s + _ANSWER_S
         else:
             self.say(f"The board is not answering, so {command} was not sent.")
@@ -57,7 +56,7 @@ class Actions:
     def mark(self, text: str, time_s: float) -> None:
         self._marks += 1
         self._state.marks = [*self._state.marks[-100:], (time_s, f"▼{self._marks}")]
-        recorder = self._feed.recorder
+        recorder = self._connection.recorder
         said = f": {text}" if text else ""
         if recorder is None:
             self.say(f"Mark {self._marks} is not being saved, since there is no --record{said}")

@@ -17,11 +17,11 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import Input
 
+from eupnea_host.live.connection import Connection
 from eupnea_host.live.console.actions import Actions
-from eupnea_host.live.console.cells import Block
 from eupnea_host.live.console.pages import Pages
 from eupnea_host.live.console.state import State
-from eupnea_host.live.feed import Feed
+from eupnea_host.live.console.styled_text import Block
 from eupnea_host.model.protocol import Message
 
 _FRAME_S = 0.2
@@ -30,7 +30,7 @@ _LONGEST_MARK = 200
 _ZERO_QUESTION = "Zero CO2? Its adapter must be OFF the patient, in room air.  y yes  n no"
 
 
-class Sheet(Widget):
+class PageView(Widget):
     def __init__(self) -> None:
         super().__init__()
         self.lines: Block = []
@@ -47,8 +47,8 @@ class Sheet(Widget):
 
 class Console(App[None]):
     CSS = """
-    Screen { layers: sheet entry; background: black; overflow: hidden; }
-    Sheet { layer: sheet; height: 100%; }
+    Screen { layers: view entry; background: black; overflow: hidden; }
+    PageView { layer: view; height: 100%; }
     Input { layer: entry; dock: bottom; display: none; }
     """
     ENABLE_COMMAND_PALETTE = False
@@ -57,18 +57,18 @@ class Console(App[None]):
 
     def __init__(
         self,
-        feed: Feed,
+        connection: Connection,
         caption: Callable[[], str] | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         super().__init__()
         self.ending = threading.Event()
-        self.sheet = Sheet()
+        self.view = PageView()
         self._clock = clock
         self._waiting: deque[Callable[[], None]] = deque(maxlen=_MOST_WAITING)
         self._state = State(clock())
-        self._actions = Actions(self._state, feed)
-        self._pages = Pages(self._state, self._actions, feed, caption)
+        self._actions = Actions(self._state, connection)
+        self._pages = Pages(self._state, self._actions, connection, caption)
         self._entry = Input(
             placeholder="Text for this mark, if any. Enter keeps it, and Esc drops it.",
             max_length=_LONGEST_MARK,
@@ -88,7 +88,7 @@ class Console(App[None]):
         self._waiting.append(partial(self._state.lose_board, why))
 
     def compose(self) -> ComposeResult:
-        yield self.sheet
+        yield self.view
         yield self._entry
 
     def on_mount(self) -> None:
@@ -99,7 +99,7 @@ class Console(App[None]):
             self.exit()
         self._catch_up()
         self._actions.give_up_on_the_overdue()
-        self.sheet.show(self._pages.draw(*self.size))
+        self.view.show(self._pages.draw(*self.size))
 
     def on_key(self, event: events.Key) -> None:
         key, pages = event.key.lower(), self._pages
@@ -152,13 +152,15 @@ class Console(App[None]):
         self._actions.take(message)
 
 
-def show(feed: Feed, seconds: float, is_over: Callable[[], bool], caption: Callable[[], str] | None) -> int:
-    """Until the user quits, or the feed ends. Its errors are raised once the terminal is as it was."""
-    console = Console(feed, caption)
+def show(
+    connection: Connection, seconds: float, is_over: Callable[[], bool], caption: Callable[[], str] | None
+) -> int:
+    """Until the user quits, or the connection ends. Its errors are raised once the terminal is as it was."""
+    console = Console(connection, caption)
 
     def read() -> None:
         try:
-            for message in feed.messages(
+            for message in connection.messages(
                 seconds, lambda: console.ending.is_set() or is_over(), console.tell, console.lose_board
             ):
                 console.receive(message)

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from eupnea_host.live.console.cells import PLAIN, Block, line
+from eupnea_host.live.console.styled_text import PLAIN, Block, line
 from eupnea_host.model.samples import Array
 
 Range = tuple[float, float]

@@ -5,9 +5,9 @@ from rich.segment import Segment
 from rich.style import Style
 from textual.renderables.digits import Digits
 
-from eupnea_host.live.console.cells import COLOURS, DIM, PLAIN, Block, Part, beside, line, shares
 from eupnea_host.live.console.measures import MEASURES, figure, measures_for
 from eupnea_host.live.console.state import State
+from eupnea_host.live.console.styled_text import COLOURS, DIM, PLAIN, Block, Part, beside, line, shares
 from eupnea_host.model.breath_table import BY_NAME, number
 
 HEIGHT = 6

@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 
 from textual.strip import Strip
 
-from eupnea_host.live.console import numbers, plots, words
+from eupnea_host.live.connection import Connection
+from eupnea_host.live.console import notices, numbers, plots
 from eupnea_host.live.console.actions import Actions
-from eupnea_host.live.console.cells import (
+from eupnea_host.live.console.measures import alarm_words, priority_of
+from eupnea_host.live.console.state import State
+from eupnea_host.live.console.styled_text import (
     BAR,
     DIM,
     LOUD,
@@ -20,10 +23,7 @@ from eupnea_host.live.console.cells import (
     line,
     sized,
 )
-from eupnea_host.live.console.measures import alarm_words, priority_of
-from eupnea_host.live.console.state import State
 from eupnea_host.live.console.traces import Traces
-from eupnea_host.live.feed import Feed
 from eupnea_host.model.breath_table import COLUMNS, LPC, SHAPE, number
 from eupnea_host.util.terminal import printable
 
@@ -33,25 +33,27 @@ _VALUE_WIDTH = 26
 
 
 class Pages:
-    def __init__(self, state: State, actions: Actions, feed: Feed, caption: Callable[[], str] | None) -> None:
+    def __init__(
+        self, state: State, actions: Actions, connection: Connection, caption: Callable[[], str] | None
+    ) -> None:
         """A `caption` tells what a simulated patient is doing."""
         self.page = "main"
         self.scrolled = 0  # lines of the details
         self.question = ""  # in place of the keys
         self._state = state
         self._actions = actions
-        self._feed = feed
+        self._connection = connection
         self._caption = caption
         self._traces = Traces()
 
     def draw(self, width: int, height: int) -> Block:
-        top = [self._heading(width), words.banner(self._state, width)]
-        problem = self._feed.recorder and self._feed.recorder.problem
+        top = [self._heading(width), notices.banner(self._state, width)]
+        problem = self._connection.recorder and self._connection.recorder.problem
         failure = [(f"NOT RECORDING. {problem}", LOUD["stale"])] if problem else []
         notes = [
             *failure,
             *self._actions.replies(),
-            *words.notes(self._state, everything=self.page == "details"),
+            *notices.notes(self._state, everything=self.page == "details"),
         ]
         room = height - len(top) - 1
         if width < LEAST_WIDTH or height < LEAST_HEIGHT:
@@ -74,16 +76,16 @@ class Pages:
         )
 
     def _heading(self, width: int) -> Strip:
-        source: Part = self._feed.name
+        source: Part = self._connection.name
         if self._caption:
             source = (f" SIMULATED: {self._caption()} ", "bold reverse")
         elif self._state.latest.board.get("name") == "virtual":
-            source = f"{self._feed.name} (a virtual board)"
-        recorder = self._feed.recorder
+            source = f"{self._connection.name} (a virtual board)"
+        recorder = self._connection.recorder
         recording = "not recording"
         if recorder and not recorder.problem:
-            recording = f"● REC {words.duration(recorder.seconds)}"
-        right = f"  {words.sensors(self._state)}  {recording} "
+            recording = f"● REC {notices.duration(recorder.seconds)}"
+        right = f"  {notices.sensors(self._state)}  {recording} "
         return ends([" Eupnea  ", source], [right], width, BAR)
 
     def _keys(self, width: int) -> Strip:
@@ -99,10 +101,11 @@ class Pages:
             hint = f"{self._traces.window_s:.0f} s; trend {trend_min} min "
         return ends(keys, [hint], width, BAR)
 
-    def _details(self, notes: Sequence[words.Note], width: int, height: int) -> Block:
+    def _details(self, notes: Sequence[notices.Note], width: int, height: int) -> Block:
         state, row = self._state, self._state.row()
         alarms = [
-            (f"Alarm: {alarm_words(name)} ({priority_of(name)})", STRONG) for name in words.by_priority(state)
+            (f"Alarm: {alarm_words(name)} ({priority_of(name)})", STRONG)
+            for name in notices.by_priority(state)
         ]
         cells = [
             f"{column.label} {column.cell(row)} {column.unit}".ljust(_VALUE_WIDTH - 1)
@@ -124,7 +127,7 @@ class Pages:
         return block[self.scrolled :]
 
 
-def _wrapped(notes: Sequence[words.Note], width: int) -> Block:
+def _wrapped(notes: Sequence[notices.Note], width: int) -> Block:
     return [
         line(" ", (part, style), width=width)
         for text, style in notes
@@ -132,7 +135,7 @@ def _wrapped(notes: Sequence[words.Note], width: int) -> Block:
     ]
 
 
-def _first_of(notes: Sequence[words.Note], width: int, height: int) -> Block:
+def _first_of(notes: Sequence[notices.Note], width: int, height: int) -> Block:
     block = _wrapped(notes, width)
     if len(block) > height:
         block[height - 1] = ends([block[height - 1].text.rstrip()], [(" d for more ", "reverse")], width, DIM)

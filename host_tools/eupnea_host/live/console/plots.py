@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from eupnea_host.live.console.braille import Canvas, Range, round_up
-from eupnea_host.live.console.cells import (
+from eupnea_host.live.console.measures import figure, measures_for, shows_mechanics
+from eupnea_host.live.console.numbers import colour_of, labelled
+from eupnea_host.live.console.state import State
+from eupnea_host.live.console.styled_text import (
     COLOURS,
     DIM,
     STRONG,
@@ -17,9 +20,6 @@ from eupnea_host.live.console.cells import (
     shares,
     sized,
 )
-from eupnea_host.live.console.measures import figure, measures_for, shows_mechanics
-from eupnea_host.live.console.numbers import colour_of, labelled
-from eupnea_host.live.console.state import State
 from eupnea_host.model.breath_table import BY_NAME
 
 _GUTTER = 6

@@ -4,9 +4,19 @@ import numpy as np
 
 from eupnea.core.channels import RATE_HZ
 from eupnea_host.live.console.braille import Canvas, Range, round_up
-from eupnea_host.live.console.cells import COLOURS, DIM, STRONG, WARNING, Block, beside, ends, shares, sized
 from eupnea_host.live.console.measures import CHANNEL_TITLES
 from eupnea_host.live.console.state import State
+from eupnea_host.live.console.styled_text import (
+    COLOURS,
+    DIM,
+    STRONG,
+    WARNING,
+    Block,
+    beside,
+    ends,
+    shares,
+    sized,
+)
 
 _GUTTER = 13
 _WINDOW = 20 * RATE_HZ

@@ -10,8 +10,8 @@ from sklearn.metrics import roc_curve
 
 from eupnea.measure.shape.lpc import ORDER
 from eupnea_host.methods.asthma import roc
-from eupnea_host.methods.asthma.figures import direction_of
 from eupnea_host.methods.asthma.roc import Mask, Vector
+from eupnea_host.methods.asthma.statistics import direction_of
 from eupnea_host.methods.asthma.subjects import RATE, Subject, medians
 from eupnea_host.methods.asthma.windows import ORDERS
 from eupnea_host.model.breath_table import INDICES, LPC, SHAPE, Column

@@ -13,11 +13,11 @@ from eupnea.core.channels import RATE_HZ
 from eupnea.measure.shape.lpc import ORDER, WINDOW_SAMPLES
 from eupnea.measure.shape.window import window_fault
 from eupnea.signals.ring import Ring
-from eupnea_host.live.readout import report_error
 from eupnea_host.methods.asthma import windows
 from eupnea_host.methods.asthma.roc import Vector
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import BY_NAME, INDICES, LPC, SHAPE, Breath, explain
+from eupnea_host.model.protocol import report_error
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.reading import Reading

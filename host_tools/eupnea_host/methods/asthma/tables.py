@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from eupnea_host.methods.asthma.figures import Means, Separation, Variation
+from eupnea_host.methods.asthma.statistics import Means, Separation, Variation
 from eupnea_host.model.breath_table import Column
 from eupnea_host.util.terminal import lay_out
 

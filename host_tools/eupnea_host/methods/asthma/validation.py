@@ -8,8 +8,8 @@ from sklearn.model_selection import RepeatedStratifiedKFold
 
 from eupnea_host.methods.asthma import roc
 from eupnea_host.methods.asthma.classifier import train
-from eupnea_host.methods.asthma.figures import Separation, separation
 from eupnea_host.methods.asthma.roc import Mask, Vector, Wins
+from eupnea_host.methods.asthma.statistics import Separation, separation
 from eupnea_host.util.errors import UserError
 
 FOLDS = 5

@@ -11,7 +11,7 @@ from eupnea.config import params
 from eupnea.core.channels import BELT_NAMES, IMPEDANCE, subset_name
 from eupnea_host.methods.breaths.candidates import Examples, Findings, Trace, joined
 from eupnea_host.methods.breaths.layouts import PAPER, SUBSETS, NetworkSet, experts
-from eupnea_host.methods.breaths.training import lesser_examples, train, with_networks
+from eupnea_host.methods.breaths.learning import subset_examples, train, with_networks
 from eupnea_host.model.scoring import Truth
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.simulator.patient import simulate
@@ -51,7 +51,7 @@ def examples_of(networks: NetworkSet, subject: Subject) -> Examples:
     if subsets == (IMPEDANCE,):
         return Findings(trace.only(IMPEDANCE), settings).examples()
     whole = Findings(trace, settings)
-    return joined([whole.examples(), lesser_examples(trace, whole, settings, subsets)])
+    return joined([whole.examples(), subset_examples(trace, whole, settings, subsets)])
 
 
 def render(networks: NetworkSet, what: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import fixed_tables
 from eupnea.measure.capnogram.curve import Curve
 from eupnea_host.methods.capnogram.expirations import curves_in
-from eupnea_host.methods.capnogram.training import AFRESH, Prior, train
+from eupnea_host.methods.capnogram.prior import AFRESH, Prior, train
 from eupnea_host.model import settings
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.simulator.patient import simulate

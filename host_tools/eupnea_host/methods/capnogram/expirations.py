@@ -8,8 +8,8 @@ from pathlib import Path
 
 from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.model import Model
-from eupnea_host.live.readout import report_error
 from eupnea_host.model.breath_table import commonest_reason
+from eupnea_host.model.protocol import report_error
 from eupnea_host.model.settings import Settings
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import Recording, open_recording, require_channels

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from eupnea_host.methods.mechanics.breaths import Breaths, Loop
-from eupnea_host.methods.mechanics.known import Known, Point
-from eupnea_host.methods.mechanics.methods import Curve
+from eupnea_host.methods.mechanics.estimators import Curve
+from eupnea_host.methods.mechanics.loops import Breaths, Loop
+from eupnea_host.methods.mechanics.reference import Point, Reference
 
 _BREATHS_BEFORE_A_HOLD = 5
 _SAME_PEEP_CMH2O = 1.5
@@ -31,7 +31,7 @@ class Result:
     path: Path
     name: str
     breaths: Breaths
-    known: Known
+    reference: Reference
     figures: dict[str, Figures]  # by method; empty if no breath has a curve
 
 
@@ -39,19 +39,19 @@ def within_reach(points: Sequence[Point], loop: Loop) -> list[Point]:
     return [point for point in points if point[0] <= _REACH * loop.tidal_ml]
 
 
-def holds_of(loops: Sequence[Loop], known: Known) -> list[tuple[int, Point]]:
+def holds_of(loops: Sequence[Loop], reference: Reference) -> list[tuple[int, Point]]:
     """Each with the number of fitted breaths before it."""
     holds = [
         (k, (each.tidal_ml, each.held_cmh2o)) for k, each in enumerate(loops) if each.held_cmh2o is not None
     ]
-    return [*holds, (len(loops), known.last_hold)] if known.last_hold else holds
+    return [*holds, (len(loops), reference.last_hold)] if reference.last_hold else holds
 
 
-def measure(method: Callable[[Loop], Curve], loops: Sequence[Loop], known: Known) -> Figures:
+def measure(method: Callable[[Loop], Curve], loops: Sequence[Loop], reference: Reference) -> Figures:
     """For one breath or more."""
     fits = [(loop, method(loop)) for loop in loops]
     misses = []
-    for before, hold in holds_of(loops, known):
+    for before, hold in holds_of(loops, reference):
         peep_cmh2o = loops[min(before, len(loops) - 1)].peep_cmh2o
         recent = fits[max(0, before - _BREATHS_BEFORE_A_HOLD) : before]
         recent = [fit for fit in recent if abs(fit[0].peep_cmh2o - peep_cmh2o) <= _SAME_PEEP_CMH2O]
@@ -60,7 +60,7 @@ def measure(method: Callable[[Loop], Curve], loops: Sequence[Loop], known: Known
             misses.append(np.median(guesses) - hold[1])
     squares = []
     for loop, curve in fits:
-        if points := within_reach(known.points, loop):
+        if points := within_reach(reference.points, loop):
             volumes_ml, pressures_cmh2o = np.array(points).T
             squares.append(np.mean((curve(volumes_ml) - pressures_cmh2o) ** 2))
     # The median is taken of elastances, since a wild method's compliance passes through infinity.
@@ -68,9 +68,9 @@ def measure(method: Callable[[Loop], Curve], loops: Sequence[Loop], known: Known
         [np.diff(curve(np.array([0, loop.tidal_ml])))[0] / loop.tidal_ml for loop, curve in fits]
     )
     compliance = float(1 / elastance) if elastance else None
-    true = known.compliance_ml_per_cmh2o
+    true = reference.compliance_ml_per_cmh2o
     return Figures(
-        mse_cmh2o2=_mean(squares if known.points else np.square(misses)),
+        mse_cmh2o2=_mean(squares if reference.points else np.square(misses)),
         holds=len(misses),
         plateau_error_cmh2o=_mean(misses),
         plateau_rms_cmh2o=_root(_mean(np.square(misses))),

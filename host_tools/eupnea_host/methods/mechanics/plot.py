@@ -8,9 +8,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eupnea_host.methods.mechanics.breaths import Loop
 from eupnea_host.methods.mechanics.comparison import Result, holds_of
-from eupnea_host.methods.mechanics.methods import LABELS, METHODS, memberships
+from eupnea_host.methods.mechanics.estimators import LABELS, METHODS, memberships
+from eupnea_host.methods.mechanics.loops import Loop
 from eupnea_host.util.plots import save
 from eupnea_host.util.terminal import printable
 
@@ -52,14 +52,14 @@ def _usual_breath(loops: Sequence[Loop]) -> Loop:
 
 def _draw_curves(axes: Axes, result: Result, loop: Loop) -> None:
     axes.plot(loop.pressure_cmh2o, loop.volume_ml, color="0.55", linewidth=1, label="dynamic loop")
-    holds = [point for _, point in holds_of(result.breaths.loops, result.known)]
-    for points, marker, label in ((result.known.points, "o", "static points"), (holds, "s", "holds")):
+    holds = [point for _, point in holds_of(result.breaths.loops, result.reference)]
+    for points, marker, label in ((result.reference.points, "o", "static points"), (holds, "s", "holds")):
         if points:
             volumes_ml, pressures_cmh2o = np.array(points).T
             axes.plot(pressures_cmh2o, volumes_ml, f"k{marker}", fillstyle="none", zorder=4, label=label)
     volumes_ml = np.linspace(0, loop.tidal_ml, 60)
     curves = {key: method(loop)(volumes_ml) for key, method in METHODS.items()}
-    if (compliance := result.known.compliance_ml_per_cmh2o) and not result.known.points:
+    if (compliance := result.reference.compliance_ml_per_cmh2o) and not result.reference.points:
         ends_ml = volumes_ml[[0, -1]]
         axes.plot(
             loop.peep_cmh2o + ends_ml / compliance, ends_ml, "k", linewidth=0.8, label="known compliance"
@@ -71,7 +71,7 @@ def _draw_curves(axes: Axes, result: Result, loop: Loop) -> None:
         )
         if key == "default":
             axes.set_xlim(axes.get_xlim())  # the paper's methods may run far off
-    kind = "simulated, " * result.known.simulated
+    kind = "simulated, " * result.reference.simulated
     axes.set_title(
         f"{printable(result.name)[-36:]} ({kind}at {loop.time_s:.0f} s)", fontsize=10, parse_math=False
     )

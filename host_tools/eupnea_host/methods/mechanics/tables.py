@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from eupnea_host.methods.mechanics.comparison import Figures, Result
-from eupnea_host.methods.mechanics.methods import LABELS
+from eupnea_host.methods.mechanics.estimators import LABELS
 from eupnea_host.model.breath_table import explain
 from eupnea_host.util.terminal import lay_out
 
@@ -57,8 +57,8 @@ def tables(results: Sequence[Result], pooled: Mapping[str, Figures]) -> Iterator
 
 def _counts(result: Result) -> list[str]:
     holds = result.figures["default"].holds if result.figures else 0
-    counts = (result.breaths.count, len(result.breaths.loops), holds, len(result.known.points))
-    return [result.name, "simulated" if result.known.simulated else "recorded", *map(str, counts)]
+    counts = (result.breaths.count, len(result.breaths.loops), holds, len(result.reference.points))
+    return [result.name, "simulated" if result.reference.simulated else "recorded", *map(str, counts)]
 
 
 def _cells(figures: Mapping[str, Figures], key: str, form: str) -> list[str]:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _RETRY_S = 0.25
 
 
-class Feed:
+class Connection:
     """With no `name` it finds the port, and after an unplug the same device under any name."""
 
     def __init__(self, name: str | None, recorder: "Recorder | None" = None) -> None:

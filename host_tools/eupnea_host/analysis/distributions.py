@@ -9,7 +9,7 @@ from eupnea_host.model.protocol import TIMES
 MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in TIMES]
 
 
-class Tally:
+class Distributions:
     def __init__(self) -> None:
         self.breaths = 0
         self._values: defaultdict[str, Counter[float]] = defaultdict(Counter)

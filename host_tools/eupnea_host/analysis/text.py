@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from eupnea_host.analysis.distributions import MEASURES
 from eupnea_host.analysis.events import Event, of_type, times_of
 from eupnea_host.analysis.periods import Period
 from eupnea_host.analysis.result import Failure, Outcome, Result
-from eupnea_host.analysis.tally import MEASURES
 from eupnea_host.model.breath_table import BY_NAME, LPC, SHAPE, Column, explain
 from eupnea_host.model.events import describe
 from eupnea_host.recording.names import short_names
@@ -36,11 +36,13 @@ _HEADLINES_SHOWN = 6
 
 
 def lines(result: Result) -> Iterator[str]:
-    tally = result.tally
+    distributions = result.distributions
     yield extent(result)
     yield from result.readings
-    yield {0: "No breaths were found.", 1: "1 breath"}.get(tally.breaths, f"{tally.breaths} breaths")
-    if medians := tally.medians():
+    yield {0: "No breaths were found.", 1: "1 breath"}.get(
+        distributions.breaths, f"{distributions.breaths} breaths"
+    )
+    if medians := distributions.medians():
         yield f"{'':22}{'median':>9}  {'middle half':^20} {'breaths':>7}"
     for label, low, middle, high, breaths in quartiles(result):
         yield f"{label:22}{middle:>9}  {low:>8} to {high:<8} {breaths:>7}"
@@ -78,8 +80,8 @@ def headlines(result: Result) -> Iterator[tuple[Column, str]]:
 def quartiles(result: Result) -> Iterator[tuple[str, ...]]:
     """Each measure's label, its three quartiles, and the count of breaths that have it."""
     for column in MEASURES:
-        if (count := result.tally.count(column.name)) and column not in (*LPC, *SHAPE):
-            values = ({column.name: result.tally.quantile(column.name, q)} for q in (0.25, 0.5, 0.75))
+        if (count := result.distributions.count(column.name)) and column not in (*LPC, *SHAPE):
+            values = ({column.name: result.distributions.quantile(column.name, q)} for q in (0.25, 0.5, 0.75))
             yield column.label_with_unit, *map(column.cell, values), str(count)
 
 

@@ -1,6 +1,7 @@
-"""Trains a network for each subset of a recording's sensors, and tests it on what it has not seen."""
+"""Learns a network for each subset of the sensors, and sets recordings aside to test it on."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,44 @@ from eupnea.core.channels import BOTH_BELTS
 from eupnea.detect.belts.network import Networks
 from eupnea.signals.wave import ONE_Q12
 from eupnea_host.methods.breaths.candidates import Examples, Findings, Trace, joined
-from eupnea_host.methods.breaths.descent import STEPS, descend
-from eupnea_host.methods.breaths.fuzzy import FuzzyNetwork
+from eupnea_host.methods.breaths.fuzzy import Array, FuzzyNetwork
 from eupnea_host.methods.breaths.layouts import SUBSETS, NetworkSet, as_setting
 
 FEWEST_BREATHS = 20
 _MOST_FOLDS = 6
 _EFFORT_S = 2  # either side of a hump in which the belts were opposed
+_BATCH = 64
+_WEIGHT_RATE = 2.0
+_SET_RATE = 2.0
+STEPS = 4000
+_MOST_EPOCHS = 100  # so that a few candidates cannot move it far
+
+
+def descend(network: FuzzyNetwork, rows: Array, wanted: Array, steps: int = STEPS) -> FuzzyNetwork:
+    """The paper's gradient descent on weights, spreads and means (eq. 9, 12 and 18), in small batches.
+
+    Seeded, so the same candidates give the same network. The rates fall evenly to 0.
+    """
+    rng = np.random.default_rng(0)
+    steps = min(steps, _MOST_EPOCHS * len(rows) // _BATCH)
+    for step in range(steps):
+        batch = rng.integers(len(rows), size=_BATCH)
+        slope = network.gradient(rows[batch], wanted[batch])
+        pace = 1 - step / steps
+        network = replace(
+            network,
+            weights=network.weights - pace * _WEIGHT_RATE * slope.weights,
+            sigma=tuple(s - pace * _SET_RATE * d for s, d in zip(network.sigma, slope.sigma, strict=True)),
+            mu=tuple(m - pace * _SET_RATE * d for m, d in zip(network.mu, slope.mu, strict=True)),
+        ).constrained()
+    return network
 
 
 def with_networks(params: dict[str, Any], networks: NetworkSet) -> dict[str, Any]:
     return params | {"breath_networks": as_setting(networks)}
 
 
-def lesser_examples(
+def subset_examples(
     trace: Trace, whole: Findings, params: dict[str, Any], subsets: Sequence[int] = SUBSETS
 ) -> Examples:
     """The candidates that fewer sensors give. Without both belts an obstruction teaches nothing."""
@@ -47,7 +72,7 @@ def train(starts: NetworkSet, examples: Examples, steps: int = STEPS) -> dict[in
     return trained
 
 
-def held_apart(traces: Sequence[Trace]) -> tuple[list[Trace], list[str], str]:
+def hold_out_groups(traces: Sequence[Trace]) -> tuple[list[Trace], list[str], str]:
     """The traces, a group for each, and what the groups are: subjects if there are several."""
     if len({trace.subject for trace in traces}) > 1:
         return list(traces), [trace.subject for trace in traces], "subjects"

@@ -4,9 +4,9 @@ from textual.strip import Strip
 
 from eupnea.core import reasons
 from eupnea_host.board.watch import describe_sensor
-from eupnea_host.live.console.cells import DIM, LOUD, PLAIN, STRONG, WARNING, Part, ends, line
 from eupnea_host.live.console.measures import PRIORITIES, alarm_words, priority_of, shows_mechanics
 from eupnea_host.live.console.state import STALE_S, State
+from eupnea_host.live.console.styled_text import DIM, LOUD, PLAIN, STRONG, WARNING, Part, ends, line
 from eupnea_host.model.breath_table import BY_NAME, explain, number
 
 Note = tuple[str, str]  # with its style

@@ -22,7 +22,7 @@ _MARK_HEADINGS = (("time_s", "text"), ("start_s", "text"))
 
 
 @dataclass(frozen=True)
-class Entry:
+class Annotation:
     mark: Mark
     file: str  # empty for every recording
 
@@ -37,23 +37,23 @@ class Entry:
         return in_place and names.stem(named).casefold() == names.stem(recording).casefold()
 
 
-def read_spans(table: Path, recordings: Sequence[Path]) -> list[Entry]:
+def read_spans(table: Path, recordings: Sequence[Path]) -> list[Annotation]:
     (first, second), records = _read(table, _SPAN_HEADINGS)
     return _checked(table, [_span(table, record, first, second) for record in records], recordings)
 
 
-def read_marks(table: Path, recordings: Sequence[Path]) -> list[Entry]:
+def read_marks(table: Path, recordings: Sequence[Path]) -> list[Annotation]:
     (time, _), records = _read(table, _MARK_HEADINGS)
     marks = (each for each in records if each.get("type") not in ("apnea", "alarm", "board_alarm"))
     return _checked(table, [_mark(table, record, time) for record in marks], recordings)
 
 
-def listed_spans(pairs: Iterable[Any]) -> list[Entry]:
+def listed_spans(pairs: Iterable[Any]) -> list[Annotation]:
     heading = _SPAN_HEADINGS[0]
     return [_span("exclude", record, *heading) for record in _listed(pairs, heading)]
 
 
-def listed_marks(pairs: Iterable[Any]) -> list[Entry]:
+def listed_marks(pairs: Iterable[Any]) -> list[Annotation]:
     heading = _MARK_HEADINGS[0]
     return [_mark("marks", record, heading[0]) for record in _listed(pairs, heading)]
 
@@ -70,19 +70,19 @@ def _listed(pairs: Any, heading: tuple[str, str]) -> Iterator[dict[str, str]]:
         yield {heading[0]: str(first), heading[1]: str(second)}
 
 
-def _span(table: object, record: dict[str, str], first: str, second: str) -> Entry:
+def _span(table: object, record: dict[str, str], first: str, second: str) -> Annotation:
     start_s, other_s = (_seconds(table, record, key) for key in (first, second))
     length_s = other_s if second == "length_s" else other_s - start_s
     if length_s <= 0:
         raise UserError(f"{table} has a span from {start_s:g} s that ends no later. Correct its {second}.")
-    return Entry(Mark(start_s, "", length_s), record.get("file", ""))
+    return Annotation(Mark(start_s, "", length_s), record.get("file", ""))
 
 
-def _mark(table: object, record: dict[str, str], time: str) -> Entry:
+def _mark(table: object, record: dict[str, str], time: str) -> Annotation:
     text = record.get("text", "")
     if record.get("type") == "mark":  # as a table of events guards it
         text = re.sub(r"^'(?=\s*[=+\-@])", "", text)
-    return Entry(Mark(_seconds(table, record, time), text), record.get("file", ""))
+    return Annotation(Mark(_seconds(table, record, time), text), record.get("file", ""))
 
 
 def _read(
@@ -110,14 +110,14 @@ def _seconds(table: object, record: dict[str, str], key: str) -> float:
     raise UserError(f'{table} has "{cell[:40]}" for {key}. Give seconds from the first sample.')
 
 
-def _checked(table: Path, entries: list[Entry], recordings: Sequence[Path]) -> list[Entry]:
-    by_file = {entry.file: entry for entry in entries}
-    unused = [file for file, entry in by_file.items() if not any(map(entry.is_for, recordings))]
+def _checked(table: Path, annotations: list[Annotation], recordings: Sequence[Path]) -> list[Annotation]:
+    by_file = {annotation.file: annotation for annotation in annotations}
+    unused = [file for file, annotation in by_file.items() if not any(map(annotation.is_for, recordings))]
     if unused and len(unused) == len(by_file):
         raise UserError(
-            f'No row of {table} is for these recordings: its first names "{entries[0].file[:80]}". '
+            f'No row of {table} is for these recordings: its first names "{annotations[0].file[:80]}". '
             "Correct its file column, or remove it."
         )
     if unused:
         note(f"{table} has rows for files that are not being analysed: {', '.join(unused)[:200]}.")
-    return entries
+    return annotations

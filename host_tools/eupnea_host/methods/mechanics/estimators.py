@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea.core.channels import RATE_HZ
-from eupnea_host.methods.mechanics.breaths import Loop, Values
+from eupnea_host.methods.mechanics.loops import Loop, Values
 
 Curve = Callable[[Values], Values]
 _WINDOW_SAMPLES = 20

@@ -22,7 +22,7 @@ _FORM = (
 
 
 @dataclass(frozen=True)
-class Known:
+class Reference:
     compliance_ml_per_cmh2o: float | None = None
     last_hold: Point | None = None  # made just after the recording
     points: tuple[Point, ...] = ()
@@ -30,13 +30,13 @@ class Known:
     simulated: bool = False
 
 
-def known_of(recording: Path) -> Known:
+def reference_of(recording: Path) -> Reference:
     path = names.truth_path(recording)
     if not path.exists():
-        return Known()
+        return Reference()
     with reading_truth(path, "truth", _FORM) as truth:
         compliance, plateau = truth.get("compliance_ml_per_cmh2o"), truth.get("plateau_cmh2o")
-        known = Known(
+        reference = Reference(
             None if compliance is None else float(compliance),
             None if plateau is None else (float(truth["plateau_volume_ml"]), float(plateau)),
             tuple((float(ml), float(cmh2o)) for ml, cmh2o in truth.get("static_points") or ()),
@@ -45,9 +45,9 @@ def known_of(recording: Path) -> Known:
         )
     if not (compliance is None or 0.1 <= float(compliance) <= 500):
         raise UserError(f"{path} has a compliance outside 0.1 to 500. Give it in mL/cmH2O.")
-    for points in (known.points, (known.last_hold,) if known.last_hold else ()):
+    for points in (reference.points, (reference.last_hold,) if reference.last_hold else ()):
         _check(points, path)
-    return known
+    return reference
 
 
 def read_points(path: Path) -> tuple[Point, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eupnea.core.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.analysis.span import Span
-from eupnea_host.analysis.words import HEADLINES
+from eupnea_host.analysis.text import HEADLINES
 from eupnea_host.model import curves
 from eupnea_host.model.breath_table import Breath, number
 from eupnea_host.model.samples import Array, Samples
@@ -22,19 +22,19 @@ _BEFORE_BREATH_S = 3
 
 
 @dataclass(frozen=True)
-class Kept:
+class BreathCurves:
     row: Breath
     capnogram: curves.Capnogram | None
     loop: curves.Loop | None
     co2_in_time: tuple[Array, Array] | None  # seconds from the expiration, and mmHg
 
 
-class Gallery:
+class PlotData:
     def __init__(self, channels: Sequence[str], span: Span) -> None:
         self.times_s = array("d")
         self.trends = {column.name: array("f") for column in HEADLINES}
-        self.kept: list[Kept] = []
-        self.worst: Kept | None = None
+        self.kept: list[BreathCurves] = []
+        self.worst: BreathCurves | None = None
         self.strip_s = span.from_s
         self.strip: dict[str, Array] = {}  # in counts: around the first breath, or else from the start
         self._channels = channels
@@ -42,7 +42,7 @@ class Gallery:
         self._samples = Samples()
         self._every = 1
 
-    def see(self, first: int, frames: Frames) -> None:
+    def add_frames(self, first: int, frames: Frames) -> None:
         values = np.where(frames == NO_SAMPLE, np.nan, frames)
         self._samples.add(first, dict(zip(self._channels, values.T, strict=True)))
         self._cut_strip()
@@ -70,9 +70,9 @@ class Gallery:
         if first < stop and (anew or first + len(next(iter(self.strip.values()), ())) < stop):
             self.strip = {name: self._samples.span(name, first, stop) for name in self._channels}
 
-    def _curves_of(self, row: Breath) -> Kept:
+    def _curves_of(self, row: Breath) -> BreathCurves:
         has_mechanics = "peak_pressure_cmh2o" in row and "no_ventilator" not in str(row["withheld"])
-        return Kept(
+        return BreathCurves(
             row,
             curves.capnogram(self._samples, row) if "fit_mse" in row else None,
             curves.loop(self._samples, row) if has_mechanics else None,

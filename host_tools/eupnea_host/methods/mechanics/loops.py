@@ -14,7 +14,7 @@ from eupnea.kernels.regression import TERMS
 from eupnea.measure.mechanics.fit import Fit, static_terms
 from eupnea.measure.mechanics.statics import Statics
 from eupnea.measure.mechanics.trace import Trace
-from eupnea_host.live.readout import report_error
+from eupnea_host.model.protocol import report_error
 from eupnea_host.model.settings import Settings
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.reading import Reading

@@ -9,10 +9,9 @@ import numpy as np
 
 from eupnea.core.channels import subset_name
 from eupnea_host.methods.breaths.candidates import Examples, joined
-from eupnea_host.methods.breaths.descent import descend
 from eupnea_host.methods.breaths.fuzzy import FuzzyNetwork
 from eupnea_host.methods.breaths.layouts import PAPER, Layout, layout_for
-from eupnea_host.methods.breaths.training import FEWEST_BREATHS, folds
+from eupnea_host.methods.breaths.learning import FEWEST_BREATHS, descend, folds
 
 _STEPS = 2000
 
@@ -32,7 +31,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class TableOne:
+class FeatureComparison:
     sensors: str
     candidates: int
     held_out: str
@@ -49,7 +48,7 @@ class TableOne:
         yield "Extended has Eupnea's added features. Every line begins from the expert start."
 
 
-def table_one(by_subject: Sequence[tuple[str, Examples]]) -> TableOne | None:
+def compare_features(by_subject: Sequence[tuple[str, Examples]]) -> FeatureComparison | None:
     """For the sensors that most candidates were seen with. None if there are too few breaths."""
     everything = joined([examples for _, examples in by_subject])
     if not len(everything.bits):
@@ -71,7 +70,9 @@ def table_one(by_subject: Sequence[tuple[str, Examples]]) -> TableOne | None:
         layouts["all"] = paper
     layouts["extended"] = layout_for(bits)
     lines = [_line(name, FuzzyNetwork.expert(layout), groups) for name, layout in layouts.items()]
-    return TableOne(subset_name(bits), sum(len(group.bits) for group in groups), held_out, len(groups), lines)
+    return FeatureComparison(
+        subset_name(bits), sum(len(group.bits) for group in groups), held_out, len(groups), lines
+    )
 
 
 def _line(name: str, expert: FuzzyNetwork, groups: Sequence[Examples]) -> Line:
