@@ -1,1 +1,1 @@
-"""What `analyze` makes of the firmware's messages: spans, events, periods and summaries."""
+"""Work on whole recordings: analysing them, with spans, summaries and reports; exporting; simulating."""

@@ -8,8 +8,9 @@ from contextlib import chdir, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
+from eupnea_host.analysis.request import Request
 from eupnea_host.analysis.result import Failure, Outcome, Result
-from eupnea_host.analysis.run import Listener, Request, analyze_recording
+from eupnea_host.analysis.run import Listener, analyze_recording
 from eupnea_host.runtime.launch import launch
 from eupnea_host.util.errors import UserError
 
@@ -18,11 +19,11 @@ Job = Callable[[Listener], Result]
 
 
 @contextmanager
-def jobs_for(paths: Sequence[Path], request: Request, jobs: int | None) -> Iterator[Iterator[Job]]:
+def jobs_for(paths: Sequence[Path], request: Request, workers: int | None) -> Iterator[Iterator[Job]]:
     """One for each path, in their order."""
     # In any case, so that a runtime is installed once, and a missing one is told once.
-    with launch(request.arguments.runtime) as runtime:
-        if len(paths) == 1 or jobs == 1:
+    with launch(request.options.runtime) as runtime:
+        if len(paths) == 1 or workers == 1:
             yield (partial(analyze_recording, path, request, runtime) for path in paths)
             return
     import joblib
@@ -32,7 +33,7 @@ def jobs_for(paths: Sequence[Path], request: Request, jobs: int | None) -> Itera
         warnings.filterwarnings("ignore", r"\d+ tasks")  # that were given up, as after Ctrl-C
         spools = [Path(scratch, str(number)) for number in range(len(paths))]
         pool = joblib.Parallel(
-            min(jobs or joblib.cpu_count(), len(paths)), return_as="generator", batch_size=1
+            min(workers or joblib.cpu_count(), len(paths)), return_as="generator", batch_size=1
         )
         task = joblib.delayed(partial(_spool, Path.cwd(), request))
         with closing(pool(task(*each) for each in zip(paths, spools, strict=True))) as outcomes:
@@ -42,7 +43,7 @@ def jobs_for(paths: Sequence[Path], request: Request, jobs: int | None) -> Itera
 def _spool(folder: Path, request: Request, path: Path, spool: Path) -> Outcome:
     try:
         # A worker that an earlier call started is still in that call's folder.
-        with chdir(folder), spool.open("wb") as file, launch(request.arguments.runtime) as runtime:
+        with chdir(folder), spool.open("wb") as file, launch(request.options.runtime) as runtime:
             return analyze_recording(path, request, runtime, partial(pickle.dump, file=file))
     except Exception as error:
         return Failure(path, problem_of(path, error))

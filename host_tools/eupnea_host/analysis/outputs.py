@@ -1,13 +1,13 @@
 """Where `analyze` may write. All is checked before the work, so that nothing is lost."""
 
 import os
-from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from eupnea_host.analysis.report import is_report
-from eupnea_host.analysis.tables import KINDS
+from eupnea_host.analysis.tables import EVENTS, PERIODS, SUMMARY, TableKind
 from eupnea_host.recording import names
 from eupnea_host.recording.folder import is_breath_table
 from eupnea_host.recording.text import is_table_of
@@ -15,23 +15,38 @@ from eupnea_host.util.errors import UserError
 from eupnea_host.util.output import check_writable, holds_data
 
 
-def plan(paths: Sequence[Path], arguments: Namespace) -> dict[Path, Path]:
-    """Each recording's breath table."""
-    tables = _breath_tables(paths, arguments.output, len(paths) > 1 or arguments.recordings[0].is_dir())
-    inputs = (arguments.exclude, arguments.marks)
-    taken = {path.resolve() for path in (*tables.values(), *inputs) if path}
-    for kind in KINDS:
-        is_own = partial(is_table_of, columns=kind.columns[: kind.known_by])
-        _claim(getattr(arguments, kind.flag), kind.flag, kind.what, is_own, taken)
-    if arguments.report and arguments.report.suffix.lower() not in (".html", ".htm"):
-        raise UserError("A report is a web page, whose name ends in .html. Give one like report.html.")
-    _claim(arguments.report, "report", "report of Eupnea's", is_report, taken)
-    return tables
+@dataclass(frozen=True)
+class Outputs:
+    breaths: str | None = None  # a file or a folder, as it was typed: a last slash makes it a folder
+    events: Path | None = None
+    summary: Path | None = None
+    periods: Path | None = None
+    report: Path | None = None
+
+    def tables(self) -> list[tuple[TableKind, Path]]:
+        """Those of the whole study that are wanted."""
+        places = ((EVENTS, self.events), (SUMMARY, self.summary), (PERIODS, self.periods))
+        return [(kind, path) for kind, path in places if path]
+
+    def plan(
+        self, paths: Sequence[Path], inputs: Sequence[Path | None], *, several: bool
+    ) -> dict[Path, Path]:
+        """Each recording's breath table. No output may be another, or one of the other `inputs`."""
+        tables = _breath_tables(paths, self.breaths, several)
+        taken = {path.resolve() for path in (*tables.values(), *inputs) if path}
+        for kind, path in self.tables():
+            is_own = partial(is_table_of, columns=kind.columns[: kind.known_by])
+            _claim(path, kind.flag, kind.what, is_own, taken)
+        if self.report:
+            if self.report.suffix.lower() not in (".html", ".htm"):
+                raise UserError(
+                    "A report is a web page, whose name ends in .html. Give one like report.html."
+                )
+            _claim(self.report, "report", "report of Eupnea's", is_report, taken)
+        return tables
 
 
-def _claim(path: Path | None, flag: str, what: str, is_own: Callable[[Path], bool], taken: set[Path]) -> None:
-    if path is None:
-        return
+def _claim(path: Path, flag: str, what: str, is_own: Callable[[Path], bool], taken: set[Path]) -> None:
     check_writable(path)
     if holds_data(path) and not is_own(path):
         raise UserError(f"This would replace {path}, which is no {what}. Give --{flag} another place.")

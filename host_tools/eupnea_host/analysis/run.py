@@ -1,16 +1,14 @@
 """Runs the firmware over one recording, and keeps what the study asks for."""
 
-from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from eupnea.config.params import CHOICES
 from eupnea.core.channels import RATE_HZ
-from eupnea_host.analysis.annotations import Annotation, read_marks, read_spans
 from eupnea_host.analysis.events import EventLog, of_type
 from eupnea_host.analysis.periods import Periods
+from eupnea_host.analysis.request import Request
 from eupnea_host.analysis.result import Result, WallClock
 from eupnea_host.analysis.span import Span
 from eupnea_host.analysis.summary import Summary
@@ -19,7 +17,6 @@ from eupnea_host.model.breath_table import number
 from eupnea_host.model.protocol import Message
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import Frames, Recording, open_recording
-from eupnea_host.recording.reading import Reading
 from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.runtime.launch import Runtime
 from eupnea_host.runtime.replay import Adapter, replay, with_capnogram_model
@@ -29,40 +26,13 @@ if TYPE_CHECKING:
     from eupnea_host.analysis.report.plot_data import PlotData
 
 Listener = Callable[[Message], None]
+FrameListener = Callable[[int, Frames], None]  # given the first one's index
 
 _TRAIL_S = 60  # analysed after a span, for its last breath to end
 
 
-@dataclass(frozen=True)
-class Request:
-    arguments: Namespace  # of `eupnea analyze`
-    stored: dict[str, Any] | None  # the settings of --params
-    excluded: list[Annotation]
-    marks: list[Annotation] | None
-
-    @classmethod
-    def of(cls, arguments: Namespace, recordings: Sequence[Path]) -> "Request":
-        """Refuses what would fail for every recording."""
-        if arguments.from_s >= arguments.to_s:
-            raise UserError("--to is no later than --from. Give both in seconds from the first sample.")
-        stored = settings.read(arguments.params) if arguments.params else None
-        settings.in_force(arguments, stored or {})
-        _desktop_model(arguments)
-        excluded = read_spans(arguments.exclude, recordings) if arguments.exclude else []
-        marks = read_marks(arguments.marks, recordings) if arguments.marks else None
-        return cls(arguments, stored, excluded, marks)
-
-    def span_of(self, path: Path) -> Span:
-        own = (annotation.mark for annotation in self.excluded if annotation.is_for(path))
-        excluded = ((mark.time_s, mark.time_s + (mark.length_s or 0)) for mark in own)
-        return Span(self.arguments.from_s, self.arguments.to_s, excluded)
-
-
-FrameListener = Callable[[int, Frames], None]  # given the first one's index
-
-
 class _Truncated:
-    """For `replay`. The counts and remarks stay with the whole."""
+    """A recording that ends early, for `replay`. The counts and remarks stay with the whole."""
 
     def __init__(self, whole: Recording, last_s: float, on_frames: FrameListener | None) -> None:
         self.channels, self.sidecar = whole.channels, whole.sidecar
@@ -81,20 +51,15 @@ class _Truncated:
 
 def analyze_recording(path: Path, request: Request, runtime: Runtime, listener: Listener) -> Result:
     """The `listener` is given each message of the span as it comes."""
-    arguments, span = request.arguments, request.span_of(path)
+    options, span = request.options, request.span_of(path)
     chosen, remarks = _settings_for(path, request)
-    given = (
-        None
-        if request.marks is None
-        else [annotation.mark for annotation in request.marks if annotation.is_for(path)]
-    )
     summary, log = Summary(chosen.values["patient"], span), EventLog(span, chosen.values["apnea_s"])
-    with open_recording(path, chosen.barometric_mmhg, arguments.channels, Reading.of(arguments)) as recording:
-        periods, clock = Periods(recording.marks, given), WallClock.of(recording)
-        plot_data = _plot_data(recording, span) if arguments.report else None
+    with open_recording(path, chosen.barometric_mmhg, options.channels, options.reading) as recording:
+        periods, clock = Periods(recording.marks, request.marks_of(path)), WallClock.of(recording)
+        plot_data = _plot_data(recording, span) if options.with_plots else None
         truncated = _Truncated(recording, span.to_s + _TRAIL_S, plot_data.add_frames if plot_data else None)
         # From the first sample, whatever the span: finders that began in an apnea could count heartbeats.
-        for message in replay(runtime, truncated, chosen.file, _desktop_model(arguments)):
+        for message in replay(runtime, truncated, chosen.file, _adapter_for(options.desktop_model)):
             log.add(message)
             if not _is_kept(message, span):
                 continue
@@ -138,7 +103,7 @@ def analyze_recording(path: Path, request: Request, runtime: Runtime, listener: 
         events=events,
         periods=list(periods.within(span, length_s)),
     )
-    return _with_plots(result, plot_data, arguments, chosen) if plot_data else result
+    return _with_plots(result, plot_data, options.capnogram_model, chosen) if plot_data else result
 
 
 def _plot_data(recording: Recording, span: Span) -> "PlotData":
@@ -148,22 +113,20 @@ def _plot_data(recording: Recording, span: Span) -> "PlotData":
 
 
 def _with_plots(
-    result: Result, plot_data: "PlotData", arguments: Namespace, chosen: settings.Settings
+    result: Result, plot_data: "PlotData", model: str | None, chosen: settings.Settings
 ) -> Result:
     from eupnea_host.analysis.report.plots import draw
     from eupnea_host.methods.capnogram.comparison import methods  # slow to import, as is matplotlib
 
-    method = methods(chosen.values["m3_prior"])[arguments.capnogram_model or chosen.values["capnogram_model"]]
+    method = methods(chosen.values["m3_prior"])[model or chosen.values["capnogram_model"]]
     return replace(result, figures=draw(plot_data, result, method))
 
 
 def _settings_for(path: Path, request: Request) -> tuple[settings.Settings, list[str]]:
-    """A board's own, unless the user names a file."""
+    """With a remark on how they compare with those of the board that recorded it."""
     sidecar = Sidecar.beside(path)
     recorded = sidecar.params if sidecar else None
-    chosen = settings.in_force(
-        request.arguments, (recorded or {}) if request.stored is None else request.stored
-    )
+    chosen = request.settings_over(recorded)
     if recorded is None:
         return chosen, []
     as_live = chosen.own == recorded
@@ -181,12 +144,9 @@ def _is_kept(message: Message, span: Span) -> bool:
     return time_s is None or span.is_whole() or span.holds(time_s)
 
 
-def _desktop_model(arguments: Namespace) -> Adapter | None:
-    name = arguments.capnogram_model
-    if name is None or name in CHOICES["capnogram_model"]:
+def _adapter_for(desktop_model: str | None) -> Adapter | None:
+    if desktop_model is None:
         return None
-    if arguments.runtime != "cpython":
-        raise UserError(f"A board does not run {name}. Leave out --runtime, or choose m3 or fowler.")
     from eupnea_host.methods.capnogram.models import DESKTOP_MODELS  # slow to import
 
-    return with_capnogram_model(DESKTOP_MODELS[name])
+    return with_capnogram_model(DESKTOP_MODELS[desktop_model])

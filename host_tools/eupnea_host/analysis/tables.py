@@ -91,4 +91,3 @@ SUMMARY = TableKind(
 PERIODS = TableKind(
     "periods", "table of periods", ("file", "status", "period", *_FIGURES, *_MEDIANS), 3, _periods
 )
-KINDS = (EVENTS, SUMMARY, PERIODS)

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from eupnea.core.channels import NAMES, NO_SAMPLE, RATE_HZ
-from eupnea_host.api.options import Place
+from eupnea_host.api.keywords import Place
 from eupnea_host.api.results import Row, Signals, row_of, signals_of
 from eupnea_host.board.serial_link import find_port, listen, open_port
 from eupnea_host.board.watch import Watch

@@ -6,23 +6,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Never, Unpack
 
 import numpy as np
 
 from eupnea_host.analysis import tables, text
 from eupnea_host.analysis.annotations import listed_marks, listed_spans
-from eupnea_host.analysis.run import Request, analyze_recording
-from eupnea_host.api.options import Place, parse
+from eupnea_host.analysis.request import Options, Request
+from eupnea_host.analysis.run import analyze_recording
+from eupnea_host.api import keywords
+from eupnea_host.api.keywords import AnalyzeKeywords, Place
 from eupnea_host.api.results import Breaths, Signals, row_of, signals_of
-from eupnea_host.model import settings
 from eupnea_host.model.protocol import Message, report_error
 from eupnea_host.recording.frames import open_recording
-from eupnea_host.recording.reading import Reading
 from eupnea_host.runtime.launch import launch
 from eupnea_host.util.errors import UserError
 
-_OF_THE_COMMAND = ("output", "json", "all", "events", "periods", "summary", "report", "jobs")
 _NO_VALUE = ("<NA>", "NaT")  # as pandas writes them
 _BLOCK_FRAMES = 10_000
 
@@ -33,14 +32,13 @@ def read(
     rate: float | None = None,
     channel: Mapping[str, str] | Iterable[str] | None = None,
     barometric_mmhg: float | None = None,
+    **others: Never,
 ) -> Signals:
     """The samples as the firmware would be given them."""
-    arguments = parse(
-        ["analyze"], [path], {"rate": rate, "channel": channel, "barometric_mmhg": barometric_mmhg}
-    )
-    _check_is_one(arguments.recordings[0])
-    barometric_mmhg = settings.in_force(arguments).barometric_mmhg
-    with open_recording(arguments.recordings[0], barometric_mmhg, None, Reading.of(arguments)) as recording:
+    given = {"rate": rate, "channel": channel, "barometric_mmhg": barometric_mmhg, **others}
+    values = keywords.checked(given, keywords.READ)
+    barometric_mmhg = keywords.take_overrides(values).in_force().barometric_mmhg
+    with open_recording(_one_file(path), barometric_mmhg, None, keywords.take_reading(values)) as recording:
         frames = np.vstack(list(recording.blocks(_BLOCK_FRAMES)))
     signals = signals_of(dict(zip(recording.channels, frames.T, strict=True)))
     signals.start = recording.start
@@ -49,10 +47,12 @@ def read(
     return signals
 
 
-def analyze(recording: Place | Mapping[str, Any], **options: Any) -> Breaths:
+def analyze(recording: Place | Mapping[str, Any], **flags: Unpack[AnalyzeKeywords]) -> Breaths:
     """Every breath of a file, or of columns such as a DataFrame's. Keywords are `eupnea analyze`'s flags."""
-    listed = [key for key in ("exclude", "marks") if isinstance(options.get(key), Iterable)]
-    lists = {key: options.pop(key) for key in listed if not isinstance(options[key], str)}
+    values = keywords.checked(flags, keywords.ANALYZE)
+    lists = {key: values.pop(key) for key in ("exclude", "marks") if isinstance(values.get(key), Iterable)}
+    reading, overrides = keywords.take_reading(values), keywords.take_overrides(values)
+    options = Options(reading=reading, overrides=overrides, **values)
     breaths = Breaths()
 
     def take(message: Message) -> None:
@@ -61,15 +61,14 @@ def analyze(recording: Place | Mapping[str, Any], **options: Any) -> Breaths:
             breaths.append(row_of(message.fields))
 
     with _as_file(recording) as place:
-        arguments = parse(["analyze"], [place], options, _OF_THE_COMMAND)
-        _check_is_one(arguments.recordings[0])
-        request = Request.of(arguments, arguments.recordings)
+        path = _one_file(place)
+        request = Request.of(options, [path])
         if "exclude" in lists:
             request = replace(request, excluded=listed_spans(lists["exclude"]))
         if "marks" in lists:
             request = replace(request, marks=listed_marks(lists["marks"]))
-        with launch(arguments.runtime) as runtime:
-            result = analyze_recording(arguments.recordings[0], request, runtime, take)
+        with launch(options.runtime) as runtime:
+            result = analyze_recording(path, request, runtime, take)
     if place is not recording:
         remarks = ["Times count from the table's first row, whatever its own time.", *result.remarks]
         result = replace(result, path=Path(result.path.stem), remarks=remarks)
@@ -79,9 +78,11 @@ def analyze(recording: Place | Mapping[str, Any], **options: Any) -> Breaths:
     return breaths
 
 
-def _check_is_one(path: Path) -> None:
+def _one_file(place: Place) -> Path:
+    path = keywords.recording_path(place)
     if path.is_dir():
         raise UserError(f"{path} is a folder. Give one recording at a time.")
+    return path
 
 
 @contextmanager

@@ -1,99 +1,73 @@
 """eupnea analyze"""
 
-import csv
-import json
-from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import ExitStack
+import math
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from eupnea_host.analysis import batch, outputs, tables, text
-from eupnea_host.analysis.progress import Progress
-from eupnea_host.analysis.result import Failure, Outcome, Result
-from eupnea_host.analysis.run import Request
-from eupnea_host.model.breath_table import COLUMNS, as_object
-from eupnea_host.model.protocol import Message, report_error
-from eupnea_host.recording.folder import expand
-from eupnea_host.recording.reading import Reading
-from eupnea_host.util.errors import UserError
-from eupnea_host.util.output import replacing
-from eupnea_host.util.terminal import note, printable
+from eupnea_host.cli import flags
+from eupnea_host.model import options
+
+
+def add_parser(commands: flags.Commands) -> None:
+    parser = flags.command(
+        commands, "analyze", "find and measure the breaths in recordings, with the firmware", run
+    )
+    flags.add_recordings(parser)
+    parser.add_argument("-o", "--output", metavar="OUT", help="write the breath table (a folder for several)")
+    parser.add_argument("--json", action="store_true", help="print each breath as JSON, not a summary")
+    parser.add_argument("--all", action="store_true", help="print apneas and other messages as JSON too")
+    _add_study(parser)
+    flags.add_channels(parser, "use only some of")
+    flags.add_firmware(parser, "cpython")
+    flags.add_analyses(parser, options.CAPNOGRAM_MODELS)
 
 
 def run(arguments: Namespace) -> int:
-    paths = expand(arguments.recordings, Reading.of(arguments))
-    places = outputs.plan(paths, arguments)
-    request = Request.of(arguments, paths)
-    as_json = arguments.json or arguments.all
-    outcomes: list[Outcome] = []
-    with batch.jobs_for(paths, request, arguments.jobs) as works, Progress(len(paths), as_json) as progress:
-        for path, work in zip(paths, works, strict=True):
-            try:
-                outcome: Outcome = _take(path, work, places.get(path), arguments, progress)
-            except Exception as error:
-                if len(paths) == 1 or isinstance(error, BrokenPipeError):
-                    raise
-                outcome = Failure(path, batch.problem_of(path, error))
-            outcomes.append(outcome)
-            with progress.telling_of(path):
-                _tell(outcome, places.get(path), as_json)
-    failed = sum(isinstance(outcome, Failure) for outcome in outcomes)
-    if failed < len(paths):  # or older tables would be replaced by empty ones
-        if len(paths) > 1 and not as_json:
-            print("", *text.file_lines(outcomes), sep="\n", flush=True)
-        _write(outcomes, arguments)
-    if failed:
-        raise UserError(f"{failed} of {len(paths)} recordings could not be analysed; the reasons are above.")
+    from eupnea_host.analysis.outputs import Outputs
+    from eupnea_host.analysis.request import Options
+    from eupnea_host.analysis.study import Printed, run_study
+
+    asked = Options(
+        reading=flags.reading_of(arguments),
+        channels=arguments.channels,
+        overrides=flags.overrides_of(arguments),
+        capnogram_model=arguments.capnogram_model,
+        runtime=arguments.runtime,
+        from_s=arguments.from_s,
+        to_s=arguments.to_s,
+        exclude=arguments.exclude,
+        marks=arguments.marks,
+        with_plots=bool(arguments.report),
+    )
+    outputs = Outputs(
+        breaths=arguments.output,
+        events=arguments.events,
+        summary=arguments.summary,
+        periods=arguments.periods,
+        report=arguments.report,
+    )
+    printed: Printed = "messages" if arguments.all else "rows" if arguments.json else "summaries"
+    run_study(arguments.recordings, asked, outputs, printed, arguments.jobs)
     return 0
 
 
-def _take(
-    path: Path, work: batch.Job, table: Path | None, arguments: Namespace, progress: Progress
-) -> Result:
-    """Writes and prints its breaths as they come."""
-    with ExitStack() as stack:
-        writer = csv.writer(stack.enter_context(replacing(table)), lineterminator="\n") if table else None
-        if writer:
-            writer.writerow(column.name for column in COLUMNS)
-
-        def take(message: Message) -> None:
-            report_error(message)
-            progress.follow(message)
-            if message.kind == "row" and writer:
-                writer.writerow(column.cell(message.fields) for column in COLUMNS)
-            if message.kind == "row" and (arguments.json or arguments.all):
-                print(json.dumps(as_object(message.fields) | {"file": str(path)}))
-            elif arguments.all:
-                print(json.dumps({"type": message.kind} | message.fields | {"file": str(path)}))
-
-        return work(take)
-
-
-def _tell(outcome: Outcome, table: Path | None, as_json: bool) -> None:
-    if isinstance(outcome, Failure):
-        note(f"eupnea: {outcome.problem}")
-        return
-    if as_json:
-        for remark in text.remarks(outcome):
-            note(f"{outcome.path}: {remark}")
-    else:
-        print(printable(outcome.path))
-        for line in text.lines(outcome):
-            print(" ", printable(line), flush=True)
-    if table:
-        note(f"Wrote {table}")
-
-
-def _write(outcomes: Sequence[Outcome], arguments: Namespace) -> None:
-    for kind in tables.KINDS:
-        if path := getattr(arguments, kind.flag):
-            rows = [row for outcome in outcomes for row in kind.rows(outcome)]
-            with replacing(path) as file:
-                csv.writer(file, lineterminator="\n").writerows([kind.columns, *map(tables.cells, rows)])
-            note(f"Wrote {path}")
-            if kind is tables.PERIODS and not rows:
-                note("It has no periods, since there are no marks. Give them with --marks FILE.")
-    if arguments.report:
-        from eupnea_host.analysis.report import page
-
-        page.write(arguments.report, outcomes, arguments)
+def _add_study(parser: ArgumentParser) -> None:
+    study = parser.add_argument_group("a study", "Times are seconds from a recording's first sample.")
+    seconds = flags.checked(options.time_s)
+    study.add_argument("--from", dest="from_s", type=seconds, default=0.0, metavar="S", help="begin here")
+    study.add_argument("--to", dest="to_s", type=seconds, default=math.inf, metavar="S", help="end here")
+    for flag, purpose in (
+        ("--exclude", "leave out the spans in this table of start_s and end_s"),
+        ("--marks", "take the marks from this table of time_s and text"),
+        ("--events", "write the apneas, alarms and marks as a CSV table"),
+        ("--periods", "write a CSV row of medians for each period between marks"),
+        ("--summary", "write a CSV row of medians for each recording"),
+        ("--report", "write a web page with plots: NAME.html"),
+    ):
+        study.add_argument(flag, type=Path, metavar="FILE", help=purpose)
+    study.add_argument(
+        "--jobs",
+        type=flags.within(1, 1024, int),
+        metavar="N",
+        help="recordings at once (default: one for each core)",
+    )

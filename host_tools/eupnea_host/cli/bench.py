@@ -4,24 +4,57 @@ import time
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from eupnea_host.bench import cost, on_board, plan, table
-from eupnea_host.bench.case import Case
-from eupnea_host.bench.figure import Section
-from eupnea_host.bench.target import target_named
-from eupnea_host.board.catalog import kind_named
-from eupnea_host.board.wiring import read_wiring
-from eupnea_host.model import settings
+from eupnea_host.cli import flags
+from eupnea_host.model import options
 from eupnea_host.simulator.scenarios import SCENARIOS
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.terminal import note
 
+if TYPE_CHECKING:
+    from eupnea_host.bench.case import Case
+    from eupnea_host.bench.plan import Job
+
+_SECTIONS = ("cost", "fit", "kernels", "pace", "agreement", "soak", "desk", "peers")
 _CASE_FLAGS = ("scenario", "rate_bpm", "params", "channels", "board", "sensors", "seconds")
 _ON_A_BOARD = ("cost", "fit", "kernels")
 _BOARD_S = 30
 
 
+def add_parser(commands: flags.Commands) -> None:
+    parser = flags.command(
+        commands, "bench", "measure cost, heap, speed and endurance, each beside its budget", run
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--runtime", help="a Cortex-M image's path, a MicroPython binary's, or native (the default)"
+    )
+    where.add_argument("--port", help="measure on this board, which stops monitoring meanwhile")
+    parser.add_argument(
+        "--only",
+        type=flags.checked(options.some_of(_SECTIONS)),
+        metavar="A,B",
+        help="some of " + ", ".join(_SECTIONS),
+    )
+    parser.add_argument("--full", action="store_true", help="the whole soak: 24 hours, and 1,000 breaths")
+    parser.add_argument(
+        "--recordings", type=Path, metavar="FOLDER", help="real recordings, on which to compare the peers"
+    )
+    case = parser.add_argument_group("one case", "Any of these prints the cost of that case alone.")
+    flags.add_scenario(case, "adult")
+    flags.add_rate_bpm(case)
+    flags.add_params(case)
+    flags.add_channels(case, "in place of the scenario's, some of")
+    flags.add_wiring(case, required=False, default="the board's example")
+    case.add_argument("--seconds", type=flags.within(20, 600), metavar="N", help="default: 60")
+
+
 def run(arguments: Namespace) -> int:
+    from eupnea_host.bench import cost, plan, table
+    from eupnea_host.bench.target import target_named
+
     _check(arguments)
     if arguments.port:
         return _on_board(arguments)
@@ -33,6 +66,8 @@ def run(arguments: Namespace) -> int:
 
 
 def _on_board(arguments: Namespace) -> int:
+    from eupnea_host.bench import on_board, plan
+
     case = _case(arguments, "ventilated", _BOARD_S)  # now, so that a wrong file leaves the board measuring
     with on_board.target_on(arguments.port) as (target, channels):
         if lacking := [name for name in arguments.channels or () if name not in channels]:
@@ -69,20 +104,26 @@ def _check(arguments: Namespace) -> None:
         raise UserError(f"There is no folder {arguments.recordings}. Check the path after --recordings.")
 
 
-def _case(arguments: Namespace, usual: str = "adult", usual_s: float = 60) -> Case:
+def _case(arguments: Namespace, usual: str = "adult", usual_s: float = 60) -> "Case":
+    from eupnea_host.bench.case import Case
+    from eupnea_host.board.catalog import kind_named
+    from eupnea_host.board.wiring import read_wiring
+
     name = arguments.scenario or usual
     scenario = SCENARIOS[name].at_rate(arguments.rate_bpm)
     channels = arguments.channels or scenario.channels
-    case = Case(
-        name, scenario, channels, arguments.seconds or usual_s, params=settings.in_force(arguments).file
-    )
+    params = flags.overrides_of(arguments).in_force().file
+    case = Case(name, scenario, channels, arguments.seconds or usual_s, params=params)
     if arguments.board:
         return case.with_drivers(read_wiring(kind_named(arguments.board), arguments.sensors))
     return case
 
 
-def _report(jobs: Iterable[plan.Job], only: Sequence[str] | None) -> int:
+def _report(jobs: Iterable["Job"], only: Sequence[str] | None) -> int:
     """A missed budget is a result. Only a section that could not be measured is a failure."""
+    from eupnea_host.bench import table
+    from eupnea_host.bench.figure import Section
+
     verdicts: list[bool] = []
     failed = 0
     for job in jobs:

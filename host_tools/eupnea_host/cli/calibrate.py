@@ -1,160 +1,79 @@
 """eupnea calibrate"""
 
-import sys
-from argparse import Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 
-import numpy as np
+from eupnea.core.channels import NAMES
+from eupnea_host.cli import flags
 
-from eupnea.core.channels import BELT_NAMES, RATE_HZ
-from eupnea_host.board import calibration
-from eupnea_host.board.calibration import Entry, Samples
-from eupnea_host.board.serial_link import find_port
-from eupnea_host.board.stored import Stored, change
-from eupnea_host.board.watch import ZERO_REFUSALS, Watch, describe_sensor, watching
-from eupnea_host.model import settings
-from eupnea_host.util.errors import UserError
-from eupnea_host.util.terminal import note
 
-# For each channel, its new entry given its old one; None removes it.
-Changes = dict[str, Callable[[Entry | None], Entry | None]]
-_ZERO_S = 60
+def add_parser(commands: flags.Commands) -> None:
+    calibrate = commands.add_parser(
+        "calibrate", help="calibrate a board's sensors, and store the result there"
+    )
+    kinds = calibrate.add_subparsers(title="what to calibrate", metavar="WHAT", required=True)
+
+    def kind(name: str, purpose: str, seconds: int = 0) -> ArgumentParser:
+        parser = flags.command(kinds, name, purpose, run)
+        parser.set_defaults(what=name)
+        flags.add_port(parser)
+        if seconds:
+            parser.add_argument(
+                "--seconds",
+                type=flags.within(2, 600),
+                default=seconds,
+                metavar="N",
+                help=f"default: {seconds}",
+            )
+        return parser
+
+    zero = kind("zero", "the zero of flow and pressure, with the sensors off the patient", 3)
+    zero.add_argument("channel", nargs="?", choices=("flow", "pressure"), help="default: both")
+    syringe = kind("syringe", "the gain of flow, from full strokes of a syringe", 40)
+    syringe.add_argument(
+        "--volume-ml", type=flags.within(5, 10_000), required=True, metavar="N", help="the syringe's"
+    )
+    kind("co2", "have a Capnostat zero itself, in room air")
+    adc = kind("adc", "an analogue input, from two known values; with none, print its counts", 3)
+    adc.add_argument("channel", choices=NAMES[:3])
+    adc.add_argument("--values", type=_pair(-327, 327), metavar="A,B", help="in mmHg, L/min or cmH2O")
+    adc.add_argument("--counts", type=_pair(0, 65535), metavar="A,B", help="at those values (default: ask)")
+    kind("belts", "the belts' volume, from quiet breaths through the flow sensor", 60)
+    forget = kind("forget", "remove a calibration")
+    forget.add_argument("channel", choices=NAMES)
 
 
 def run(arguments: Namespace) -> int:
+    from eupnea_host.board import calibration_steps as steps
+    from eupnea_host.board.serial_link import find_port
+    from eupnea_host.board.watch import watching
+
     port = arguments.port or find_port()
     if arguments.what == "forget":
-        changes: Changes = {arguments.channel: lambda _: None}
-    else:
-        measure = {"zero": _zero, "syringe": _syringe, "co2": _co2, "adc": _adc, "belts": _belts}[
-            arguments.what
-        ]
-        with watching(port) as watch:
-            changes = measure(watch, arguments)
-    if changes:
-        change(port, lambda stored: _changed(stored, changes))
+        steps.store(port, steps.forget(arguments.channel))
+        return 0
+    with watching(port) as watch:
+        match arguments.what:
+            case "zero":
+                changes = steps.zero(watch, arguments.channel, arguments.seconds)
+            case "syringe":
+                changes = steps.syringe(watch, arguments.volume_ml, arguments.seconds)
+            case "co2":
+                changes = steps.co2(watch)
+            case "adc":
+                changes = steps.adc(
+                    watch, arguments.channel, arguments.values, arguments.counts, arguments.seconds
+                )
+            case _:
+                changes = steps.belts(watch, arguments.seconds)
+    steps.store(port, changes)
     return 0
 
 
-def _changed(stored: Stored, changes: Changes) -> bytes:
-    old = stored.calibration()
-    entries = old | {channel: entry_from(old.get(channel)) for channel, entry_from in changes.items()}
-    kept = {channel: entry for channel, entry in entries.items() if entry}
-    return settings.dump(stored.settings() | {"calibration": kept or None})
+def _pair(low: float, high: float) -> Callable[[str], list[object]]:
+    def convert(text: str) -> list[object]:
+        if text.count(",") != 1:
+            raise ArgumentTypeError(f'give two numbers, such as 0,38.5, not "{text}"')
+        return [flags.within(low, high)(word) for word in text.split(",")]
 
-
-def _driver(watch: Watch, channel: str, states: tuple[str, ...] = ("ok",)) -> str:
-    if channel not in watch.latest.sensors:
-        raise UserError(f"The board has no {channel} sensor. Add one with `eupnea flash --sensors FILE`.")
-    watch.until(lambda _: watch.latest.sensors[channel]["state"] != "starting", 10)
-    sensor = watch.latest.sensors[channel]
-    if states and sensor["state"] not in states:
-        raise UserError(f"This sensor cannot be calibrated yet. {describe_sensor(sensor)}.")
-    return str(sensor["driver"])
-
-
-def _record(watch: Watch, seconds: float) -> dict[str, Samples]:
-    """By the board's clock, with what was lost on the way as invalid."""
-    count = round(seconds * RATE_HZ)
-    signals = {name: np.full(count, np.nan) for name in watch.latest.sensors}
-    first = None
-    for message in watch.messages(2 * seconds + 5):
-        index = message.fields.get("index")
-        if message.kind == "samples" and isinstance(index, int):
-            first = index if first is None else first
-            if not 0 <= index - first < count:
-                break
-            for name, samples in signals.items():
-                block = np.array(message.fields[name], dtype=float)[: count - (index - first)]
-                samples[index - first : index - first + len(block)] = block
-    return signals
-
-
-def _correction(driver: str, offset: float = 0, factor: float = 1) -> Callable[[Entry | None], Entry]:
-    return lambda old: calibration.corrected(old, driver, offset, factor)
-
-
-def _zero(watch: Watch, arguments: Namespace) -> Changes:
-    present = [name for name in ("flow", "pressure") if name in watch.latest.sensors]
-    channels = [arguments.channel] if arguments.channel else present or ["flow"]
-    drivers = {name: _driver(watch, name) for name in channels}
-    note(f"Measuring for {arguments.seconds:g} s. Keep the sensors still, and open to the air.")
-    signals = _record(watch, arguments.seconds)
-    offsets = {name: calibration.offset_at_rest(name, signals[name]) for name in channels}
-    for name, offset in offsets.items():
-        print(f"{name} read {offset / 100:z.2f} {calibration.UNITS[name]} at rest")
-    return {name: _correction(drivers[name], offset=offsets[name]) for name in channels}
-
-
-def _syringe(watch: Watch, arguments: Namespace) -> Changes:
-    driver = _driver(watch, "flow")
-    note(f"For {arguments.seconds:g} s, push and pull the syringe from end to end, five times or more.")
-    strokes_ml = calibration.stroke_volumes_ml(_record(watch, arguments.seconds)["flow"], arguments.volume_ml)
-    factor = calibration.syringe_factor(strokes_ml, arguments.volume_ml)
-    print(f"Each stroke read {arguments.volume_ml / factor:.1f} mL: flow is scaled by {factor:.4f}")
-    return {"flow": _correction(driver, factor=factor)}
-
-
-def _co2(watch: Watch, arguments: Namespace) -> Changes:
-    if _driver(watch, "co2", ("ok", "needs_zero", "check_adapter", "uncalibrated", "out_of_range")) == "adc":
-        raise UserError("An analogue capnograph cannot be told to zero. Use `eupnea calibrate adc co2`.")
-    note("Zeroing takes about 20 s. Keep the adapter in room air, away from anyone's breath.")
-    watch.command("zero")
-    ended = watch.until(lambda message: message.fields.get("zero") in ("done", *ZERO_REFUSALS), _ZERO_S)
-    outcome = str(ended.fields["zero"]) if ended else "failed"
-    if outcome != "done":
-        raise UserError(f"The capnograph {ZERO_REFUSALS[outcome]}.")
-    print("The capnograph has zeroed itself.")
-    return {}
-
-
-def _adc(watch: Watch, arguments: Namespace) -> Changes:
-    channel, values, counts = arguments.channel, arguments.values, arguments.counts
-    if (driver := _driver(watch, channel, ())) != "adc":
-        raise UserError(
-            f"The board's {channel} is from a {driver}, which needs no two points. See `calibrate -h`."
-        )
-    if not values:
-        if counts:
-            raise UserError("--counts needs the values that they stand for. Add --values A,B.")
-        print(round(_counts(watch, channel, arguments.seconds)))
-        return {}
-    if not counts and not sys.stdin.isatty():
-        raise UserError(
-            f"Read each value's counts with `eupnea calibrate adc {channel}`, and add --counts A,B."
-        )
-    if not counts:
-        counts = []
-        for value in values:
-            note(f"Give the input {value:g} {calibration.UNITS[channel]}, and press Enter.")
-            sys.stdin.readline()
-            watch.catch_up()
-            counts.append(_counts(watch, channel, arguments.seconds))
-    entry = calibration.two_point(counts, values)
-    unit = calibration.UNITS[channel]
-    print(f"{channel} is 0 at {entry['zero']} counts, and {entry['gain'] / 100:.4g} {unit} a count")
-    return {channel: lambda _: entry}
-
-
-def _counts(watch: Watch, channel: str, seconds: float) -> float:
-    readings = []
-    for message in watch.messages(2 * seconds + 5):
-        if message.kind == "sensor" and message.fields["channel"] == channel:
-            readings.append(float(str(message.fields["counts"])))
-            if len(readings) >= seconds:
-                break
-    return calibration.steady_counts(readings)
-
-
-def _belts(watch: Watch, arguments: Namespace) -> Changes:
-    _driver(watch, "flow")
-    belts = [name for name in BELT_NAMES if name in watch.latest.sensors] or ["ribcage"]
-    drivers = {name: _driver(watch, name) for name in belts}
-    note(f"For {arguments.seconds:g} s, have the subject keep still and breathe through the flow sensor.")
-    gains = calibration.belt_gains(_record(watch, arguments.seconds))
-    for name, gain in gains.items():
-        print(f"{name}: {gain:.4g} mL a count")
-    entries = {
-        name: {"driver": drivers[name], "zero": 0, "gain": float(f"{gains[name]:.6g}")} for name in gains
-    }
-    return {name: lambda _, name=name: entries.get(name) for name in BELT_NAMES}  # type: ignore[misc]
+    return convert

@@ -1,98 +1,29 @@
 """eupnea doctor"""
 
-import os
-import platform
 from argparse import Namespace
-from importlib.metadata import version
-
-import numpy as np
 
 from eupnea import __version__
-from eupnea_host.board import installer, package
-from eupnea_host.board.inventory import take_inventory
-from eupnea_host.board.remote import maintenance
-from eupnea_host.board.serial_link import Silent, usb_ports
-from eupnea_host.board.watch import BoardStatus, after_restart, watching
-from eupnea_host.recording.frames import from_signals
-from eupnea_host.runtime import install
-from eupnea_host.runtime.launch import launch
-from eupnea_host.runtime.replay import replay
-from eupnea_host.util.errors import UserError
-from eupnea_host.util.terminal import printable
+from eupnea_host.cli import flags
+
+
+def add_parser(commands: flags.Commands) -> None:
+    parser = flags.command(commands, "doctor", "check the runtimes, the ports, and a board's sensors", run)
+    parser.add_argument("--install", action="store_true", help="install the runtimes that are missing")
+    parser.add_argument("--port", help="check only this board, and restart it if it is not measuring")
 
 
 def run(arguments: Namespace) -> int:
+    import platform
+    from importlib.metadata import version
+
+    from eupnea_host.board import diagnosis
+
     tools = ", ".join(f"{name} {version(name)}" for name in ("mpremote", "mpy-cross"))
     print(f"Eupnea {__version__} on Python {platform.python_version()}, with {tools}")
     if arguments.install or not arguments.port:
-        _check_runtimes(arguments.install)
+        diagnosis.check_runtimes(arguments.install)
     if arguments.port:
-        latest = _examine(arguments.port)
-        _show(latest)
-        return int(bool(latest.faults()))
+        return 0 if diagnosis.check_board(arguments.port) else 1
     if not arguments.install:
-        _check_ports()
+        diagnosis.check_ports()
     return 0
-
-
-def _check_runtimes(installs: bool) -> None:
-    for name in ("cpython", *install.PACKAGES):
-        try:
-            where = install.locate(name, install=installs) if name in install.PACKAGES else "this Python"
-            with launch(name) as runtime:
-                list(replay(runtime, from_signals({"co2": np.zeros(100), "flow": np.zeros(100)})))
-            print(f"{name:8} runs the firmware: {printable(where)}")
-        except UserError as error:
-            print(f"{name:8} cannot be used. {printable(error)}")
-    try:
-        print(
-            f"pico     boots an image of yours: {printable(install.locate('pico', install=installs).parent)}"
-        )
-    except UserError as error:
-        print(f"pico     cannot be used. {printable(error)}")
-
-
-def _check_ports() -> None:
-    """Only by listening, since the device may be anything."""
-    ports = usb_ports()
-    if not ports:
-        print(
-            "There is no USB serial port. If a board is plugged in, try another cable: some carry only power."
-        )
-    for port in ports:
-        print(
-            printable(port)
-            + ("" if os.name == "nt" or os.access(port, os.R_OK | os.W_OK) else " (no permission)")
-        )
-        try:
-            _show(_look(port))
-        except UserError as error:
-            print(" ", printable(error))
-
-
-def _look(port: str) -> BoardStatus:
-    with watching(port) as watch:
-        watch.until(lambda _: watch.latest.has_settled(), 10)
-        return watch.latest
-
-
-def _examine(port: str) -> BoardStatus:
-    try:
-        return _look(port)
-    except Silent:
-        print("The board is not measuring.")
-    with maintenance(port) as remote:
-        board = take_inventory(remote)
-        print(printable(f"It has {board.describe()}."))
-        main = remote.read(package.MAIN)
-        if "board.mpy" not in board.sizes and main != installer.UNFINISHED:
-            raise UserError("Eupnea is not installed. Run `eupnea flash --board NAME`.")
-        if main in (installer.UNFINISHED, None):
-            raise UserError("An install was interrupted. Run `eupnea flash` again.")
-    print("Restarting it.")
-    return after_restart(port)
-
-
-def _show(latest: BoardStatus) -> None:
-    for line in latest.lines():
-        print(printable(line))

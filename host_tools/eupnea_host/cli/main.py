@@ -1,15 +1,74 @@
 """The `eupnea` command."""
 
-import importlib
 import io
 import os
 import signal
 import sys
+from argparse import ArgumentParser
 from collections.abc import Sequence
+from typing import Any, NoReturn
 
-from eupnea_host.cli.arguments import build_parser
+from eupnea import __version__
+from eupnea_host.cli import (
+    analyze,
+    bench,
+    calibrate,
+    demo,
+    doctor,
+    evaluate_asthma,
+    evaluate_breaths,
+    evaluate_capnogram,
+    evaluate_mechanics,
+    export,
+    flash,
+    monitor,
+    params,
+    silence,
+    simulate,
+    train_asthma,
+    train_breaths,
+    train_capnogram,
+    upload,
+    virtual_board,
+    wiring,
+)
 from eupnea_host.util.errors import UserError
-from eupnea_host.util.terminal import note
+from eupnea_host.util.terminal import note, printable
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(**options, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
+
+
+def build_parser() -> ArgumentParser:
+    parser: ArgumentParser = _Parser(
+        prog="eupnea",
+        description="An open respiratory monitor. For research: not a medical device.",
+        epilog="Start with `eupnea demo`. `eupnea COMMAND --help` gives a command's flags.",
+    )
+    parser.add_argument("--version", action="version", version=f"eupnea {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (demo, monitor, simulate, analyze):
+        command.add_parser(commands)
+
+    train = commands.add_parser("train", help="learn a model's parameters from recordings")
+    models = train.add_subparsers(title="what to train", metavar="WHAT", required=True)
+    for command in (train_capnogram, train_breaths, train_asthma):
+        command.add_parser(models)
+
+    evaluate = commands.add_parser("evaluate", help="score the firmware and its methods")
+    methods = evaluate.add_subparsers(title="what to score", metavar="WHAT", required=True)
+    for command in (evaluate_breaths, evaluate_capnogram, evaluate_asthma, evaluate_mechanics):
+        command.add_parser(methods)
+
+    for command in (virtual_board, export, params, wiring, flash, upload, calibrate, silence, doctor, bench):
+        command.add_parser(commands)
+    return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # As Ctrl-C does, so that a runtime and a half-written file are cleared away.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status: int = importlib.import_module(f"eupnea_host.cli.{arguments.module}").run(arguments)
+        status: int = arguments.run(arguments)
         sys.stdout.flush()
         return status
     except UserError as error:

@@ -2,16 +2,25 @@
 
 import json
 from argparse import Namespace
+from pathlib import Path
 
-from eupnea_host.model import settings
+from eupnea_host.cli import flags
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.terminal import note
 
 
+def add_parser(commands: flags.Commands) -> None:
+    parser = flags.command(commands, "params", "show or write a parameter file", run)
+    parser.add_argument("--params", type=Path, metavar="FILE", help="the file to start from")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="may be repeated")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="where to save the result")
+    flags.add_breath_rules(parser)
+
+
 def run(arguments: Namespace) -> int:
-    chosen = settings.with_rules(
-        settings.to_change(arguments.params, arguments.output), arguments.breath_rules
-    )
+    from eupnea_host.model import settings
+
+    chosen = flags.overrides_of(arguments).over(settings.to_change(arguments.params, arguments.output))
     for assignment in arguments.set:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:

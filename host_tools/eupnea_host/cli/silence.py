@@ -2,12 +2,19 @@
 
 from argparse import Namespace
 
-from eupnea_host.board.serial_link import find_port
-from eupnea_host.board.watch import watching
+from eupnea_host.cli import flags
 from eupnea_host.util.terminal import printable
 
 
+def add_parser(commands: flags.Commands) -> None:
+    parser = flags.command(commands, "silence", "silence the alarms that are sounding, for two minutes", run)
+    flags.add_port(parser)
+
+
 def run(arguments: Namespace) -> int:
+    from eupnea_host.board.serial_link import find_port
+    from eupnea_host.board.watch import watching
+
     with watching(arguments.port or find_port()) as watch:
         watch.command("silence")
         watch.until(lambda message: message.kind == "status")

@@ -1,58 +1,75 @@
 """eupnea simulate"""
 
-import csv
-import json
-from argparse import Namespace
-from dataclasses import asdict, replace
+from argparse import Namespace, RawDescriptionHelpFormatter
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from eupnea.core.channels import RATE_HZ
-from eupnea_host.model.scoring import TRUTH_VERSION
-from eupnea_host.recording import names
-from eupnea_host.recording.frames import from_signals
-from eupnea_host.simulator.clinic import study
-from eupnea_host.simulator.patient import simulate
-from eupnea_host.simulator.scenarios import SCENARIOS, Scenario
+from eupnea_host.cli import flags
+from eupnea_host.simulator.scenarios import MODES, SCENARIOS, Scenario
 from eupnea_host.util.errors import UserError
-from eupnea_host.util.output import holds_data, replacing
-from eupnea_host.util.terminal import note
+
+
+def add_parser(commands: flags.Commands) -> None:
+    parser = flags.command(commands, "simulate", "write a simulated recording, with its truth beside it", run)
+    parser.formatter_class = RawDescriptionHelpFormatter
+    parser.epilog = "scenarios:\n" + "\n".join(f"  {name:19}{s.description}" for name, s in SCENARIOS.items())
+    parser.add_argument("scenario", choices=SCENARIOS, metavar="SCENARIO", help="one of those below")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".csv or .csv.gz")
+    parser.add_argument(
+        "--seconds", type=flags.within(1, 7200), metavar="N", help="default: 120, or the script's length"
+    )
+    flags.add_channels(parser, "in place of the scenario's, some of")
+    parser.add_argument(
+        "--seed", type=flags.within(0, 2**32 - 1, int), default=1, metavar="N", help="default: 1"
+    )
+    flags.add_rate_bpm(parser)
+    narrowed = parser.add_mutually_exclusive_group()
+    narrowed.add_argument(
+        "--obstruction", type=flags.within(0, 1), metavar="N", help="for clinic: 0 (the default) to 1"
+    )
+    narrowed.add_argument(
+        "--subjects",
+        type=flags.within(2, 999, int),
+        metavar="N",
+        help="for clinic: write a labelled study to a folder",
+    )
+    parser.add_argument("--identical", action="store_true", help="no heartbeat, and every breath the same")
+    parser.add_argument("--co2-noise-mmhg", type=flags.within(0, 5), metavar="N", help="default: 0.2")
+    parser.add_argument(
+        "--co2-delay-ms", type=flags.within(0, 3000), metavar="MS", help="make the sensor late"
+    )
+    parser.add_argument(
+        "--co2-response-ms",
+        type=flags.within(0, 500),
+        metavar="MS",
+        help="the sensor's time constant (usually 10)",
+    )
+    parser.add_argument(
+        "--mode", choices=MODES, help="the ventilator's: constant flow, falling flow or pressure"
+    )
+    parser.add_argument(
+        "--effort-cmh2o",
+        type=flags.within(0, 20),
+        metavar="N",
+        help="the patient's pull against the ventilator",
+    )
+    parser.add_argument(
+        "--flow-lag-ms", type=flags.within(-200, 200), metavar="MS", help="how far flow lags pressure"
+    )
 
 
 def run(arguments: Namespace) -> int:
+    from eupnea_host.analysis.simulated_files import write_recording, write_study
+
     scenario = _chosen(arguments)
+    seconds = arguments.seconds or scenario.seconds
     if arguments.subjects:
-        _write_study(arguments, scenario)
-    else:
-        _check_target(arguments.output)
-        _write(arguments.output, arguments, scenario, arguments.seed)
-    return 0
-
-
-def _check_target(path: Path) -> None:
-    if path.exists() and not path.is_file():
-        raise UserError(
-            f"{path} is not a file, and the truth is written beside one. Give a name like adult.csv."
+        write_study(
+            arguments.output, arguments.subjects, arguments.scenario, scenario, seconds, arguments.seed
         )
-    truth_path = names.truth_path(path)
-    simulated_for = names.simulated_truth(path).get("recording")
-    if (holds_data(path) or holds_data(truth_path)) and simulated_for != path.name:
-        raise UserError(f"{path} or {truth_path} was not simulated under this name. Give -o another.")
-
-
-def _write_study(arguments: Namespace, scenario: Scenario) -> None:
-    folder: Path = arguments.output
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise UserError(f"{folder} is not an empty folder. Give -o a new one for the study.")
-    rows: list[list[object]] = [["file", "subject", "label", "obstruction"]]
-    for number, (label, seed, obstruction) in enumerate(study(arguments.subjects, arguments.seed), 1):
-        name = f"simulated_{number:03}"
-        _write(folder / f"{name}.csv", arguments, replace(scenario, obstruction=obstruction), seed)
-        rows.append([f"{name}.csv", name, label, obstruction])
-    with replacing(folder / "labels.csv") as table:
-        csv.writer(table, lineterminator="\n").writerows(rows)
-    note(f"Wrote {folder / 'labels.csv'}")
+    else:
+        write_recording(arguments.output, arguments.scenario, scenario, seconds, arguments.seed)
+    return 0
 
 
 def _chosen(arguments: Namespace) -> Scenario:
@@ -89,29 +106,3 @@ def _with_circuit(scenario: Scenario, arguments: Namespace) -> Scenario:
         suitable = ", ".join(name for name, each in SCENARIOS.items() if each.circuit)
         raise UserError(f"--mode, --effort-cmh2o and --flow-lag-ms are for the scenarios {suitable}.")
     return replace(scenario, circuit=replace(scenario.circuit, **changes))
-
-
-def _write(path: Path, arguments: Namespace, scenario: Scenario, seed: int) -> None:
-    seconds = arguments.seconds or scenario.seconds
-    truth_path = names.truth_path(path)
-    simulation = simulate(scenario, seconds, seed)
-    # With CO2 alone, a breath can be seen only when its gas reaches the sensor.
-    late_s = scenario.co2_delay_s if "co2" in scenario.channels and "flow" not in scenario.channels else 0
-    marks_s = [round((breath["expiration_s"] or 0) + late_s, 3) for breath in simulation.breaths]
-    truth = {
-        "version": TRUTH_VERSION,
-        "simulated": True,
-        "recording": path.name,
-        "scenario": {"name": arguments.scenario, "seed": seed} | asdict(scenario),
-        "expiration_s": [mark_s for mark_s in marks_s if mark_s < seconds],
-        "tolerance_s": simulation.tolerance_s(),
-        "ignore_s": [],
-        "breaths": simulation.breaths,
-    } | simulation.script
-    signals = list(simulation.signals.values())
-    header = ",".join([names.TIME, *from_signals(simulation.signals).columns])
-    with replacing(truth_path) as marks, replacing(path) as table:
-        rows = np.column_stack([np.arange(len(signals[0])) / RATE_HZ, *signals])
-        np.savetxt(table, rows.round(2) + 0.0, fmt="%.2f", delimiter=",", header=header, comments="")
-        marks.write(json.dumps(truth, indent=1) + "\n")
-    note(f"Wrote {path} and {truth_path}: {len(simulation.breaths)} simulated breaths")

@@ -2,18 +2,37 @@
 
 from argparse import Namespace
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from eupnea_host.board.remote import BoardError
-from eupnea_host.board.serial_link import find_port
-from eupnea_host.board.stored import Stored, change, stored_on
-from eupnea_host.model import settings
+from eupnea_host.cli import flags
 from eupnea_host.util.errors import UserError
-from eupnea_host.util.output import check_writable, holds_data, replacing_bytes
 from eupnea_host.util.terminal import note, printable
+
+if TYPE_CHECKING:
+    from eupnea_host.board.stored import Stored
+
+
+def add_parser(commands: flags.Commands) -> None:
+    parser = flags.command(
+        commands, "upload", "install a parameter file, or show, save or roll back the board's", run
+    )
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument(
+        "params", nargs="?", type=Path, metavar="PARAMS", help="from `eupnea params` or `train`"
+    )
+    what.add_argument("--show", action="store_true", help="print the board's settings")
+    what.add_argument("--download", type=Path, metavar="FILE", help="save the board's file")
+    what.add_argument("--rollback", action="store_true", help="go back to the file before")
+    flags.add_port(parser)
 
 
 def run(arguments: Namespace) -> int:
+    from eupnea_host.board.serial_link import find_port
+    from eupnea_host.board.stored import change, stored_on
+    from eupnea_host.model import settings
+    from eupnea_host.util.output import check_writable, holds_data, replacing_bytes
+
     chosen = settings.read(arguments.params)
     if arguments.download:
         check_writable(arguments.download)
@@ -35,8 +54,11 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
-def _with_calibration(chosen: dict[str, Any], stored: Stored) -> bytes:
+def _with_calibration(chosen: dict[str, Any], stored: "Stored") -> bytes:
     """A calibration belongs to the sensors, so a file that has none leaves the board's as it is."""
+    from eupnea_host.board.remote import BoardError
+    from eupnea_host.model import settings
+
     if "calibration" not in chosen:
         with suppress(BoardError):  # the board's may be unreadable
             if calibration := stored.calibration():
@@ -45,7 +67,7 @@ def _with_calibration(chosen: dict[str, Any], stored: Stored) -> bytes:
     return settings.dump(chosen)
 
 
-def _previous(stored: Stored) -> bytes:
+def _previous(stored: "Stored") -> bytes:
     data = stored.previous()
     if data is None:
         raise UserError("The board has no earlier parameters to go back to. Upload a file.")

@@ -2,9 +2,9 @@
 
 import os
 import sys
-from argparse import Namespace
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eupnea_host.live.connection import Connection
@@ -22,14 +22,14 @@ def has_screen() -> bool:
     return at_terminal and os.environ.get("TERM") != "dumb" and sys.stderr.encoding.lower().startswith("utf")
 
 
-def recorder_for(arguments: Namespace) -> "Recorder | None":
-    if arguments.record is None:
-        if arguments.force:
+def recorder_for(path: Path | None, *, force: bool) -> "Recorder | None":
+    if path is None:
+        if force:
             raise UserError("--force replaces the file that --record names. Give both, or neither.")
         return None
     from eupnea_host.live.recorder import Recorder
 
-    return Recorder(arguments.record, overwrite=arguments.force)
+    return Recorder(path, overwrite=force)
 
 
 def watch(

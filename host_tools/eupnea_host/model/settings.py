@@ -1,28 +1,15 @@
 """Parameter files on the host. The format and its checks are the firmware's."""
 
 import json
-from argparse import Namespace
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from eupnea.config import params
-from eupnea_host.methods.breaths import layouts
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.output import holds_data, replacing
 from eupnea_host.util.terminal import note
-
-_FLAGS = (
-    "patient",
-    "co2_delay_ms",
-    "barometric_mmhg",
-    "arterial_co2_mmhg",
-    "flow_conditions",
-    "apnea_s",
-    "flow_lag_ms",
-    "volume_sets_ml",
-)
 
 
 @dataclass(frozen=True)
@@ -38,6 +25,29 @@ class Settings:
     @property
     def barometric_mmhg(self) -> float:
         return float(self.values["barometric_mmhg"])
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What a user asks for: a parameter file, and single settings over it."""
+
+    file: Path | None = None
+    values: Mapping[str, Any] = field(default_factory=dict)  # None puts a setting back to its default
+
+    def with_capnogram_model(self, name: str | None) -> "Overrides":
+        """A model that only the desktop has is no setting, and changes nothing."""
+        if name not in params.CHOICES["capnogram_model"]:
+            return self
+        return replace(self, values={**self.values, "capnogram_model": name})
+
+    def over(self, stored: Mapping[str, Any]) -> dict[str, Any]:
+        kept = {name: value for name, value in stored.items() if name not in self.values}
+        return kept | {name: value for name, value in self.values.items() if value is not None}
+
+    def in_force(self, base: Mapping[str, Any] | None = None) -> Settings:
+        """The values over `base`, or else over the file."""
+        chosen = self.over(read(self.file) if base is None else base)
+        return Settings(params.with_defaults(chosen), dump(chosen) if chosen or self.file else b"")
 
 
 def read(path: Path | None) -> dict[str, Any]:
@@ -73,29 +83,6 @@ def _to_json(settings: dict[str, Any]) -> str:
     compact = {name: json.dumps(value, separators=(",", ":")) for name, value in sorted(settings.items())}
     lines = ",\n".join(f'  "{name}": {text}' for name, text in compact.items())
     return f"{{\n{lines}\n}}" if lines else "{}"
-
-
-def in_force(arguments: Namespace, base: dict[str, Any] | None = None) -> Settings:
-    """The user's file, or else `base`, with the command line's settings over it."""
-    flags = {name: getattr(arguments, name, None) for name in _FLAGS}
-    if getattr(arguments, "capnogram_model", None) in params.CHOICES["capnogram_model"]:
-        flags["capnogram_model"] = arguments.capnogram_model
-    stored = read(arguments.params) if base is None else base
-    chosen = stored | {name: value for name, value in flags.items() if value is not None}
-    chosen = with_rules(chosen, getattr(arguments, "breath_rules", None))
-    return Settings(params.with_defaults(chosen), dump(chosen) if chosen or arguments.params else b"")
-
-
-def with_rules(settings: dict[str, Any], rules: str | None) -> dict[str, Any]:
-    """With the networks that `--breath-rules` names, in place of their own."""
-    if rules is None:
-        return settings
-    others = {name: value for name, value in settings.items() if name != "breath_networks"}
-    return (
-        others
-        if rules == "default"
-        else others | {"breath_networks": layouts.as_setting(layouts.named(rules))}
-    )
 
 
 def to_change(base: Path | None, output: Path | None) -> dict[str, Any]:

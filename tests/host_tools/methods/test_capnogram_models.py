@@ -134,8 +134,8 @@ def test_the_priors_gradient_points_where_the_numeric_one_does():
 
 
 def test_training_is_repeatable_and_steadies_breaths_that_it_never_saw():
-    learned = prior.train(simulated(), replace(prior.AFRESH, rounds=40))
-    assert learned == prior.train(simulated(), replace(prior.AFRESH, rounds=40))
+    learned = prior.learn_prior(simulated(), replace(prior.AFRESH, rounds=40))
+    assert learned == prior.learn_prior(simulated(), replace(prior.AFRESH, rounds=40))
     rng = np.random.default_rng(1)
     copies = [curve_of(logistic(ML, 150, 20, 15) + rng.normal(0, 0.4, 64)) for _ in range(40)]
     loose = learned | {"stiffness": [value / 30 for value in learned["stiffness"]]}

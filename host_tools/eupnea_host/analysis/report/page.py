@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import platform
-from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from importlib.metadata import version
@@ -15,6 +14,7 @@ from eupnea import __version__
 from eupnea_host.analysis import text
 from eupnea_host.analysis.events import Event, of_type, times_of
 from eupnea_host.analysis.report import MOST_RECORDINGS
+from eupnea_host.analysis.request import Options
 from eupnea_host.analysis.result import Failure, Outcome, Result
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import explain
@@ -25,7 +25,7 @@ from eupnea_host.util.terminal import note, printable
 _MOST_ROWS = 200
 
 
-def write(path: Path, outcomes: Sequence[Outcome], arguments: Namespace) -> None:
+def write(path: Path, outcomes: Sequence[Outcome], options: Options) -> None:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -43,7 +43,7 @@ def write(path: Path, outcomes: Sequence[Outcome], arguments: Namespace) -> None
         most_rows=_MOST_ROWS,
         release=__version__,
         written=datetime.now().astimezone().isoformat(" ", "minutes"),
-        versions=_versions(arguments),
+        versions=_versions(options),
         text=text,
         explain=explain,
         of_type=of_type,
@@ -59,11 +59,11 @@ def _svg_uri(svg: str) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
 
-def _versions(arguments: Namespace) -> str:
+def _versions(options: Options) -> str:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "matplotlib"))
-    model = f" with the capnogram model {arguments.capnogram_model}" if arguments.capnogram_model else ""
+    model = f" with the capnogram model {options.capnogram_model}" if options.capnogram_model else ""
     return (
-        f"Eupnea {__version__}, its firmware on the {arguments.runtime} runtime{model}; "
+        f"Eupnea {__version__}, its firmware on the {options.runtime} runtime{model}; "
         f"Python {platform.python_version()}, {libraries}."
     )
 

@@ -60,8 +60,8 @@ class PlotData:
         if count % self._every == 0:
             self.kept.append(self._curves_of(row))
         if error_of(row) > (error_of(self.worst.row) if self.worst else -1):
-            kept = self._curves_of(row)
-            self.worst = kept if kept.capnogram else self.worst
+            worse = self._curves_of(row)
+            self.worst = worse if worse.capnogram else self.worst
 
     def _cut_strip(self, *, anew: bool = False) -> None:
         first = round(self.strip_s * RATE_HZ)

@@ -10,9 +10,10 @@ from sklearn.metrics import roc_curve
 
 from eupnea.measure.shape.lpc import ORDER
 from eupnea_host.methods.asthma import roc
-from eupnea_host.methods.asthma.roc import Mask, Vector
+from eupnea_host.methods.asthma.evaluate import Evaluation
+from eupnea_host.methods.asthma.roc import Mask
 from eupnea_host.methods.asthma.statistics import direction_of
-from eupnea_host.methods.asthma.subjects import RATE, Subject, medians
+from eupnea_host.methods.asthma.subjects import RATE, Subject, mean_correlations, medians
 from eupnea_host.methods.asthma.windows import ORDERS
 from eupnea_host.model.breath_table import INDICES, LPC, SHAPE, Column
 from eupnea_host.util.plots import save
@@ -21,8 +22,9 @@ MAKER = "eupnea evaluate asthma"
 _FAMILIES = {"The paper's coefficients": LPC, "Shape coefficients": SHAPE, "Time-domain indices": INDICES}
 
 
-def draw(path: Path, title: str, subjects: Sequence[Subject], asthma: Mask | None) -> None:
+def draw(path: Path, evaluation: Evaluation) -> None:
     """Without classes, only Figure 3."""
+    subjects, asthma = evaluation.subjects, evaluation.asthma
     if asthma is None:
         figure = Figure(figsize=(8, 5.5), layout="constrained")
         _draw_orders(figure.subplots(), {"all subjects": subjects})
@@ -37,14 +39,8 @@ def draw(path: Path, title: str, subjects: Sequence[Subject], asthma: Mask | Non
             orders,
             {name: [subjects[k] for k in np.flatnonzero(own).tolist()] for name, own in classes.items()},
         )
-    figure.suptitle(title)
+    figure.suptitle("\n".join(evaluation.heading()))
     save(figure, path, MAKER)
-
-
-def mean_correlations(subjects: Sequence[Subject]) -> Vector | None:
-    """For each order, with every subject weighing the same."""
-    means = [np.mean(each.order_correlations, axis=0) for each in subjects if each.order_correlations]
-    return np.mean(means, axis=0) if means else None
 
 
 def _draw_curves(axes: Axes, family: Sequence[Column], subjects: Sequence[Subject], asthma: Mask) -> None:

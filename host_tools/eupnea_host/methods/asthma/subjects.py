@@ -61,6 +61,12 @@ def medians(subjects: Sequence[Subject], measure: str) -> Vector:
     return np.array([np.median(v) if len(v := each.values(measure)) else np.nan for each in subjects])
 
 
+def mean_correlations(subjects: Sequence[Subject]) -> Vector | None:
+    """For each order, with every subject weighing the same."""
+    means = [np.mean(each.order_correlations, axis=0) for each in subjects if each.order_correlations]
+    return np.mean(means, axis=0) if means else None
+
+
 def check_recordings(
     paths: Sequence[Path], reading: Reading, *, own_rate: bool = False
 ) -> tuple[float, list[bool]]:
@@ -109,7 +115,7 @@ def measure(
             pairs = zip((row.get("lpc_start_s") for row in rows), breaths, strict=True)
             starts = [(start_s, breath) for start_s, breath in pairs if isinstance(start_s, float)]
         if windowing:
-            subject.order_correlations += _work_windows(path, barometric_mmhg, reading, windowing, starts)
+            subject.order_correlations += _measure_windows(path, barometric_mmhg, reading, windowing, starts)
         note(f"{path}: {remark}")
         subject.breaths += filter(None, breaths)
     for subject in found.values():
@@ -148,7 +154,7 @@ def _clip_fault(path: Path, barometric_mmhg: float, reading: Reading) -> str:
     return window_fault(co2, 0, max(_SHORTEST_CLIP_FRAMES, len(frames)))
 
 
-def _work_windows(
+def _measure_windows(
     path: Path,
     barometric_mmhg: float,
     reading: Reading,

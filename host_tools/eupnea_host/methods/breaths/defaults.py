@@ -11,7 +11,7 @@ from eupnea.config import params
 from eupnea.core.channels import BELT_NAMES, IMPEDANCE, subset_name
 from eupnea_host.methods.breaths.candidates import Examples, Findings, Trace, joined
 from eupnea_host.methods.breaths.layouts import PAPER, SUBSETS, NetworkSet, experts
-from eupnea_host.methods.breaths.learning import subset_examples, train, with_networks
+from eupnea_host.methods.breaths.learning import learn_networks, subset_examples, with_networks
 from eupnea_host.model.scoring import Truth
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.simulator.patient import simulate
@@ -72,11 +72,11 @@ def main() -> None:
         for subjects in (SUBJECTS[_FIRST_ROUND], SUBJECTS):
             note(f"Finding the candidates of {len(subjects)} simulated subjects")
             examples = joined(list(pool.map(partial(examples_of, networks), subjects)))
-            networks = train(experts(), examples, _STEPS)
+            networks = learn_networks(experts(), examples, _STEPS)
     for target, text in {
         Path(fixed_tables.__file__).with_name("breath_networks.py"): render(networks, "The default networks"),
         Path(__file__).with_name("paper_networks.py"): render(
-            train(experts(PAPER), examples, _STEPS), "The paper's networks"
+            learn_networks(experts(PAPER), examples, _STEPS), "The paper's networks"
         ),
     }.items():
         target.write_text(text, encoding="ascii", newline="\n")

@@ -37,5 +37,12 @@ def named(rules: str) -> NetworkSet:
     return {bits: FuzzyNetwork.load(stored[bits - 1]) for bits in SUBSETS}
 
 
+def as_overrides(rules: str | None) -> dict[str, dict[str, str] | None]:
+    """For `Overrides.values`: the named rules, in place of any networks that a parameter file has."""
+    if rules is None:
+        return {}
+    return {"breath_networks": None if rules == "default" else as_setting(named(rules))}
+
+
 def as_setting(networks: NetworkSet) -> dict[str, str]:
     return {subset_name(bits): network.quantised().hex() for bits, network in networks.items()}

@@ -62,7 +62,7 @@ def subset_examples(
     return joined(parts)
 
 
-def train(starts: NetworkSet, examples: Examples, steps: int = STEPS) -> dict[int, FuzzyNetwork]:
+def learn_networks(starts: NetworkSet, examples: Examples, steps: int = STEPS) -> dict[int, FuzzyNetwork]:
     """Only the subsets that the examples can teach."""
     trained = {}
     for bits, start in starts.items():

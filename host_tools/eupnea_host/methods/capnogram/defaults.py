@@ -7,7 +7,7 @@ from pathlib import Path
 import fixed_tables
 from eupnea.measure.capnogram.curve import Curve
 from eupnea_host.methods.capnogram.expirations import curves_in
-from eupnea_host.methods.capnogram.prior import AFRESH, Prior, train
+from eupnea_host.methods.capnogram.prior import AFRESH, Prior, learn_prior
 from eupnea_host.model import settings
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.simulator.patient import simulate
@@ -54,7 +54,7 @@ def _floats(values: list[float]) -> str:
 if __name__ == "__main__":
     target = Path(fixed_tables.__file__).with_name("m3_prior.py")
     target.write_text(
-        render(train(simulated_curves(_PATIENTS), replace(AFRESH, rounds=_ROUNDS))),
+        render(learn_prior(simulated_curves(_PATIENTS), replace(AFRESH, rounds=_ROUNDS))),
         encoding="ascii",
         newline="\n",
     )

@@ -1,6 +1,5 @@
 """One breath from each recording under each method: the fit, its landmarks, and the memberships."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,21 +14,20 @@ from eupnea.measure.capnogram.m3 import M3
 from eupnea.measure.capnogram.model import Model
 from eupnea_host.methods.capnogram import batch
 from eupnea_host.methods.capnogram.anfis import Array
-from eupnea_host.methods.capnogram.comparison import LABELS, Method
-from eupnea_host.methods.capnogram.expirations import Expiration
+from eupnea_host.methods.capnogram.comparison import LABELS
+from eupnea_host.methods.capnogram.evaluate import Evaluation
 from eupnea_host.methods.capnogram.models import STEP_AXIS, FuzzyModel, levels
-from eupnea_host.util.plots import save
+from eupnea_host.util.plots import save, spread_out
 from eupnea_host.util.terminal import printable
 
-MOST_BREATHS = 6
+_MOST_BREATHS = 6
 MAKER = "eupnea evaluate capnogram"
 FINE_STEPS = np.linspace(-0.5, STEPS - 0.5, 500)
 _DATA, _FIT, _MEMBERSHIP, _MARK = "#D55E00", "#0072B2", "#009E73", "#444444"
 
 
-def draw(
-    path: Path, breaths: Sequence[tuple[str, Expiration]], methods: Mapping[str, Method], limit_percent: float
-) -> None:
+def draw(path: Path, evaluation: Evaluation) -> None:
+    breaths, methods = spread_out(evaluation.usual_breaths(), _MOST_BREATHS), evaluation.methods
     figure = Figure(figsize=(3.6 * len(methods), 0.5 + 3.7 * len(breaths)), layout="constrained")
     strips = figure.subfigures(len(breaths), 1, squeeze=False)[:, 0]
     for strip, (name, expiration) in zip(strips, breaths, strict=True):
@@ -39,7 +37,7 @@ def draw(
         for (key, method), above, below in zip(methods.items(), *axes, strict=True):
             model = method(expiration.curve)
             list(model.fit())
-            _draw_fit(above, model, LABELS[key], limit_percent)
+            _draw_fit(above, model, LABELS[key], evaluation.limit_percent)
             _draw_memberships(below, model)
         axes[0, 0].set_ylabel("CO2 (mmHg)")
         axes[1, 0].set_ylabel("membership")

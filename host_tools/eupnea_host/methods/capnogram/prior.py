@@ -32,7 +32,7 @@ AFRESH = Plan(150, 200, 1, vdaw_scatter=0.003, vdaw_bias=0.01, s3_scatter=0.07, 
 ADAPT = Plan(150, 60, 0.1, vdaw_scatter=0.006, vdaw_bias=0.1, s3_scatter=0.15, s3_bias=0.1, mse_mmhg2=0.01)
 
 
-def train(curves: Sequence[Curve], plan: Plan, base: Prior | None = None) -> Prior:
+def learn_prior(curves: Sequence[Curve], plan: Plan, base: Prior | None = None) -> Prior:
     """Step 3 begins from `base` if there is one, and the first two then give only the breaths' own values."""
     rng = np.random.default_rng(0)
     batch = Batch.of([curves[k] for k in np.sort(rng.permutation(len(curves))[:_MOST_CURVES])])

@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 
 from eupnea_host.methods.mechanics.comparison import Result, holds_of
 from eupnea_host.methods.mechanics.estimators import LABELS, METHODS, memberships
+from eupnea_host.methods.mechanics.evaluate import Evaluation
 from eupnea_host.methods.mechanics.loops import Loop
-from eupnea_host.util.plots import save
+from eupnea_host.util.plots import save, spread_out
 from eupnea_host.util.terminal import printable
 
 MAKER = "eupnea evaluate mechanics"
-MOST_RECORDINGS = 12
+_MOST_RECORDINGS = 12
 _COLUMNS = 3
 _STYLES = {
     "default": ("#0072B2", "-", 2.4),
@@ -26,8 +27,9 @@ _STYLES = {
 }
 
 
-def draw(path: Path, results: Sequence[Result]) -> None:
-    """Each must have a breath with a curve."""
+def draw(path: Path, evaluation: Evaluation) -> None:
+    """Some recording must have a breath with a curve."""
+    results = spread_out(evaluation.with_curves(), _MOST_RECORDINGS)
     columns = min(_COLUMNS, len(results))
     rows = -(-len(results) // columns)
     figure = Figure(figsize=(max(7, 5 * columns), 4 * rows + 0.9), layout="constrained")
