@@ -1,6 +1,8 @@
 """The Python API, through pandas. All data is simulated."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,8 @@ import pytest
 import eupnea_host
 from boards import running_board
 from eupnea_host import UserError, analyze, connect, read, train
+from eupnea_host.api import keywords
+from eupnea_host.cli.main import build_parser
 from helpers import ROOT, SAMPLES, square_flow
 
 FLOW = {"time_s": np.arange(4000) / 100, "flow_l_min": square_flow(10)}
@@ -28,9 +32,10 @@ def test_read_gives_what_pandas_reads():
         np.testing.assert_allclose(ours[name], theirs[name], atol=0.0051)
 
 
-def test_read_takes_what_the_file_does_not_say(tmp_path):
+@pytest.mark.parametrize("channel", [{"flow": "q:mL/s"}, ["flow=q:mL/s"], "flow=q:mL/s"])
+def test_read_takes_what_the_file_does_not_say(tmp_path, channel):
     (tmp_path / "-a.csv").write_text("q\n" + "500\n" * 40 + "NA\n")
-    signals = read(tmp_path / "-a.csv", rate=100, channel={"flow": "q:mL/s"})
+    signals = read(tmp_path / "-a.csv", rate=100, channel=channel)
     np.testing.assert_array_equal(signals["flow_l_min"], [30] * 40 + [np.nan])
     assert "mL/s" in signals.notes[0]
 
@@ -65,6 +70,7 @@ def test_analyze_takes_tables_of_spans_and_marks_and_missing_values():
     assert "flow_l_min is empty, missing or out of range for 1.00 s" in " ".join(breaths.notes)
 
 
+@pytest.mark.slow
 def test_connect_gives_breaths_and_exact_samples():
     with running_board({"flow": square_flow(200)}, "cpython", 10) as virtual, connect(virtual.port) as board:
         samples = pd.DataFrame(board.samples(2.05))
@@ -92,6 +98,25 @@ def test_connect_gives_breaths_and_exact_samples():
         (lambda: analyze({"flow_l_min": [1, 2], "time_s": [0]}), "one length"),
         (lambda: analyze({"flow_l_min": square_flow(1)}), "The table.*--rate"),
         (lambda: train("cats", "a.csv", "a.params"), "give one of"),
+        (lambda: analyze(FLOW, co2_delay_ms=float("nan")), "co2_delay_ms, give a number from 0 to 3,000"),
+        (lambda: analyze(FLOW, apnea_s=True), "from 3 to 120"),
+        (lambda: analyze(FLOW, from_s=-1), "from 0 to"),
+        (lambda: analyze(FLOW, from_s=5, to_s=5), "no later"),
+        (lambda: analyze(FLOW, channels=[]), "some of co2,flow"),
+        (lambda: analyze(FLOW, volume_sets_ml=[0, 9000, 1]), "from 0 to 5,000"),
+        (lambda: analyze(FLOW, volume_sets_ml=[0, 1]), "three volumes"),
+        (lambda: analyze(FLOW, params=3), "give a file's path"),
+        (lambda: analyze(FLOW, channel="flow"), "not ROLE=NAME"),
+        (lambda: read("a.csv", rate=1), "from 25 to 2,000"),
+        (lambda: read("a.csv", patient="adult"), "no keyword patient"),
+        (lambda: train("breaths", "a.csv", "a.params", sets=2.5), "whole number from 2 to 9"),
+        (lambda: train("breaths", "a.csv", "a.params", from_scratch="no"), "True or False"),
+        (lambda: train("breaths", "a.csv", "a.params", features="paper"), "Cannot read"),
+        (lambda: train("asthma", "a.csv", "a.params", features=["colour"]), "some of shape,all"),
+        (lambda: train("asthma", "a.csv", "a.params", features="shape"), "who has asthma"),
+        (lambda: train("asthma", "a.csv", "a.params", patient="adult"), "no keyword patient"),
+        (lambda: train("capnogram", [], "a.params"), "no recordings"),
+        (lambda: train("capnogram", 3, "a.params"), "is no recording"),
         (lambda: connect(Path("absent")), "Cannot open"),
     ],
 )
@@ -99,6 +124,41 @@ def test_mistakes_raise_and_print_nothing(eupnea, capsys, call, cause):
     with pytest.raises(UserError, match=cause):
         call()
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("command", "checks"),
+    [("analyze", keywords.ANALYZE), *((f"train {what} -o x", each) for what, each in keywords.TRAIN.items())],
+)
+def test_the_keywords_are_the_commands_flags(command, checks):
+    flags = set(vars(build_parser().parse_args([*command.split(), "a.csv"]))) - {"run", "recordings"}
+    assert set(checks) == flags - set(keywords.OF_THE_COMMANDS)
+
+
+def test_a_type_checker_knows_every_keyword_of_analyze():
+    assert set(keywords.AnalyzeKeywords.__annotations__) == set(keywords.ANALYZE)
+
+
+@pytest.mark.slow
+def test_a_users_own_modules_neither_break_it_nor_are_hidden(adult):
+    names = ["board", "bridge", "rig", "server", "main", "machine", "helpers"]
+    for name in names:
+        Path(f"{name}.py").write_text("OWNER = 'user'\n")
+    script = f"""if True:
+        import sys
+        path = list(sys.path)
+        from eupnea_host import analyze
+        first = analyze("adult.csv", to_s=15)
+        assert not set({names}) & set(sys.modules)
+        import {", ".join(names)}
+        assert {{sys.modules[name].OWNER for name in {names}}} == {{"user"}}
+        assert repr(analyze("adult.csv", to_s=15)) == repr(first)
+        assert sys.path == path
+        assert "eupnea_host.cli" not in sys.modules
+        print(first.summary["vdaw_ml"])"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert 140 < float(done.stdout) < 160
 
 
 def test_the_docs_example_runs(adult, capsys):

@@ -95,14 +95,14 @@ TRAIN: Mapping[str, Checks] = {
     },
     "asthma": {**_ANY_TRAINING, "positive": str, "features": options.asthma_features},
 }
-_OF_THE_COMMANDS = ("help", "output", "json", "all", "events", "periods", "summary", "report", "jobs")
+OF_THE_COMMANDS = ("help", "output", "json", "all", "events", "periods", "summary", "report", "jobs")
 
 
 def checked(keywords: Mapping[str, object], checks: Checks) -> dict[str, Any]:
     """The values to use. None and False are left out, as a flag that is not typed is."""
     values = {}
     for name, given in keywords.items():
-        if name in _OF_THE_COMMANDS:
+        if name in OF_THE_COMMANDS:
             raise UserError(f"{name} is for the command alone. Leave it out.")
         if name not in checks:
             raise UserError(f"There is no keyword {name} here. Give any of {', '.join(sorted(checks))}.")
