@@ -30,8 +30,9 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_the_page_has_every_part_and_nothing_from_outside(eupnea):
-    eupnea("simulate", "ventilated", "--seconds", 30, "-o", "a&<b>.csv")
+    eupnea("simulate", "ventilated", "--seconds", 18, "-o", "a&<b>.csv")
     Path("marks.csv").write_text("time_s\ttext\n12\t" + HOSTILE + "\n")
     _, said, _ = eupnea("analyze", "a&<b>.csv", "--marks", "marks.csv", "--report", "r.html", "--apnea-s", 12)
     page = Page("r.html")
@@ -56,6 +57,7 @@ def test_the_page_has_every_part_and_nothing_from_outside(eupnea):
     assert "\x1b" not in said
 
 
+@pytest.mark.slow
 def test_a_folder_with_a_bad_file_an_apnea_and_no_breaths(eupnea):
     eupnea("simulate", "apnea", "--channels", "flow", "--seconds", 70, "-o", "ward/apnea.csv")
     Path("ward/bad.csv").write_text("time_s,flow_l_min\n0,<i>\n0.01,<i>\n0.02,<i>\n")

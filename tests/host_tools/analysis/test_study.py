@@ -151,6 +151,7 @@ def test_a_boards_parameters_are_used_unless_a_file_is_named(eupnea, files):
         assert "Apnea at" in said
 
 
+@pytest.mark.slow
 def test_many_files_give_the_same_on_any_number_of_cores(eupnea, files):
     Path("step.csv").write_text("time_s,flow_l_min\n0,1\n0.01,what\n")
     shutil.copy("apnea.csv", "z.csv")

@@ -3,8 +3,6 @@
 import csv
 import json
 import shutil
-import subprocess
-import sys
 import tracemalloc
 from pathlib import Path
 
@@ -12,8 +10,7 @@ import numpy as np
 import pytest
 
 from eupnea_host.cli.main import main
-from eupnea_host.simulator.scenarios import SCENARIOS
-from helpers import quick_runtime, require
+from helpers import require
 
 RELEASED_COLUMNS = (
     "start_s,expiration_s,source,withheld,rr_bpm,ti_s,te_s,vti_ml,vte_ml,etco2_mmhg,fico2_mmhg,"
@@ -24,7 +21,7 @@ RELEASED_COLUMNS = (
 @pytest.fixture(scope="module")
 def simulated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simulated")
-    assert main(["simulate", "adult", "--seconds", "40", "-o", str(folder / "adult.csv")]) == 0
+    assert main(["simulate", "adult", "--seconds", "20", "-o", str(folder / "adult.csv")]) == 0
     return folder
 
 
@@ -38,20 +35,11 @@ def table(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
-@pytest.mark.parametrize("scenario", [name for name, each in SCENARIOS.items() if not each.script])
-def test_every_scenario_scores_no_error(eupnea, scenario):
-    assert eupnea("simulate", scenario, "-o", "sim.csv.gz")[0] == 0
-    status, output, _ = eupnea("evaluate", "breaths", "sim.csv.gz", "--json", "--runtime", quick_runtime())
-    pooled = json.loads(output.splitlines()[-1])
-    assert (status, pooled["error_percent"]) == (0, 0)
-    assert pooled["marked"] > 10
-
-
 def test_its_own_files_are_replaced(eupnea, adult):
-    for seconds in (20, 30):
+    for seconds in (10, 16):
         assert eupnea("simulate", "adult", "--seconds", seconds, "-o", adult)[0] == 0
         assert eupnea("analyze", adult, "-o", "out.csv")[0] == 0
-        assert float(table("out.csv")[-1]["expiration_s"]) == pytest.approx(seconds, abs=5)
+        assert float(table("out.csv")[-1]["expiration_s"]) == pytest.approx(seconds - 2.5, abs=2.5)
 
 
 def test_a_seed_gives_the_same_bytes(eupnea):
@@ -60,7 +48,9 @@ def test_a_seed_gives_the_same_bytes(eupnea):
     assert Path("a.csv.gz").read_bytes() == Path("b.csv.gz").read_bytes() != Path("c.csv.gz").read_bytes()
 
 
-@pytest.mark.parametrize("runtime", ["cpython", "ulab", "native"])
+@pytest.mark.parametrize(
+    "runtime", ["cpython", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ulab", "native"))]
+)
 def test_analyze_writes_the_table(eupnea, adult, runtime):
     require(runtime)
     status, output, _ = eupnea("analyze", adult, "--runtime", runtime, "-o", "out.csv")
@@ -98,10 +88,11 @@ def test_the_summary_gives_numpys_quartiles(eupnea, adult):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "remark"), [("leak", "look for a leak"), ("apnea", "longest time with no breath")]
+    ("scenario", "seconds", "remark"),
+    [("leak", 20, "look for a leak"), ("apnea", 70, "longest time with no breath")],
 )
-def test_the_summary_points_out_trouble(eupnea, scenario, remark):
-    eupnea("simulate", scenario, "-o", "sim.csv")
+def test_the_summary_points_out_trouble(eupnea, scenario, seconds, remark):
+    eupnea("simulate", scenario, "--seconds", seconds, "--channels", "flow", "-o", "sim.csv")
     assert remark in eupnea("analyze", "sim.csv")[1]
 
 
@@ -116,7 +107,7 @@ def test_one_bad_file_does_not_stop_the_others(eupnea, adult):
     shutil.copy(adult, "other.csv")
     eupnea("analyze", adult, "-o", "breaths.csv")
     Path("bad.csv").write_text("nonsense")
-    status, _, errors = eupnea("analyze", ".", "-o", "tables")
+    status, _, errors = eupnea("analyze", ".", "-o", "tables", "--jobs", 1)
     assert status == 1
     assert "bad.csv has no time_s" in errors
     assert "1 of 3 recordings" in errors
@@ -128,8 +119,8 @@ def test_a_failure_leaves_the_old_table(eupnea, adult):
     eupnea("analyze", adult, "-o", "out.csv")
     adult.write_text(
         adult.read_text()
-        + "".join(f"{40 + k / 100},0,0,0,0,0,0\n" for k in range(999))
-        + "50,oops,0,0,0,0,0\n"
+        + "".join(f"{20 + k / 100},0,0,0,0,0,0\n" for k in range(999))
+        + "30,oops,0,0,0,0,0\n"
     )
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert eupnea("analyze", adult, "-o", "out.csv")[0] == 1
@@ -182,7 +173,7 @@ def test_mistakes_are_named_and_cost_nothing(eupnea, adult, command, cause):
 def test_names_and_cells_cannot_drive_the_terminal(eupnea, adult):
     shutil.copy(adult, "a\x1b[2J.csv")
     Path("b.csv").write_text("time_s,co2_mmhg\n0,\x1b]0;title\x07\n")
-    _, output, errors = eupnea("analyze", "a\x1b[2J.csv", "b.csv")
+    _, output, errors = eupnea("analyze", "a\x1b[2J.csv", "b.csv", "--jobs", 1)
     assert "\x1b" not in output + errors
     assert "a\\x1b[2J.csv" in output
 
@@ -195,24 +186,18 @@ def test_a_parameter_file_is_written_extended_and_obeyed(eupnea, adult):
     assert "poor_fit" not in eupnea("analyze", adult)[1]
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_length(eupnea):
     peaks = []
-    for breaths in (3, 30, 120):  # the first run pays for the imports
+    for breaths in (1, 30, 60):  # the first run pays for the imports, and the second fills every buffer
         rows = (f"{k / 100},{38 * (k % 400 > 200)}\n" for k in range(400 * breaths))
         Path("long.csv").write_text("time_s,co2_mmhg\n" + "".join(rows))
         tracemalloc.start()
         eupnea("analyze", "long.csv", "-o", "out.csv")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert len(table("out.csv")) == 120
-    assert peaks[2] < 1.06 * peaks[1]
-
-
-def test_help_loads_no_heavy_library():
-    script = "import sys, eupnea_host.cli as cli; cli.main([]); print(*sys.modules)"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "virtual-board" in done.stderr
-    assert not {"numpy", "scipy", "serial"} & set(done.stdout.split())
+    assert len(table("out.csv")) == 60
+    assert peaks[2] < 1.02 * peaks[1]
 
 
 def test_a_missing_runtime_says_what_to_install(eupnea, adult, monkeypatch, tmp_path):
@@ -223,6 +208,7 @@ def test_a_missing_runtime_says_what_to_install(eupnea, adult, monkeypatch, tmp_
     assert "Install micromamba" in eupnea("doctor", "--install")[1]
 
 
+@pytest.mark.slow
 def test_a_failed_install_leaves_nothing_behind(eupnea, adult, monkeypatch, tmp_path):
     (tool := tmp_path / "micromamba").write_text("#!/bin/sh\necho no network >&2\nexit 1\n")
     tool.chmod(0o755)

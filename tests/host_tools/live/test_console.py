@@ -153,6 +153,7 @@ def test_a_recording_that_has_failed_is_on_every_page():
         assert "● REC" not in screen.words(page)
 
 
+@pytest.mark.slow
 def test_the_keys():
     marks, clock_s = [], [0.0]
     recorder = SimpleNamespace(problem=None, seconds=1, mark=lambda *mark: marks.append(mark) or mark[1])

@@ -52,6 +52,7 @@ def record(path, messages, **options):
     return recorder, shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "channels", "params", "seen"),
     [
@@ -82,6 +83,7 @@ def test_the_file_gives_the_rows_seen_live(native, tmp_path, scenario, channels,
     assert abs(datetime.now(UTC) - sidecar.start).total_seconds() < 600
 
 
+@pytest.mark.slow
 def test_a_reset_leaves_a_gap_of_its_true_length_and_the_rows_still_agree(native, tmp_path):
     harness = Harness(native, signals_of(patient(), "flow"), rate_high_bpm=10).until(20)
     with Recorder(tmp_path / "a.csv.gz", clock=lambda: harness.at / 100) as recorder:
@@ -107,6 +109,7 @@ def test_a_reset_leaves_a_gap_of_its_true_length_and_the_rows_still_agree(native
     assert column(fields_of(messages, "row"), "id").tolist() == list(range(1, len(rows(messages)) + 1))
 
 
+@pytest.mark.slow
 def test_other_parameters_go_to_another_file(native, tmp_path):
     (tmp_path / "a-2.json").write_text("another's")
     harness = Harness(native, {"flow": square_flow(3)})
@@ -122,6 +125,7 @@ def test_other_parameters_go_to_another_file(native, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_lost_piece_of_the_parameters_is_asked_for_again(native, tmp_path):
     harness = Harness(native, {"flow": square_flow(2)}, apnea_s=7)
     with Recorder(tmp_path / "a.csv") as recorder:
@@ -133,6 +137,7 @@ def test_a_lost_piece_of_the_parameters_is_asked_for_again(native, tmp_path):
     assert Sidecar.beside(recorder.path).params == {"apnea_s": 7}
 
 
+@pytest.mark.slow
 def test_a_board_that_went_down_in_a_restart_is_not_asked_again(native, tmp_path):
     harness, asked = Harness(native, {"flow": square_flow(2)}), []
 
@@ -235,11 +240,12 @@ def test_a_full_disk_keeps_whole_rows_and_the_monitor_goes_on(tmp_path, monkeypa
     assert len(list(tmp_path.iterdir())) == (2 if room else 0)
 
 
+@pytest.mark.slow
 def test_a_kill_loses_nothing_that_is_a_second_old(tmp_path):
     script = """if True:
         import os, sys, time
-        from eupnea_host.protocol import Message
-        from eupnea_host.recorder import Recorder
+        from eupnea_host.model.protocol import Message
+        from eupnea_host.live.recorder import Recorder
         recorder = Recorder(sys.argv[1])
         for k in range(30):
             recorder.take(Message("samples", k, {"index": 10 * k, "co2": [k] * 10}))
@@ -254,6 +260,7 @@ def test_a_kill_loses_nothing_that_is_a_second_old(tmp_path):
     assert json.loads((tmp_path / "a.json").read_text())["marks"][0]["text"] == "last words"
 
 
+@pytest.mark.slow
 def test_a_replay_restarts_on_every_runtime(any_runtime):
     recording = from_signals({"flow": square_flow(8)})
     recording.sidecar = Sidecar(restarts_s=[4.03, 19.97])

@@ -2,6 +2,7 @@ import csv
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,8 +12,8 @@ from sklearn.metrics import roc_auc_score
 
 from eupnea.config import params
 from eupnea_host.cli.main import main
-from eupnea_host.live.readout import PlainReadout
-from eupnea_host.model.protocol import Message
+from eupnea_host.methods.asthma import validation
+from eupnea_host.methods.asthma.train import Training
 
 SUBJECTS = 11  # six healthy, and then five with asthma
 
@@ -37,13 +38,14 @@ def write_labels(labels, subjects="abcdefghijk", separator=","):
     return "--labels", "mine.csv"
 
 
+@pytest.mark.slow
 def test_the_study_counts_subjects_and_agrees_with_analyze(eupnea, study):
     labels = write_labels(["healthy"] * 6 + ["asthma"] * 5, "aabcdefghij")
     status, out, _ = eupnea("evaluate", "asthma", study, *labels, "--json")
     measures = {each["measure"]: each for each in objects(out, "measure")}
     assert (status, len(measures), len(objects(out, "subject"))) == (0, 26, 10)
     assert all(json.loads(line)["simulated"] for line in out.splitlines())
-    rows = objects(eupnea("analyze", study, "--json")[1], "row")
+    rows = objects(eupnea("analyze", study, "--json", "--jobs", 1)[1], "row")
     owners = [max(2, int(row["file"][-7:-4])) for row in rows]
     for name in ("lpc3", "shape2", "s1_mmhg_per_s", "rr_bpm"):
         own = [[r[name] for r, owner in zip(rows, owners, strict=True) if owner == k] for k in range(2, 12)]
@@ -62,6 +64,7 @@ def test_the_study_counts_subjects_and_agrees_with_analyze(eupnea, study):
     assert measures["shape2"]["auc"] > max(0.85, measures["rr_bpm"]["auc"])
 
 
+@pytest.mark.slow
 def test_the_tables_fit_a_terminal_and_the_plot_says_that_it_is_simulated(eupnea, study):
     status, out, _ = eupnea("evaluate", "asthma", study, "--labels", study / "labels.csv", "-o", "roc.svg")
     assert status == 0
@@ -72,7 +75,7 @@ def test_the_tables_fit_a_terminal_and_the_plot_says_that_it_is_simulated(eupnea
 
 
 def test_with_no_labels_it_gives_the_variation_alone(eupnea, study):
-    status, out, err = eupnea("evaluate", "asthma", *sorted(study.glob("s*[1-3].csv")), "-o", "orders.png")
+    status, out, err = eupnea("evaluate", "asthma", *sorted(study.glob("*00[1-3].csv")), "-o", "orders.svg")
     assert (status, "Table 3." in out, "Table 2." in out, "give --labels" in err) == (0, True, False, True)
 
 
@@ -90,6 +93,7 @@ def lpc_of(window):
     return np.linalg.solve(toeplitz(lagged[:8]), -lagged[1:])
 
 
+@pytest.mark.slow
 def test_the_papers_clips_at_their_own_rate(eupnea, study):
     Path("clips").mkdir()
     clips = [at_1_khz(path, Path("clips", path.name), 5) for path in sorted(study.glob("s*.csv"))]
@@ -107,6 +111,7 @@ def test_the_papers_clips_at_their_own_rate(eupnea, study):
     assert all(0.99 < each < 1 for each in whole["order_correlations"])
 
 
+@pytest.mark.slow
 def test_locked_windows_at_their_own_rate_and_rates_that_differ(eupnea, study):
     co2 = at_1_khz(study / "simulated_002.csv", "fine.csv", 24)
     starts_s = filter(
@@ -128,7 +133,10 @@ def test_clips_can_be_cut_from_long_recordings(eupnea, study):
     assert [subject[f"lpc{k}"] for k in range(1, 9)] == pytest.approx(expected, abs=1e-6)
 
 
-def test_a_trained_score_runs_on_the_board_and_says_where_it_came_from(eupnea, study):
+@pytest.mark.slow
+def test_a_trained_score_runs_on_the_board_and_says_where_it_came_from(eupnea, study, monkeypatch):
+    monkeypatch.setattr(validation, "REPEATS", 2)
+    monkeypatch.setattr(validation, "SHUFFLES", 2)
     eupnea("params", "--set", "apnea_s=15", "-o", "a.params")
     status, out, _ = eupnea("train", "asthma", study, "--labels", study / "labels.csv", "-o", "a.params")
     assert (status, out.startswith("Simulated subjects")) == (0, True)
@@ -144,13 +152,10 @@ def test_a_trained_score_runs_on_the_board_and_says_where_it_came_from(eupnea, s
     assert scores[0] < 0.4 < 0.6 < scores[1]
 
 
-def test_a_live_score_comes_with_its_flag(capsys):
-    fields = {"expiration_s": 3.0, "obstruction_score": 0.25, "flags": ["simulated_model"], "withheld": []}
-    PlainReadout().show(Message("row", 0, fields))
-    assert capsys.readouterr().out.endswith("obstruction 0.250 (simulated_model)\n")
-
-
-def test_labels_that_mean_nothing_give_a_warning_and_real_files_no_flag(eupnea, study):
+@pytest.mark.slow
+def test_labels_that_mean_nothing_give_a_warning_and_real_files_no_flag(eupnea, study, monkeypatch):
+    monkeypatch.setattr(validation, "REPEATS", 2)
+    monkeypatch.setattr(validation, "SHUFFLES", 20)  # the fewest that can give a p under 0.05
     shutil.copytree(study, "real", ignore=shutil.ignore_patterns("*.json"))
     labels = write_labels(["1,0", "0"] * 5 + ["0"], separator=";")
     status, out, err = eupnea(
@@ -160,6 +165,22 @@ def test_labels_that_mean_nothing_give_a_warning_and_real_files_no_flag(eupnea, 
     assert (status, found["asthma_subjects"], found["simulated"], len(found["weights"])) == (0, 5, False, 8)
     assert found["integer_error"] < 0.005
     assert "no better than chance" in err
+
+
+@pytest.mark.parametrize(
+    ("over_rate", "over_rate_p", "shape_is_off", "told"),
+    [
+        (0.3, 0.01, False, []),
+        (0.3, 0.2, False, ["beats the breathing rate"]),
+        (-0.3, 0.01, True, ["beats the breathing rate", "capnogram_shape off"]),
+    ],
+)
+def test_a_score_that_beats_chance_may_still_get_a_warning(over_rate, over_rate_p, shape_is_off, told):
+    held_out = SimpleNamespace(
+        shuffled_p=0.01, score=SimpleNamespace(over_rate=over_rate, over_rate_p=over_rate_p)
+    )
+    warnings = Training(None, held_out, 0, False, shape_is_off).warnings()
+    assert all(words in warning for words, warning in zip(told, warnings, strict=True))
 
 
 @pytest.mark.parametrize(

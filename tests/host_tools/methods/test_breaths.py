@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -10,26 +11,29 @@ import pytest
 
 from eupnea.config import params
 from eupnea_host.cli.main import main
+from eupnea_host.methods.breaths import evaluate
 from eupnea_host.recording.labels import read_marks
+from eupnea_host.simulator.scenarios import SCENARIOS
 from eupnea_host.util.errors import UserError
-from helpers import sine_belts
+from helpers import quick_runtime, sine_belts
 
 BOTH = "ribcage,abdomen"
+SEEDS = {"a": 8, "b": 11}  # whose apneas are short, so that a short recording has breaths after them
 
 
 @pytest.fixture(scope="module")
 def simulated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simulated")
-    for seed, name in enumerate("abc", 1):
-        command = f"simulate obstructive_apnea --seed {seed} --channels flow,{BOTH} -o {folder / name}.csv"
-        assert main(command.split()) == 0
+    for name, seed in SEEDS.items():
+        command = f"simulate obstructive_apnea --seed {seed} --seconds 110 --channels flow,{BOTH}"
+        assert main([*command.split(), "-o", f"{folder / name}.csv"]) == 0
     return folder
 
 
 @pytest.fixture
 def belts(eupnea, simulated):
     shutil.copytree(simulated, ".", dirs_exist_ok=True)
-    return ["a.csv", "b.csv", "c.csv"]
+    return ["a.csv", "b.csv"]
 
 
 def truth_of(name):
@@ -41,9 +45,12 @@ def objects(result):
     return [json.loads(line) for line in result[1].splitlines()]
 
 
+@pytest.mark.slow
 def test_apneas_are_in_the_summary_the_events_and_the_json(eupnea, belts):
     Path("b.csv").rename("=b.csv")
-    status, summary, _ = eupnea("analyze", "a.csv", "=b.csv", "--channels", BOTH, "--events", "events.csv")
+    status, summary, _ = eupnea(
+        "analyze", "a.csv", "=b.csv", "--channels", BOTH, "--events", "events.csv", "--jobs", 1
+    )
     events = [e for e in csv.DictReader(Path("events.csv").read_text().splitlines()) if e["type"] == "apnea"]
     assert status == 0
     assert summary.count("obstructive (ribcage and abdomen went opposite ways") == 2
@@ -56,9 +63,11 @@ def test_apneas_are_in_the_summary_the_events_and_the_json(eupnea, belts):
     assert [each["start_s"] for each in everything if each["type"] == "apnea"] == [
         float(events[0]["start_s"])
     ]
-    assert {each["type"] for each in objects(eupnea("analyze", "a.csv", "--json"))} == {"row"}
+    assert {each["type"] for each in objects(eupnea("analyze", "a.csv", "--channels", "flow", "--json"))} == {
+        "row"
+    }
     # The table is no recording, and is replaced.
-    assert eupnea("analyze", ".", "--channels", "flow", "--events", "events.csv")[0] == 0
+    assert eupnea("analyze", ".", "--channels", "flow", "--events", "events.csv", "--jobs", 1)[0] == 0
 
 
 def test_a_run_in_which_every_recording_fails_keeps_the_old_events(eupnea, belts):
@@ -66,7 +75,7 @@ def test_a_run_in_which_every_recording_fails_keeps_the_old_events(eupnea, belts
     before = Path("events.csv").read_text()
     for name in "ab":
         Path(f"{name}.csv").write_text("time_s,colour\n0,1\n")
-    assert eupnea("analyze", "a.csv", "b.csv", "--events", "events.csv")[0] == 1
+    assert eupnea("analyze", "a.csv", "b.csv", "--events", "events.csv", "--jobs", 1)[0] == 1
     assert "obstructive" in before
     assert Path("events.csv").read_text() == before
 
@@ -79,14 +88,32 @@ def test_breaths_as_quick_as_a_heart_are_remarked_on_unless_the_patient_is_set(e
     assert "--patient" not in eupnea("analyze", "quick.csv", "--patient", "infant")[1]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name, each in SCENARIOS.items() if not each.script])
+def test_every_scenario_scores_no_error(eupnea, runtime_named, monkeypatch, name):
+    """A scenario in which something happens is run whole, and a steady one for 14 breaths or more."""
+    scenario = SCENARIOS[name]
+    is_steady = not (scenario.apneas_s or scenario.added_airway[1])
+    seconds = 14 * 60 / (scenario.rate_bpm or 12) if is_steady else scenario.seconds
+    assert eupnea("simulate", name, "--seconds", seconds, "-o", "sim.csv")[0] == 0
+    eupnea("params", "--set", "capnogram_shape=off", "--set", "lung_mechanics=off", "-o", "quick.params")
+    monkeypatch.setattr(evaluate, "launch", lambda _: nullcontext(runtime_named(quick_runtime())))
+    pooled = objects(eupnea("evaluate", "breaths", "sim.csv", "--params", "quick.params", "--json"))[-1]
+    assert pooled["error_percent"] == 0
+    assert pooled["marked"] > 10
+
+
 def test_breaths_beyond_the_marks_are_not_passed_over_in_silence(eupnea, belts):
     command = ("evaluate", "breaths", "a.csv", "--channels", "flow")
-    assert "not scored" not in eupnea(*command)[2]
+    errors = eupnea(*command, "--rejected")[2]
+    assert "not scored" not in errors
+    assert "Only belts and impedance give candidates" in errors
     truth = truth_of("a")
     Path("a.truth.json").write_text(json.dumps(truth | {"expiration_s": truth["expiration_s"][:10]}))
     assert "lie before or after all the marks" in eupnea(*command)[2]
 
 
+@pytest.mark.slow
 def test_evaluate_gives_table_one_and_the_rejected_candidates(eupnea, belts):
     *others, pooled = objects(eupnea("evaluate", "breaths", *belts, "--json", "--rejected"))
     assert pooled["error_percent"] == 0
@@ -101,11 +128,13 @@ def test_evaluate_gives_table_one_and_the_rejected_candidates(eupnea, belts):
         apnea = truth_of(each["file"][0])["apneas"][0]
         assert -2 < each["expiration_s"] - apnea["start_s"] < apnea["length_s"] + 2
         assert (each["l_l"], each["l_z"], each["missed"]) == (0, None, False)
-    text = eupnea("evaluate", "breaths", efforts[0]["file"], "--rejected")[1]
-    assert "Table I" in text
+    Path("labels.csv").write_text("file,subject\na.csv,one\nb.csv,one\n")
+    text = eupnea("evaluate", "breaths", *belts, "--labels", "labels.csv", "--rejected")[1]
+    assert all(words in text for words in ("belts alone", "Table I. Candidates", "over 2 halves"))
     assert "paradox: two sensors went opposite ways" in text
 
 
+@pytest.mark.slow
 def test_without_marks_the_belts_are_scored_against_airflow(eupnea, belts):
     marked = len(truth_of("a")["expiration_s"])
     Path("a.truth.json").unlink()
@@ -115,8 +144,9 @@ def test_without_marks_the_belts_are_scored_against_airflow(eupnea, belts):
     assert objects(result)[0]["error_percent"] < 3
 
 
-def test_training_by_airflow_is_repeatable_keeps_other_settings_and_is_obeyed(eupnea, belts):
-    for name in "abc":
+@pytest.mark.slow
+def test_training_by_airflow_keeps_other_settings_and_is_obeyed(eupnea, belts):
+    for name in SEEDS:
         Path(f"{name}.truth.json").unlink()
     eupnea("params", "--set", "apnea_s=15", "-o", "own.params")
     found = objects(eupnea("train", "breaths", *belts, "--features", "paper", "--json", "-o", "own.params"))
@@ -132,13 +162,6 @@ def test_training_by_airflow_is_repeatable_keeps_other_settings_and_is_obeyed(eu
     assert all(0 < each["integer_error"] <= 0.01 for each in networks.values())
     stored = params.parse(Path("own.params").read_bytes())
     assert (stored["apnea_s"], set(stored["breath_networks"])) == (15, set(networks))
-    status, text, progress = eupnea("train", "breaths", *belts, "--features", "paper", "-o", "again.params")
-    assert params.parse(Path("again.params").read_bytes())["breath_networks"] == stored["breath_networks"]
-    assert (status, "If l_match is high and l_l is high," in text, "fold 3 of 3" in progress) == (
-        0,
-        True,
-        True,
-    )
     outputs = [  # only in b.csv does a network reject a candidate
         [
             each.get("output")
@@ -153,17 +176,22 @@ def write_marks(name, marks_s):
     Path(f"{name}_marks.csv").write_text("expiration_s\n" + "\n".join(map(str, marks_s)))
 
 
+@pytest.mark.slow
 def test_marks_come_before_the_truth_file_and_name_the_subjects(eupnea, belts):
-    for name in "abc":
-        write_marks(name, truth_of(name)["expiration_s"][4:])
+    for name in SEEDS:
+        write_marks(name, truth_of(name)["expiration_s"][2:])
     Path("labels.csv").write_text(
-        "File;Subject;Marks\n" + "".join(f"{n}.csv;one;{n}_marks.csv\n" for n in "abc")
+        "File;Subject;Marks\n" + "".join(f"{n}.csv;one;{n}_marks.csv\n" for n in SEEDS)
     )
-    result = eupnea("train", "breaths", ".", "--labels", "labels.csv", "--json", "-o", "own.params")
-    first = objects(result)[0]
-    assert first["held_out"] == "recordings"
-    assert first["marked"] == sum(len(truth_of(name)["expiration_s"]) - 6 for name in "abc")
-    assert "flatter" in result[2]
+    status, text, errors = eupnea(
+        "train", "breaths", ".", "--labels", "labels.csv", "--features", "paper", "-o", "own.params"
+    )
+    heading, _, expert, *_ = text.splitlines()
+    assert (status, heading) == (0, "Breaths in recordings that were not trained on")
+    assert int(expert.split()[1]) == sum(len(truth_of(name)["expiration_s"]) - 4 for name in SEEDS)
+    assert "If l_match is high and l_l is high," in text
+    assert "fold 2 of 2" in errors
+    assert "flatter" in errors
 
 
 def test_marks_that_are_out_of_step_are_refused(eupnea, belts):

@@ -1,5 +1,5 @@
 import json
-import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +7,8 @@ import pytest
 
 from eupnea_host import train
 from eupnea_host.cli.main import main
+from eupnea_host.methods.capnogram import plot, prior
+from eupnea_host.methods.capnogram import train as training
 from eupnea_host.model import settings
 from eupnea_host.recording.labels import subjects_of
 from eupnea_host.util.errors import UserError
@@ -29,6 +31,7 @@ def values(rows, key):
     return [row[key] for row in rows if row[key] is not None]
 
 
+@pytest.mark.slow
 def test_evaluate_sums_up_what_analyze_gives_for_each_model(eupnea, ward):
     fits = {
         each["model"]: each
@@ -48,34 +51,45 @@ def test_evaluate_sums_up_what_analyze_gives_for_each_model(eupnea, ward):
         assert np.median(values(rows, "fowler_vdaw_ml")) == pytest.approx(fits["fowler"]["vdaw_ml"], abs=0.01)
 
 
-@pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")])
-def test_evaluate_prints_four_tables_and_replaces_only_its_own_plot(eupnea, ward, name, start):
+@pytest.mark.slow
+def test_evaluate_prints_four_tables_and_draws_its_plot(eupnea):
     odd = "$\\x^$ <b>.csv"
-    shutil.copy(ward / "jump.csv", odd)
-    for _ in range(2):
-        status, output, _ = eupnea("evaluate", "capnogram", odd, "-o", name)
-        assert status == 0
-    assert [line[:8] for line in output.splitlines() if line.startswith("Table")] == [
-        f"Table {k}." for k in "1234"
-    ]
-    assert Path(name).read_bytes().startswith(start)
-    Path(name).write_bytes(start)
-    assert "did not draw" in eupnea("evaluate", "capnogram", odd, "-o", name)[2]
-    assert Path(name).read_bytes() == start
+    eupnea("simulate", "jump", "--seconds", 16, "-o", odd)
+    status, output, _ = eupnea("evaluate", "capnogram", odd, "-o", "fits.svg")
+    titles = [line[:8] for line in output.splitlines() if line.startswith("Table")]
+    assert (status, titles) == (0, [f"Table {k}." for k in "1234"])
+    assert all(words in Path("fits.svg").read_text() for words in ("FA-LMA", "membership", plot.MAKER))
+    Path("fits.svg").write_text("<?xml")
+    assert "did not draw" in eupnea("evaluate", "capnogram", odd, "-o", "fits.svg")[2]
+    assert Path("fits.svg").read_text() == "<?xml"
 
 
-def test_training_holds_recordings_out_keeps_other_settings_and_changes_the_fit(eupnea, ward):
+@pytest.mark.slow
+def test_training_holds_recordings_out_keeps_other_settings_and_changes_the_fit(eupnea, ward, monkeypatch):
+    monkeypatch.setattr(training, "ADAPT", replace(training.ADAPT, rounds=30, breaths_a_round=20, pace=0.5))
     eupnea("params", "--set", "barometric_mmhg=700", "-o", "ward.params")
-    default, trained = train("capnogram", ward, "ward.params", patient="adult")  # the command, with --json
+    default, trained = train("capnogram", ward, "ward.params", patient="adult")
     assert (trained["held_out"], trained["breaths"]) == ("recordings", default["breaths"])
     assert set(settings.read(Path("ward.params"))) == {"barometric_mmhg", "m3_prior"}
     assert "m3_prior = trained" in eupnea("params", "--params", "ward.params")[1]
-    plain = objects(eupnea("analyze", ward, "--json"))
-    own = objects(eupnea("analyze", ward, "--json", "--params", "ward.params"))
+    plain = objects(eupnea("analyze", ward, "--jobs", 1, "--json"))
+    own = objects(eupnea("analyze", ward, "--jobs", 1, "--json", "--params", "ward.params"))
     seen_mse = np.mean(values(own, "fit_mse"))
     assert seen_mse < np.mean(values(plain, "fit_mse"))
     assert seen_mse < trained["mse_mean"]  # which it would not be, had the held-out breaths been trained on
     assert np.mean(values(own, "vdaw_ml")) == pytest.approx(150, rel=0.06)
+
+
+@pytest.mark.slow
+def test_training_on_one_recording_says_that_its_figures_flatter(eupnea, monkeypatch):
+    monkeypatch.setattr(training, "AFRESH", replace(training.AFRESH, rounds=1, breaths_a_round=5))
+    monkeypatch.setattr(prior, "_SPREAD_ROUNDS", 3)
+    eupnea("simulate", "adult", "--seconds", 45, "--rate-bpm", 20, "--channels", "co2,flow", "-o", "a.csv")
+    Path("a.truth.json").unlink()
+    status, output, errors = eupnea("train", "capnogram", "a.csv", "--from-scratch", "-o", "a.params")
+    assert (status, output.splitlines()[0]) == (0, "M3 on breaths that it was not trained on")
+    assert "mean error" not in output  # which needs a truth
+    assert "flatter" in errors
 
 
 @pytest.mark.parametrize(

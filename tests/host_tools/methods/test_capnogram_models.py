@@ -97,6 +97,7 @@ def test_each_method_reads_a_known_curve(method):
     assert mse < 0.05
 
 
+@pytest.mark.slow
 def test_the_trainers_fit_is_the_boards():
     curves = batch.Batch.of(simulated())
     interface, bend = batch.landmarks(curves, batch.fit(curves, START, STIFFNESS)[0])
@@ -111,6 +112,7 @@ def test_m3s_derivatives_match_numeric_ones():
     assert batch.evaluate(one, START[None], STEP_AXIS)[1][0] == pytest.approx(numeric.T, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_priors_gradient_points_where_the_numeric_one_does():
     """It is approximate: point B is held, and the normal equations stand in for the Hessian."""
     clean = batch.Batch.of([curve_of(logistic(ML, 150 + k, 18, 15)) for k in (0, 5, 0, 5)])
@@ -133,9 +135,14 @@ def test_the_priors_gradient_points_where_the_numeric_one_does():
         assert np.linalg.norm(ours - theirs) < 0.2 * np.linalg.norm(theirs)
 
 
-def test_training_is_repeatable_and_steadies_breaths_that_it_never_saw():
-    learned = prior.learn_prior(simulated(), replace(prior.AFRESH, rounds=40))
-    assert learned == prior.learn_prior(simulated(), replace(prior.AFRESH, rounds=40))
+def test_training_is_repeatable():
+    plan = replace(prior.AFRESH, rounds=2, breaths_a_round=10)
+    assert prior.learn_prior(simulated()[:8], plan) == prior.learn_prior(simulated()[:8], plan)
+
+
+@pytest.mark.slow
+def test_training_steadies_breaths_that_it_never_saw():
+    learned = prior.learn_prior(simulated(), replace(prior.AFRESH, rounds=40, breaths_a_round=25))
     rng = np.random.default_rng(1)
     copies = [curve_of(logistic(ML, 150, 20, 15) + rng.normal(0, 0.4, 64)) for _ in range(40)]
     loose = learned | {"stiffness": [value / 30 for value in learned["stiffness"]]}

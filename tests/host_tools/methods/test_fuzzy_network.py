@@ -75,6 +75,7 @@ def test_the_gradients_are_the_numerical_ones(seed):
             assert slopes[place] == pytest.approx((errors[0] - errors[1]) / 2e-6, rel=1e-4, abs=1e-8)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**32))
 def test_any_network_runs_in_integers_within_0_01(seed):
     rng = np.random.default_rng(seed)
@@ -94,6 +95,7 @@ def test_the_shipped_networks_run_in_integers_within_0_01(rules):
         assert integer_error(bits, network, random_examples(np.random.default_rng(bits), 500)) <= 0.01
 
 
+@pytest.mark.slow
 def test_training_learns_a_boundary_and_keeps_the_outer_means():
     examples = random_examples(np.random.default_rng(0), 2000)
     examples = replace(examples, wanted=(examples.rows[:, 0] > 0.8) * 1.0)
@@ -107,6 +109,12 @@ def test_training_learns_a_boundary_and_keeps_the_outer_means():
     text = " ".join(in_words(trained, examples))
     assert "If l_match is high and l_z is" in text.split("then a breath")[0]
     assert "then no breath" in text
+
+
+def test_the_same_candidates_give_the_same_network():
+    examples, expert = random_examples(np.random.default_rng(0)), FuzzyNetwork.expert(layouts.PAPER)
+    first, second = (descend(expert, examples.rows, examples.wanted, 50).quantised() for _ in range(2))
+    assert first == second != expert.quantised()
 
 
 @given(st.lists(st.sampled_from("abcdefghij"), min_size=2).filter(lambda groups: len(set(groups)) > 1))

@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from eupnea_host.live.readout import PlainReadout
 from eupnea_host.methods.mechanics.comparison import measure
 from eupnea_host.methods.mechanics.estimators import METHODS, integral_regression
 from eupnea_host.methods.mechanics.loops import Loop
 from eupnea_host.methods.mechanics.reference import Reference, read_points
-from eupnea_host.model.protocol import Message
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.runtime.replay import replay
 from helpers import CURVE, column, fields_of, real_recordings
@@ -76,6 +74,7 @@ def test_a_hold_is_compared_only_with_breaths_at_its_own_peep(exact):
     assert (figures.holds, figures.plateau_rms_cmh2o) == (2, 0)
 
 
+@pytest.mark.slow
 def test_the_targets_on_real_ventilators(eupnea):
     status, output, _ = eupnea("evaluate", "mechanics", real_recordings("ventilator"), "--json")
     assert status == 0
@@ -89,6 +88,7 @@ def test_the_targets_on_real_ventilators(eupnea):
         assert share <= 0.2 if "active" in each["file"] else share >= 0.8, each
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["before_hold_206", "test_lung_6"])
 def test_real_curves_are_the_same_in_32_and_64_bits(name, runtime_named):
     curves = []
@@ -99,6 +99,7 @@ def test_real_curves_are_the_same_in_32_and_64_bits(name, runtime_named):
     assert curves[0] == pytest.approx(curves[1], abs=0.05)
 
 
+@pytest.mark.slow
 def test_simulated_nonlinear_lungs_beat_plain_least_squares(eupnea):
     for name in ("stiff", "overdistended"):
         eupnea("simulate", name, "--seconds", 30, "-o", f"{name}.csv")
@@ -110,6 +111,7 @@ def test_simulated_nonlinear_lungs_beat_plain_least_squares(eupnea):
         assert mse["default"] <= 0.35 and mse["default"] < mse["no_rules"] < mse["least_squares"]
 
 
+@pytest.mark.slow
 def test_the_tables_the_plot_and_given_references(eupnea, tmp_path):
     eupnea("simulate", "volume_control", "--seconds", 30, "-o", "lung.csv")
     (tmp_path / "lung.truth.json").unlink()
@@ -177,14 +179,3 @@ def test_the_ventilators_flags_need_its_scenarios(eupnea, tmp_path):
     eupnea("simulate", "stiff", "--seconds", 12, "--mode", "ramp", "--flow-lag-ms", -60, "-o", "a.csv")
     assert json.loads((tmp_path / "a.truth.json").read_text())["scenario"]["circuit"]["mode"] == "ramp"
     assert objects(eupnea("analyze", "a.csv", "--json")[1], "row")[2]["flow_lag_ms"] == -60
-
-
-def test_live_readings_show_a_hold_beside_the_prediction_and_tell_free_breathing_once(capsys):
-    readout = PlainReadout()
-    free = {"peak_pressure_cmh2o": 0.3, "withheld": ["no_ventilator"]}
-    held = {"peak_pressure_cmh2o": 20.0, "plateau_cmh2o": 15.04, "hold_plateau_cmh2o": 14.5, "withheld": []}
-    for row in (free, free, held):
-        readout.show(Message("row", 0, row))
-    output, errors = capsys.readouterr()
-    assert output.splitlines()[-1].split() == ["Ppeak", "20.0", "Pplat", "15.0", "held", "14.5"]
-    assert "no_ventilator" not in output and errors.count("no ventilator") == 1

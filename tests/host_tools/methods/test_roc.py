@@ -83,7 +83,10 @@ def test_the_desktops_lpc_is_exact_and_finds_the_order_of_a_known_process():
     assert later == pytest.approx([(1 - (1 - (1.2 / 1.7) ** 2) * (1 - 0.7**2)) ** 0.5] * 15, abs=0.02)
 
 
-def test_shuffled_labels_score_as_chance_though_each_subject_is_easy_to_know():
+@pytest.mark.slow
+def test_shuffled_labels_score_as_chance_though_each_subject_is_easy_to_know(monkeypatch):
+    monkeypatch.setattr(validation, "REPEATS", 4)
+    monkeypatch.setattr(validation, "SHUFFLES", 50)
     rng = np.random.default_rng(0)
     inputs = classifier.DEFAULT_INPUTS
     breaths = [np.round(rng.normal(rng.normal(0, 1000, 12), 30, (4, 12))) for _ in range(34)]

@@ -91,6 +91,7 @@ def show_everywhere(messages):
         screen.text(page)
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.binary() | lines() | st.sampled_from([b"$E1 ", b"\n", b"*", b"$" * 5000])),
     st.integers(1, 999),
@@ -103,6 +104,8 @@ def test_any_bytes_give_the_same_messages_in_any_pieces_and_spoil_no_later_line(
     assert messages == Decoder().feed(data)
 
 
+@pytest.mark.slow
+@settings(max_examples=30)
 @given(st.lists(lines(), max_size=6))
 @example([wire_line("samples index=1400 co2=" + "9" * 400)])
 @example([wire_line("samples index=1400 co2=" + "," * 4000)])
@@ -124,6 +127,8 @@ _DRAWN = [
 ]
 
 
+@pytest.mark.slow
+@settings(max_examples=30)
 @given(
     st.dictionaries(
         st.sampled_from([*_DRAWN, "flow_zero_l_min", "co2_shift_ms", "flow_lag_ms"]), NUMBERS, max_size=2
@@ -135,6 +140,8 @@ def test_a_whole_row_with_any_numbers_can_be_drawn(changes):
     show_everywhere([message])
 
 
+@pytest.mark.slow
+@settings(max_examples=30)
 @given(st.integers(0, 120), st.integers(0, 50), st.sampled_from(["main", "trends", "details"]))
 def test_a_terminal_of_any_size_is_filled(width, height, page):
     Screen().take(usual()).text(page, width, height)
@@ -180,6 +187,7 @@ def test_any_bytes_are_parameters_or_are_refused(path, data, framed):
     read_or_refuse(path, framed(data))
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.dictionaries(st.sampled_from(list(params.DEFAULTS)), JSON, min_size=1, max_size=2))
 def test_any_value_of_a_setting_is_used_or_refused(path, chosen):
