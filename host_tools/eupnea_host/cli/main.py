@@ -6,6 +6,7 @@ import signal
 import sys
 from argparse import ArgumentParser
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NoReturn
 
 from eupnea import __version__
@@ -45,6 +46,7 @@ class _Parser(ArgumentParser):
         super().error(printable(message))
 
 
+@cache  # it takes 9 ms, and a test or a script may call `main` hundreds of times
 def build_parser() -> ArgumentParser:
     parser: ArgumentParser = _Parser(
         prog="eupnea",

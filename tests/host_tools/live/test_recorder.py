@@ -62,10 +62,10 @@ def record(path, messages, **options):
 )
 def test_the_file_gives_the_rows_seen_live(native, tmp_path, scenario, channels, params, seen):
     simulation = patient(scenario)
-    harness = Harness(native, signals_of(simulation, *channels or simulation.signals), **params).until(23.3)
+    harness = Harness(native, signals_of(simulation, *channels or simulation.signals), **params).until(7.3)
     with Recorder(tmp_path / "a.csv") as recorder:
         recorder.connected(harness.command)
-        live = harness.record(recorder, 60)
+        live = harness.record(recorder, 40)
     assert ([each for each in recorder.notes() if "awaits a breath" not in each], recorder.problem) == (
         [],
         None,

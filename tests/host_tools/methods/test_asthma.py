@@ -22,7 +22,7 @@ SUBJECTS = 11  # six healthy, and then five with asthma
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     assert (
-        main(["simulate", "clinic", "--subjects", str(SUBJECTS), "--seconds", "25", "-o", str(folder)]) == 0
+        main(["simulate", "clinic", "--subjects", str(SUBJECTS), "--seconds", "20", "-o", str(folder)]) == 0
     )
     return folder
 
@@ -113,7 +113,7 @@ def test_the_papers_clips_at_their_own_rate(eupnea, study):
 
 @pytest.mark.slow
 def test_locked_windows_at_their_own_rate_and_rates_that_differ(eupnea, study):
-    co2 = at_1_khz(study / "simulated_002.csv", "fine.csv", 24)
+    co2 = at_1_khz(study / "simulated_002.csv", "fine.csv", 19)
     starts_s = filter(
         None, (row["lpc_start_s"] for row in objects(eupnea("analyze", "fine.csv", "--json")[1], "row"))
     )

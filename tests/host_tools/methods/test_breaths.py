@@ -91,10 +91,10 @@ def test_breaths_as_quick_as_a_heart_are_remarked_on_unless_the_patient_is_set(e
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, each in SCENARIOS.items() if not each.script])
 def test_every_scenario_scores_no_error(eupnea, runtime_named, monkeypatch, name):
-    """A scenario in which something happens is run whole, and a steady one for 14 breaths or more."""
+    """For 14 breaths or more, and until 20 s after any apnea or change of the airway."""
     scenario = SCENARIOS[name]
-    is_steady = not (scenario.apneas_s or scenario.added_airway[1])
-    seconds = 14 * 60 / (scenario.rate_bpm or 12) if is_steady else scenario.seconds
+    events_s = [scenario.added_airway[0], *(end_s for _, end_s in scenario.apneas_s)]
+    seconds = max(14 * 60 / (scenario.rate_bpm or 12), max(events_s) + 20)
     assert eupnea("simulate", name, "--seconds", seconds, "-o", "sim.csv")[0] == 0
     eupnea("params", "--set", "capnogram_shape=off", "--set", "lung_mechanics=off", "-o", "quick.params")
     monkeypatch.setattr(evaluate, "launch", lambda _: nullcontext(runtime_named(quick_runtime())))

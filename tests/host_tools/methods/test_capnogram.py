@@ -18,7 +18,21 @@ from eupnea_host.util.errors import UserError
 def ward(tmp_path_factory):
     folder = tmp_path_factory.mktemp("ward")
     for name in ("typical", "jump"):
-        assert main(["simulate", name, "--seconds", "44", "-o", str(folder / f"{name}.csv")]) == 0
+        assert (
+            main(
+                [
+                    "simulate",
+                    name,
+                    "--seconds",
+                    "44",
+                    "--channels",
+                    "co2,flow",
+                    "-o",
+                    str(folder / f"{name}.csv"),
+                ]
+            )
+            == 0
+        )
     return folder
 
 
@@ -133,7 +147,7 @@ def test_labels_read_however_they_were_saved(tmp_path, data):
 
 
 def test_percent_is_of_the_barometric_pressure(eupnea, ward):
-    time_s, co2, flow, _ = np.loadtxt(ward / "typical.csv", delimiter=",", skiprows=1).T
+    time_s, co2, flow = np.loadtxt(ward / "typical.csv", delimiter=",", skiprows=1).T
     heading = "time_s,co2_percent,flow_l_min"
     np.savetxt("high.csv", np.column_stack([time_s, co2 / 6, flow]), "%.5f", ",", header=heading, comments="")
     here = objects(eupnea("analyze", ward / "typical.csv", "--json"))[3]

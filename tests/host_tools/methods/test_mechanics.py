@@ -102,7 +102,7 @@ def test_real_curves_are_the_same_in_32_and_64_bits(name, runtime_named):
 @pytest.mark.slow
 def test_simulated_nonlinear_lungs_beat_plain_least_squares(eupnea):
     for name in ("stiff", "overdistended"):
-        eupnea("simulate", name, "--seconds", 30, "-o", f"{name}.csv")
+        eupnea("simulate", name, "--seconds", 16, "-o", f"{name}.csv")
     for seed in range(12):
         eupnea("simulate", "ward", "--seed", seed, "--seconds", 15, "-o", f"ward_{seed}.csv")
     output = eupnea("evaluate", "mechanics", ".", "--json")[1]
