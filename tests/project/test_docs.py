@@ -12,7 +12,7 @@ from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.parts import PARTS
 from eupnea_host.board.watch import REMEDIES
 from eupnea_host.board.wiring import wire
-from eupnea_host.cli.arguments import build_parser
+from eupnea_host.cli.main import build_parser
 from eupnea_host.methods.breaths.rejected import VERDICTS
 from eupnea_host.model.breath_table import COLUMNS, FLAGS, LPC, REASONS, SHAPE
 from eupnea_host.model.events import EVENT_COLUMNS, EVIDENCE

@@ -21,7 +21,6 @@ from eupnea_host.board.remote import Remote, maintenance
 from eupnea_host.board.virtual.board import pseudo_terminal
 from eupnea_host.board.virtual.on_target.hardware import chip
 from eupnea_host.board.wiring import read_wiring, wiring_for
-from eupnea_host.cli import flash
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.paths import board_names
 from helpers import SAMPLES, patient, require, signals_of
@@ -279,7 +278,8 @@ def test_an_image_that_formats_the_drive_loses_nothing(eupnea, board, tmp_path, 
     (tmp_path / "ulab.uf2").write_bytes(uf2(7))
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     monkeypatch.setattr(
-        flash, "kind_named", lambda name: replace(kind_named(name), image="uf2", uf2_families=[7])
+        "eupnea_host.board.catalog.kind_named",
+        lambda name: replace(kind_named(name), image="uf2", uf2_families=[7]),
     )
     board.do(
         "def wipe():\n harness.drive.files = {}; harness.drive.folders = {''}; chip.reset()\n"

@@ -169,7 +169,7 @@ def test_the_virtual_board_names_a_reversed_flow(eupnea, saved, monkeypatch):
     def stop():
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("eupnea_host.cli.virtual_board.pseudo_terminal", stop)
+    monkeypatch.setattr("eupnea_host.board.virtual.serving.pseudo_terminal", stop)
     times_s = np.arange(2100) / 100
     co2, flow, _ = waves(times_s).values()
     path = saved(table("time_s,co2_mmhg,flow_l_min", times_s, co2, -flow))
