@@ -1,6 +1,5 @@
 """The terms on which any recording is read: the user's flags, and the limits (docs/recordings.md)."""
 
-from argparse import Namespace
 from dataclasses import dataclass
 
 from eupnea_host.recording.channels import CHANNELS
@@ -34,10 +33,6 @@ class Reading:
         if self.rate_hz is not None and not is_usable_rate(self.rate_hz):
             raise UserError(f"{self.rate_hz:g} Hz cannot be read. Give {SLOWEST_HZ} to {FASTEST_HZ} Hz.")
         self.by_role()
-
-    @classmethod
-    def of(cls, arguments: Namespace) -> "Reading":
-        return cls(arguments.rate, tuple(arguments.channel))
 
     def by_role(self) -> dict[str, str]:
         """What follows each equals sign. Only the file's own names can tell a name from its unit."""

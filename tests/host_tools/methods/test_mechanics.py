@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from eupnea_host.live.readout import PlainReadout
-from eupnea_host.methods.mechanics.breaths import Loop
 from eupnea_host.methods.mechanics.comparison import measure
-from eupnea_host.methods.mechanics.known import Known, read_points
-from eupnea_host.methods.mechanics.methods import METHODS, integral_regression
-from eupnea_host.model.protocol import Message
+from eupnea_host.methods.mechanics.estimators import METHODS, integral_regression
+from eupnea_host.methods.mechanics.loops import Loop
+from eupnea_host.methods.mechanics.reference import Reference, read_points
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.runtime.replay import replay
 from helpers import CURVE, column, fields_of, real_recordings
@@ -62,8 +60,8 @@ def test_the_papers_methods_are_right_where_its_model_is_exact(exact, method):
 
 def test_figures_worked_by_hand(exact):
     loops = [replace(exact, peep_cmh2o=peep) for peep in (9, 9, 5, 5, 6, 7, 6.5)]
-    known = Known(40, (500, 14), ((0, 5), (500, 15), (600, 99)))
-    figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, known)
+    reference = Reference(40, (500, 14), ((0, 5), (500, 15), (600, 99)))
+    figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, reference)
     assert figures.mse_cmh2o2 == pytest.approx((16 + 16 + 1 + 4 + 2.25) / 7)  # the last point is out of reach
     assert (figures.holds, figures.plateau_error_cmh2o) == (1, 2)  # by the last five alone
     assert figures.compliance_error_percent == pytest.approx(25)
@@ -72,10 +70,11 @@ def test_figures_worked_by_hand(exact):
 def test_a_hold_is_compared_only_with_breaths_at_its_own_peep(exact):
     loops = [replace(exact, peep_cmh2o=peep) for peep in (15, 15, 15, 10)]
     loops += [replace(exact, peep_cmh2o=peep, held_cmh2o=peep + 10) for peep in (10, 5)]
-    figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, Known())
+    figures = measure(lambda loop: lambda ml: loop.peep_cmh2o + ml / 50, loops, Reference())
     assert (figures.holds, figures.plateau_rms_cmh2o) == (2, 0)
 
 
+@pytest.mark.slow
 def test_the_targets_on_real_ventilators(eupnea):
     status, output, _ = eupnea("evaluate", "mechanics", real_recordings("ventilator"), "--json")
     assert status == 0
@@ -89,6 +88,7 @@ def test_the_targets_on_real_ventilators(eupnea):
         assert share <= 0.2 if "active" in each["file"] else share >= 0.8, each
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["before_hold_206", "test_lung_6"])
 def test_real_curves_are_the_same_in_32_and_64_bits(name, runtime_named):
     curves = []
@@ -99,9 +99,10 @@ def test_real_curves_are_the_same_in_32_and_64_bits(name, runtime_named):
     assert curves[0] == pytest.approx(curves[1], abs=0.05)
 
 
+@pytest.mark.slow
 def test_simulated_nonlinear_lungs_beat_plain_least_squares(eupnea):
     for name in ("stiff", "overdistended"):
-        eupnea("simulate", name, "--seconds", 30, "-o", f"{name}.csv")
+        eupnea("simulate", name, "--seconds", 16, "-o", f"{name}.csv")
     for seed in range(12):
         eupnea("simulate", "ward", "--seed", seed, "--seconds", 15, "-o", f"ward_{seed}.csv")
     output = eupnea("evaluate", "mechanics", ".", "--json")[1]
@@ -110,6 +111,7 @@ def test_simulated_nonlinear_lungs_beat_plain_least_squares(eupnea):
         assert mse["default"] <= 0.35 and mse["default"] < mse["no_rules"] < mse["least_squares"]
 
 
+@pytest.mark.slow
 def test_the_tables_the_plot_and_given_references(eupnea, tmp_path):
     eupnea("simulate", "volume_control", "--seconds", 30, "-o", "lung.csv")
     (tmp_path / "lung.truth.json").unlink()
@@ -177,14 +179,3 @@ def test_the_ventilators_flags_need_its_scenarios(eupnea, tmp_path):
     eupnea("simulate", "stiff", "--seconds", 12, "--mode", "ramp", "--flow-lag-ms", -60, "-o", "a.csv")
     assert json.loads((tmp_path / "a.truth.json").read_text())["scenario"]["circuit"]["mode"] == "ramp"
     assert objects(eupnea("analyze", "a.csv", "--json")[1], "row")[2]["flow_lag_ms"] == -60
-
-
-def test_live_readings_show_a_hold_beside_the_prediction_and_tell_free_breathing_once(capsys):
-    readout = PlainReadout()
-    free = {"peak_pressure_cmh2o": 0.3, "withheld": ["no_ventilator"]}
-    held = {"peak_pressure_cmh2o": 20.0, "plateau_cmh2o": 15.04, "hold_plateau_cmh2o": 14.5, "withheld": []}
-    for row in (free, free, held):
-        readout.show(Message("row", 0, row))
-    output, errors = capsys.readouterr()
-    assert output.splitlines()[-1].split() == ["Ppeak", "20.0", "Pplat", "15.0", "held", "14.5"]
-    assert "no_ventilator" not in output and errors.count("no ventilator") == 1

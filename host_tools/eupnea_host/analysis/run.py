@@ -1,85 +1,73 @@
 """Runs the firmware over one recording, and keeps what the study asks for."""
 
-from argparse import Namespace
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from eupnea.config.params import CHOICES
 from eupnea.core.channels import RATE_HZ
-from eupnea_host.analysis.clock import Clock
 from eupnea_host.analysis.events import EventLog, of_type
-from eupnea_host.analysis.excerpt import Excerpt
 from eupnea_host.analysis.periods import Periods
-from eupnea_host.analysis.result import Result
+from eupnea_host.analysis.request import Request
+from eupnea_host.analysis.result import Result, WallClock
 from eupnea_host.analysis.span import Span
 from eupnea_host.analysis.summary import Summary
-from eupnea_host.analysis.timed_tables import Entry, read_marks, read_spans
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import number
 from eupnea_host.model.protocol import Message
 from eupnea_host.recording import names
-from eupnea_host.recording.frames import Recording, open_recording
-from eupnea_host.recording.reading import Reading
+from eupnea_host.recording.frames import Frames, Recording, open_recording
 from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.runtime.launch import Runtime
 from eupnea_host.runtime.replay import Adapter, replay, with_capnogram_model
 from eupnea_host.util.errors import UserError
 
 if TYPE_CHECKING:
-    from eupnea_host.analysis.report.gallery import Gallery
+    from eupnea_host.analysis.report.plot_data import PlotData
 
 Listener = Callable[[Message], None]
+FrameListener = Callable[[int, Frames], None]  # given the first one's index
 
 _TRAIL_S = 60  # analysed after a span, for its last breath to end
 
 
-@dataclass(frozen=True)
-class Request:
-    arguments: Namespace  # of `eupnea analyze`
-    stored: dict[str, Any] | None  # the settings of --params
-    excluded: list[Entry]
-    marks: list[Entry] | None
+class _Truncated:
+    """A recording that ends early, for `replay`. The counts and remarks stay with the whole."""
 
-    @classmethod
-    def of(cls, arguments: Namespace, recordings: Sequence[Path]) -> "Request":
-        """Refuses what would fail for every recording."""
-        if arguments.from_s >= arguments.to_s:
-            raise UserError("--to is no later than --from. Give both in seconds from the first sample.")
-        stored = settings.read(arguments.params) if arguments.params else None
-        settings.in_force(arguments, stored or {})
-        _desktop_model(arguments)
-        excluded = read_spans(arguments.exclude, recordings) if arguments.exclude else []
-        marks = read_marks(arguments.marks, recordings) if arguments.marks else None
-        return cls(arguments, stored, excluded, marks)
+    def __init__(self, whole: Recording, last_s: float, on_frames: FrameListener | None) -> None:
+        self.channels, self.sidecar = whole.channels, whole.sidecar
+        self.frames = 0
+        self._whole, self._last_s, self._on_frames = whole, last_s, on_frames
 
-    def span_of(self, path: Path) -> Span:
-        own = (entry.mark for entry in self.excluded if entry.is_for(path))
-        excluded = ((mark.time_s, mark.time_s + (mark.length_s or 0)) for mark in own)
-        return Span(self.arguments.from_s, self.arguments.to_s, excluded)
+    def blocks(self, size: int) -> Iterator[Frames]:
+        for frames in self._whole.blocks(size):
+            if self._on_frames:
+                self._on_frames(self.frames, frames)
+            self.frames += len(frames)
+            yield frames
+            if self.frames >= self._last_s * RATE_HZ:
+                return
 
 
-def examine(path: Path, request: Request, runtime: Runtime, listener: Listener) -> Result:
+def analyze_recording(path: Path, request: Request, runtime: Runtime, listener: Listener) -> Result:
     """The `listener` is given each message of the span as it comes."""
-    arguments, span = request.arguments, request.span_of(path)
+    options, span = request.options, request.span_of(path)
     chosen, remarks = _settings_for(path, request)
-    given = None if request.marks is None else [entry.mark for entry in request.marks if entry.is_for(path)]
     summary, log = Summary(chosen.values["patient"], span), EventLog(span, chosen.values["apnea_s"])
-    with open_recording(path, chosen.barometric_mmhg, arguments.channels, Reading.of(arguments)) as recording:
-        periods, clock = Periods(recording.marks, given), Clock.of(recording)
-        gallery = _gallery(recording, span) if arguments.report else None
-        excerpt = Excerpt(recording, span.to_s + _TRAIL_S, gallery.see if gallery else None)
+    with open_recording(path, chosen.barometric_mmhg, options.channels, options.reading) as recording:
+        periods, clock = Periods(recording.marks, request.marks_of(path)), WallClock.of(recording)
+        plot_data = _plot_data(recording, span) if options.with_plots else None
+        truncated = _Truncated(recording, span.to_s + _TRAIL_S, plot_data.add_frames if plot_data else None)
         # From the first sample, whatever the span: finders that began in an apnea could count heartbeats.
-        for message in replay(runtime, excerpt, chosen.file, _desktop_model(arguments)):
+        for message in replay(runtime, truncated, chosen.file, _adapter_for(options.desktop_model)):
             log.add(message)
             if not _is_kept(message, span):
                 continue
             if message.kind == "row":
                 message.fields["clock"] = clock.at(number(message.fields, "expiration_s") or 0)
                 periods.add(message.fields)
-                if gallery:
-                    gallery.add(message.fields)
+                if plot_data:
+                    plot_data.add(message.fields)
             summary.add(message)
             listener(message)
     length_s = recording.frames / RATE_HZ
@@ -108,39 +96,37 @@ def examine(path: Path, request: Request, runtime: Runtime, listener: Listener) 
         settings=chosen.own,
         recorded_by=sidecar.firmware,
         simulated=bool(names.simulated_truth(path)),
-        tally=summary.tally,
+        distributions=summary.distributions,
         withheld=summary.withheld,
         flags=summary.flags,
         remarks=remarks,
         events=events,
         periods=list(periods.within(span, length_s)),
     )
-    return _with_plots(result, gallery, arguments, chosen) if gallery else result
+    return _with_plots(result, plot_data, options.capnogram_model, chosen) if plot_data else result
 
 
-def _gallery(recording: Recording, span: Span) -> "Gallery":
-    from eupnea_host.analysis.report.gallery import Gallery
+def _plot_data(recording: Recording, span: Span) -> "PlotData":
+    from eupnea_host.analysis.report.plot_data import PlotData
 
-    return Gallery(recording.channels, span)
+    return PlotData(recording.channels, span)
 
 
 def _with_plots(
-    result: Result, gallery: "Gallery", arguments: Namespace, chosen: settings.Settings
+    result: Result, plot_data: "PlotData", model: str | None, chosen: settings.Settings
 ) -> Result:
     from eupnea_host.analysis.report.plots import draw
     from eupnea_host.methods.capnogram.comparison import methods  # slow to import, as is matplotlib
 
-    method = methods(chosen.values["m3_prior"])[arguments.capnogram_model or chosen.values["capnogram_model"]]
-    return replace(result, figures=draw(gallery, result, method))
+    method = methods(chosen.values["m3_prior"])[model or chosen.values["capnogram_model"]]
+    return replace(result, figures=draw(plot_data, result, method))
 
 
 def _settings_for(path: Path, request: Request) -> tuple[settings.Settings, list[str]]:
-    """A board's own, unless the user names a file."""
+    """With a remark on how they compare with those of the board that recorded it."""
     sidecar = Sidecar.beside(path)
     recorded = sidecar.params if sidecar else None
-    chosen = settings.in_force(
-        request.arguments, (recorded or {}) if request.stored is None else request.stored
-    )
+    chosen = request.settings_over(recorded)
     if recorded is None:
         return chosen, []
     as_live = chosen.own == recorded
@@ -158,12 +144,9 @@ def _is_kept(message: Message, span: Span) -> bool:
     return time_s is None or span.is_whole() or span.holds(time_s)
 
 
-def _desktop_model(arguments: Namespace) -> Adapter | None:
-    name = arguments.capnogram_model
-    if name is None or name in CHOICES["capnogram_model"]:
+def _adapter_for(desktop_model: str | None) -> Adapter | None:
+    if desktop_model is None:
         return None
-    if arguments.runtime != "cpython":
-        raise UserError(f"A board does not run {name}. Leave out --runtime, or choose m3 or fowler.")
     from eupnea_host.methods.capnogram.models import DESKTOP_MODELS  # slow to import
 
-    return with_capnogram_model(DESKTOP_MODELS[name])
+    return with_capnogram_model(DESKTOP_MODELS[desktop_model])
