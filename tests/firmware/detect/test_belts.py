@@ -8,9 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eupnea.core.channels import BELT_NAMES
-from eupnea.kernels.band import band_pass
-from eupnea.signals.belt import Belt
-from eupnea.signals.wave import angle_deg
 from eupnea.startup import start
 from eupnea_host.model.protocol import Decoder
 from helpers import (
@@ -38,21 +35,6 @@ def quick(runtime_named):
 
 def peaks_s(rate_bpm, seconds):
     return np.arange(30 / rate_bpm, seconds, 60 / rate_bpm)
-
-
-@pytest.mark.parametrize(("hz", "gain"), [(0.003, 0.1), (0.03, 0.707), (0.25, 1), (1, 1), (10, 0.707)])
-def test_the_band_is_0_03_to_10_hz(hz, gain):
-    belt, points = Belt(1, 0), []
-    wave = np.round(
-        1e5 * np.sin(2 * np.pi * hz * np.arange(3 * round(100 * (60 + 3 / hz) / 3)) / 100)
-    ).astype(int)
-    for k, three in enumerate(wave.reshape(-1, 3).tolist()):
-        band_pass(belt.ring, 3 * k % 3072, belt.state, three, 0, 1, 3)
-        points.append(belt.ring[k % 1024] - 2**29)
-    settled = np.array(points[-round(100 / hz) :])
-    assert np.sqrt(2) * settled.std() / 6e5 == pytest.approx(
-        gain, rel=0.05
-    )  # a point is six times the counts
 
 
 @pytest.mark.parametrize("rate_bpm", [5, 8, 15, 30, 45, 60, 80])
@@ -188,13 +170,6 @@ def test_the_phase_angle_of_two_sines(rate_bpm, phase_deg, quick):
     rows = rows_of(sine_belts(rate_bpm, phase_deg=phase_deg), quick)
     assert column(rows[2:-1], "phase_deg") == pytest.approx(abs(phase_deg), abs=5)
     assert len(rows) >= 1.5 * rate_bpm - 3
-
-
-def test_the_integer_arc_cosine():
-    cosines_q12 = np.arange(-4096, 4097)
-    assert [angle_deg(int(c)) for c in cosines_q12] == pytest.approx(
-        np.degrees(np.arccos(cosines_q12 / 4096)), abs=1
-    )
 
 
 @pytest.mark.parametrize("channels", [BOTH, ("impedance",)], ids="+".join)

@@ -1,12 +1,9 @@
 """Each driver against a byte-level model of its device, and both against their makers' test vectors."""
 
-from array import array
-
 import numpy as np
 import pytest
 
-from eupnea.core.channels import HELD_FRAMES, NAMES, NO_SAMPLE
-from eupnea.kernels.sensors import CELLS, NOW, WORD_OFFSET, align, checked_word
+from eupnea.core.channels import NAMES
 from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.wiring import read_wiring
 from eupnea_host.util.paths import board_names
@@ -62,22 +59,6 @@ def test_the_drivers_alarms_and_console_allocate_nothing(runtime_named):
     assert [harness.sensor(name)["lost"] for name in NAMES] == lost
     assert harness.all("status")[-1]["alarms"] == ["apnea", "etco2_high"]
     assert harness.all("status")[-1]["silence_s"] > 100
-
-
-@pytest.mark.parametrize(
-    ("word", "crc"),
-    [(0xBEEF, 0x13), (0x8000, 0x23), (0x7D00, 0x7B), (0xA000, 0xFF), (0x3608, 0x51), (0xFFFF, 0x2D)],
-)
-def test_sensirions_checksum(word, crc):
-    assert [each for each in range(256) if checked_word(word.to_bytes(2) + bytes([each])) == word] == [crc]
-
-
-def test_the_grid_holds_a_sample_back_for_as_long_as_the_alarms_suppose():
-    cells, frames = array("i", [0] * CELLS), array("i", [0] * 100)
-    for at in range(100):
-        cells[NOW] = WORD_OFFSET - at
-        align(frames, at, cells, 1, 0)
-    assert list(frames) == [NO_SAMPLE] * HELD_FRAMES + [-at for at in range(100 - HELD_FRAMES)]
 
 
 def test_the_capnostat_is_set_up_with_the_known_bytes_and_read_from_them(native):

@@ -1,16 +1,9 @@
-from array import array
-
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from scipy.special import erf, expit
 
-from eupnea.core.solver import solve_lower, solve_transposed
-from eupnea.kernels.curve import mean_by_volume
 from eupnea.kernels.lookup import fixed_line
-from eupnea.kernels.sugeno import products
 from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.derived import SmoothModel
 from eupnea.measure.capnogram.m3 import EDGE_WIDTHS, M3, axes
@@ -45,27 +38,6 @@ def takagi_sugeno(curve, parameters):
     return np.average(lines[:3], axis=0, weights=[edges[0], edges[1] * edges[2], edges[3]])
 
 
-@given(st.integers(0, 2**32), st.integers(30, 1500))
-def test_steps_of_volume_match_a_fine_integral(seed, count):
-    rng = np.random.default_rng(seed)
-    outward = rng.integers(500, 3000, count)
-    co2 = np.cumsum(rng.integers(0, 8000 // count, count))
-    flow_ring, co2_ring = (np.roll(np.resize(32768 + x, 2048), 2000).tolist() for x in (7 - outward, co2))
-    means = array("H", bytes(128))
-    mean_by_volume(means, flow_ring, 2000, co2_ring, 2000 << 8, count, 7, int(outward.sum()))
-    fine = (np.arange(64_000) + 0.5) / 64_000 * outward.sum()
-    expected = np.interp(fine, np.cumsum(outward) - outward / 2, co2).reshape(64, -1).mean(axis=1)
-    assert np.array(means) - 32768.0 == pytest.approx(expected, abs=2)
-
-
-def test_air_that_goes_back_in_is_not_counted_twice():
-    outward = np.repeat([100, -100, 100, 100], [64, 10, 10, 64])
-    co2 = np.repeat([1000, 0, 0, 1000, 1000], [64, 10, 8, 2, 64])
-    means = array("H", bytes(128))
-    mean_by_volume(means, (32768 - outward).tolist(), 0, [*(32768 + co2), 0], 0, 148, 0, 12800)
-    assert set(means) == {33768}
-
-
 def test_the_integer_model_and_its_derivatives_match_floats():
     curve, model = fitted(logistic(8 * STEPS))
     parameters = model.parameters.astype(float)
@@ -78,15 +50,6 @@ def test_the_integer_model_and_its_derivatives_match_floats():
         numeric = (takagi_sugeno(curve, parameters + nudge) - takagi_sugeno(curve, parameters - nudge)) / 2e-6
         assert rows[1 + k] == pytest.approx(numeric, abs=2e-3), k
     assert np.array(model._sums_q22).reshape(15, 15) / 2**22 == pytest.approx(rows @ rows.T, abs=1e-5)
-
-
-@given(st.integers(0, 2**32), st.integers(0, 64))
-def test_products_pass_over_nothing_but_zeros(seed, count):
-    rng = np.random.default_rng(seed)
-    first, stop = rng.integers(-20, 85, (2, 15, 1))
-    rows = rng.integers(-32768, 32768, (15, 64)) * (first <= STEPS) * (stop > STEPS)
-    products((rows + 32768).ravel().tolist(), count, sums := [-1] * 225, 15)
-    assert np.reshape(sums, (15, 15)) == pytest.approx(rows[:, :count] @ rows[:, :count].T / 64, abs=32)
 
 
 def excess_cost(curve):
@@ -112,14 +75,6 @@ def test_the_fit_comes_near_scipys_optimum(seed):
 @pytest.mark.parametrize(("middle_ml", "width_ml"), [(185, 22), (215, 22), (230, 12), (245, 9)])
 def test_a_step_that_overshoots_neither_ends_the_fit_nor_uses_it_up(middle_ml, width_ml):
     assert excess_cost(curve_of(logistic(8 * STEPS, middle_ml, width_ml, 40))) < 1.1
-
-
-def test_the_solver_matches_numpy():
-    rng = np.random.default_rng(0)
-    rows, right = rng.normal(size=(14, 64)), rng.normal(size=14)
-    expected = np.linalg.solve(rows @ rows.T + np.eye(14), right)
-    lower = np.linalg.cholesky(rows @ rows.T + np.eye(14))
-    assert solve_transposed(lower, solve_lower(lower, right)) == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(

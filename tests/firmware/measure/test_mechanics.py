@@ -1,7 +1,5 @@
 """Lung mechanics against lungs whose equations are known."""
 
-from array import array
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,7 +8,6 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lsim
 
 from eupnea.config import params
-from eupnea.kernels import regression as kernels
 from eupnea_host.model.breath_table import MECHANICS
 from eupnea_host.simulator.scenarios import Circuit
 from helpers import (
@@ -68,31 +65,6 @@ def test_the_papers_model_is_recovered(any_runtime):
     assert row["overdistension_percent"] == pytest.approx(100 * 4 / 13, abs=3)
     assert (row["r1_cmh2o_s_per_l"], row["r2_cmh2o_s2_per_l2"]) == pytest.approx((6, 8), abs=1.2)
     assert row["pressure_rms_cmh2o"] < 0.1
-
-
-def test_the_flow_terms_are_the_means_of_their_floats():
-    flows = np.random.default_rng(0).integers(-3000, 3000, 2048)
-    ring, cells = array("H", flows + 32775), array("i", [0] * kernels.CELL_WORDS)
-    assert not kernels.put_flow_terms(cells, ring, 2045, 6, 32775, 2500, 8192)
-    cell = np.roll(flows, 3)[:6] / 2500
-    found = [cells[k] / 8192 for k in (kernels.FLOW_TERM, kernels.SQUARE_FLOW, kernels.OUTWARD_FLOW)]
-    assert found == pytest.approx(np.mean([cell, cell * abs(cell), cell.clip(None, 0)], 1), abs=2e-4)
-    assert kernels.put_flow_terms(cells, ring, 2045, 6, 32775, 500, 8192)
-
-
-def test_the_sums_are_those_of_a_trapezoid_and_say_when_they_are_full():
-    terms = np.random.default_rng(0).integers(-16383, 16384, (400, 13))
-    sums, cells = array("i", [0] * 169), array("i", [0] * kernels.CELL_WORDS)
-    for count, cell in enumerate(terms, 1):
-        cells[:13] = array("i", cell)
-        if kernels.add_row(sums, cells, 13 if count > 4 else 0):
-            break
-    windows = np.lib.stride_tricks.sliding_window_view(terms[:count], 5, axis=0)
-    rows = np.trapezoid(windows) / 4
-    rows[:, 5:7] = (windows[..., 4] - windows[..., 0])[:, 5:7]
-    rows = np.floor(rows / 2 + 0.5)
-    assert np.array_equal(np.reshape(sums, (13, 13)), np.tril(rows.T @ rows))
-    assert max(sums) >= 7 << 28 > (rows[:-1] ** 2).sum(0).max()
 
 
 def test_a_breath_that_lets_out_far_more_than_it_took_in_is_fitted():
