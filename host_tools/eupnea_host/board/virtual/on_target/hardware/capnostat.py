@@ -47,9 +47,9 @@ class Device(Model):
         self._sync = self._sent = self._zeroing = self._breathed = 0
 
     def pass_period(self) -> None:
-        self._booting = max(0, self._booting - 1)
-        self._breathed = max(0, self._breathed - 1)
-        self._zeroing = max(0, self._zeroing - 1)
+        self._booting -= self._booting > 0
+        self._breathed -= self._breathed > 0
+        self._zeroing -= self._zeroing > 0
         self._due_us += PERIOD_US
         while self._due_us >= self.period_us:
             self._due_us -= self.period_us

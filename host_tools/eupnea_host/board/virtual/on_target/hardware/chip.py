@@ -42,7 +42,8 @@ def ticks_us() -> int:
 
 
 def pass_time(until_us: int) -> None:
-    state.now_us = max(state.now_us, until_us)
+    if until_us > state.now_us:
+        state.now_us = until_us
     if state.timer and state.now_us - state.timer_us >= state.period_us:
         state.timer_us = state.now_us
         state.timer(None)
@@ -136,8 +137,10 @@ class I2C:
         if getattr(model, "deaf_to", -1) == register:
             model.deaf_to = -1  # every port then leaves the buffer as it was, and raises nothing
             return
-        self.writeto(address, bytes((register,)))
-        self.readfrom_into(address, into)
+        data = model.i2c_write(bytes((register,))) and model.i2c_read(len(into))
+        if not data:
+            raise OSError(_EIO)
+        into[:] = data
 
     def _reach(self, address: int) -> "Any":
         found = None

@@ -25,10 +25,20 @@ def _amplitude_v(drive: int, rp_ohm: int) -> float:
     return float(4 / 3.1416 * rp_ohm * 16e-6 * 1.159**drive)
 
 
+def _ringing(drive: int, rp_ohm: int) -> "tuple[bool, int, int]":
+    """Whether a tank rings at all, the flags of its readings, and the counts by which they are shifted."""
+    amplitude_v, shift = _amplitude_v(drive, rp_ohm), 0
+    while _amplitude_v(drive, rp_ohm) > 1.8:
+        drive -= 1
+        shift += _CLAMPED_COUNTS
+    return amplitude_v >= 0.4, 0 if 1.2 <= amplitude_v <= 1.8 else _AMPLITUDE, shift
+
+
 class Device(Model):
     def __init__(self, part: "dict[str, Any]", world: "World") -> None:
         self.rp_ohm = [1500, 2500]  # of each input's tank
         self.deaf_to = -1  # a register whose number goes unacknowledged, once
+        self._ringings: dict[int, tuple[bool, int, int]] = {}  # kept, since MicroPython's floats are slow
         super().__init__(part, world)
 
     def power_up(self) -> None:
@@ -68,9 +78,9 @@ class Device(Model):
     def i2c_read(self, count: int) -> "bytes | bytearray":
         pointer = self._pointer
         word = self._result(pointer >> 1, pointer & 1) if pointer < 4 else self._registers.get(pointer, 0)
-        if pointer in (_DRIVE, _DRIVE + 1):
+        if _DRIVE <= pointer <= _DRIVE + 1:
             word = word & 0xF800 | self._found[pointer - _DRIVE] << 6
-        return self.sent(bytes((word >> 8, word & 255)))
+        return self.sent(word.to_bytes(2, "big"))
 
     def _result(self, number: int, is_low: int) -> int:
         """The low half is of the conversion whose high half was last read, which clears its flags."""
@@ -90,17 +100,16 @@ class Device(Model):
     def _convert(self, number: int) -> int:
         """The watchdog does not run while it takes its inputs in turn."""
         drive, rp_ohm = self.drive(number), self.rp_ohm[number]
-        amplitude_v = _amplitude_v(drive, rp_ohm)
-        if self._is_open(number) or amplitude_v < 0.4:
+        key = rp_ohm << 5 | drive
+        if key not in self._ringings:
+            self._ringings[key] = _ringing(drive, rp_ohm)
+        rings, flags, shift = self._ringings[key]
+        if self._is_open(number) or not rings:
             if self.fault == "noisy_lead":
                 return _AMPLITUDE | self.dice.below(4096) << 14
             return _AMPLITUDE | _UNDER_RANGE * self.dice.below(2)
-        flags = 0 if 1.2 <= amplitude_v <= 1.8 else _AMPLITUDE
         channel = self.part["channels"][self.part["inputs"].index(number)]
         value = self.world.value(channel)
         if value is None or abs(value) >= _MIDDLE - 2:
             return flags | _OVER_RANGE | _FULL_SCALE
-        while _amplitude_v(drive, rp_ohm) > 1.8:
-            drive -= 1
-            value += _CLAMPED_COUNTS
-        return flags | self.converted(channel, _MIDDLE - value)
+        return flags | self.converted(channel, _MIDDLE - value - shift)

@@ -6,12 +6,19 @@ _OFFSET = 32768
 _COUNTS_PER_L_MIN = 120
 
 
+def _crc_of_byte(crc: int) -> int:
+    for _ in range(8):
+        crc = (crc << 1 ^ (0x31 if crc & 0x80 else 0)) & 0xFF
+    return crc
+
+
+_CRCS = bytes(_crc_of_byte(byte) for byte in range(256))
+
+
 def crc8(data: bytes) -> int:
     crc = 0
     for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = (crc << 1 ^ (0x31 if crc & 0x80 else 0)) & 0xFF
+        crc = _CRCS[crc ^ byte]
     return crc
 
 
