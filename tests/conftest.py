@@ -1,12 +1,13 @@
+import gc
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from eupnea_host.cli.main import main
 from eupnea_host.runtime.launch import launch
-from helpers import ON_TARGET, require
+from helpers import IMAGES, ON_TARGET, quick_runtime, require
 
 settings.register_profile(
     "seeded",
@@ -21,14 +22,16 @@ settings.load_profile("seeded")
 # The workers already fill the cores, and numpy's idle threads would spin against them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-IMAGES = [path for name in ("EUPNEA_TEST_IMAGE", "EUPNEA_TEST_UF2") if (path := os.environ.get(name))]
 ON_TARGET_MODULES = [f"on_target.{path.stem}" for path in sorted(ON_TARGET.glob("[!_]*.py"))]
-MICROPYTHONS = ["ulab", "native", *map(os.path.abspath, IMAGES)]
+MICROPYTHONS = ["ulab", "native", *IMAGES]
 
 
-@pytest.fixture(scope="module")
-def runtime_named():
-    """Starts each runtime once for a file of tests, which a board's heap can bear."""
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would pass over all that has been imported
+
+
+@contextmanager
+def _runtimes():
     started = {}
     with ExitStack() as stack:
 
@@ -41,6 +44,27 @@ def runtime_named():
         yield get
 
 
+@pytest.fixture(scope="session")
+def _lasting_runtime():
+    with _runtimes() as get:
+        yield get
+
+
+@pytest.fixture(scope="module")
+def runtime_named(_lasting_runtime):
+    """Starts each runtime once for a file of tests, which a board's heap can bear.
+
+    `ulab` is slow to start and its heap grows, so one serves every file.
+    """
+    with _runtimes() as get:
+        yield lambda name: _lasting_runtime(name) if name == "ulab" else get(name)
+
+
+@pytest.fixture
+def quick(runtime_named):
+    return runtime_named(quick_runtime())
+
+
 @pytest.fixture
 def native(runtime_named):
     return runtime_named("native")
@@ -48,6 +72,12 @@ def native(runtime_named):
 
 @pytest.fixture(params=MICROPYTHONS, ids=os.path.basename)
 def micropython(request, runtime_named):
+    return runtime_named(request.param)
+
+
+@pytest.fixture(params=["ulab", *IMAGES], ids=os.path.basename)
+def narrow_micropython(request, runtime_named):
+    """One with a board's 31-bit small integers, where `native` has 63 bits."""
     return runtime_named(request.param)
 
 

@@ -1,3 +1,4 @@
+import itertools
 import os
 from array import array
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from eupnea.core.channels import BELT_NAMES
 from eupnea.measure.capnogram.curve import Curve
 from eupnea_host.model import settings
 from eupnea_host.model.scoring import Truth, score
@@ -22,7 +24,31 @@ from eupnea_host.simulator.scenarios import SCENARIOS
 ROOT = Path(__file__).parents[1]
 ON_TARGET = ROOT / "tests" / "on_target"
 SAMPLES = ROOT / "tests" / "samples"
+IMAGES = [
+    os.path.abspath(path)
+    for name in ("EUPNEA_TEST_IMAGE", "EUPNEA_TEST_UF2")
+    if (path := os.environ.get(name))
+]
+FULL_SWEEPS = os.environ.get("EUPNEA_FULL_TESTS") == "1"
 CURVE = ("total_peep_cmh2o", "static25_cmh2o", "static50_cmh2o", "static75_cmh2o", "plateau_cmh2o")
+
+
+def covering(*axes, also=()):
+    """Cases in which each value of each axis occurs, and those of `also`. With FULL_SWEEPS, all of them."""
+    if FULL_SWEEPS:
+        return list(itertools.product(*axes))
+    cases = [tuple(axis[k % len(axis)] for axis in axes) for k in range(max(map(len, axes)))]
+    return cases + [case for case in also if case not in cases]
+
+
+def slow_after(count, cases):
+    """A sweep whose first few cases are among the quick tests. Each case is a tuple of arguments."""
+    return [*cases[:count], *(pytest.param(*case, marks=pytest.mark.slow) for case in cases[count:])]
+
+
+def joined(value):
+    """A tuple of words in a test's id, such as channels."""
+    return "+".join(value) if isinstance(value, tuple) else None
 
 
 def require(runtime):
@@ -59,6 +85,20 @@ _simulated = cache(simulate)  # by the scenario itself, however a test spells it
 
 def patient(name="adult", seconds=60, seed=1, **changes):
     return _simulated(replace(SCENARIOS[name], **changes), seconds, seed)
+
+
+def early_apnea():
+    """The scenario `apnea` with less of a wait: no breath from 22 to 67 s."""
+    return patient("apnea", 80, apneas_s=((22, 67),))
+
+
+def subject(kind, seed):
+    """A random person and their one apnea, which begins at about 60 s and is over by 125 s."""
+    simulation = patient(
+        f"{kind}_apnea", 240 if FULL_SWEEPS else 140, seed, channels=("co2", "flow", *BELT_NAMES)
+    )
+    (apnea,) = simulation.script["apneas"]
+    return simulation, apnea
 
 
 def signals_of(simulation, *channels):

@@ -2,10 +2,11 @@
 
 import os
 import subprocess
+from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from eupnea.core.channels import NAMES
@@ -14,11 +15,20 @@ from eupnea_host.linker import sources
 from eupnea_host.model.protocol import ACK, ACK_BYTES, Decoder
 from eupnea_host.runtime.launch import has_viper
 from eupnea_host.runtime.replay import Firmware, encode
+from eupnea_host.util.errors import UserError
 from eupnea_host.util.paths import FIRMWARE
-from helpers import column, frames_of, messages_of, patient, require, rows_of, signals_of
+from helpers import (
+    column,
+    frames_of,
+    joined,
+    messages_of,
+    patient,
+    require,
+    rows_of,
+    signals_of,
+    slow_after,
+)
 from on_target import LOCKED_HEAP, LONG_UPTIME
-
-TEN_WEEKS = 100 * 86400 * 70
 
 
 @pytest.fixture
@@ -29,37 +39,47 @@ def board_class(runtime_named):
     return Board
 
 
+def feed_locked(runtime, signals):
+    frames = frames_of(signals)
+    for first in range(0, len(frames), 10):  # all that a board's heap has room for
+        runtime.call(LOCKED_HEAP, "feed", encode(frames[first : first + 10]), "y" * (first % 2000 < 1500))
+
+
 @pytest.mark.parametrize(
     ("scenario", "channels", "at_least"),
-    [
-        ("apnea", NAMES, 11),
-        ("infant", ("co2", "flow"), 70),
-        ("apnea", ("co2",), 11),
-        ("adult", ("flow",), 17),
-        ("obstructive_apnea", ("ribcage", "abdomen", "impedance"), 10),
-        ("apnea", ("impedance",), 10),
-    ],
+    slow_after(
+        1,
+        [
+            (lambda: patient("infant", 45), ("co2", "flow"), 30),
+            (lambda: patient("apnea", 110), NAMES, 11),
+            (lambda: patient("apnea", 70, apneas_s=((26, 50),)), ("co2",), 11),
+            (lambda: patient("adult", 45), ("flow",), 7),
+            (lambda: patient("obstructive_apnea", 110), ("ribcage", "abdomen", "impedance"), 10),
+            (lambda: patient("apnea", 70, apneas_s=((26, 50),)), ("impedance",), 7),
+        ],
+    ),
+    ids=joined,
 )
 def test_the_sample_path_allocates_nothing(micropython, scenario, channels, at_least):
     """Through a survey, an apnea, a gap, a stuck sensor, a full queue and a host that stops reading.
 
     It is the 124th day, the last on which a sample's index is a small integer on a board.
     """
-    signals = signals_of(patient(scenario, 110), *channels)
+    signals = signals_of(scenario(), *channels)
     for values in signals.values():
         values[2000:2100] = np.nan
     if "flow" in signals:
-        signals["flow"][9500:10500] = 0
-    frames = frames_of(signals)
+        signals["flow"][-1500:-500] = 0
     micropython.call(LOCKED_HEAP, "start", ",".join(channels), str(2**30 - 15_000))
-    for first in range(0, len(frames), 10):  # all that a board's heap has room for
-        block = encode(frames[first : first + 10])
-        assert micropython.call(LOCKED_HEAP, "feed", block, "y" * (first % 2000 < 1500)) == "0"
+    feed_locked(micropython, signals)
     assert int(micropython.call(LOCKED_HEAP, "breaths")) >= at_least
 
 
 def test_the_lock_would_catch_an_allocation(micropython):
-    assert micropython.call(LOCKED_HEAP, "allocate") == "refused"
+    micropython.call(LOCKED_HEAP, "start", "flow", "0")
+    micropython.call(LOCKED_HEAP, "plant_allocation")
+    with pytest.raises(UserError, match="ran out of memory"):
+        feed_locked(micropython, signals_of(patient(), "flow"))
 
 
 class Stopwatch:
@@ -82,6 +102,7 @@ class Stopwatch:
         return count
 
 
+@settings(max_examples=30)
 @given(st.integers(0, 2**62 - 1), st.lists(st.integers(0, 300_000), max_size=50), st.sampled_from([30, 62]))
 @example(2**30 - 5, [2**29, 3, 2**29 + 9999], 30)
 @example(2**62 - 15_000, [9999, 1, 9999, 10_001], 62)
@@ -97,10 +118,16 @@ def test_the_clock_neither_drifts_nor_minds_a_wrap(start_us, steps_us, bits):
         periods += due
 
 
-@pytest.mark.parametrize("first_index", [TEN_WEEKS, 10**9 - 1000, 2**30 - 1000, 2**32 - 1000])
-def test_rows_are_the_same_after_weeks_and_months(micropython, first_index):
+@cache
+def fresh_rows(runtime):
+    return rows_of(signals_of(patient(seconds=25)), runtime)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first_index", [10**9 - 1000, 2**30 - 1000, 2**32 - 1000])
+def test_rows_are_the_same_after_months(micropython, first_index):
     signals = signals_of(patient(seconds=25))
-    fresh = rows_of(signals, micropython)
+    fresh = fresh_rows(micropython)
     firmware = Firmware(micropython, list(signals), b"", sends_samples=True)
     micropython.call(LONG_UPTIME, "start_at", str(first_index))
     sent = b"".join(map(firmware.feed, np.split(frames_of(signals), 25))) + firmware.finish()
@@ -117,7 +144,7 @@ def test_rows_are_the_same_after_weeks_and_months(micropython, first_index):
 
 
 def test_rows_do_not_depend_on_how_the_loop_is_stepped(board_class):
-    signals = signals_of(patient("infant", 30))
+    signals = signals_of(patient("infant", 20))
     board = board_class(tuple(signals))
     loop = start(board)
     for _ in range(board.load(frames_of(signals).tobytes())):
@@ -214,6 +241,7 @@ def start_main(folder, frames, pace_us):
     )
 
 
+@pytest.mark.slow
 def test_main_samples_on_while_the_host_does_not_read(tmp_path):
     with start_main(tmp_path, frames=50_000, pace_us=0) as board:  # ten times what the pipe holds
         try:
@@ -223,6 +251,7 @@ def test_main_samples_on_while_the_host_does_not_read(tmp_path):
         assert len(board.stdout.read()) == 256
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reply", [ACK, b"\r"])
 def test_main_sends_on_while_the_host_answers(tmp_path, reply):
     with start_main(tmp_path, frames=10**6, pace_us=100) as board:

@@ -1,7 +1,5 @@
 """Runs the sample path with the heap locked, so that any allocation raises MemoryError."""
 
-import gc
-
 import micropython
 
 from eupnea import startup
@@ -13,18 +11,23 @@ class DiscardingBoard(Board):
         return count if self.host_is_reading else 0
 
 
+def _fail():
+    """The loop catches whatever its work raises, and would go on as if nothing had been allocated."""
+    raise MemoryError
+
+
 def start(channels, first_index):
     global board, loop
     board = loop = None  # a small heap cannot hold two
     board = DiscardingBoard(tuple(channels.split(",")))
     loop = startup.start(board, int(first_index))
     loop.analyse = bool
+    loop.monitor.give_up_block = _fail
 
 
 def feed(frames, host_is_reading):
     count = board.load(bytes.fromhex(frames))
     board.host_is_reading = bool(host_is_reading)
-    before = gc.mem_alloc()
     micropython.heap_lock()
     try:
         for _ in range(count):
@@ -33,17 +36,11 @@ def feed(frames, host_is_reading):
                 pass
     finally:
         micropython.heap_unlock()
-    return gc.mem_alloc() - before
 
 
-def allocate():
-    micropython.heap_lock()
-    try:
-        return [1.5] * 100
-    except MemoryError:
-        return "refused"
-    finally:
-        micropython.heap_unlock()
+def plant_allocation():
+    """Deep in the path, and only as a breath ends."""
+    loop.monitor.rows.add = lambda breath: [breath] * 100
 
 
 def breaths():
