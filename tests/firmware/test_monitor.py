@@ -1,5 +1,7 @@
 """What a monitor has learned of its patient, saved and restored."""
 
+import json
+
 import pytest
 
 from eupnea.config.params import with_defaults
@@ -9,13 +11,52 @@ from eupnea.protocol.link import Link
 from eupnea.protocol.outbox import LONGEST_LINE
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.recording.sidecar import Sidecar
+from eupnea_host.runtime.on_target.replay import running_stages
 from eupnea_host.runtime.replay import replay
-from helpers import fields_of, patient
+from helpers import SAMPLES, fields_of, messages_of, patient, signals_of
+
+
+def new_monitor():
+    return Monitor(NAMES, with_defaults({}), Link(None, NAMES), 0)
+
+
+@pytest.mark.parametrize(("scenario", "seconds"), [("adult", 40), ("infant", 25)])
+def test_what_was_learned_is_restored_exactly(scenario, seconds):
+    signals = signals_of(patient(scenario, seconds, co2_delay_s=0.3), *NAMES)
+    signals["abdomen"] *= -1
+    messages_of(signals, capnogram_model="fowler")
+    learned, monitor = running_stages()["listener"].save(), new_monitor()
+    unlearned = monitor.save()
+    assert {name for name in learned if learned[name] != unlearned[name]} >= {
+        *(
+            "known",
+            "typical",
+            "co2_plateau",
+            "co2_delay",
+            "rib_size",
+            "abd_size",
+            "imp_size",
+            "period",
+            "cycle",
+        )
+    }
+    monitor.restore(learned)
+    assert monitor.save() == learned
+
+
+def test_the_released_state_is_restored_under_its_names():
+    (learned,) = json.loads((SAMPLES / "beside-1.json").read_text())["learned"]
+    monitor = new_monitor()
+    unlearned = monitor.save()
+    monitor.restore(learned)
+    size = monitor.parts["size"]
+    assert (monitor.apnea.cycle, size.known, size.floor) == (412, True, 24000)
+    assert monitor.save() == unlearned | {"cycle": 412, "known": 1, "floor": 24000}
 
 
 @pytest.mark.parametrize("number", [-(1 << 29), 0, 1 << 29])
 def test_whatever_a_file_says_was_learned_is_safe_and_fits_a_line(runtime_named, number):
-    monitor = Monitor(NAMES, with_defaults({}), Link(None, NAMES), 0)
+    monitor = new_monitor()
     known = dict.fromkeys(monitor.save(), number)
     recording = from_signals(patient("ventilated", 16).signals)
     recording.sidecar = Sidecar(learned={0.0: known})
