@@ -37,12 +37,14 @@ def test_it_imports_only_what_a_board_has():
         assert set(imports(ast.parse(path.read_text()).body)) <= allowed, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("architecture", ["armv6m", "armv7emsp", "xtensawin"])
 def test_it_compiles_for_each_kind_of_board(architecture):
     for name, text in sources.shrunk_files(joined=True).items():
         assert sources.compile_mpy(text, name, architecture)[:2] == b"M\x06"
 
 
+@pytest.mark.slow
 def test_all_that_a_manifest_freezes_compiles_as_it_is_and_needs_no_alignment():
     """The word after `LDR rN, [PC]; B` is read wrong in half of all frozen functions."""
     counts_of_arguments = {2 * count * 0x10001 for count in range(1, 9)}  # read only to raise a TypeError

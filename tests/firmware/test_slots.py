@@ -1,5 +1,7 @@
 """The two slots for parameters, through power cuts and damage."""
 
+import pytest
+
 from eupnea_host.model import settings
 from harnesses import Harness
 from helpers import SAMPLES, patient, signals_of
@@ -15,6 +17,7 @@ harness.drive.cut_at = -1
 """
 
 
+@pytest.mark.slow
 def test_a_power_cut_at_every_write_of_an_upload(micropython):
     harness = Harness(micropython, signals_of(patient(), "flow"))
     old = b""

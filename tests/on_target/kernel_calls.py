@@ -14,9 +14,9 @@ def add_buffer(code, size):
     arguments.append(bytearray(int(size)) if code == "B" else array(code, range(int(size))))
 
 
-def fill(first, values):
-    for at, value in enumerate(values.split(","), int(first)):
-        arguments[-1][at] = int(value)
+def fill(code, first, data):
+    piece = bytearray(bytes.fromhex(data)) if code == "B" else array(code, bytes.fromhex(data))
+    arguments[-1][int(first) : int(first) + len(piece)] = piece
 
 
 def call(module, name):

@@ -6,7 +6,20 @@ import numpy as np
 import pytest
 
 from harnesses import Harness
-from helpers import column, fields_of, messages_of, patient, signals_of, with_capnogram
+from helpers import (
+    FULL_SWEEPS,
+    column,
+    covering,
+    early_apnea,
+    fields_of,
+    joined,
+    messages_of,
+    patient,
+    signals_of,
+    slow_after,
+    subject,
+    with_capnogram,
+)
 
 
 def alarms_of(signals, runtime=None, **params):
@@ -18,43 +31,54 @@ def names_of(signals, **params):
     return [name for _, name, state in alarms_of(signals, **params) if state == "on"]
 
 
-def apnea_delays_s(runtime, simulation, channels, limit_s=20, **params):
-    """From the limit to the buzzer, for each true gap between expirations that outlasts the limit by 1 s."""
-    signals = signals_of(simulation, *channels)
-    harness = Harness(runtime, signals, apnea_alarm_s=limit_s, **params).until(10**4, watch_panel=True)
-    marks_s = [0, *column(simulation.breaths, "expiration_s"), harness.at / 100]
-    dues_s = [a + limit_s for a, b in pairwise(marks_s) if b - a > limit_s + 1]
-    began_s = [time_s for time_s, _, state in harness.alarms("apnea") if state == "on"]
-    assert all(harness.sounds[int(10 * time_s)] or harness.sounds[int(10 * time_s) + 1] for time_s in began_s)
-    return [min((each - due_s for each in began_s), key=abs, default=np.inf) for due_s in dues_s], len(
-        began_s
-    )
+def due_s(simulation, limit_s):
+    """When the one true gap between expirations that outlasts the limit by 1 s reaches it."""
+    marks_s = [0, *column(simulation.breaths, "expiration_s"), len(simulation.signals["flow"]) / 100]
+    (time_s,) = (a + limit_s for a, b in pairwise(marks_s) if b - a > limit_s + 1)
+    return time_s
+
+
+def apneas_began_s(alarms):
+    return [time_s for time_s, *change in alarms if change == ["apnea", "on"]]
 
 
 @pytest.mark.parametrize(
-    "channels", [("co2", "flow"), ("co2",), ("flow",), ("ribcage", "abdomen"), ("impedance",)]
+    ("channels", "limit_s"),
+    slow_after(
+        1,
+        covering(
+            [("co2", "flow"), ("co2",), ("flow",), ("ribcage", "abdomen"), ("impedance",)], [20, 15, 40]
+        ),
+    ),
+    ids=joined,
 )
-@pytest.mark.parametrize("limit_s", [15, 20, 40])
-def test_the_apnea_alarm_sounds_at_its_limit(runtime_named, channels, limit_s):
-    delays_s, count = apnea_delays_s(runtime_named("native"), patient("apnea", 110), channels, limit_s)
-    assert (delays_s, count) == ([pytest.approx(0, abs=1)], 1)
+def test_the_apnea_alarm_sounds_at_its_limit(native, channels, limit_s):
+    simulation = early_apnea()
+    harness = Harness(native, signals_of(simulation, *channels), apnea_alarm_s=limit_s)
+    (began_s,) = apneas_began_s(harness.until(80, watch_panel=True).alarms())
+    assert began_s == pytest.approx(due_s(simulation, limit_s), abs=1)
+    assert harness.sounds[int(10 * began_s)] or harness.sounds[int(10 * began_s) + 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 4))
-@pytest.mark.parametrize("scenario", ["central_apnea", "obstructive_apnea"])
-@pytest.mark.parametrize("channels", [("flow",), ("ribcage", "abdomen")])
-def test_it_does_so_in_random_subjects(runtime_named, scenario, channels, seed):
-    delays_s, count = apnea_delays_s(runtime_named("native"), patient(scenario, 240, seed), channels)
-    assert (delays_s, count) == ([pytest.approx(0, abs=1)], 1)
+@pytest.mark.parametrize("kind", ["central", "obstructive"])
+@pytest.mark.parametrize("channels", [("flow",), ("ribcage", "abdomen")], ids=joined)
+def test_it_begins_on_time_in_random_subjects(quick, kind, channels, seed):
+    simulation, _ = subject(kind, seed)
+    signals = signals_of(simulation, *channels)
+    alarms = Harness(quick, signals).until(10**4).alarms() if FULL_SWEEPS else alarms_of(signals, quick)
+    assert apneas_began_s(alarms) == [pytest.approx(due_s(simulation, 20), abs=1)]
 
 
 def test_it_sounds_from_power_on_and_ends_with_a_breath(any_runtime):
-    flow = np.concatenate([np.zeros(2500), signals_of(patient())["flow"][:1000]])
+    flow = np.concatenate([np.zeros(2500), signals_of(patient())["flow"][:600]])
     (on_s, *on), (off_s, *off) = alarms_of({"flow": flow}, any_runtime, patient="adult")
     assert (on_s, on, off) == (20, ["apnea", "on"], ["apnea", "off"])
     assert off_s == pytest.approx(25 + patient().breaths[0]["expiration_s"], abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "params"),
     [
@@ -66,7 +90,7 @@ def test_it_sounds_from_power_on_and_ends_with_a_breath(any_runtime):
     ],
 )
 def test_a_well_patient_raises_none(scenario, params):
-    assert alarms_of(patient(scenario).signals, **params) == []
+    assert alarms_of(patient(scenario, 25 if scenario == "infant" else 45).signals, **params) == []
 
 
 @pytest.mark.parametrize(

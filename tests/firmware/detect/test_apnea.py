@@ -5,57 +5,57 @@ import pytest
 
 from eupnea.core.channels import BELT_NAMES
 from helpers import (
+    FULL_SWEEPS,
     breath_times,
     column,
+    covering,
     errors_in,
     fields_of,
+    joined,
     messages_of,
     patient,
-    quick_runtime,
     rows_of,
     signals_of,
     sine_belts,
+    slow_after,
+    subject,
 )
 
 BOTH = ("ribcage", "abdomen")
-WITH_CO2 = ("co2", "flow", *BELT_NAMES)
-
-
-@pytest.fixture
-def quick(runtime_named):
-    return runtime_named(quick_runtime())
-
-
-def episode(kind, seed):
-    simulation = patient(f"{kind}_apnea", 240, seed, channels=WITH_CO2)
-    return simulation, simulation.script["apneas"][0]
 
 
 def inside(messages, apnea):
     return [t for t in breath_times(messages) if 0 < t - apnea["start_s"] < apnea["length_s"]]
 
 
-@pytest.mark.parametrize("seed", range(4))
+# What happens, the channels that see it, and the kind and the evidence that they give
+APNEAS = [
+    ("central", BOTH, "central", "still"),
+    ("central", ("ribcage",), "central", "still"),
+    ("central", ("impedance",), "central", "still"),
+    ("central", ("flow", *BELT_NAMES), "central", "still"),
+    ("central", ("flow",), "unknown", "no_belts"),
+    ("central", ("co2",), "unknown", "no_belts"),
+    ("obstructive", BOTH, "obstructive", "paradox"),
+    ("obstructive", BELT_NAMES, "obstructive", "paradox"),
+    ("obstructive", ("flow", *BOTH), "obstructive", "paradox"),
+    ("obstructive", ("co2", "abdomen"), "obstructive", "no_airflow"),
+    ("obstructive", ("flow",), "unknown", "no_belts"),
+]
+
+
 @pytest.mark.parametrize(
-    ("truth", "channels", "kind", "evidence"),
-    [
-        ("central", BOTH, "central", "still"),
-        ("central", ("ribcage",), "central", "still"),
-        ("central", ("impedance",), "central", "still"),
-        ("central", ("flow", *BELT_NAMES), "central", "still"),
-        ("central", ("flow",), "unknown", "no_belts"),
-        ("central", ("co2",), "unknown", "no_belts"),
-        ("obstructive", BOTH, "obstructive", "paradox"),
-        ("obstructive", BELT_NAMES, "obstructive", "paradox"),
-        ("obstructive", ("flow", *BOTH), "obstructive", "paradox"),
-        ("obstructive", ("co2", "abdomen"), "obstructive", "no_airflow"),
-        ("obstructive", ("flow",), "unknown", "no_belts"),
-    ],
-    ids=lambda value: "+".join(value) if isinstance(value, tuple) else value,
+    ("truth", "channels", "kind", "evidence", "seed"),
+    slow_after(
+        1, [(*case, 0) for case in APNEAS] + [(*case, seed) for case, seed in covering(APNEAS, [1, 2, 3])]
+    ),
+    ids=joined,
 )
 def test_an_apnea_holds_no_breath_and_is_reported(truth, channels, kind, evidence, seed, quick):
-    simulation, apnea = episode(truth, seed)
-    messages = messages_of(signals_of(simulation, *channels), quick if seed else None)  # once on CPython
+    simulation, apnea = subject(truth, seed)
+    stop = None if FULL_SWEEPS else round(100 * (apnea["start_s"] + apnea["length_s"] + 15))
+    signals = {name: each[:stop] for name, each in signals_of(simulation, *channels).items()}
+    messages = messages_of(signals, quick if seed else None)  # once on CPython
     assert not inside(messages, apnea)
     (event,) = fields_of(messages, "apnea")
     assert (event["kind"], event["evidence"], event["ended"]) == (kind, evidence, "yes")
@@ -64,25 +64,29 @@ def test_an_apnea_holds_no_breath_and_is_reported(truth, channels, kind, evidenc
     assert (110 <= event.get("phase_deg", 0) <= 180) == (evidence == "paradox")
 
 
+@pytest.mark.slow
 def test_a_held_breath_with_moving_limbs_is_not_called_obstructive(quick):
-    events = fields_of(
-        messages_of(signals_of(patient("protocol", 540, 1), "flow", *BELT_NAMES), quick), "apnea"
-    )
-    assert [(each["kind"], each["evidence"]) for each in events] == [("unknown", "movement")] * 2
+    signals = signals_of(patient("protocol", 520, 1), "flow", *BELT_NAMES)
+    messages = messages_of({name: each[25_500:] for name, each in signals.items()}, quick)  # the limbs' part
+    assert [(each["kind"], each["evidence"]) for each in fields_of(messages, "apnea")] == [
+        ("unknown", "movement")
+    ] * 2
 
 
 def obstructed_sines(rate_bpm, apart_deg, effort):
     """Ten efforts, after a minute of breaths."""
-    signals, opposed = sine_belts(rate_bpm, 150), sine_belts(rate_bpm, 150, apart_deg)
+    seconds = 80 + 600 / rate_bpm
+    signals, opposed = sine_belts(rate_bpm, seconds), sine_belts(rate_bpm, seconds, apart_deg)
     span = slice(6000, 6000 + 60_000 // rate_bpm)
     for name in BOTH:
         signals[name][span] = effort * (opposed[name][span] - 0.5)
     return signals, {"start_s": 60, "length_s": 600 / rate_bpm}
 
 
-@pytest.mark.parametrize("rate_bpm", [10, 25])
-@pytest.mark.parametrize("apart_deg", [120, -120, 150, 180])
-@pytest.mark.parametrize("effort", [0.3, 2])
+@pytest.mark.parametrize(
+    ("rate_bpm", "apart_deg", "effort"),
+    slow_after(1, covering([10, 25], [120, -120, 150, 180], [2, 0.3], also=[(25, 120, 2), (10, -120, 0.3)])),
+)
 def test_no_effort_of_a_sudden_obstruction_is_a_breath(rate_bpm, apart_deg, effort, quick):
     signals, apnea = obstructed_sines(rate_bpm, apart_deg, effort)
     messages = messages_of(signals, quick)
@@ -98,6 +102,7 @@ def test_an_infants_paradox_is_not_called_obstructive_without_airflow():
     assert (event["kind"], event["evidence"]) == ("unknown", "paradox")
 
 
+@pytest.mark.slow
 def test_an_infant_is_known_by_its_rhythm_though_breaths_go_uncounted():
     signals, _ = obstructed_sines(50, 150, 1)
     for values in signals.values():
@@ -106,6 +111,7 @@ def test_an_infant_is_known_by_its_rhythm_though_breaths_go_uncounted():
     assert (event["kind"], event["evidence"]) == ("unknown", "paradox")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heart_bpm", [50, 60, 80])
 def test_a_heart_that_slows_to_an_infants_rate_of_breathing_is_not_counted(heart_bpm):
     signals = sine_belts(50, 120, channels=("impedance",))
@@ -117,6 +123,7 @@ def test_a_heart_that_slows_to_an_infants_rate_of_breathing_is_not_counted(heart
     assert max(times_s) < 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_bpm", [45, 60])
 def test_breaths_too_quick_to_count_are_not_a_still_chest(rate_bpm):
     slow, quick = (sine_belts(rate, 60, channels=("impedance",))["impedance"] for rate in (15, rate_bpm))
@@ -124,19 +131,22 @@ def test_breaths_too_quick_to_count_are_not_a_still_chest(rate_bpm):
     assert (event["kind"], event["evidence"]) == ("unknown", "movement")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("efforts_s", "kind"), [(4, "central"), (24, "obstructive")])
 def test_an_apnea_is_central_only_if_it_is_nearly_all_still(efforts_s, kind):
-    signals, opposed = sine_belts(seconds=150), sine_belts(seconds=150, phase_deg=180)
-    still = slice(6000 + 100 * efforts_s, 12000)
+    signals, opposed = sine_belts(seconds=100), sine_belts(seconds=100, phase_deg=180)
+    still = slice(3200 + 100 * efforts_s, 9200)
     for name in BOTH:
-        signals[name][6000:12000] = opposed[name][6000:12000] - 0.5
+        signals[name][3200:9200] = opposed[name][3200:9200] - 0.5
         signals[name][still] *= 0.01
     (event,) = fields_of(messages_of(signals), "apnea")
     assert event["kind"] == kind
 
 
-@pytest.mark.parametrize("pause_s", [1.5, 2, 3])
-@pytest.mark.parametrize("channels", [BOTH, ("ribcage",)], ids="+".join)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("pause_s", "channels"), covering([1.5, 2, 3], [BOTH, ("ribcage",)], also=[(3, ("ribcage",))]), ids=joined
+)
 def test_a_pause_between_two_dips_is_no_breath(pause_s, channels):
     """A belt's amplifier that blocks DC rests at the mean, and not where the lungs are empty."""
     belts = sine_belts(30, 100, channels=channels)
@@ -161,25 +171,26 @@ def test_flow_that_has_never_shown_a_breath_proves_no_obstruction():
 
 def test_sensors_that_fail_do_not_pass_for_a_still_chest():
     for fault in (np.nan, 0.5):
-        signals = sine_belts(seconds=150)
+        signals = sine_belts(seconds=90)
         for values in signals.values():
-            values[6100:10100] = fault
+            values[3300:7300] = fault
         (event,) = fields_of(messages_of(signals), "apnea")
         assert (event["kind"], event["evidence"]) == ("unknown", "no_signal")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("apnea_s", "lengths_s"), [(5, [8, 24]), (10, [24]), (30, [])])
 def test_the_shortest_apnea_is_a_setting(apnea_s, lengths_s):
-    signals = sine_belts(seconds=160)
+    signals = sine_belts(seconds=100)
     for values in signals.values():
-        values[6000:6800] *= 0.01
-        values[10000:12400] *= 0.01
+        values[3200:4000] *= 0.01
+        values[6000:8400] *= 0.01
     events = fields_of(messages_of(signals, apnea_s=apnea_s), "apnea")
     assert column(events, "length_s") == pytest.approx(lengths_s, abs=1)
 
 
 def test_an_apnea_that_outlasts_the_recording_is_reported():
-    simulation, apnea = episode("central", 1)
+    simulation, apnea = subject("central", 1)
     stop = round(100 * (apnea["start_s"] + 18))
     (event,) = fields_of(
         messages_of({k: v[:stop] for k, v in signals_of(simulation, *BOTH).items()}), "apnea"
@@ -188,25 +199,28 @@ def test_an_apnea_that_outlasts_the_recording_is_reported():
     assert event["length_s"] == pytest.approx(18, abs=1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("airflow", ["flow", "co2"])
 def test_belts_that_move_while_airflow_is_flat_give_no_breath(airflow):
-    signals = signals_of(patient(seconds=150), airflow, *BOTH)
-    signals[airflow][6000:11000] = np.random.default_rng(0).normal(0, 0.2, 5000)  # the mask is off
+    signals = signals_of(patient(seconds=80), airflow, *BOTH)
+    signals[airflow][3000:7000] = np.random.default_rng(0).normal(0, 0.2, 4000)  # the mask is off
     messages = messages_of(signals)
-    assert not [time_s for time_s in breath_times(messages) if 61 < time_s < 109]
+    assert not [time_s for time_s in breath_times(messages) if 31 < time_s < 69]
     assert [each["evidence"] for each in fields_of(messages, "apnea")] == ["no_airflow"]
 
 
-@pytest.mark.parametrize("airflow", ["flow", "co2"])
-@pytest.mark.parametrize("first", range(6000, 6400, 50))
+@pytest.mark.parametrize(
+    ("airflow", "first"),
+    slow_after(1, covering(["flow", "co2"], range(3000, 3400, 50), also=[("co2", 3000)])),
+)
 def test_the_belts_take_over_from_invalid_airflow_with_no_breath_counted_twice(airflow, first, quick):
-    simulation = patient(seconds=150)
+    simulation = patient(seconds=80)
     signals = signals_of(simulation, airflow, *BOTH)
-    signals[airflow][first : first + 4000] = np.nan
-    messages = messages_of(signals, None if first == 6000 else quick)  # once on CPython
+    signals[airflow][first : first + 3000] = np.nan
+    messages = messages_of(signals, None if first == 3000 else quick)  # once on CPython
     false_s, missed_s = errors_in(messages, simulation)
     assert (false_s, missed_s[1:]) == ([], [])
-    assert {row["source"] for row in fields_of(messages, "row") if 66 < row["expiration_s"] < 98} == {"belts"}
+    assert {row["source"] for row in fields_of(messages, "row") if 36 < row["expiration_s"] < 58} == {"belts"}
     assert not fields_of(messages, "apnea")
 
 
@@ -217,10 +231,13 @@ def test_pressure_does_not_keep_them_from_taking_over(quick):
 
 
 def test_belts_change_nothing_that_flow_and_co2_give():
-    alone, with_belts = (rows_of(signals_of(patient(), "co2", "flow", *more)) for more in ((), BELT_NAMES))
+    alone, with_belts = (
+        rows_of(signals_of(patient(seconds=40), "co2", "flow", *more)) for more in ((), BELT_NAMES)
+    )
     assert [{k: v for k, v in row.items() if k != "phase_deg"} for row in with_belts] == alone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channels", [BOTH, ("abdomen",)], ids="+".join)
 def test_belts_calibrated_against_flow_estimate_volumes(channels, quick):
     simulation = patient("protocol", 250, 3)  # normal, then shallow and deep

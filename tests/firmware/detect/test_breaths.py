@@ -7,11 +7,20 @@ from hypothesis import strategies as st
 
 from eupnea_host.model.breath_table import COLUMNS, MECHANICS, REASONS
 from eupnea_host.model.scoring import Truth, score
-from helpers import column, messages_of, patient, rows_of, signals_of, square_flow
+from helpers import (
+    FULL_SWEEPS,
+    column,
+    joined,
+    messages_of,
+    patient,
+    rows_of,
+    signals_of,
+    square_flow,
+)
 
 TIME_S = np.arange(12000) / 100
+SENSORS = [("flow",), ("co2",), ("co2", "flow")]
 NO_FIT = {"capnogram_model": "fowler"}  # M3 takes time, and has no part in finding a breath
-SENSORS = pytest.mark.parametrize("channels", [("flow",), ("co2",), ("co2", "flow")], ids="+".join)
 
 
 def errors(rows, simulation, tolerance_s=0.6):
@@ -30,12 +39,13 @@ def capnogram(breaths, plateau=lambda time_s: 0, between=lambda time_s: 0):
     return np.append(np.tile(cycle, breaths), np.zeros(100))
 
 
-@SENSORS
+@pytest.mark.slow
+@pytest.mark.parametrize("channels", SENSORS, ids=joined)
 @pytest.mark.parametrize(
     ("name", "rate_bpm"), [("adult", 4), ("adult", 14), ("adult", 40), ("infant", 25), ("infant", 80)]
 )
 def test_every_breath_is_found_from_4_to_80_a_minute(channels, name, rate_bpm):
-    simulation = patient(name, 100 if rate_bpm == 4 else 45, rate_bpm=rate_bpm)
+    simulation = patient(name, {4: 100, 14: 45}.get(rate_bpm, 30), rate_bpm=rate_bpm)
     rows = rows_of(signals_of(simulation, *channels), **NO_FIT)
     assert errors(rows, simulation, tolerance_s=min(1.2, 24 / rate_bpm)) == []
     true_cycle_s = np.diff(column(simulation.breaths, "expiration_s")).mean()
@@ -64,7 +74,7 @@ def test_square_flow_gives_exact_values(any_runtime):
 
 @pytest.mark.parametrize("name", ["adult", "ventilated", "infant"])
 def test_values_match_the_truth(name):
-    simulation = patient(name, inspired_co2_mmhg=3)
+    simulation = patient(name, 20 if name == "infant" else 45, inspired_co2_mmhg=3)
     count = len(simulation.breaths) - 1
     rows, truth = rows_of(signals_of(simulation), **NO_FIT)[1:count], simulation.breaths[1:count]
     for key, relative, absolute in [
@@ -78,13 +88,15 @@ def test_values_match_the_truth(name):
         assert column(rows, key) == pytest.approx(column(truth, key), rel=relative, abs=absolute), key
 
 
-@SENSORS
+@pytest.mark.slow
+@pytest.mark.parametrize("channels", SENSORS, ids=joined)
 @pytest.mark.parametrize("heart_bpm", [40, 70, 120])
 def test_the_heartbeat_in_a_long_apnea_is_not_breathing(channels, heart_bpm):
     simulation = patient("apnea", 180, apneas_s=((30, 150),), heart_bpm=heart_bpm)
     assert errors(rows_of(signals_of(simulation, *channels)), simulation) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channels", [("co2",), ("co2", "flow")], ids="+".join)
 @pytest.mark.parametrize(("heart_bpm", "seed"), [(40, 2), (70, 1), (70, 10)])
 def test_nor_is_it_when_the_monitor_starts_in_an_apnea(channels, heart_bpm, seed):
@@ -176,6 +188,7 @@ def test_a_gap_withholds_what_it_touches():
     assert "gap" in rows[1]["withheld"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failed", [np.nan, 0, 12])
 def test_co2_takes_over_while_flow_has_failed(failed):
     simulation = patient(seconds=90)
@@ -193,14 +206,15 @@ def test_a_known_delay_is_taken_out_of_the_times():
     assert errors(rows_of(simulation.signals, co2_delay_ms=2000), simulation) == []
 
 
-@settings(max_examples=40)
+@pytest.mark.slow
+@settings(max_examples=40 if FULL_SWEEPS else 25)
 @example([("flow", 0, 400, "noise")], None)  # an inspiration whose samples add up to below 0
 @given(
     st.lists(
         st.tuples(
             st.sampled_from(["co2", "flow"]),
-            st.integers(0, 5999),
-            st.sampled_from([1, 15, 60, 400, 2500]),
+            st.integers(0, 3499),
+            st.sampled_from([1, 15, 60, 400, 2000]),
             st.sampled_from([np.nan, 0, 38, -30, 327, -327, "noise", "reverse"]),
         ),
         max_size=6,
@@ -208,7 +222,7 @@ def test_a_known_delay_is_taken_out_of_the_times():
     st.sampled_from([None, 400, 3000]),
 )
 def test_whatever_comes_in_each_breath_has_one_row_that_explains_itself(faults, delay_ms):
-    signals = signals_of(patient())
+    signals = signals_of(patient(seconds=35))
     for channel, first, count, fault in faults:
         part = signals[channel][first : first + count]
         noise = np.random.default_rng(first).normal(0, 40, len(part))

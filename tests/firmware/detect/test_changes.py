@@ -46,6 +46,7 @@ ADULT = (6, 15, 500, 38, 0)
 INFANT = (30, 50, 20, 38, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate_bpm", "tidal_ml"), [(4, 250), (6, 200), (6, 250), (12, 130), (30, 100)])
 @pytest.mark.parametrize("channels", [("co2", "flow"), ("flow",)], ids="+".join)
 def test_an_adult_whose_breathing_sinks(rate_bpm, tidal_ml, channels):
@@ -64,6 +65,7 @@ def test_one_large_breath_does_not_hide_an_infants_next(channels):
     assert missed(rows_of({name: signals[name] for name in channels}), marks_s) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("runs", "most_missed"),
     [([(15, 40, 60, 38, 0), (60, 50, 7, 38, 0)], 3), ([(1, 20, 80, 38, 0), (80, 50, 16, 38, 0)], 14)],

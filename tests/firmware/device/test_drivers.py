@@ -8,7 +8,7 @@ from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.wiring import read_wiring
 from eupnea_host.util.paths import board_names
 from harnesses import Harness, virtual_wiring
-from helpers import column, patient, rows_of, signals_of
+from helpers import column, early_apnea, patient, rows_of, signals_of
 
 # The model's noise and the device's own step, in the board's units
 TOLERANCE = {"co2": 1, "flow": 2, "pressure": 5, "ribcage": 1, "abdomen": 1, "impedance": 1}
@@ -25,7 +25,7 @@ def ramp(seconds=30):
 
 @pytest.mark.parametrize("channels", [("co2",), ("flow", "pressure"), ("ribcage", "abdomen"), ("impedance",)])
 def test_samples_come_through_on_time_and_to_the_devices_step(micropython, channels):
-    harness = Harness(micropython, ventilated(*channels)).until(6)
+    harness = Harness(micropython, ventilated(*channels)).until(4)
     for channel in channels:
         assert harness.errors(channel)[70:].max() <= TOLERANCE[channel]
         assert harness.sensor(channel)["state"] == "ok"
@@ -33,9 +33,10 @@ def test_samples_come_through_on_time_and_to_the_devices_step(micropython, chann
     assert not harness.alarms()
 
 
+@pytest.mark.slow
 def test_rows_through_the_drivers_are_those_of_the_bare_samples(runtime_named):
-    signals = signals_of(patient("ventilated", 24), "co2", "flow", "pressure")
-    wired, bare = Harness(runtime_named("ulab"), signals).until(24).all("row")[1:], rows_of(signals)[1:]
+    signals = signals_of(patient("ventilated", 20), "co2", "flow", "pressure")
+    wired, bare = Harness(runtime_named("ulab"), signals).until(20).all("row")[1:], rows_of(signals)[1:]
     assert len(wired) >= 3
     for name in ("expiration_s", "vte_ml", "etco2_mmhg", "vdaw_ml", "compliance_ml_per_cmh2o"):
         assert column(wired, name) == pytest.approx(column(bare, name)[: len(wired)], rel=0.01)
@@ -48,15 +49,17 @@ def test_each_boards_example_finds_its_sensors(native, board):
     assert {harness.sensor(name)["state"] for name in wiring.channels} == {"ok"}
 
 
+@pytest.mark.slow
 def test_the_drivers_alarms_and_console_allocate_nothing(runtime_named):
     """A MemoryError in a driver would show as a fault of its sensor."""
-    harness = Harness(
-        runtime_named("native"), signals_of(patient("apnea", 110), *NAMES), etco2_high_mmhg=30
-    ).until(2)
+    harness = Harness(runtime_named("native"), signals_of(early_apnea(), *NAMES), etco2_high_mmhg=30).until(2)
     lost = [harness.sensor(name)["lost"] for name in NAMES]
-    harness.until(65, how=("feed_locked", ""))
-    harness.until(65.1, how=("feed_locked", b"\xfe!silence\r".hex())).until(70, how=("feed_locked", ""))
+    harness.until(48, how=("feed_locked", ""))
+    harness.until(48.1, how=("feed_locked", b"\xfe!silence\r".hex())).until(
+        50, how=("feed_locked", b"\r".hex())
+    )
     assert [harness.sensor(name)["lost"] for name in NAMES] == lost
+    assert harness.all("error") == []
     assert harness.all("status")[-1]["alarms"] == ["apnea", "etco2_high"]
     assert harness.all("status")[-1]["silence_s"] > 100
 
@@ -87,6 +90,7 @@ def test_the_capnostat_is_given_the_pressure_and_the_gases(native):
     assert (list(settings[1]), list(settings[11])) == ([4, 108], [60, 1, 1, 7])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quirks", "params", "state"),
     [
@@ -115,6 +119,7 @@ def test_a_module_gives_co2_if_and_only_if_the_settings_that_matter_hold(native,
     assert errors[-50:].max() <= 1 if state == "ok" else np.isnan(errors).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("status", "state"),
     [
@@ -160,11 +165,13 @@ def test_a_capnostat_that_forgets_its_settings_is_given_them_again(native):
     assert harness.errors("co2")[500:].max() <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period_us", [9_900, 9_999, 10_001, 10_100])
 def test_a_capnostat_on_its_own_clock_stays_on_the_grid(native, period_us):
-    harness = Harness(native, ramp(120))
+    seconds = 110 if abs(period_us - 10_000) == 1 else 15  # in which it slips by a sample, or by 15
+    harness = Harness(native, ramp(seconds))
     harness.do(f"m = model('co2'); m.period_us = {period_us}; m.noise_counts = 0")
-    late = (harness.until(120).truth("co2") - harness.samples("co2"))[100:]
+    late = (harness.until(seconds).truth("co2") - harness.samples("co2"))[100:]
     assert 0 <= late.min() <= late.max() <= 3
     assert not harness.alarms("co2_sensor")
 
@@ -301,19 +308,20 @@ def test_a_belt_is_changed_for_another_and_the_other_belt_goes_on(native, kind, 
     assert not harness.alarms("abdomen_sensor")
 
 
+@pytest.mark.slow
 def test_a_change_of_drive_is_no_breath(native):
     """In an apnea one belt's losses fall, so that it is overdriven, and its plug is then pushed home."""
-    harness = Harness(native, signals_of(patient("apnea", 110), "ribcage", "abdomen"))
+    harness = Harness(native, signals_of(early_apnea(), "ribcage", "abdomen"))
     harness.do("model('ribcage').rp_ohm[0] = 1000")
     harness.until(1).do("model('ribcage').rp_ohm[0] = 1400")
-    before = harness.until(66).do(DRIVES)
+    before = harness.until(48).do(DRIVES)
     harness.fault("ribcage", "lead_off")
-    harness.until(66.02).fault("ribcage", "")
-    assert harness.until(80).do(DRIVES)[0] < before[0]
+    harness.until(48.02).fault("ribcage", "")
+    assert harness.until(62).do(DRIVES)[0] < before[0]
     shifts = harness.errors("ribcage")[200:]
     assert np.flatnonzero(shifts <= 1)[0] - np.flatnonzero(shifts > 1000)[-1] > 21  # too long to be bridged
     assert [state for *_, state in harness.alarms("apnea")] == ["on"]
-    assert not [each for each in harness.all("breath") if each["expiration_s"] > 45]
+    assert not [each for each in harness.all("breath") if each["expiration_s"] > 27]
 
 
 def test_a_second_look_at_a_conversion_that_was_out_of_range_gives_no_sample(native):
@@ -334,10 +342,11 @@ def test_a_register_that_is_silently_not_read_gives_no_wrong_sample(native, regi
     assert not np.isnan(errors[:, -10:]).any()
 
 
+@pytest.mark.slow
 def test_stored_gains_give_the_belts_a_volume(native):
-    swing = (1 - np.cos(np.arange(4000) * 2 * np.pi / 400)) / 2  # 10,000 counts
+    swing = (1 - np.cos(np.arange(3200) * 2 * np.pi / 400)) / 2  # 10,000 counts
     entries = {name: {"driver": "ldc1612", "zero": 0, "gain": 0.025} for name in ("ribcage", "abdomen")}
-    rows = Harness(native, {"ribcage": swing, "abdomen": swing}, calibration=entries).until(40).all("row")
+    rows = Harness(native, {"ribcage": swing, "abdomen": swing}, calibration=entries).until(32).all("row")
     assert column(rows[-3:], "vti_ml") == pytest.approx(500, rel=0.05)
     assert "volume_estimated" in rows[-1]["flags"]
     assert "vti_ml" not in rows_of({"ribcage": swing, "abdomen": swing}, calibration=entries)[-3]

@@ -11,7 +11,17 @@ from eupnea.device.sensor_channel import SensorChannel
 from eupnea.kernels.sensors import CELLS, NOW, WORD_OFFSET
 from eupnea_host.board.wiring import wiring_for
 from harnesses import Harness, virtual_wiring
-from helpers import column, patient, signals_of
+from helpers import (
+    FULL_SWEEPS,
+    column,
+    covering,
+    early_apnea,
+    joined,
+    patient,
+    signals_of,
+    slow_after,
+    subject,
+)
 from on_target import FAULT_INJECTOR
 
 GROUPS = {
@@ -31,16 +41,18 @@ FAULTS = [
 TOLERANCE = {"flow": 2, "pressure": 5}
 
 
-def suffer(runtime, channel, kind, seed, wiring=None, **params):
+def suffer(runtime, channel, kind, seed, wiring=None, within_s=(12, 16), **params):
     dice = random.Random(f"{channel}{kind}{seed}")
-    began_s = round(dice.uniform(12, 16), 2)
-    ended_s = began_s + round(dice.uniform(3, 9), 2)
-    harness = Harness(runtime, signals_of(patient("ventilated"), *GROUPS[channel]), wiring, **params).until(
-        began_s
-    )
-    harness.fault(channel, kind)
+    began_s = round(dice.uniform(*within_s), 2)
+    ended_s = began_s + round(dice.uniform(3, 9 if FULL_SWEEPS else 5), 2)
+    harness = Harness(runtime, signals_of(patient("ventilated"), *GROUPS[channel]), wiring, **params)
+    harness.until(began_s).fault(channel, kind)
     harness.until(ended_s).fault(channel, "")
-    return harness.until(ended_s + 25), began_s, ended_s
+    return (
+        harness.until(ended_s + (20 if channel in ("flow", "pressure") and not FULL_SWEEPS else 25)),
+        began_s,
+        ended_s,
+    )
 
 
 def check_survival(harness, channel, began_s, ended_s, tolerance):
@@ -59,25 +71,36 @@ def check_survival(harness, channel, began_s, ended_s, tolerance):
     assert harness.all("breath")[-1]["expiration_s"] > ended_s + 15
 
 
-@pytest.mark.parametrize(("channel", "kind"), FAULTS)
-def test_a_sensor_fails_and_is_restored(native, channel, kind):
-    for seed in range(3):
-        harness, began_s, ended_s = suffer(native, channel, kind, seed)
-        check_survival(harness, channel, began_s, ended_s, TOLERANCE.get(channel, 1))
-        for other in set(GROUPS[channel]) - {channel, "abdomen"}:
-            assert not harness.alarms(f"{other}_sensor")
+@pytest.mark.parametrize(("fault", "seed"), slow_after(2, covering(FAULTS, range(3))), ids=joined)
+def test_a_sensor_fails_and_is_restored(native, fault, seed):
+    """The full sweep is the 72 runs of docs/evidence.md."""
+    channel, kind = fault
+    # A sensor is called stuck only after it has shown 10 s of noise.
+    within_s = (12, 16) if FULL_SWEEPS or seed == 0 or kind == "stuck" else (4, 8)
+    harness, began_s, ended_s = suffer(native, channel, kind, seed, within_s=within_s)
+    check_survival(harness, channel, began_s, ended_s, TOLERANCE.get(channel, 1))
+    for other in set(GROUPS[channel]) - {channel, "abdomen"}:
+        assert not harness.alarms(f"{other}_sensor")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "kind"), [("co2", "corrupt"), ("pressure", "locked"), ("impedance", "stuck")]
 )
-def test_the_same_with_a_boards_integers(micropython, channel, kind):
+def test_the_same_with_a_boards_integers(narrow_micropython, channel, kind):
     harness, began_s, ended_s = suffer(
-        micropython, channel, kind, 9, capnogram_model="fowler", lung_mechanics="off"
+        narrow_micropython,
+        channel,
+        kind,
+        9,
+        within_s=(2, 3),
+        capnogram_model="fowler",
+        lung_mechanics="off",
     )
     check_survival(harness, channel, began_s, ended_s, TOLERANCE.get(channel, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["unplugged", "stuck"])
 def test_an_analogue_input_fails_and_is_restored(native, kind):
     wiring = virtual_wiring('[co2]\ndriver = "adc"\npin = 26\n[flow]\ndriver = "sfm3300"\nsda = 4\nscl = 5')
@@ -123,39 +146,51 @@ def test_a_sensor_that_is_absent_from_the_start_is_a_fault(native):
     assert {harness.sensor(name)["state"] for name in harness.channels} == {"no_answer"}
 
 
+@pytest.mark.slow
 def test_a_sensor_that_never_warms_up_becomes_a_fault(native):
     harness = Harness(native, {"co2": np.zeros(19_000)})
     harness.do("model('co2').status = bytes([0, 0, 0, 0, 6])")
     assert harness.until(190).alarms("co2_sensor")[0][0] == pytest.approx(181, abs=1)
 
 
+@pytest.mark.slow
 def test_a_quiet_sensor_on_a_still_patient_is_not_called_stuck(native):
-    signals = {name: np.round(x) for name, x in signals_of(patient("apnea", 110), "co2", "pressure").items()}
+    signals = {name: np.round(x) for name, x in signals_of(early_apnea(), "co2", "pressure").items()}
     harness = Harness(native, signals)
     harness.do("model('co2').noise_counts = model('pressure').noise_counts = 0")
-    assert [each[1:] for each in harness.until(100).alarms()] == [("apnea", "on"), ("apnea", "off")]
+    assert [each[1:] for each in harness.until(80).alarms()] == [("apnea", "on"), ("apnea", "off")]
 
 
-@pytest.mark.parametrize("level", [0, 38, -20, None])
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "channels", [("co2",), ("flow",), ("co2", "flow", "impedance"), ("ribcage", "abdomen")]
+    ("channels", "level"),
+    covering(
+        [("co2",), ("flow",), ("co2", "flow", "impedance"), ("ribcage", "abdomen")],
+        [38, -20, 0, None],
+        also=[
+            (("flow",), 0),
+            (("co2",), None),
+            (("ribcage", "abdomen"), 38),
+        ],
+    ),
+    ids=joined,
 )
 def test_a_flat_signal_never_cancels_the_apnea_alarm(native, channels, level):
     """In an apnea the sensors jump to a level and stay there, or freeze, and later come back."""
-    signals = signals_of(patient("apnea", 110), *channels)
+    signals = signals_of(early_apnea(), *channels)
     for name in channels if level is not None else ():
-        signals[name][6400:7200] = signals[name][7500:7900] = level
-    harness = Harness(native, signals).until(64)
+        signals[name][4600:5400] = signals[name][5700:6100] = level
+    harness = Harness(native, signals).until(46)
     harness.do("for each in chip.state.models: each.noise_counts = 0")
     for channel in channels if level is None else ():
         harness.fault(channel, "stuck")
-    assert [state for *_, state in harness.until(85).alarms("apnea")] == ["on"]
-    assert not [each for each in harness.all("breath") if each["expiration_s"] > 45]
+    assert [state for *_, state in harness.until(67).alarms("apnea")] == ["on"]
+    assert not [each for each in harness.all("breath") if each["expiration_s"] > 27]
 
 
+@pytest.mark.slow
 def test_efforts_in_one_sensor_do_not_cancel_it_when_flow_dies(native):
-    simulation = patient("obstructive_apnea", 240, seed=2)
-    (apnea,) = simulation.script["apneas"]
+    simulation, apnea = subject("obstructive", 2)
     assert apnea["length_s"] > 45
     harness = Harness(native, signals_of(simulation, "flow", "impedance")).until(apnea["start_s"] + 22)
     harness.fault("flow", "stuck")
@@ -180,21 +215,31 @@ def noise(dice):
     return typed
 
 
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("trouble", ["stops reading", "disconnects", "sends noise", "only sends noise"])
-def test_the_host_cannot_cost_a_sample_or_delay_an_alarm(native, trouble, seed):
-    signals = signals_of(patient("apnea", 110), "co2", "flow")
-    calm = Harness(native, signals)
-    for time_s in (5, 65, 70):
-        calm.until(time_s, watch_panel=True)
+@pytest.fixture(scope="module")
+def calm(runtime_named):
+    return (
+        Harness(runtime_named("native"), signals_of(early_apnea()))
+        .until(5, watch_panel=True)
+        .until(47, watch_panel=True)
+        .until(52, watch_panel=True)
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("trouble", "seed"),
+    covering(["stops reading", "sends noise", "only sends noise", "disconnects"], range(2)),
+)
+def test_the_host_cannot_cost_a_sample_or_delay_an_alarm(native, calm, trouble, seed):
+    signals = signals_of(early_apnea())
     dice = random.Random(seed)
     harness = Harness(native, signals).until(5, watch_panel=True)
     if trouble == "disconnects":  # the port then takes all, and keeps none
         harness.do("harness.usb.write = lambda data, first, count: count")
     typed = {"sends noise": noise(dice), "only sends noise": lambda: dice.randbytes(200)}.get(trouble, bytes)
-    harness.until(65, typed, reading=trouble == "sends noise", watch_panel=True)
+    harness.until(47, typed, reading=trouble == "sends noise", watch_panel=True)
     harness.do("harness.usb.typed = b''\nif 'write' in harness.usb.__dict__: del harness.usb.write")
-    harness.until(70, lambda: b"\r", watch_panel=True)
+    harness.until(52, lambda: b"\r", watch_panel=True)
     assert (harness.sounds, harness.lights) == (calm.sounds, calm.lights)
     assert sum(harness.sounds.values()) > 10
     ours, theirs = (each.all("status")[-1] | {"dropped_bytes": 0} for each in (harness, calm))
@@ -219,37 +264,47 @@ def test_ctrl_c_gives_maintenance_and_the_watchdog_stays_fed(native, typed):
 def test_a_hung_loop_is_reset_and_says_so(native):
     harness = Harness(native, signals_of(patient())).until(12)
     assert harness.all("board")[-1]["reset"] == "power_on"
-    harness.do("class Hung:\n def step(self): return False\nrig.loop = Hung()")
+    harness.do("class Hung:\n def step(self): return False\nharness.loop = Hung()")
     assert (harness.until(19.5).outcome, harness.until(21).outcome) == ("-", "r")
     harness.start()
     assert harness.until(25).all("board")[-1]["reset"] == "watchdog"
 
 
-@pytest.mark.parametrize("error", ["MemoryError", "ZeroDivisionError"])
 @pytest.mark.parametrize(
-    "victim", ["monitor.parts['capnogram'].run", "link.row", "link.part", "monitor.belts.step", "link.apnea"]
+    ("victim", "error"),
+    slow_after(
+        1,
+        covering(
+            ["monitor.parts['capnogram'].run", "link.row", "link.part", "monitor.belts.step", "link.apnea"],
+            ["MemoryError", "ZeroDivisionError"],
+        ),
+    ),
 )
 def test_a_failing_analysis_stops_neither_samples_nor_alarms(native, victim, error):
-    signals = signals_of(patient("apnea", 110), "co2", "flow", "impedance")
+    simulation = patient("apnea", 55, apneas_s=((22, 45),))
+    signals = signals_of(simulation, "co2", "flow", *["impedance"] * ("belts" in victim))
     harness = Harness(native, signals, etco2_high_mmhg=30).until(1)
-    harness.do(f"def fail(*_): raise {error}\nrig.loop.{victim} = fail")
-    harness.until(95)
+    harness.do(f"def fail(*_): raise {error}\nharness.loop.{victim} = fail")
+    harness.until(55)
     assert error in harness.all("error")[0]["text"]
-    assert len(harness.all("error")) < 100
+    assert len(harness.all("error")) < 60
     assert not np.isnan(harness.samples("flow")[100:]).any()
-    assert len(harness.samples("flow")) >= 9460
+    assert len(harness.samples("flow")) >= 5460
     assert {name for _, name, _ in harness.alarms()} == {"analysis_error", "apnea", "etco2_high"}
     assert harness.alarms("apnea")[0][0] == pytest.approx(
-        harness.all("breath")[8]["expiration_s"] + 20, abs=4.5
+        harness.all("breath")[5]["expiration_s"] + 20, abs=4.5
     )
     assert len(harness.all("row")) >= len(harness.all("breath")) - 2
 
 
-def test_a_full_heap_stops_neither_samples_nor_alarms(runtime_named):
-    harness = Harness(runtime_named("native"), signals_of(patient("apnea", 110)), etco2_high_mmhg=30).until(2)
-    harness.until(65, how=("feed_locked", "", "and_analyses"))
+def test_a_full_heap_stops_neither_samples_nor_alarms_and_each_breath_keeps_its_id(native):
+    harness = Harness(native, signals_of(early_apnea()), etco2_high_mmhg=30).until(2)
+    harness.until(47, how=("feed_locked", "", "and_analyses"))
     assert {"analysis_error", "apnea", "etco2_high"} == {name for _, name, _ in harness.alarms()}
-    assert len(harness.all("row")) == len(harness.all("breath")) > 5
+    assert column(harness.all("breath"), "id").tolist() == [1, 2, 3, 4, 5, 6]
+    assert [(row["id"], row["expiration_s"], row["withheld"]) for row in harness.all("row")] == [
+        (breath["id"], breath["expiration_s"], ["analysis_error"]) for breath in harness.all("breath")
+    ]
     assert not np.isnan(harness.samples("co2")[100:]).any()
 
 
@@ -265,7 +320,7 @@ def test_a_channel_outlives_an_error_in_its_checks():
 def test_a_board_that_cannot_start_sounds(native):
     harness = Harness(native, signals_of(patient()))
     harness.do(
-        "from eupnea import loop\ndef fail(*_): raise MemoryError\nrig.saved, loop.Loop = loop.Loop, fail"
+        "from eupnea import loop\ndef fail(*_): raise MemoryError\nharness.saved, loop.Loop = loop.Loop, fail"
     )
     try:
         with pytest.raises(Exception, match="out of memory"):
@@ -283,6 +338,7 @@ def test_a_board_whose_driver_will_not_load_sounds(native):
     assert native.call(FAULT_INJECTOR, "panel") == "11"
 
 
+@pytest.mark.slow
 def test_lost_samples_never_hide_high_co2_in_silence(native):
     """A few leave the breath to be judged, and many are a fault, even in short spells."""
     signals = signals_of(patient("ventilated"))

@@ -12,33 +12,30 @@ def pulses(levels, first_s, seconds):
     return np.count_nonzero(np.diff(ticks) > 0)
 
 
+@pytest.mark.slow
 def test_each_priority_has_its_own_light_and_sound(runtime_named):
     native = runtime_named("native")
-    signals = signals_of(patient("apnea", 110))
-    harness = Harness(native, signals).until(80, watch_panel=True)
+    signals = signals_of(patient("apnea", 110), "co2")
+    harness = Harness(native, signals).until(75, watch_panel=True)
     assert (pulses(harness.lights, 10, 20), pulses(harness.sounds, 10, 20)) == (10, 0)
     assert sum(harness.lights[tick] for tick in range(100, 300)) == 10
     assert (pulses(harness.lights, 62, 12.1), pulses(harness.sounds, 62, 12.1)) == (30, 20)
-    harness = Harness(native, signals, etco2_high_mmhg=30).until(45, watch_panel=True)
+    harness = Harness(native, signals, etco2_high_mmhg=30).until(41, watch_panel=True)
     assert (pulses(harness.lights, 20, 20.1), pulses(harness.sounds, 20, 20.1)) == (10, 6)
     assert sum(harness.lights[tick] for tick in range(200, 400)) == 100
-    harness = Harness(native, signals)
+    harness = Harness(native, signals_of(patient()))
     harness.do("model('co2').status = bytes([0, 0, 0, 0, 6])")
-    harness.until(45, watch_panel=True)
+    harness.until(36, watch_panel=True)
     assert (min(list(harness.lights.values())[5:]), pulses(harness.sounds, 5, 30.1)) == (1, 1)
 
 
-@pytest.mark.parametrize("by", ["button", "command"])
-def test_a_silence_lasts_two_minutes_and_hides_no_new_alarm(runtime_named, by):
-    harness = Harness(runtime_named("native"), {"flow": np.zeros(19_000)}).until(25)
-    for time_s in (25, 160):
-        harness.until(time_s, watch_panel=True)
-        if by == "button":
-            harness.do("chip.state.levels[14] = 0")
-            harness.until(time_s + 0.3).do("chip.state.levels[14] = 1")
-        else:
-            harness.say(b"!silence\r")
-            harness.until(time_s + 0.3)
+@pytest.mark.slow
+def test_a_silence_lasts_two_minutes_and_hides_no_new_alarm(native):
+    """The first is by the command, and the second by the button."""
+    harness = Harness(native, {"flow": np.zeros(19_000)}).until(25)
+    harness.say(b"!silence\r")
+    harness.until(25.3).until(160, watch_panel=True).do("chip.state.levels[14] = 0")
+    harness.until(160.3).do("chip.state.levels[14] = 1")
     harness.until(170, watch_panel=True).fault("flow", "unplugged")
     harness.until(175, watch_panel=True)
     sounded_s = [tick / 10 for tick, on in harness.sounds.items() if on]
@@ -46,6 +43,8 @@ def test_a_silence_lasts_two_minutes_and_hides_no_new_alarm(runtime_named, by):
     assert min(each for each in sounded_s if each > 160.3) == pytest.approx(171.2, abs=0.3)
     assert pulses(harness.lights, 30, 10.1) == 25
     assert harness.all("status")[30]["silence_s"] == pytest.approx(115, abs=1)
+
+    assert harness.all("status")[165]["silence_s"] == pytest.approx(115, abs=1)
 
 
 def test_a_jammed_button_silences_nothing(runtime_named):

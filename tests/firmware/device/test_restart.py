@@ -5,7 +5,7 @@ import pytest
 
 from eupnea_host.model import settings
 from harnesses import Harness
-from helpers import SAMPLES, column, patient, signals_of
+from helpers import SAMPLES, column, early_apnea, patient, signals_of, subject
 from on_target import FAULT_INJECTOR
 
 BELTS = ("ribcage", "abdomen")
@@ -23,17 +23,18 @@ def longest_gap(simulation):
     return marks_s[k], marks_s[k + 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("scenario", "seed", "channels"),
+    ("scenario", "channels"),
     [
-        ("apnea", 1, ("flow",)),  # with a strong heartbeat
-        ("apnea", 1, ("co2",)),
-        ("apnea", 1, ("impedance",)),
-        ("obstructive_apnea", 1, BELTS),
+        ("apnea", ("flow",)),  # with a strong heartbeat
+        ("apnea", ("co2",)),
+        ("apnea", ("impedance",)),
+        ("obstructive_apnea", BELTS),
     ],
 )
-def test_an_apnea_alarms_on_time_and_until_a_real_breath(native, scenario, seed, channels):
-    simulation = patient(scenario, 110 if scenario == "apnea" else 240, seed)
+def test_an_apnea_alarms_on_time_and_until_a_real_breath(native, scenario, channels):
+    simulation = early_apnea() if scenario == "apnea" else subject("obstructive", 1)[0]
     last_s, next_s = longest_gap(simulation)
     assert next_s - last_s > 40
     harness = restarted_at(Harness(native, signals_of(simulation, *channels)), last_s + 4, last_s + 22)
@@ -44,6 +45,7 @@ def test_an_apnea_alarms_on_time_and_until_a_real_breath(native, scenario, seed,
     assert next_s <= off_s < next_s + 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "channels", "params"),
     [
@@ -69,6 +71,7 @@ def test_a_silence_lasts_even_if_both_commands_come_at_once(native):
     assert (harness.all("status")[-1]["alarms"], harness.all("status")[-1]["silence_s"]) == (["apnea"], 115)
 
 
+@pytest.mark.slow
 def test_the_samples_go_on_and_the_heap_does_not_grow(native):
     harness = Harness(native, patient("ventilated", 16).signals)
     used = []

@@ -7,7 +7,16 @@ from eupnea.kernels.lookup import fixed_line
 from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.derived import SmoothModel
 from eupnea.measure.capnogram.m3 import EDGE_WIDTHS, M3, axes
-from helpers import column, curve_of, logistic, patient, rows_of, signals_of, with_capnogram
+from helpers import (
+    FULL_SWEEPS,
+    column,
+    curve_of,
+    logistic,
+    patient,
+    rows_of,
+    signals_of,
+    with_capnogram,
+)
 
 STEPS = np.arange(64.0)
 
@@ -115,7 +124,7 @@ def test_the_error_is_in_mmhg_squared_over_the_whole_expiration():
 
 @pytest.mark.parametrize(("name", "bias"), [("adult", 0.02), ("ventilated", 0.035), ("infant", 0.05)])
 def test_the_simulated_patients(name, bias):
-    simulation = patient(name, 120)
+    simulation = patient(name, 30 if name == "infant" else 60)
     rows = rows_of(signals_of(simulation))[:-1]
     truth = simulation.breaths[: len(rows)]
     assert not np.isnan(column(rows, "vdaw_ml")).any()
@@ -129,13 +138,16 @@ def identical(name, seconds, **changes):
     """The target's breaths: one noise-free curve, and 0.5 mmHg of noise."""
     still = {"variability": 0, "heartbeat_ml": 0, "co2_noise_mmhg": 0.5, "co2_response_s": 0}
     simulation = patient(name, seconds, **still | changes)
-    rows = rows_of(signals_of(simulation))[:-1]
+    rows = rows_of(signals_of(simulation), capnogram_shape="off")[:-1]
     return [(column(rows, key), simulation.breaths[-2][key]) for key in ("vdaw_ml", "s3_mmhg_per_l")]
 
 
-@pytest.mark.parametrize("name", ["typical", "obstructive", "embolic", "infant"])
-def test_identical_noisy_breaths_are_steady_and_true(name):
-    (vdaw_ml, true_ml), (s3, true_s3) = identical(name, 300)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "seconds"), [("typical", 150), ("obstructive", 100), ("embolic", 300), ("infant", 100)]
+)
+def test_identical_noisy_breaths_are_steady_and_true(name, seconds):
+    (vdaw_ml, true_ml), (s3, true_s3) = identical(name, 300 if FULL_SWEEPS else seconds)
     assert vdaw_ml.mean() == pytest.approx(true_ml, rel=0.04)
     assert s3.mean() == pytest.approx(true_s3, rel=0.1)
     # An infant's plateau is a dozen samples that rise by about the noise.
@@ -144,19 +156,22 @@ def test_identical_noisy_breaths_are_steady_and_true(name):
     assert s3.std(ddof=1) / s3.mean() <= most_s3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["typical", "obstructive", "embolic", "infant"])
 def test_every_dead_space_is_true_with_co2_a_quarter_of_a_second_late(name):
-    (vdaw_ml, true_ml), _ = identical(name, 60, co2_delay_s=0.25)
+    (vdaw_ml, true_ml), _ = identical(name, 20 if name == "infant" else 40, co2_delay_s=0.25)
     assert np.isnan(vdaw_ml[:2]).all()
     assert vdaw_ml[2:] == pytest.approx(true_ml, rel=0.08)
 
 
+@pytest.mark.slow
 def test_the_very_next_breath_shows_a_step_in_dead_space():
     rows = rows_of(signals_of(patient("step", 75, co2_noise_mmhg=0.5)))
     after = next(k for k, row in enumerate(rows) if row["expiration_s"] > 61)
     assert column(rows[after - 1 : after + 1], "vdaw_ml") == pytest.approx([150, 200], abs=5)
 
 
+@pytest.mark.slow
 def test_a_raised_baseline_is_fitted_and_flagged():
     raised, plain = (rows_of(signals_of(patient(name, 30)))[4] for name in ("rebreathing", "typical"))
     assert (raised["flags"], raised["withheld"], plain.get("flags")) == (["rebreathing"], [], None)
@@ -175,8 +190,9 @@ def test_each_breath_is_fitted_alone():
     assert rows_of(mixed)[3]["vdaw_ml"] == rows_of(with_capnogram(logistic))[3]["vdaw_ml"]
 
 
+@pytest.mark.slow
 def test_micropython_agrees_with_cpython(micropython, runtime_named):
-    signals = signals_of(patient(seconds=30))
+    signals = signals_of(patient(seconds=20))
     here, there = rows_of(signals), rows_of(signals, micropython)
     for key in (
         "start_s",

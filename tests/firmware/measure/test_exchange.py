@@ -26,6 +26,7 @@ def straight(ml):
     return np.interp(ml, [100, 160, 500], [0, 31.92, 36])
 
 
+@pytest.mark.slow
 @given(st.floats(90, 150), st.floats(5, 12), st.floats(0, 40), st.floats(0, 8))
 def test_fowlers_areas_are_equal(middle_ml, width_ml, mmhg_per_l, base_mmhg):
     def co2(ml):
@@ -168,9 +169,12 @@ def test_a_set_leak_limit_is_the_only_one():
     assert rows_of(signals, leak_limit_percent=60)[4]["withheld"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["adult", "ventilated", "infant", "apnea"])
 def test_a_heartbeat_is_no_compression_and_a_deep_breath_no_leak(name):
-    rows = rows_of(signals_of(patient(name, 120)), capnogram_model="fowler")  # the checks come before any fit
+    rows = rows_of(
+        signals_of(patient(name, 40 if name == "infant" else 120)), capnogram_model="fowler"
+    )  # the checks come before any fit
     assert not any({"compressions", "leak"} & set(row["withheld"]) for row in rows)
 
 

@@ -12,6 +12,7 @@ from eupnea_host.model.breath_table import MECHANICS
 from eupnea_host.simulator.scenarios import Circuit
 from helpers import (
     CURVE,
+    IMAGES,
     SAMPLES,
     column,
     patient,
@@ -295,12 +296,15 @@ def test_mechanics_change_no_other_column_and_can_be_off():
     assert column(on, "compliance_ml_per_cmh2o")[:-1] == pytest.approx(50, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["stiff", "overdistended"])
-def test_32_bit_floats_agree_with_64(name, runtime_named, any_runtime):
+def test_32_bit_floats_agree_with_64(name, runtime_named):
     signals = ventilated(name, 14)
-    wide, rows = rows_of(signals, runtime_named("ulab")), rows_of(signals, any_runtime)
-    for each in PRESSURES if "needs_ulab" in rows[0]["withheld"] else {*PRESSURES, *CURVE}:
-        assert column(rows, each)[:3] == pytest.approx(column(wide, each)[:3], abs=0.05)
+    wide = rows_of(signals, runtime_named("ulab"))
+    for runtime in ("cpython", "native", *IMAGES):
+        rows = rows_of(signals, runtime_named(runtime))
+        for each in PRESSURES if "needs_ulab" in rows[0]["withheld"] else {*PRESSURES, *CURVE}:
+            assert column(rows, each)[:3] == pytest.approx(column(wide, each)[:3], abs=0.05), runtime
 
 
 @settings(max_examples=25)

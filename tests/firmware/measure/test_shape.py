@@ -189,6 +189,7 @@ def test_a_plateau_that_never_falls_has_no_last_half_second():
     assert [name for name in NAMES if name not in row] == ["s3_mmhg_per_s", "dco2_dt_mmhg_per_s"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ventilated", "typical", "embolic"])
 def test_a_plateau_with_no_noise_is_not_taken_for_a_clip(name):
     rows = rows_of(signals_of(patient(name, 20, co2_noise_mmhg=0, heartbeat_ml=0), "co2"))
@@ -229,6 +230,7 @@ def test_a_score_saturates_and_a_strange_shape_has_none(terms, score):
     assert ("unlike_training" in row["withheld"]) == (score is None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("obstruction", "rate_bpm"), [(0, 6), (0, 14), (0, 24), (0, 36), (0.8, 8), (0.8, 14), (0.8, 28)]
 )

@@ -29,6 +29,7 @@ def test_a_suspended_bus_stops_neither_the_monitor_nor_its_alarms(native, contro
     assert (status["index"], status["lost_frames"], status["alarms"]) == (1000, 0, ["apnea"])
 
 
+@pytest.mark.slow
 def test_the_acknowledgements_alone_carry_six_channels_and_their_rows(runtime_named):
     harness = Harness(runtime_named("ulab"), patient("ventilated", 12).signals, controller_tells=False)
     keep_reading(harness, 12)

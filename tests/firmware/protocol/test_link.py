@@ -78,9 +78,9 @@ def test_every_sample_crosses_the_link(any_runtime):
     )
 
 
-def test_a_host_that_stops_reading_loses_lines_and_not_breaths(any_runtime):
+def test_a_host_that_stops_reading_loses_lines_and_not_breaths(quick):
     simulation = patient(seconds=30)
-    firmware = Firmware(any_runtime, list(simulation.signals), b"", sends_samples=True)
+    firmware = Firmware(quick, list(simulation.signals), b"", sends_samples=True)
     seconds = enumerate(np.split(frames_of(simulation.signals), 30))
     sent = b"".join(firmware.feed(block, host_is_reading=not 5 <= k < 25) for k, block in seconds)
     decoder = Decoder()
