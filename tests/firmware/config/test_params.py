@@ -78,7 +78,9 @@ def test_damage_never_changes_a_setting(at, byte, truncate):
         (params.wrap(b'{"capnogram_model": "lma"}'), "one of m3, fowler"),
         (params.wrap(b'{"m3_prior": {"start": [1], "stiffness": 2}}'), "eupnea train capnogram"),
         (params.wrap(b'{"breath_networks": {"ribcage": "0100"}}'), "eupnea train breaths"),
+        (params.wrap(b'{"breath_networks": {"ribcage": "010000"}}'), "eupnea train breaths"),
         (params.wrap(b'{"breath_networks": {"ribcage": 7}}'), "eupnea train breaths"),
+        (params.wrap(b'{"calibration": {"flow": 7}}'), "eupnea calibrate"),
     ],
 )
 def test_a_bad_file_is_refused_aloud_and_the_board_runs_on(any_runtime, data, cause):

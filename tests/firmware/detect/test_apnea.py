@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from eupnea.core.channels import BELT_NAMES
+from eupnea.core.effort import BLIND, EFFORT, UNFINISHED
+from eupnea_host.runtime.on_target.replay import running_stages
 from helpers import (
     FULL_SWEEPS,
     breath_times,
@@ -65,12 +67,19 @@ def test_an_apnea_holds_no_breath_and_is_reported(truth, channels, kind, evidenc
 
 
 @pytest.mark.slow
-def test_a_held_breath_with_moving_limbs_is_not_called_obstructive(quick):
+def test_a_held_breath_with_moving_limbs_is_not_called_obstructive():
     signals = signals_of(patient("protocol", 520, 1), "flow", *BELT_NAMES)
-    messages = messages_of({name: each[25_500:] for name, each in signals.items()}, quick)  # the limbs' part
+    messages = messages_of({name: each[25_500:] for name, each in signals.items()})  # the limbs' part
     assert [(each["kind"], each["evidence"]) for each in fields_of(messages, "apnea")] == [
         ("unknown", "movement")
     ] * 2
+
+
+def test_a_window_that_is_too_short_shows_nothing_of_the_chest():
+    messages_of(sine_belts(seconds=30))
+    read = running_stages()["belt_finder"].effort.read
+    assert read(2400, 2450) == BLIND
+    assert next(shown for _ in range(99) if (shown := read(2400, 2900)) != UNFINISHED) == EFFORT
 
 
 def obstructed_sines(rate_bpm, apart_deg, effort):

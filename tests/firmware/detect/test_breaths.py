@@ -120,9 +120,10 @@ def test_noise_and_a_zero_error_are_not_breathing(zero_l_min):
     [
         {"plateau": lambda t: -20 * np.exp(-(((t - 1.8) / 0.2) ** 2))},
         {"plateau": lambda t: -9 * (t > 1) * np.sin(2 * np.pi * t) ** 2},
+        {"plateau": lambda t: -38 * (abs(t - 0.3) < 0.05)},
         {"between": lambda t: 9 * np.exp(-(((t - 1.5) / 0.25) ** 2))},
     ],
-    ids=["a dip", "ripple", "a bump"],
+    ids=["a dip", "ripple", "a notch", "a bump"],
 )
 def test_marks_on_the_capnogram_are_not_breaths(shape):
     found_s = column(rows_of({"co2": capnogram(8, **shape)}), "expiration_s")

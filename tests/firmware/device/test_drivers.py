@@ -24,8 +24,8 @@ def ramp(seconds=30):
 
 
 @pytest.mark.parametrize("channels", [("co2",), ("flow", "pressure"), ("ribcage", "abdomen"), ("impedance",)])
-def test_samples_come_through_on_time_and_to_the_devices_step(micropython, channels):
-    harness = Harness(micropython, ventilated(*channels)).until(4)
+def test_samples_come_through_on_time_and_to_the_devices_step(any_runtime, channels):
+    harness = Harness(any_runtime, ventilated(*channels)).until(4)
     for channel in channels:
         assert harness.errors(channel)[70:].max() <= TOLERANCE[channel]
         assert harness.sensor(channel)["state"] == "ok"
@@ -252,14 +252,14 @@ def test_a_calibration_is_applied_only_to_the_sensor_that_it_was_made_for(native
 ANALOGUE = '[co2]\ndriver = "adc"\npin = 26\n[ribcage]\ndriver = "adc"\npin = 27\n'
 
 
-def test_an_analogue_input_gives_no_number_until_it_is_calibrated(micropython):
+def test_an_analogue_input_gives_no_number_until_it_is_calibrated(any_runtime):
     signals = {"co2": ventilated("co2")["co2"], "ribcage": np.sin(np.arange(6000) / 60)}
-    harness = Harness(micropython, signals, virtual_wiring(ANALOGUE)).until(4)
+    harness = Harness(any_runtime, signals, virtual_wiring(ANALOGUE)).until(4)
     assert np.isnan(harness.samples("co2")).all()
     assert (harness.sensor("co2")["state"], harness.alarms()[0][1:]) == ("uncalibrated", ("co2_sensor", "on"))
     assert harness.samples("ribcage")[50:] == pytest.approx(32768 + harness.truth("ribcage")[50:] / 2, abs=40)
     entry = {"driver": "adc", "zero": 4096, "gain": 1 / 6}
-    harness = Harness(micropython, signals, virtual_wiring(ANALOGUE), calibration={"co2": entry}).until(6)
+    harness = Harness(any_runtime, signals, virtual_wiring(ANALOGUE), calibration={"co2": entry}).until(6)
     assert harness.errors("co2")[50:].max() <= 6
 
 

@@ -8,6 +8,7 @@ from harnesses import Harness
 from helpers import SAMPLES, column, early_apnea, patient, signals_of, subject
 from on_target import FAULT_INJECTOR
 
+RUNTIMES = pytest.mark.parametrize("runtime", ["native", "cpython"])
 BELTS = ("ribcage", "abdomen")
 
 
@@ -61,8 +62,11 @@ def test_no_false_alarm_comes_of_it(native, changes, channels, params):
     assert (len(harness.all("restarted")), harness.alarms()) == (4, [])
 
 
-def test_a_silence_lasts_even_if_both_commands_come_at_once(native):
-    harness = Harness(native, {"flow": np.zeros(1200)}, apnea_alarm_s=5).until(6, watch_panel=True)
+@RUNTIMES
+def test_a_silence_lasts_even_if_both_commands_come_at_once(runtime_named, runtime):
+    harness = Harness(runtime_named(runtime), {"flow": np.zeros(1200)}, apnea_alarm_s=5).until(
+        6, watch_panel=True
+    )
     assert any(harness.sounds.values())
     harness.say(b"!silence\r!restart\r")
     harness.until(12, watch_panel=True)
@@ -89,10 +93,11 @@ def test_the_samples_go_on_and_the_heap_does_not_grow(native):
     )
 
 
+@RUNTIMES
 @pytest.mark.parametrize("name", [None, "trained-1.params"])
-def test_it_sends_the_parameters_in_force(native, name):
+def test_it_sends_the_parameters_in_force(runtime_named, runtime, name):
     chosen = settings.read(SAMPLES / name) if name else {}
-    harness = Harness(native, {"flow": np.zeros(300)}, **chosen).until(1)
+    harness = Harness(runtime_named(runtime), {"flow": np.zeros(300)}, **chosen).until(1)
     harness.command("params")
     pieces = harness.until(3).all("params")
     data = b"".join(bytes.fromhex(piece["text"] or "") for piece in pieces)
@@ -100,8 +105,9 @@ def test_it_sends_the_parameters_in_force(native, name):
     assert (pieces[-1], harness.decoder.lost_lines) == ({"at": len(data), "text": None}, 0)
 
 
-def test_without_its_parameters_it_declines_and_goes_on(native):
-    harness = Harness(native, signals_of(patient(), "flow"), patient="adult").until(5)
+@RUNTIMES
+def test_without_its_parameters_it_declines_and_goes_on(runtime_named, runtime):
+    harness = Harness(runtime_named(runtime), signals_of(patient(), "flow"), patient="adult").until(5)
     harness.do("harness.drive.files['params.b'] = harness.drive.files['params.b'][:-9]")
     restarted_at(harness, 5).until(17)
     assert ([each["code"] for each in harness.all("error")], harness.all("restarted")) == (["no_restart"], [])

@@ -93,7 +93,11 @@ def band_pass(d):
     summed = at % 3 * d.int(0, 2**28 + 2)
     runs = [d.random.choice([0, d.int(0, 21), 2**26]), d.int(0, 2**20), d.int(32, 2**26), d.int(0, 2**20)]
     state = [d.int(1, 2**30 - 1), *filtered, d.int(0, 511), summed, *runs]
-    return [d.points(), at, ["i", state], *d.block()]
+    frames, *layout = d.block()
+    if d.int(0, 1):  # near the last sample, or else nearly every step would be too steep to be taken
+        state[0] = 2**29
+        frames = d.buffer("i", 60, -(2**20), 2**20)
+    return [d.points(), at, ["i", state], frames, *layout]
 
 
 def add_points(d):
@@ -238,7 +242,7 @@ CASES = {
         *d.text(),
         d.buffer("B", 30, 0, 255),
         d.int(0, 30),
-        d.int(1 - 2**30, 2**30 - 1),
+        d.random.choice([d.int(1 - 2**30, 2**30 - 1), d.int(-99, 99)]),
         d.int(0, 6),
     ],
     "text.put_samples": lambda d: [
