@@ -82,6 +82,7 @@ def test_a_small_heap_holds_the_firmware_and_survives_restarts():
         assert [len(rows_of(signals, small)) for _ in range(3)] == [len(rows_of(signals))] * 3
 
 
+@pytest.mark.slow
 def test_a_small_heap_answers_in_short_pieces_and_loses_nothing(monkeypatch):
     require("native")
     signals, answers = signals_of(patient("infant", 20)), []

@@ -23,6 +23,7 @@ def test_version_1_opens_whole(any_runtime, data):
     assert (status["params"], status["patient"]) == ("loaded", "small")
 
 
+@pytest.mark.slow
 def test_a_trained_file_opens_whole_and_means_the_same(runtime_named):
     settings = params.parse((SAMPLES / "trained-1.params").read_bytes())
     assert {name: len(value) for name, value in settings.pop("m3_prior").items()} == {
@@ -42,6 +43,7 @@ def test_a_trained_file_opens_whole_and_means_the_same(runtime_named):
     assert row["fit_mse"] < 0.05
 
 
+@pytest.mark.slow
 def test_stored_breath_networks_open_whole_and_mean_the_same(any_runtime):
     """The sample has the paper's expert start, whose output can be worked out by hand."""
     stored = params.parse((SAMPLES / "breaths-1.params").read_bytes())

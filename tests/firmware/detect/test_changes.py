@@ -97,6 +97,7 @@ def test_a_bump_is_judged_by_the_size_of_the_breaths():
     assert len(rows_of({"flow": np.append(np.zeros(50), flow)})) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("later", "most_missed"),
     [
@@ -147,6 +148,7 @@ def test_co2_counts_while_flow_shows_nothing(fault):
     assert [row["source"] for row in rows[5:9] + rows[-3:]] == ["co2"] * 4 + ["flow"] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay_s", [0.5, 1.5, 2.9])
 def test_flow_comes_back_although_co2_is_late(delay_s):
     signals, marks_s = breathe((20, 15, 500, 38, 0))
@@ -157,6 +159,7 @@ def test_flow_comes_back_although_co2_is_late(delay_s):
     assert {row["source"] for row in rows[-7:]} == {"flow"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_bpm", [4, 8])
 def test_tubing_that_washes_out_slowly_is_flagged_and_does_not_overrule_a_set_delay(rate_bpm):
     signals, _ = breathe((6, rate_bpm, 500, 38, 0))

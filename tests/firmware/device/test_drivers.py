@@ -252,6 +252,7 @@ def test_a_calibration_is_applied_only_to_the_sensor_that_it_was_made_for(native
 ANALOGUE = '[co2]\ndriver = "adc"\npin = 26\n[ribcage]\ndriver = "adc"\npin = 27\n'
 
 
+@pytest.mark.slow
 def test_an_analogue_input_gives_no_number_until_it_is_calibrated(any_runtime):
     signals = {"co2": ventilated("co2")["co2"], "ribcage": np.sin(np.arange(6000) / 60)}
     harness = Harness(any_runtime, signals, virtual_wiring(ANALOGUE)).until(4)

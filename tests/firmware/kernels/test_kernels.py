@@ -371,6 +371,7 @@ def effects(function, given):
     return repr(function(*arguments)), arguments  # a numpy integer must not pass for Python's
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pair", PAIRS, ids=lambda pair: pair.name)
 def test_a_numpy_version_gives_the_same_bits(pair):
     assert pair.kernel, "its kernel has gone: remove the numpy version"

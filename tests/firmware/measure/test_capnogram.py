@@ -122,6 +122,7 @@ def test_the_error_is_in_mmhg_squared_over_the_whole_expiration():
     assert row["fit_mse"] == pytest.approx(8**2 * 2 / 64, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "bias"), [("adult", 0.02), ("ventilated", 0.035), ("infant", 0.05)])
 def test_the_simulated_patients(name, bias):
     simulation = patient(name, 30 if name == "infant" else 60)

@@ -49,6 +49,7 @@ def test_fowlers_line_stays_out_of_a_late_phase_2():
     assert row["fowler_vdaw_ml"] == pytest.approx(250, rel=0.02)
 
 
+@pytest.mark.slow
 def test_fowler_as_the_model_needs_no_ulab(any_runtime):
     row = rows_of(with_capnogram(straight), any_runtime, capnogram_model="fowler")[2]
     assert row["vdaw_ml"] == row["fowler_vdaw_ml"] == pytest.approx(130, abs=0.5)
@@ -136,6 +137,7 @@ def with_gap(channel):
     return signals
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("signals", "reason"),
     [

@@ -198,6 +198,7 @@ def test_a_long_lag_with_a_short_expiration_is_still_a_ventilator():
     assert (row["flow_lag_ms"], row["peep_cmh2o"]) == (190, pytest.approx(5, abs=0.3))
 
 
+@pytest.mark.slow
 def test_stored_sets_and_lag_open_whole_and_are_used(runtime_named):
     stored = params.parse((SAMPLES / "mechanics-1.params").read_bytes())
     assert stored == {"flow_lag_ms": 60, "lung_mechanics": "on", "volume_sets_ml": [50, 300, 450]}
@@ -249,6 +250,7 @@ UNFIT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", UNFIT)
 def test_an_unfit_breath_has_no_static_values(case):
     reason, signals = UNFIT[case]
@@ -307,6 +309,7 @@ def test_32_bit_floats_agree_with_64(name, runtime_named):
             assert column(rows, each)[:3] == pytest.approx(column(wide, each)[:3], abs=0.05), runtime
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(0, 2**32),

@@ -45,6 +45,7 @@ def solved(samples):
     return np.array(solve(lagged_sums(samples))) / 1e6
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(-32767, 32767), min_size=9, max_size=60).filter(any))
 def test_the_recursion_is_exact_to_its_last_place(samples):
     assert solved(samples) == pytest.approx(exact_lpc(samples), abs=5.1e-7)
