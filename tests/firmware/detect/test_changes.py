@@ -46,6 +46,7 @@ ADULT = (6, 15, 500, 38, 0)
 INFANT = (30, 50, 20, 38, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate_bpm", "tidal_ml"), [(4, 250), (6, 200), (6, 250), (12, 130), (30, 100)])
 @pytest.mark.parametrize("channels", [("co2", "flow"), ("flow",)], ids="+".join)
 def test_an_adult_whose_breathing_sinks(rate_bpm, tidal_ml, channels):
@@ -64,6 +65,7 @@ def test_one_large_breath_does_not_hide_an_infants_next(channels):
     assert missed(rows_of({name: signals[name] for name in channels}), marks_s) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("runs", "most_missed"),
     [([(15, 40, 60, 38, 0), (60, 50, 7, 38, 0)], 3), ([(1, 20, 80, 38, 0), (80, 50, 16, 38, 0)], 14)],
@@ -95,6 +97,7 @@ def test_a_bump_is_judged_by_the_size_of_the_breaths():
     assert len(rows_of({"flow": np.append(np.zeros(50), flow)})) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("later", "most_missed"),
     [
@@ -145,6 +148,7 @@ def test_co2_counts_while_flow_shows_nothing(fault):
     assert [row["source"] for row in rows[5:9] + rows[-3:]] == ["co2"] * 4 + ["flow"] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay_s", [0.5, 1.5, 2.9])
 def test_flow_comes_back_although_co2_is_late(delay_s):
     signals, marks_s = breathe((20, 15, 500, 38, 0))
@@ -155,6 +159,7 @@ def test_flow_comes_back_although_co2_is_late(delay_s):
     assert {row["source"] for row in rows[-7:]} == {"flow"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_bpm", [4, 8])
 def test_tubing_that_washes_out_slowly_is_flagged_and_does_not_overrule_a_set_delay(rate_bpm):
     signals, _ = breathe((6, rate_bpm, 500, 38, 0))

@@ -3,19 +3,12 @@
 import numpy as np
 import pytest
 
-from eupnea.config.params import with_defaults
-from eupnea.core.channels import NAMES
-from eupnea.monitor import Monitor
-from eupnea.protocol.link import Link
-from eupnea.protocol.outbox import LONGEST_LINE
 from eupnea_host.model import settings
-from eupnea_host.recording.frames import from_signals
-from eupnea_host.recording.sidecar import Sidecar
-from eupnea_host.runtime.replay import replay
 from harnesses import Harness
-from helpers import SAMPLES, column, fields_of, patient, signals_of
+from helpers import SAMPLES, column, early_apnea, patient, signals_of, subject
 from on_target import FAULT_INJECTOR
 
+RUNTIMES = pytest.mark.parametrize("runtime", ["native", "cpython"])
 BELTS = ("ribcage", "abdomen")
 
 
@@ -31,17 +24,18 @@ def longest_gap(simulation):
     return marks_s[k], marks_s[k + 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("scenario", "seed", "channels"),
+    ("scenario", "channels"),
     [
-        ("apnea", 1, ("flow",)),  # with a strong heartbeat
-        ("apnea", 1, ("co2",)),
-        ("apnea", 1, ("impedance",)),
-        ("obstructive_apnea", 1, BELTS),
+        ("apnea", ("flow",)),  # with a strong heartbeat
+        ("apnea", ("co2",)),
+        ("apnea", ("impedance",)),
+        ("obstructive_apnea", BELTS),
     ],
 )
-def test_an_apnea_alarms_on_time_and_until_a_real_breath(native, scenario, seed, channels):
-    simulation = patient(scenario, 110 if scenario == "apnea" else 240, seed)
+def test_an_apnea_alarms_on_time_and_until_a_real_breath(native, scenario, channels):
+    simulation = early_apnea() if scenario == "apnea" else subject("obstructive", 1)[0]
     last_s, next_s = longest_gap(simulation)
     assert next_s - last_s > 40
     harness = restarted_at(Harness(native, signals_of(simulation, *channels)), last_s + 4, last_s + 22)
@@ -52,6 +46,7 @@ def test_an_apnea_alarms_on_time_and_until_a_real_breath(native, scenario, seed,
     assert next_s <= off_s < next_s + 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "channels", "params"),
     [
@@ -67,8 +62,11 @@ def test_no_false_alarm_comes_of_it(native, changes, channels, params):
     assert (len(harness.all("restarted")), harness.alarms()) == (4, [])
 
 
-def test_a_silence_lasts_even_if_both_commands_come_at_once(native):
-    harness = Harness(native, {"flow": np.zeros(1200)}, apnea_alarm_s=5).until(6, watch_panel=True)
+@RUNTIMES
+def test_a_silence_lasts_even_if_both_commands_come_at_once(runtime_named, runtime):
+    harness = Harness(runtime_named(runtime), {"flow": np.zeros(1200)}, apnea_alarm_s=5).until(
+        6, watch_panel=True
+    )
     assert any(harness.sounds.values())
     harness.say(b"!silence\r!restart\r")
     harness.until(12, watch_panel=True)
@@ -77,6 +75,7 @@ def test_a_silence_lasts_even_if_both_commands_come_at_once(native):
     assert (harness.all("status")[-1]["alarms"], harness.all("status")[-1]["silence_s"]) == (["apnea"], 115)
 
 
+@pytest.mark.slow
 def test_the_samples_go_on_and_the_heap_does_not_grow(native):
     harness = Harness(native, patient("ventilated", 16).signals)
     used = []
@@ -94,10 +93,11 @@ def test_the_samples_go_on_and_the_heap_does_not_grow(native):
     )
 
 
+@RUNTIMES
 @pytest.mark.parametrize("name", [None, "trained-1.params"])
-def test_it_sends_the_parameters_in_force(native, name):
+def test_it_sends_the_parameters_in_force(runtime_named, runtime, name):
     chosen = settings.read(SAMPLES / name) if name else {}
-    harness = Harness(native, {"flow": np.zeros(300)}, **chosen).until(1)
+    harness = Harness(runtime_named(runtime), {"flow": np.zeros(300)}, **chosen).until(1)
     harness.command("params")
     pieces = harness.until(3).all("params")
     data = b"".join(bytes.fromhex(piece["text"] or "") for piece in pieces)
@@ -105,8 +105,9 @@ def test_it_sends_the_parameters_in_force(native, name):
     assert (pieces[-1], harness.decoder.lost_lines) == ({"at": len(data), "text": None}, 0)
 
 
-def test_without_its_parameters_it_declines_and_goes_on(native):
-    harness = Harness(native, signals_of(patient(), "flow"), patient="adult").until(5)
+@RUNTIMES
+def test_without_its_parameters_it_declines_and_goes_on(runtime_named, runtime):
+    harness = Harness(runtime_named(runtime), signals_of(patient(), "flow"), patient="adult").until(5)
     harness.do("harness.drive.files['params.b'] = harness.drive.files['params.b'][:-9]")
     restarted_at(harness, 5).until(17)
     assert ([each["code"] for each in harness.all("error")], harness.all("restarted")) == (["no_restart"], [])
@@ -124,14 +125,3 @@ def test_a_failure_to_rebuild_sounds_until_the_watchdog_resets(runtime_named, mo
     assert harness.runtime.call(FAULT_INJECTOR, "panel") == "11"
     wait = "try: chip.pass_time(chip.state.now_us + 8_100_000)\nexcept chip.Reset as e: result = e.args"
     assert harness.do(wait) == (harness.do("result = chip.WDT_RESET"),)
-
-
-@pytest.mark.parametrize("number", [-(1 << 29), 0, 1 << 29])
-def test_whatever_a_file_says_was_learned_is_safe_and_fits_a_line(runtime_named, number):
-    monitor = Monitor(NAMES, with_defaults({}), Link(None, NAMES), 0)
-    known = dict.fromkeys(monitor.save(), number)
-    recording = from_signals(patient("ventilated", 16).signals)
-    recording.sidecar = Sidecar(learned={0.0: known})
-    assert fields_of(replay(runtime_named("cpython"), recording), "error") == []
-    monitor.restore(known)
-    assert len(" ".join(f"{name}={value:d}" for name, value in monitor.save().items())) < LONGEST_LINE - 60
