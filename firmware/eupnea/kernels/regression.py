@@ -81,7 +81,8 @@ def add_row(sums: ptr32, cells: ptr32, terms: int) -> int:
                 sums[at] = total = sums[at] + row * cells[_ROW + other]
                 at += 1
                 other += 1
-            if total >> 28 == 7:  # that of the square, and no product's sum is larger than both squares'
+            # The square's, and no product's sum is larger than both squares'. Only 32 bits of it are sound.
+            if total >> 28 & 15 == 7:
                 is_full = 1
     other = _OLDEST
     while other:

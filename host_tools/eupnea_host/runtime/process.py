@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from eupnea_host.runtime.on_target.server import LENGTH_DIGITS
 from eupnea_host.util.errors import UserError
 
 _START_S = 30
@@ -59,7 +60,8 @@ class Process:
             self._child.stdin.close()
 
     def call(self, module: str, function: str, *arguments: str) -> str:
-        self._send(" ".join((module, function, *arguments)) + "\n")
+        request = " ".join((module, function, *arguments)) + "\n"
+        self._send(f"{len(request):0{LENGTH_DIGITS}}{request}")
         answer = self._await(("=", "!"), _ANSWER_S)
         if answer.startswith("!"):
             raise self._failure(f"raised {answer[1:]}")

@@ -337,10 +337,7 @@ def outcomes_on_cpython(case):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_same_bits_on_micropython(case, micropython, request):
-    if (case, request.node.callspec.params["micropython"]) == ("regression.add_row", "native"):
-        reason = "64-bit viper loads a row below 0 without its sign, so add_row misses that the sums are full"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_same_bits_on_micropython(case, micropython):
     assert [outcome(micropython, case, seed) for seed in range(8)] == outcomes_on_cpython(case)
 
 

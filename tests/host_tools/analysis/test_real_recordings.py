@@ -2,7 +2,6 @@
 
 import csv
 import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +19,18 @@ from eupnea_host.recording.formats import expand
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.recording.names import truth_path
 from eupnea_host.runtime.replay import replay
-from helpers import breath_times, exact_lpc, quick_runtime, real_recordings, require, rows_of, values_of
+from helpers import (
+    FULL_SWEEPS,
+    breath_times,
+    exact_lpc,
+    quick_runtime,
+    real_recordings,
+    require,
+    rows_of,
+    values_of,
+)
 
 HARD_CASES = ("0029", "0031", "0032")
-FULL = bool(os.environ.get("EUPNEA_FULL_TESTS"))
 
 pytestmark = pytest.mark.slow
 
@@ -31,7 +38,7 @@ pytestmark = pytest.mark.slow
 def sample_of(folder, first=0):
     """Every fourth, which in `volumetric` is one of each person's. All of them in the full tests."""
     paths = expand([real_recordings(folder)])
-    return paths if FULL else paths[first::4]
+    return paths if FULL_SWEEPS else paths[first::4]
 
 
 def rows_in(folder):
@@ -51,7 +58,7 @@ def test_lpc_of_real_capnograms_is_exact_and_seldom_withheld():
         for row in (row for row in own[::3] if "lpc1" in row):
             window = samples[round(100 * row["lpc_start_s"]) :][:500].tolist()
             assert values_of(row, LPC) == pytest.approx(exact_lpc(window), abs=1e-6)
-    assert len(rows) > (400 if FULL else 80)
+    assert len(rows) > (400 if FULL_SWEEPS else 80)
     assert all("lpc1" in row for row in rows if row["expiration_s"] <= 115)
     assert np.mean(["shape1" in row for row in rows]) >= 0.95
 
@@ -117,10 +124,10 @@ def test_breaths_from_impedance_alone(runtime_named):
         with open_recording(path) as recording:
             found_s = breath_times(replay(runtime_named(quick_runtime()), recording))
         scores[path.name] = score(found_s, read_truth(truth_path(path)))
-    assert pooled(list(scores.values())).marked == (3398 if FULL else 899)
+    assert pooled(list(scores.values())).marked == (3398 if FULL_SWEEPS else 899)
     assert pooled(list(scores.values())).error_percent <= 3.5
     easier = pooled([each for name, each in scores.items() if "0048" not in name])
-    assert easier.error_percent <= (2.6 if FULL else 1)
+    assert easier.error_percent <= (2.6 if FULL_SWEEPS else 1)
 
 
 def test_an_infants_pauses_hold_almost_no_breaths(eupnea):

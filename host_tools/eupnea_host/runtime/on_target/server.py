@@ -1,12 +1,17 @@
-"""Calls functions for the host. A request is `module function argument...`, and all are plain words."""
+"""Calls functions for the host. A request is `module function argument...`, and all are plain words.
+
+It comes after its length, since MicroPython reads a line one byte at a time.
+"""
 
 import io
 import sys
 
+LENGTH_DIGITS = 8
+
 
 def answer(request: str) -> str:
     """`=` and the function's result, or `!` and what it raised."""
-    return _call(request.rstrip("\r\n").split(" "))
+    return _call(request[LENGTH_DIGITS:].rstrip("\r\n").split(" "))
 
 
 def _call(words: "list[str]") -> str:
@@ -21,8 +26,8 @@ def _call(words: "list[str]") -> str:
 def serve() -> None:
     print("=ready")
     while True:
-        # The line itself is not kept, as a board's heap may have no room for two copies.
-        words = sys.stdin.readline().rstrip("\r\n").split(" ")
+        # The request itself is not kept, as a board's heap may have no room for two copies.
+        words = sys.stdin.read(int(sys.stdin.read(LENGTH_DIGITS) or 0)).rstrip("\r\n").split(" ")
         if not words[0]:
             return
         print(_call(words))
