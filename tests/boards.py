@@ -12,7 +12,7 @@ from eupnea_host.model.protocol import Decoder
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.runtime.launch import launch
 from eupnea_host.runtime.replay import Firmware
-from helpers import frames_of, require
+from helpers import ON_TARGET_MODULES, frames_of, require
 from on_target import FAULT_INJECTOR
 
 
@@ -43,7 +43,7 @@ class Board:
 def running_board(signals, runtime="native", speed=15):
     require(runtime)
     with (
-        launch(runtime, [FAULT_INJECTOR], ["-X", "heapsize=12M"]) as launched,
+        launch(runtime, ON_TARGET_MODULES, ["-X", "heapsize=12M"]) as launched,
         pseudo_terminal() as (terminal, port),
     ):
         board = Board(launched, port)

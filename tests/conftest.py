@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from eupnea_host.cli.main import main
 from eupnea_host.runtime.launch import launch
-from helpers import IMAGES, ON_TARGET, quick_runtime, require
+from helpers import IMAGES, ON_TARGET_MODULES, quick_runtime, require
 
 settings.register_profile(
     "seeded",
@@ -22,7 +22,6 @@ settings.load_profile("seeded")
 # The workers already fill the cores, and numpy's idle threads would spin against them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-ON_TARGET_MODULES = [f"on_target.{path.stem}" for path in sorted(ON_TARGET.glob("[!_]*.py"))]
 MICROPYTHONS = ["ulab", "native", *IMAGES]
 
 

@@ -23,6 +23,8 @@ from eupnea_host.simulator.scenarios import SCENARIOS
 
 ROOT = Path(__file__).parents[1]
 ON_TARGET = ROOT / "tests" / "on_target"
+# Always all of them, since each other choice would be linked anew
+ON_TARGET_MODULES = [f"on_target.{path.stem}" for path in sorted(ON_TARGET.glob("[!_]*.py"))]
 SAMPLES = ROOT / "tests" / "samples"
 IMAGES = [
     os.path.abspath(path)

@@ -23,7 +23,7 @@ from eupnea_host.board.virtual.on_target.hardware import chip
 from eupnea_host.board.wiring import read_wiring, wiring_for
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.paths import board_names
-from helpers import SAMPLES, patient, require, signals_of
+from helpers import FULL_SWEEPS, SAMPLES, patient, require, signals_of
 
 PICO = Inventory(
     (1, 24, 0),
@@ -53,7 +53,7 @@ def flashing(eupnea, board, *more):
 
 
 def test_a_newcomer_with_a_bare_board(eupnea, tmp_path):
-    with running_board(signals_of(patient(), "co2", "flow", "impedance"), "ulab") as board:
+    with running_board(signals_of(patient(), "co2", "flow", "ribcage", "abdomen"), "ulab") as board:
         (tmp_path / "main.py").write_text("print('my own')")
         mpremote(board, "rm", "-r", ":eupnea", ":fixed_tables", ":board.mpy", ":sensors.toml", ":boot.py")
         mpremote(board, "cp", "main.py", ":", "+", "reset")
@@ -109,7 +109,7 @@ def firmware_in(files):
 
 def test_an_interrupted_flash_never_runs_half_and_is_repaired(eupnea, board, tmp_path):
     """The drive as a power cut would leave it, at every write of a flash that changes every file."""
-    (tmp_path / "new.toml").write_text(wiring_for(["flow", "ribcage"]).text)
+    (tmp_path / "new.toml").write_text(wiring_for(["flow", "ribcage", "abdomen"]).text)
     board.do(
         "files = harness.drive.files\n"
         "for name in list(files):\n if name.endswith('.mpy'): files[name] += b'old'"
@@ -211,7 +211,9 @@ def test_each_example_compiles_for_its_chip_and_fits_its_drive(name, mpy, drive)
 
 
 @pytest.mark.parametrize(
-    "channels", [("co2",), ("flow", "pressure"), ("flow", "impedance"), ("co2", "pressure", "abdomen")]
+    "channels",
+    [("co2",), ("flow", "pressure", "impedance")]
+    + [("flow", "pressure"), ("flow", "impedance"), ("co2", "pressure", "abdomen")] * FULL_SWEEPS,
 )
 def test_only_these_sensors_code_is_enough(eupnea, channels):
     with running_board(signals_of(patient("ventilated"), *channels), speed=100) as board:

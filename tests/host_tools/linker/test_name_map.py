@@ -1,5 +1,7 @@
 """A board's errors are shown with the names of the source."""
 
+from unittest.mock import patch
+
 import pytest
 
 from boards import monitored, running_board
@@ -84,8 +86,15 @@ def test_monitor_and_doctor_name_the_function_that_failed(eupnea, monkeypatch, t
     (faulty := tmp_path / "checks.py").write_text(
         files[name].read_text().replace("self._flow = flow", "self._flow = None")
     )
-    monkeypatch.setattr(sources, "board_files", lambda: files | {name: faulty})
-    monkeypatch.setattr(sources, "shrunk_files", sources.shrunk_files.__wrapped__)
+    linked = sources.shrunk_files
+
+    def faulty_on_the_board(**options):
+        if not options["joined"]:
+            return linked(**options)
+        with patch.object(sources, "board_files", lambda: files | {name: faulty}):
+            return linked.__wrapped__(**options)
+
+    monkeypatch.setattr(sources, "shrunk_files", faulty_on_the_board)
     expected = "'NoneType' object has no attribute 'holds'\",) in measure.checks.BreathChecks."
     with running_board(signals_of(patient("infant", 30))) as board:
         _, errors = monitored(eupnea, board, lambda output: "analysis_error" in output)

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from eupnea.core.channels import NAMES
 from eupnea_host.linker.shrink import shrink
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.runtime.launch import launch
@@ -13,7 +14,7 @@ from eupnea_host.runtime.on_target import REPLAY
 from eupnea_host.runtime.replay import replay
 from eupnea_host.simulator.patient import simulate
 from eupnea_host.simulator.scenarios import SCENARIOS
-from helpers import require
+from helpers import FULL_SWEEPS, require
 
 STARTUP = "def start():\n    from eupnea import loop\n    return loop.answer()\n"
 
@@ -220,12 +221,8 @@ def answer():
 
 @pytest.mark.parametrize(
     ("scenario", "channels"),
-    [
-        ("obstructive_apnea", ("co2", "ribcage", "abdomen")),
-        ("ventilated", ("co2", "flow", "pressure", "ribcage", "abdomen", "impedance")),
-        ("ventilated", ("flow", "pressure")),
-        ("apnea", ("impedance",)),
-    ],
+    [("obstructive_apnea", ("co2", "ribcage", "abdomen")), ("ventilated", ("flow", "pressure"))]
+    + [("ventilated", NAMES), ("apnea", ("impedance",))] * FULL_SWEEPS,
 )
 def test_the_firmware_for_one_wiring_sends_what_the_whole_does(runtime_named, scenario, channels):
     require("ulab")
