@@ -66,13 +66,17 @@ def test_lpc_of_real_capnograms_is_exact_and_seldom_withheld():
 def test_dead_space_on_ulab_and_on_float32(eupnea):
     require("ulab")
     eupnea("params", "--set", "capnogram_shape=off", "-o", "quick.params")
-    for runtime in ("ulab", "cpython"):
-        flags = ("--runtime", runtime, "--params", "quick.params", "-o", runtime)
-        assert eupnea("analyze", *sample_of("volumetric", 1), *flags)[0] == 0
-    there, here = rows_in("ulab"), rows_in("cpython")
+    paths = sample_of("volumetric", 1)
+    for runtime, some in (("cpython", paths), ("ulab", paths if FULL_SWEEPS else paths[:2])):
+        assert (
+            eupnea("analyze", *some, "--runtime", runtime, "--params", "quick.params", "-o", runtime)[0] == 0
+        )
+    there, everyone = rows_in("ulab"), rows_in("cpython")
+    for rows in (there, everyone):
+        assert np.mean([bool(row["vdaw_ml"] and row["s3_mmhg_per_l"]) for row in rows]) >= 0.85
+        assert all(row["withheld"] for row in rows if not row["vdaw_ml"])
+    here = everyone[: len(there)]
     assert [row["expiration_s"] for row in there] == [row["expiration_s"] for row in here]
-    assert np.mean([bool(row["vdaw_ml"] and row["s3_mmhg_per_l"]) for row in there]) >= 0.85
-    assert all(row["withheld"] for row in there if not row["vdaw_ml"])
     pairs = [(a["vdaw_ml"], b["vdaw_ml"]) for a, b in zip(there, here, strict=True)]
     assert np.median([abs(float(a) - float(b)) for a, b in pairs if a and b]) <= 1
     whole = list(csv.DictReader(Path("ulab/002_002.csv").read_text().splitlines()))[

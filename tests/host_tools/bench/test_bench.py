@@ -124,11 +124,13 @@ def test_an_allocation_in_the_sample_path_is_seen():
     assert missed(section.figures) == ["allocated by all samples"]
 
 
+@pytest.mark.slow
 def test_an_analysis_that_fails_does_not_pass_for_a_cheap_one():
     section = cost.section(target(fault="leak_and_fail"), case_of("infant", 30, ("co2", "flow")))
     assert missed(section.figures) == ["analysis errors"]
 
 
+@pytest.mark.slow
 def test_the_drivers_read_the_playback_and_lose_samples_only_to_a_stall():
     case = case_of("infant", 20).with_drivers(wiring_for(NAMES))
     playbacks = (
@@ -162,6 +164,7 @@ def short_soak(on):
     return soak.section(on, "Soak", soak.Length(4, 30, hours=0.15), str)
 
 
+@pytest.mark.slow
 def test_a_short_soak_under_a_capped_heap():
     require("native")
     section = short_soak(target_named("native", ["-X", f"heapsize={soak.NATIVE_HEAP_KB}k"]))
@@ -169,6 +172,7 @@ def test_a_short_soak_under_a_capped_heap():
     assert values(section.figures)["breaths analysed"] > 100
 
 
+@pytest.mark.slow
 def test_the_soak_sees_a_leak_and_an_error():
     section = short_soak(target(fault="leak_and_fail"))
     assert missed(section.figures) == [
@@ -185,11 +189,13 @@ def test_the_soaks_faults_reach_every_channel():
     assert (frames == NO_SAMPLE).any()
 
 
+@pytest.mark.slow
 def test_plain_ulab_makes_the_same_fit():
     figures = values(fit.section(target("ulab"), seconds_each=6).figures)
     assert figures["plain ulab's MSE, mean"] == pytest.approx(figures["the firmware's MSE, mean"], rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runtime", ["native", "ulab"])
 def test_each_kernel_agrees_with_its_float_form(runtime):
     figures = kernels.section(target(runtime), times=1).figures
@@ -210,6 +216,7 @@ def test_rows_that_disagree_are_seen():
     ]
 
 
+@pytest.mark.slow
 def test_a_board_is_measured_and_left_as_it_was(eupnea, monkeypatch):
     monkeypatch.setattr("eupnea_host.cli.bench._BOARD_S", 14)
     with running_board(signals_of(patient(), "flow")) as board:

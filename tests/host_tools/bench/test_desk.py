@@ -35,6 +35,7 @@ def test_help_loads_no_library_at_all():
     assert desk.libraries_loaded_by("-c", "import json, serial") == {"serial"}
 
 
+@pytest.mark.slow
 def test_growth_analyses_all_six_channels_at_both_lengths(tmp_path):
     assert 0.5 < values(desk.growth(tmp_path, 2))["peak memory"] < 1.5
     short, long = ((tmp_path / f"{name}.csv").read_text().splitlines() for name in ("start", "adult-20"))

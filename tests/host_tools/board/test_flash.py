@@ -52,6 +52,7 @@ def flashing(eupnea, board, *more):
     return eupnea("flash", "--board", "virtual", "--port", board.port, *more)
 
 
+@pytest.mark.slow
 def test_a_newcomer_with_a_bare_board(eupnea, tmp_path):
     with running_board(signals_of(patient(), "co2", "flow", "ribcage", "abdomen"), "ulab") as board:
         (tmp_path / "main.py").write_text("print('my own')")
@@ -71,6 +72,7 @@ def test_a_newcomer_with_a_bare_board(eupnea, tmp_path):
         assert board.is_measuring()
 
 
+@pytest.mark.slow
 def test_it_keeps_the_parameters_and_the_sensors_and_says_that_ulab_is_missing(eupnea, board):
     assert eupnea("upload", SAMPLES / "version-1.params", "--port", board.port)[0] == 0
     before = board.files()
@@ -107,6 +109,7 @@ def firmware_in(files):
     return {name: data for name, data in files.items() if name.endswith(".mpy")}
 
 
+@pytest.mark.slow
 def test_an_interrupted_flash_never_runs_half_and_is_repaired(eupnea, board, tmp_path):
     """The drive as a power cut would leave it, at every write of a flash that changes every file."""
     (tmp_path / "new.toml").write_text(wiring_for(["flow", "ribcage", "abdomen"]).text)
@@ -142,6 +145,7 @@ result = (
         assert board.files() == new
 
 
+@pytest.mark.slow
 def test_a_file_that_arrives_damaged_is_not_run(eupnea, board, monkeypatch):
     board.do("harness.drive.files['eupnea/loop.mpy'] += b'old'")
     write = Remote.write
@@ -154,6 +158,7 @@ def test_a_file_that_arrives_damaged_is_not_run(eupnea, board, monkeypatch):
     assert board.files()["main.py"] == installer.UNFINISHED
 
 
+@pytest.mark.slow
 def test_a_refusal_leaves_the_board_as_it_was(eupnea, board):
     before = board.files()
     assert "is no Raspberry Pi Pico" in eupnea("flash", "--board", "pico", "--port", board.port)[2]
@@ -195,6 +200,7 @@ def test_sensors_that_do_not_fit_the_heap():
         heap.check(six, pyboard, frozen=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mpy", "drive"),
     [
@@ -210,6 +216,7 @@ def test_each_example_compiles_for_its_chip_and_fits_its_drive(name, mpy, drive)
     installer.check_drive(replace(PICO, drive=drive or PICO.drive), files)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "channels",
     [("co2",), ("flow", "pressure", "impedance")]
@@ -273,6 +280,7 @@ def test_an_image_goes_to_its_makers_tool(tmp_path, monkeypatch, name, tool, dat
         images.install(kind_named(name), image, "P", None)
 
 
+@pytest.mark.slow
 def test_an_image_that_formats_the_drive_loses_nothing(eupnea, board, tmp_path, monkeypatch):
     assert eupnea("upload", SAMPLES / "version-1.params", "--port", board.port)[0] == 0
     before = board.files()
@@ -306,6 +314,7 @@ def test_each_manifest_freezes_every_module(name, monkeypatch):
     assert {folder.joinpath(each).resolve() for each in frozen} == {top.resolve() for top in tops}
 
 
+@pytest.mark.slow
 def test_the_installed_files_run_with_a_real_clock_and_console(tmp_path):
     """Only `machine` is not MicroPython's own here. No sensor answers."""
     program = require("native")

@@ -35,6 +35,7 @@ def readings(eupnea, board, channel):
     return np.array(latest(monitored(eupnea, board, is_enough, "--all")[0]))
 
 
+@pytest.mark.slow
 def test_upload_show_download_and_roll_back(eupnea):
     with running_board(signals_of(patient(), "flow")) as board:
         run = command_for(eupnea, board)
@@ -49,6 +50,7 @@ def test_upload_show_download_and_roll_back(eupnea):
         assert "apnea_alarm_s = 15\n" in run("upload", "--show")[1]
 
 
+@pytest.mark.slow
 def test_a_damaged_newer_or_mismatched_file_is_refused_and_the_old_stays(eupnea, tmp_path):
     good = (SAMPLES / "version-1.params").read_bytes()
     mismatched = settings.dump({"calibration": {"flow": {"driver": "adc", "zero": 30000, "gain": 0.8}}})
@@ -72,6 +74,7 @@ def test_a_damaged_newer_or_mismatched_file_is_refused_and_the_old_stays(eupnea,
         assert (run("doctor")[0], board.files()) == (0, before)
 
 
+@pytest.mark.slow
 def test_parameters_that_the_board_cannot_start_with_are_taken_back(eupnea):
     with running_board(signals_of(patient())) as board:
         run = command_for(eupnea, board)
@@ -83,6 +86,7 @@ def test_parameters_that_the_board_cannot_start_with_are_taken_back(eupnea):
         assert (stored(run), run("doctor")[0]) == ({"capnogram_shape": "off"}, 0)
 
 
+@pytest.mark.slow
 def test_zero_then_silence(eupnea):
     at_rest = {"co2": np.zeros(10**5), "flow": np.full(10**5, 0.8), "pressure": np.full(10**5, -1.2)}
     with running_board(at_rest, speed=25) as board:
@@ -105,6 +109,7 @@ def syringe_flow(volume_ml, seconds, period_s=5):
     return 0.06 * volume_ml * np.pi / period_s * np.sin(2 * np.pi * np.arange(100 * seconds) / 100 / period_s)
 
 
+@pytest.mark.slow
 def test_a_syringe_sets_the_gain(eupnea):
     with running_board({"flow": syringe_flow(2850, 1000)}, speed=25) as board:
         run = command_for(eupnea, board)
@@ -128,6 +133,7 @@ def test_strokes_that_cannot_be_trusted(flow, cause):
         calibration.syringe_factor(calibration.stroke_volumes_ml(100 * flow, 3000), 3000)
 
 
+@pytest.mark.slow
 def test_two_points_calibrate_an_analogue_input(eupnea, tmp_path):
     (tmp_path / "analogue.toml").write_text('[co2]\ndriver = "adc"\npin = 26')
     with running_board({"co2": np.full(10**5, 38.0)}) as board:
@@ -143,6 +149,7 @@ def test_two_points_calibrate_an_analogue_input(eupnea, tmp_path):
         assert readings(eupnea, board, "co2").mean() == pytest.approx(3800, abs=3)
 
 
+@pytest.mark.slow
 def test_belts_calibrated_against_flow_give_volumes_without_it(eupnea):
     simulation = patient(seconds=120)
     with running_board(signals_of(simulation, "flow", "ribcage", "abdomen"), speed=25) as board:
@@ -156,6 +163,7 @@ def test_belts_calibrated_against_flow_give_volumes_without_it(eupnea):
     )
 
 
+@pytest.mark.slow
 def test_a_person_at_a_terminal_gets_a_prompt_and_starts_it_again():
     with running_board(signals_of(patient(), "flow")) as board, serial.Serial(board.port, timeout=10) as port:
         port.write(b"\x03")

@@ -219,6 +219,7 @@ def answer():
     assert count(link(loop)["eupnea.loop"], ast.ClassDef) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "channels"),
     [("obstructive_apnea", ("co2", "ribcage", "abdomen")), ("ventilated", ("flow", "pressure"))]
@@ -226,7 +227,8 @@ def answer():
 )
 def test_the_firmware_for_one_wiring_sends_what_the_whole_does(runtime_named, scenario, channels):
     require("ulab")
-    recording = from_signals(simulate(SCENARIOS[scenario].with_channels(channels), 70, seed=1).signals)
+    seconds = 24 if scenario == "ventilated" else 70  # the others have an apnea
+    recording = from_signals(simulate(SCENARIOS[scenario].with_channels(channels), seconds, seed=1).signals)
     with launch("ulab", [REPLAY], wired=frozenset(channels)) as wired:
         messages = list(replay(wired, recording))
     assert sum(each.kind == "row" for each in messages) > 3

@@ -22,6 +22,7 @@ def uf2(path, halfwords, family=RP2040, address=0x10000000, blocks=1):
     return path
 
 
+@pytest.mark.slow
 def test_the_fast_core_does_what_rp2040js_does_in_as_many_cycles():
     command = ["node", ON_TARGET / "fast_core_check.mjs", require("pico").parent]
     found = json.loads(subprocess.check_output([*command, emulator.__path__[0] + "/node/fast_core.mjs"]))

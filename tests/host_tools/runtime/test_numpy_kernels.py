@@ -46,6 +46,7 @@ def signals():
     return signals
 
 
+@pytest.mark.slow
 def test_a_whole_run_is_the_same_without_them(cpython, signals):
     quick, called = traced(cpython, signals)
     assert [pair.name for pair in PAIRS if pair.numpy_version.__code__ not in called] == []
