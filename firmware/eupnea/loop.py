@@ -121,10 +121,10 @@ class Loop:
         self.monitor.finish()
         self._send_status()
 
-    def replace_monitor(self, replacement: "Callable[[Monitor, Params], Monitor]", params: "Params") -> None:
-        """If that fails there is no monitor, and the loop ends."""
+    def replace_monitor(self, replacement: "Callable[[Monitor], Monitor]") -> None:
+        """If that fails there is no monitor to trust, and the loop ends."""
         self._is_broken = True
-        self.monitor = replacement(self.monitor, params)
+        self.monitor = replacement(self.monitor)
         self._is_broken = False
 
     def _run_command(self) -> bool:

@@ -14,7 +14,7 @@ from eupnea.rows import RowQueue
 
 if TYPE_CHECKING:
     from eupnea.config.params import Params
-    from eupnea.core.interfaces import Finder
+    from eupnea.core.interfaces import Finder, Stateful
     from eupnea.core.state import State
     from eupnea.detect.belts.detector import BeltDetector
     from eupnea.measure.delay.analysis import Co2Delay
@@ -54,7 +54,7 @@ class Monitor:
             "finders": [],
             "analyses": [],
             "own_line": [],
-            "stateful": [size],
+            "stateful": [],
         }
         make_stages(parts, channels, params)
         del parts["params"]  # which a board has no room to keep
@@ -70,7 +70,8 @@ class Monitor:
         self.fusion = Fusion(rings, parts.get("flow_finder"), size)
         effort = self.belts.effort if self.belts else None
         self.apnea = ApneaDetector(first_index, params, self.fusion, effort, link)
-        parts["stateful"] += (self.fusion, self.apnea)
+        self._stateful: list[Stateful] = parts["stateful"]
+        self._stateful += (size, self.fusion, self.apnea)
 
     def take(self, frames: ptr32, count: int) -> None:
         """Send and keep a block, which `step` then looks through."""
@@ -149,12 +150,12 @@ class Monitor:
     def save(self) -> "State":
         self.catch_up()
         state: State = {}
-        for stage in self.parts["stateful"]:
+        for stage in self._stateful:
             stage.save(state)
         return state
 
     def restore(self, state: "State") -> None:
-        for stage in self.parts["stateful"]:
+        for stage in self._stateful:
             stage.restore(state)
 
     def release(self) -> None:

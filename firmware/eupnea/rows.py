@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 QUEUE_BREATHS = const(24)  # all that 16 s at 80 a minute can hold: the size survey ends with so many
 _OVERLOAD = reasons.OVERLOAD.encode()
 _FAILED = reasons.ANALYSIS_ERROR.encode()
-_DONE = const(-1)
 
 
 class RowQueue:
     """`add` is called from the sample path and allocates nothing. `work` allocates."""
 
     def __init__(self, parts: "Parts", alarms: "Alarms") -> None:
+        self._parts = parts
         self._analyses: list[Analysis] = parts["analyses"]
         self._own_line: list[Analysis] = parts["own_line"]
         self._delay: Co2Delay | None = parts.get("co2_delay")
@@ -56,14 +56,8 @@ class RowQueue:
             self._awaited = self._job() or 0
         except Exception:  # between the analyses, such as with no heap for a row
             self._link.bare_row(self._breath, _FAILED)
-            self._awaited = _DONE
+            self._leave()
             raise
-        finally:
-            if self._awaited == _DONE:
-                self._job = None
-                self._head = (self._head + 1) % QUEUE_BREATHS
-                self.waiting -= 1
-                self._awaited = 0
         return True
 
     def finish(self) -> None:
@@ -71,6 +65,11 @@ class RowQueue:
         while self.waiting:
             self._awaited = 0
             self.work()
+
+    def _leave(self) -> None:
+        self._job = None
+        self._head = (self._head + 1) % QUEUE_BREATHS
+        self.waiting -= 1
 
     def _make_row(self, breath: Breath) -> "Iterator[int | None]":
         if self._delay and breath.source == FLOW:
@@ -86,7 +85,9 @@ class RowQueue:
                 target.discard_from(kept)
                 target.withhold(reasons.ANALYSIS_ERROR)
                 self._alarms.analysis_failed()
-                self._link.failure(error)
+                for name, part in self._parts.items():
+                    if part is analysis:
+                        self._link.failure(error, name)
             if target is not row and (target.values or target.withheld):
                 yield None
                 self._link.part(breath, target)
@@ -94,4 +95,5 @@ class RowQueue:
         if not self._has_co2:
             row.withhold(reasons.NO_CO2)
         self._link.row(breath, row, parts)
-        yield _DONE
+        self._leave()
+        yield None  # or its end would raise, and so allocate

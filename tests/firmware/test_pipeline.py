@@ -50,6 +50,7 @@ class Wait:
         self._flow = flow
 
     def run(self, breath, row):
+        yield -1  # as a time that is unknown, which is no wait
         yield breath.expiration + 600
         row.put_scaled((b"waited_s", 2), self._flow.stop - breath.expiration)
 

@@ -9,6 +9,7 @@ import json
 
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.heap import unload
+from eupnea.core.numeric import np
 from eupnea.platform import watchdog
 
 if TYPE_CHECKING:
@@ -79,20 +80,26 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
 
         unload("eupnea.building")
         yield True
-        _find_room(_ROOM_PIECES + _M3_PIECES * ("capnogram" in loop.monitor.parts))
+        fits_m3 = np is not None and params["capnogram_model"] == "m3" and "capnogram" in loop.monitor.parts
+        _find_room(_ROOM_PIECES + _M3_PIECES * fits_m3)
     except Exception as error:  # now it can still be declined, which is far better than a reset
         params.clear()
         loop.link.error("no_restart", f"the analysis cannot begin again: {error}")
         return
     state = loop.monitor.save()
-    watchdog.feed()
+
+    def replacement(old: "Monitor") -> "Monitor":
+        watchdog.feed()
+        monitor = building.next_monitor(old, params)
+        monitor.restore(state)
+        bedside.restarted(params, monitor)
+        return monitor
+
     try:
-        loop.replace_monitor(building.next_monitor, params)
+        loop.replace_monitor(replacement)
     except Exception:
         bedside.panel.show(True, True)  # until the watchdog resets the board
         raise
-    loop.monitor.restore(state)
-    bedside.restarted(params, loop.monitor)
     out = loop.link.out
     out.begin()
     out.add_number(b"restarted index", loop.monitor.index)
@@ -100,7 +107,7 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
         out.add_number(name.encode(), int(value))
     out.end()
     params.clear()  # a stale pointer could keep them
-    del state
+    state.clear()
     yield True
     gc.collect()
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from eupnea.core.interfaces import Port
 
 _LONGEST_TEXT = const(200)
-_LONGEST_ERROR = const(110)  # which leaves room for so many frames of its traceback:
+_LONGEST_ERROR = const(100)  # which leaves room for so many frames of its traceback:
 _FRAMES = const(3)
 _SOURCES = {source: b" source=" + source.encode() for source in (FLOW, CO2, BELTS, BY_IMPEDANCE)}
 
@@ -129,9 +129,11 @@ class Link:
             active >>= 1
             alarm += 1
 
-    def failure(self, error: Exception) -> None:
+    def failure(self, error: Exception, stage: str = "loop") -> None:
         try:
-            self.error(reasons.ANALYSIS_ERROR, repr(error)[:_LONGEST_ERROR] + _last_frames(error))
+            self.error(
+                reasons.ANALYSIS_ERROR, f"{stage}: {repr(error)[:_LONGEST_ERROR]}{_last_frames(error)}"
+            )
         except MemoryError:
             self.out.begin()
             self.out.add(b" error code=analysis_error text=MemoryError")

@@ -128,9 +128,10 @@ def _earliest(entries: set[str], stages: Sequence[Stage]) -> frozenset[str]:
     for first in (_STARTUP, _CORE):
         if first in entries:
             return frozenset([first])
-    for first in entries & {_BEDSIDE, *(stage.module for stage in stages if stage.module.count(".") > 2)}:
+    firsts = {_BEDSIDE, *(stage.module for stage in stages if stage.module.count(".") > 2)}
+    for first in entries & firsts:
         folder = first.rpartition(".")[0] + "."
-        entries = {each for each in entries if each in (first, _ASSEMBLY) or not each.startswith(folder)}
+        entries = {each for each in entries if each in (*firsts, _ASSEMBLY) or not each.startswith(folder)}
     return frozenset(entries)
 
 

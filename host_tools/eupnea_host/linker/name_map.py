@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypedDict
 
+from eupnea.pipeline import stages
 from eupnea_host.linker.short_names import names_in
 from eupnea_host.linker.symbols import Bodies, spelling
 from eupnea_host.util.errors import UserError
@@ -82,7 +83,7 @@ def _functions(body: list[ast.stmt]) -> Iterator[tuple[str, ast.FunctionDef]]:
 
 
 def keep(build: str, names: NameMap) -> None:
-    if not _path(build).exists():
+    if _kept(build) != names:
         with suppress(OSError, UserError), replacing_bytes(_path(build)) as file:
             file.write(gzip.compress(json.dumps(names).encode()))
 
@@ -108,6 +109,8 @@ def with_real_names(text: str) -> str:
             functions = [each for each in found if _own_name(each) in called] or found
     for short in _NAME.findall(text):
         functions = [each for each in functions if short in names["mentions"][each]] or functions
+    module = next((each.module for each in stages() if text.startswith(each.name + ": ")), "")
+    functions = [each for each in functions if f"eupnea.{each}".startswith(module)] or functions
     if not functions:
         return text
     text = _FRAME.sub("", text) + " " + " or ".join(functions)

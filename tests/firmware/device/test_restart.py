@@ -114,12 +114,15 @@ def test_without_its_parameters_it_declines_and_goes_on(runtime_named, runtime):
     assert (column(harness.all("breath"), "id").tolist(), harness.alarms()) == ([1, 2, 3, 4], [])
 
 
-def test_a_failure_to_rebuild_sounds_until_the_watchdog_resets(runtime_named, monkeypatch):
+@pytest.mark.parametrize(
+    "victim", ["monitor.RowQueue", "detect.fusion.Fusion.restore", "device.bedside.Bedside.restarted"]
+)
+def test_a_failure_to_rebuild_sounds_until_the_watchdog_resets(runtime_named, monkeypatch, victim):
     def fail(*_):
         raise MemoryError
 
     harness = Harness(runtime_named("cpython"), {"flow": np.zeros(300)}).until(2)
-    monkeypatch.setattr("eupnea.monitor.RowQueue", fail)
+    monkeypatch.setattr("eupnea." + victim, fail)
     with pytest.raises(MemoryError):
         restarted_at(harness, 2).until(3)
     assert harness.runtime.call(FAULT_INJECTOR, "panel") == "11"

@@ -73,6 +73,17 @@ def test_a_comprehension_counts_as_its_function(linked):
     assert name_map.error_in(traceback) == "OSError: 5 in loop.Pump.inflate"
 
 
+def test_the_stage_tells_apart_the_analyses_and_a_damaged_map_is_written_again(linked, tmp_path):
+    runs = ["measure.checks.BreathChecks.run", "measure.end_tidal.EndTidal.run"]
+    names = {"functions": {"loop": {"A": runs}}, "mentions": {each: {} for each in runs}, "classes": {}}
+    (tmp_path / "name-maps" / "abcdef.json.gz").write_bytes(b"damaged")
+    name_map.keep("abcdef", names)
+    assert (
+        name_map.with_real_names("end_tidal: OSError() in abcdef/loop:A")
+        == f"end_tidal: OSError() in {runs[1]}"
+    )
+
+
 def test_another_builds_error_is_left_as_it_is(linked):
     traceback = traceback_of(linked, "OSError: 5", "loop.first", build="000000")
     assert name_map.error_in(traceback) == f"OSError: 5 in 000000/loop:{short_name(linked, 'loop.first')}"

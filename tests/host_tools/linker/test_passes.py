@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from eupnea.core.channels import NAMES
+from eupnea.pipeline import Stage
 from eupnea_host.linker.shrink import shrink
 from eupnea_host.recording.frames import from_signals
 from eupnea_host.runtime.launch import launch
@@ -233,3 +234,16 @@ def test_the_firmware_for_one_wiring_sends_what_the_whole_does(runtime_named, sc
         messages = list(replay(wired, recording))
     assert sum(each.kind == "row" for each in messages) > 3
     assert messages == list(replay(runtime_named("ulab"), recording))
+
+
+def test_two_stages_in_one_folder_may_share_its_code():
+    table = [Stage(name, f"measure.pair.{name}.Analysis", "flow", "", "analyses", 1) for name in ("a", "b")]
+    analysis = "from eupnea.measure.pair.both import f\nclass Analysis:\n    first, second = f(), f()\n"
+    modules = {
+        "eupnea": "",
+        "eupnea.startup": "def start():\n    from eupnea.pipeline import make_stages\n    make_stages()\n",
+        "eupnea.pipeline": "def make_stages(parts, channels, params):\n    pass\ndef _add(*_):\n    pass\n",
+        "eupnea.measure.pair.both": "def f():\n    return 'SHARED'\n",
+    } | {stage.module: analysis for stage in table}
+    linked = shrink(modules, joined=True, stages=table).modules
+    assert sum("SHARED" in text for text in linked.values()) == 1

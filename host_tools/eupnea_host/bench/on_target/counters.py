@@ -28,14 +28,14 @@ def attach() -> str:
         _bare_rows += 1
         bare_row(breath, reason)
 
-    def on_failure(error: Exception) -> None:
+    def on_failure(error: Exception, stage: str = "loop") -> None:
         global _memory_errors, _last_error
         if isinstance(error, MemoryError):
             _memory_errors += 1
             _last_error = "MemoryError"
         else:
             _last_error = repr(error)
-        failure(error)
+        failure(error, stage)
 
     def on_analysis_failed() -> None:
         global _failures
