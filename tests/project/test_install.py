@@ -28,7 +28,7 @@ def run(command, folder, **changes):
     outer = {
         key: value
         for key, value in os.environ.items()
-        if not key.startswith(("PYTEST_", "MAKE", "PYTHONPATH"))
+        if not key.startswith(("PYTEST_", "MAKE", "PYTHONPATH", "COVERAGE_"))
     }
     done = subprocess.run(
         command,

@@ -30,11 +30,11 @@ def cpython():
 def traced(runtime, signals):
     """Its messages, and which functions gave them."""
     called = set()
-    sys.settrace(lambda frame, *_: called.add(frame.f_code))
+    sys.setprofile(lambda frame, *_: called.add(frame.f_code))
     try:
         return list(replay(runtime, from_signals(signals))), called
     finally:
-        sys.settrace(None)
+        sys.setprofile(None)
 
 
 @pytest.fixture(scope="module")
