@@ -6,9 +6,10 @@ import re
 from eupnea.config import params
 from eupnea.core import columns, flags, reasons, verdicts
 from eupnea.core.alarm_codes import ALARM_NAMES
-from eupnea.core.channels import FEATURES
+from eupnea.core.channels import FEATURES, NAMES
 from eupnea.device.states import STATE_NAMES
 from eupnea_host.board.catalog import kind_named
+from eupnea_host.board.heap import needed_kb
 from eupnea_host.board.parts import PARTS
 from eupnea_host.board.watch import REMEDIES
 from eupnea_host.board.wiring import wire
@@ -105,3 +106,15 @@ def test_the_source_names_only_pages_that_exist():
         for path in (ROOT / folder).rglob("*.py"):
             for name in re.findall(r"docs/[\w-]+\.md", path.read_text()):
                 assert (ROOT / name).exists(), (path, name)
+
+
+def test_the_heap_that_flash_asks_for_is_as_the_evidence_says():
+    wirings = {
+        "CO2": NAMES[:1],
+        "CO2, flow, pressure": NAMES[:3],
+        "two belts, impedance": NAMES[3:],
+        "all six": NAMES,
+    }
+    for title, channels in wirings.items():
+        asked_kb = needed_kb(list(channels), has_ulab=True, frozen=False)
+        assert re.search(rf"(?m)^\| {title} \|.* KB \| {asked_kb:.0f} KB \|$", page("evidence")), title

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from eupnea.core.channels import NO_SAMPLE
-from eupnea_host.recording.formats import expand
+from eupnea_host.recording.formats import expand, open_source
 from eupnea_host.util.errors import UserError
 from readers import START, assert_close, counts, read, write_wfdb
 
@@ -49,3 +49,11 @@ def test_a_wfdb_header_is_not_believed(tmp_path, old, new, cause):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(UserError, match=cause):
         read(path)
+
+
+def test_a_time_of_day_with_no_date_is_no_start(tmp_path):
+    path = write_wfdb(tmp_path, "a")
+    first, *rest = path.read_text().splitlines()
+    path.write_text("\n".join([" ".join([*first.split()[:4], "01:02:03"]), *rest, ""]))
+    with open_source(path) as source:
+        assert (source.start, source.start_of_day_s) == (None, 3723)
