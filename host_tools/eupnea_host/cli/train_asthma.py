@@ -3,9 +3,8 @@
 from argparse import Namespace
 
 from eupnea_host.cli import flags
-from eupnea_host.cli.printing import print_result
+from eupnea_host.cli.printing import print_training
 from eupnea_host.model import options
-from eupnea_host.util.terminal import note
 
 
 def add_parser(commands: flags.Commands) -> None:
@@ -32,7 +31,5 @@ def run(arguments: Namespace) -> int:
         positive=arguments.positive,
         features=arguments.features,
     )
-    print_result(training, as_json=arguments.json)
-    for warning in training.warnings():
-        note(warning)
+    print_training(training, as_json=arguments.json)
     return 0

@@ -4,9 +4,8 @@ from argparse import Namespace
 
 from eupnea.core.channels import BELT_NAMES, FEATURES
 from eupnea_host.cli import flags
-from eupnea_host.cli.printing import print_result
+from eupnea_host.cli.printing import print_training
 from eupnea_host.model import options
-from eupnea_host.util.terminal import note
 
 
 def add_parser(commands: flags.Commands) -> None:
@@ -47,7 +46,5 @@ def run(arguments: Namespace) -> int:
         sets=arguments.sets,
         from_scratch=arguments.from_scratch,
     )
-    print_result(training, as_json=arguments.json)
-    for warning in training.warnings():
-        note(warning)
+    print_training(training, as_json=arguments.json)
     return 0

@@ -3,8 +3,7 @@
 from argparse import Namespace
 
 from eupnea_host.cli import flags
-from eupnea_host.cli.printing import print_result
-from eupnea_host.util.terminal import note
+from eupnea_host.cli.printing import print_training
 
 
 def add_parser(commands: flags.Commands) -> None:
@@ -32,7 +31,5 @@ def run(arguments: Namespace) -> int:
         overrides=flags.overrides_of(arguments),
         from_scratch=arguments.from_scratch,
     )
-    print_result(training, as_json=arguments.json)
-    for warning in training.warnings():
-        note(warning)
+    print_training(training, as_json=arguments.json)
     return 0
