@@ -41,6 +41,7 @@ def write_recording(path: Path, name: str, scenario: Scenario, seconds: float, s
     header = ",".join([names.TIME, *from_signals(simulation.signals).columns])
     with replacing(truth_path) as marks, replacing(path) as table:
         rows = np.column_stack([np.arange(len(signals[0])) / RATE_HZ, *signals])
+        rows = rows[~np.isnan(rows).any(axis=1)]
         np.savetxt(table, rows.round(2) + 0.0, fmt="%.2f", delimiter=",", header=header, comments="")
         marks.write(json.dumps(truth, indent=1) + "\n")
     note(f"Wrote {path} and {truth_path}: {len(simulation.breaths)} simulated breaths")

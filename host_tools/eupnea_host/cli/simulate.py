@@ -36,7 +36,7 @@ def add_parser(commands: flags.Commands) -> None:
     parser.add_argument("--identical", action="store_true", help="no heartbeat, and every breath the same")
     parser.add_argument("--co2-noise-mmhg", type=flags.within(0, 5), metavar="N", help="default: 0.2")
     parser.add_argument(
-        "--co2-delay-ms", type=flags.within(0, 3000), metavar="MS", help="make the sensor late"
+        "--co2-delay-ms", type=flags.within(-5000, 5000), metavar="MS", help="make the sensor late, or early"
     )
     parser.add_argument(
         "--co2-response-ms",

@@ -235,6 +235,7 @@ REASONS = {
     reasons.UNLIKE_TRAINING: "there is no score, since the classifier learned from no shape like this one",
     reasons.PRESSURE_GAP: "pressure samples were invalid or missing",
     reasons.PRESSURE_CLIPPED: "pressure was cut off at the top, or stuck; check the sensor's range",
+    reasons.FLOW_CLIPPED: "flow was cut off, so some volume was not seen; check the sensor's range",
     reasons.NO_VENTILATOR: "pressure rose by under 2 cmH2O: a free breath, or else check the sensors",
     reasons.ACTIVE_BREATHING: "pressure and flow are not a passive lung's, so static values would be wrong",
     reasons.LOW_VOLUME: "the breath was under 5 mL, or stretched the lungs by under 1.5 cmH2O",

@@ -79,6 +79,30 @@ class AirwayTree:
             path.segment_ml += added_ml / len(path.co2_mmhg)
 
 
+class Tubing:
+    """Between the mouth and fresh gas. What was last breathed out comes back first, unmixed."""
+
+    def __init__(self, volume_ml: float, fresh_mmhg: float) -> None:
+        self._volume_ml, self._fresh_mmhg = volume_ml, fresh_mmhg
+        self._used_ml = self._used_mmhg = 0.0
+
+    def take(self, steps_ml: Signal, mouth_mmhg: Signal) -> None:
+        self._used_ml = min(self._volume_ml, self._used_ml + steps_ml.sum())
+        self._used_mmhg = mouth_mmhg[-1]
+
+    def give(self, airway: AirwayTree, steps_ml: Signal) -> tuple[Signal, Signal]:
+        """As `Airway.breathe_in`."""
+        if not self._used_ml:
+            return airway.breathe_in(steps_ml, self._fresh_mmhg)
+        used_ml = np.diff(np.minimum(np.cumsum(steps_ml), self._used_ml), prepend=0)
+        self._used_ml = max(0, self._used_ml - steps_ml.sum())
+        # Each step's used gas comes before any fresh gas, so the two can go in one after the other.
+        mouth, pushed = airway.breathe_in(used_ml, self._used_mmhg)
+        fresh_mouth, fresh_pushed = airway.breathe_in(steps_ml - used_ml, self._fresh_mmhg)
+        share = used_ml / steps_ml
+        return np.where(share < 1 - 1e-6, fresh_mouth, mouth), fresh_pushed + share * (pushed - fresh_pushed)
+
+
 class Alveoli:
     """A fast and a slow compartment, which meet at the fork of the airway."""
 
@@ -126,6 +150,7 @@ def mouth_co2_mmhg(scenario: Scenario, time_s: Signal, movement: Movement) -> Si
     layers_mmhg = scenario.layering_mmhg * (lung_ml.mean() - lung_ml) / scenario.tidal_ml
 
     airway, alveoli = AirwayTree(scenario), Alveoli(scenario)
+    tubing = Tubing(scenario.tubing_ml, scenario.inspired_co2_mmhg)
     widened_at = int(np.searchsorted(time_s, scenario.added_airway[0]))
     turns = (np.flatnonzero(np.diff(net_ml > 0)) + 1).tolist()
     mouth = np.empty(len(net_ml))
@@ -135,9 +160,10 @@ def mouth_co2_mmhg(scenario: Scenario, time_s: Signal, movement: Movement) -> Si
         if first == widened_at:
             airway.widen(scenario.added_airway[1])
         if net_ml[first] > 0:
-            mouth[run], arriving_mmhg = airway.breathe_in(net_ml[run], scenario.inspired_co2_mmhg)
+            mouth[run], arriving_mmhg = tubing.give(airway, net_ml[run])
             alveoli.exchange(steps_ml[:, run], volumes_ml[:, run], arriving_mmhg)
         else:
             fork_mmhg = alveoli.exchange(steps_ml[:, run], volumes_ml[:, run], 0)
             mouth[run] = airway.breathe_out(-net_ml[run], fork_mmhg + layers_mmhg[run])
+            tubing.take(-net_ml[run], mouth[run])
     return mouth

@@ -12,7 +12,7 @@ from eupnea_host.simulator.mechanics import STEP_HZ, Movement, Signal, move_air
 from eupnea_host.simulator.population import random_ventilated_patient
 from eupnea_host.simulator.scenarios import Scenario
 from eupnea_host.simulator.scripted import simulate_script
-from eupnea_host.simulator.sensors import sense_co2, sense_flow
+from eupnea_host.simulator.sensors import as_recorded, sense_co2, sense_flow
 from eupnea_host.simulator.truth import Simulation, static_truth, true_breaths
 from eupnea_host.simulator.ventilator import ventilate
 
@@ -29,7 +29,10 @@ def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
         drawn = {"subject": asdict(scenario)}
     patient_rng, sensor_rng = np.random.default_rng(seed).spawn(2)
     # Run on past the end, so that the last breath's truth is whole.
-    steps = np.arange(-scenario.settling_s * STEP_HZ, round((seconds + 90 / scenario.rate_bpm) * STEP_HZ))
+    steps = np.arange(
+        -scenario.settling_s * STEP_HZ,
+        round((seconds + 90 / scenario.rate_bpm + max(0, -scenario.co2_delay_s)) * STEP_HZ),
+    )
     time_s = steps / STEP_HZ
     if scenario.circuit:
         movement = ventilate(scenario, scenario.circuit, time_s, patient_rng)
@@ -48,7 +51,7 @@ def simulate(scenario: Scenario, seconds: float, seed: int) -> Simulation:
     breaths = true_breaths(time_s, movement, co2_mmhg if has_gas else None, seconds)
     if scenario.ventilated:
         drawn |= static_truth(scenario, time_s, movement, breaths)
-    return Simulation(signals, breaths, scenario.rate_bpm, drawn)
+    return Simulation(as_recorded(scenario, signals, breaths, sensor_rng), breaths, scenario.rate_bpm, drawn)
 
 
 def _eddies_mmhg(scenario: Scenario, co2_mmhg: Signal) -> Signal:

@@ -66,10 +66,17 @@ class Scenario:
     channels: tuple[str, ...] = ALL_CHANNELS
     flow_noise_l_min: float = 0.2
     flow_zero_l_min: float = 0
+    flow_drift_l_min: float = 0  # how far that zero wanders each way
+    flow_range_l_min: float = 0  # if set, flow is cut off there
+    flow_reversed: bool = False
+    tubing_ml: float = 0  # between the sensors and fresh gas
     co2_noise_mmhg: float = 0.2
     phase_2_noise_mmhg: float = 0  # more noise, at its greatest where fresh and alveolar gas are half mixed
     co2_delay_s: float = 0
     co2_response_s: float = 0.01  # time constant
+    co2_reading_hz: float = 0  # if set, each reading is repeated until the next
+    co2_glitch_mmhg: float = 0  # a step of 0.2 s, on every fourth plateau
+    lost_share: float = 0  # of the rows
 
     def at_rate(self, rate_bpm: float | None) -> "Scenario":
         return replace(self, rate_bpm=rate_bpm or self.rate_bpm)
@@ -139,6 +146,9 @@ _PROTOCOL = Scenario(
     rate_bpm=0,  # the subject's own
     channels=("flow", "ribcage", "abdomen", "impedance"),
 )
+_AT_MOUTHPIECE = replace(
+    _ADULT, variability=0.12, airway_segments=22, layering_mmhg=4, settling_s=60, channels=("co2", "flow")
+)
 _CURVED = replace(_TYPICAL, side_paths=((0.22, 260, 4),))
 
 SCENARIOS = {
@@ -195,6 +205,45 @@ SCENARIOS = {
         description="ventilated, with a dead space that steps from 150 to 200 mL at 61 s",
         added_airway=(61, 52),
     ),
+    "sampling_line": replace(
+        _TYPICAL,
+        description="ventilated, with CO2 1.5 s late and a time constant of 100 ms",
+        co2_delay_s=1.5,
+        co2_response_s=0.1,
+    ),
+    "early_co2": replace(_TYPICAL, description="ventilated, with flow 80 ms behind CO2", co2_delay_s=-0.08),
+    "slow_mainstream": replace(
+        _AT_MOUTHPIECE,
+        description="free breathing, with a time constant of 50 ms in CO2",
+        co2_response_s=0.05,
+    ),
+    "tubing": replace(
+        _AT_MOUTHPIECE,
+        description="free breathing, with 50 mL between the sensors and fresh gas",
+        tubing_ml=50,
+    ),
+    "reversed_flow": replace(
+        _AT_MOUTHPIECE,
+        description="free breathing, with the flow sensor fitted backwards",
+        flow_reversed=True,
+    ),
+    "drifting_zero": replace(
+        _AT_MOUTHPIECE,
+        description="free breathing, with a flow zero that wanders from 2 to 4 L/min",
+        flow_zero_l_min=3,
+        flow_drift_l_min=1,
+    ),
+    "held_co2": replace(
+        _AT_MOUTHPIECE, description="free breathing, with CO2 read 25 times a second", co2_reading_hz=25
+    ),
+    "lost_rows": replace(
+        _AT_MOUTHPIECE, description="free breathing, with 1 % of rows lost", lost_share=0.01
+    ),
+    "co2_glitch": replace(
+        _AT_MOUTHPIECE,
+        description="free breathing, with a step of 15 mmHg on some plateaus",
+        co2_glitch_mmhg=15,
+    ),
     "volume_control": _ON_CIRCUIT,
     "stiff": replace(
         _ON_CIRCUIT,
@@ -234,6 +283,12 @@ SCENARIOS = {
         _ON_CIRCUIT,
         description="volume control, with a leak that grows with the pressure",
         circuit=Circuit(leak_l_min_per_cmh2o=0.3),
+    ),
+    "clipped_flow": replace(
+        _ON_CIRCUIT,
+        description="pressure control, with flow cut off at 35 L/min",
+        circuit=Circuit("pressure", hold_every=0),
+        flow_range_l_min=35,
     ),
     "ward": replace(
         _ON_CIRCUIT,
