@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from eupnea.core.interfaces import Finder, Stateful
     from eupnea.core.state import State
     from eupnea.detect.belts.detector import BeltDetector
-    from eupnea.measure.delay.analysis import Co2Delay
+    from eupnea.measure.chain.co2 import Co2Chain
     from eupnea.pipeline import Parts
     from eupnea.protocol.link import Link
 
@@ -63,7 +63,7 @@ class Monitor:
         self._rings = tuple(rings.values())
         self._finders: list[Finder] = parts["finders"]
         self.belts: BeltDetector | None = parts.get("belt_finder")
-        self._delay: Co2Delay | None = parts.get("co2_delay")
+        self._delay: Co2Chain | None = parts.get("co2_chain")
         self._set_delay: int = round((params["co2_delay_ms"] or 0) / 10)
         self.alarms.follow(rings.get("co2"))
         self.rows = RowQueue(parts, self.alarms)

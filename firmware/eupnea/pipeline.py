@@ -19,7 +19,8 @@ class Stage:
 
     path     its class, below `eupnea`. The module is imported only if the stage runs
     needs    the channels that it cannot do without, where `a|b` is either
-    takes    its constructor's arguments: a channel's ring, an earlier stage, or a part from `Monitor`
+    takes    its constructor's arguments: a channel's ring, an earlier stage, or a part from `Monitor`.
+             A channel that the board lacks is None
     groups   `finders` look through each block, `analyses` run on each breath in the table's order,
              `own_line` sends its columns in a `part` message, and `stateful` has `save` and `restore`
     setting  the parameter that turns it off
@@ -62,16 +63,22 @@ def stages() -> "tuple[Stage, ...]":
               "channels first_index",                "stateful",           8),
         Stage("belt_finder",  "detect.belts.detector.BeltDetector",   belts,
               "chest channels params link listener", "stateful",          15),
+        Stage("flow_sensor",  "signals.flow_sensor.FlowSensor",       "flow",
+              "flow params",                         "",                   1),
         Stage("flow_finder",  "detect.flow.finder.FlowFinder",        "flow",
-              "flow size listener",                  "finders",           10),
+              "flow_sensor size listener",           "finders",           10),
         Stage("co2_finder",   "detect.co2.finder.Co2Finder",          "co2",
               "co2 listener",                        "finders stateful",  14),
+        Stage("flow_zero",    "measure.chain.zero.FlowZero",          "flow",
+              "flow_sensor pressure",                "analyses stateful",  2),
         Stage("checks",       "measure.checks.BreathChecks",          "flow co2|pressure",
-              "flow params",                         "analyses",           5),
+              "flow_sensor params",                  "analyses",           5),
+        Stage("co2_chain",    "measure.chain.co2.Co2Chain",           "flow co2",
+              "flow_sensor co2 params",              "analyses stateful",  6),
+        Stage("direction",    "measure.chain.direction.FlowDirection", "flow",
+              "flow_sensor pressure params",         "analyses stateful",  1),
         Stage("mechanics",    "measure.mechanics.analysis.Mechanics", "flow pressure",
               "flow pressure params",                "analyses own_line",  7, 8, "lung_mechanics"),
-        Stage("co2_delay",    "measure.delay.analysis.Co2Delay",      "flow co2",
-              "flow co2 params",                     "analyses stateful",  6),
         Stage("ventilation",  "measure.ventilation.Ventilation",      "",
               "",                                    "analyses",           1),
         Stage("belt_volumes", "measure.belts.analysis.BeltAnalysis",  belts,
@@ -103,5 +110,7 @@ def _add(parts: "Parts", name: str, stage: object, groups: "list[str]") -> None:
 def _part(parts: "Parts", name: str) -> "Any":
     if name not in parts:  # a channel has a ring only if a stage takes it
         channels = parts["channels"]
+        if name not in channels:
+            return None
         parts[name] = Ring(parts["first_index"], channels.index(name), len(channels))
     return parts[name]

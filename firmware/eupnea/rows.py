@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from eupnea.core.interfaces import Analysis, Listener
     from eupnea.detect.alarms import Alarms
-    from eupnea.measure.delay.analysis import Co2Delay
+    from eupnea.measure.chain.co2 import Co2Chain
     from eupnea.pipeline import Parts
     from eupnea.protocol.link import Link
 
@@ -27,7 +27,7 @@ class RowQueue:
         self._parts = parts
         self._analyses: list[Analysis] = parts["analyses"]
         self._own_line: list[Analysis] = parts["own_line"]
-        self._delay: Co2Delay | None = parts.get("co2_delay")
+        self._delay: Co2Chain | None = parts.get("co2_chain")
         self._has_co2 = "co2" in parts["channels"]
         self._link: Link = parts["link"]
         self._monitor: Listener = parts["listener"]

@@ -26,6 +26,7 @@ DEFAULTS: "Params" = {
     "capnogram_model": "m3",
     "barometric_mmhg": 760,
     "flow_conditions": "unknown",
+    "flow_direction": "auto",
     "arterial_co2_mmhg": None,
     "m3_prior": None,
     "apnea_s": 10,
@@ -53,13 +54,14 @@ CHOICES = {
     "patient": PATIENTS,
     "capnogram_model": ("m3", "fowler"),
     "flow_conditions": ("unknown", "btps", "standard"),
+    "flow_direction": ("auto", "as_given"),
     "candidates": ("off", "on"),
     "capnogram_shape": ("off", "on"),
     "lung_mechanics": ("off", "on"),
     "balance_gas": ("air", "n2o", "helium"),
 }
 RANGES = {
-    "co2_delay_ms": (0, 3000),
+    "co2_delay_ms": (-5000, 5000),
     "leak_limit_percent": (5, 100),
     "fit_limit_percent": (0.1, 100),
     "barometric_mmhg": (300, 900),

@@ -42,8 +42,11 @@ class Breath:
         self.belts = 0  # the bits of the belts that found it
         self.whole_belts = 0  # of those with no gap in it
         self.reversed = 0  # of those that are taken to be backwards
-        # Set by `BreathChecks` and `Co2Delay`, before the other analyses see the breath
+        # Set by the checks and the chain's analyses, before the others see the breath
         self.co2_delay_q8 = 0  # the same with its fraction
+        self.co2_response_q8 = 0  # the sensor's time constant
+        self.co2_errors = (0.0, 0.0, 0.0)  # standard errors of their sum and of the second, and the smear
+        self.co2_lean = 0.0  # below 0 if CO2 says that flow is reversed
         self.co2_fault = ""  # why the expiration's CO2 cannot be found
         self.pairing_fault = ""  # why CO2 or pressure cannot be set against volume
 
@@ -104,6 +107,11 @@ class Breath:
     def expired_volume(self) -> int:
         return self.volume_out + self.flow_zero * (self.expired - self.expiration)
 
-    def mismatch_percent(self) -> float:
-        """In less out, of the larger. It leaves the zero alone, so that no correction can hide a leak."""
-        return 100 * (self.volume_in - self.volume_out) / max(1, self.volume_in, self.volume_out)
+    def withhold_volumes(self, reason: str) -> None:
+        self.start_fault = self.start_fault or reason
+        self.expiration_fault = self.expiration_fault or reason
+
+
+def mismatch_percent(volume_in: int, volume_out: int) -> float:
+    """In less out, of the larger."""
+    return 100 * (volume_in - volume_out) / max(1, volume_in, volume_out)

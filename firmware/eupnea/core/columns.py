@@ -72,6 +72,11 @@ PRESSURE_RMS = (b"pressure_rms_cmh2o", 3)
 FLOW_LAG = (b"flow_lag_ms", 0)
 HOLD = (b"hold_s", 2)
 HOLD_PLATEAU = (b"hold_plateau_cmh2o", 2)
+VDAW_ERROR = (b"vdaw_error_ml", 2)
+S3_ERROR = (b"s3_error_mmhg_per_l", 2)
+CO2_RESPONSE = (b"co2_response_ms", 0)
+TUBING = (b"tubing_ml", 1)
+FLOW_GAIN = (b"flow_gain", 4)
 
 
 class Row:

@@ -4,6 +4,7 @@ Flow counts them, and CO2 adds those that flow misses. The belts count only whil
 a chest that moves no air is obstructed, or has lost its mask.
 """
 
+from eupnea.core import reasons
 from eupnea.core.breath import CO2, FLOW, LATEST_CO2_SAMPLES, UNKNOWN, Breath
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.state import restored
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from eupnea.detect.flow.finder import FlowFinder
 
 _BLIND_SAMPLES = const(100)
+_SLOWEST_UPSTROKE = const(150)
+_LARGEST_LEAD = const(5)
 _SAME_BREATH = const(60)  # between the belts' time for a breath and flow's
 
 
@@ -50,7 +53,7 @@ class Fusion:
             self._awaits_co2 = True
             return True
         self._size.co2_breathed()
-        if "flow" in self._rings and self._finder and not self._take_over(self._finder, breath.expiration):
+        if "flow" in self._rings and self._finder and not self._take_over(self._finder, breath):
             return False
         self._last_by_co2 = breath.expiration
         self._co2_is_out = True
@@ -77,23 +80,25 @@ class Fusion:
         self._last_by_chest = expiration
         return True
 
-    def _take_over(self, finder: "FlowFinder", expiration: int) -> bool:
+    def _take_over(self, finder: "FlowFinder", breath: Breath) -> bool:
+        expiration = breath.expiration
+        latest = max(LATEST_CO2_SAMPLES, breath.co2_delay + _SLOWEST_UPSTROKE)
         flow = self._rings["flow"]
         awaited = self._awaits_co2
         self._awaits_co2 = False
-        if awaited or (
-            self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= LATEST_CO2_SAMPLES
-        ):
+        if awaited or (self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= latest):
             return False
         first = max(flow.oldest(), expiration - _BLIND_SAMPLES)
         invalid = 2 * flow.count_invalid(first, flow.stop) > flow.stop - first
         if invalid or flow.highest(first, flow.stop, 1) == flow.lowest(first, flow.stop, 1):
-            finder.abandon(expiration)
+            finder.abandon(expiration, reasons.GAP)
             return True
+        if breath.co2_delay < -_LARGEST_LEAD:
+            return False  # CO2 is early, so flow has yet to show this breath
         flow_was_counting = self._last_by_flow >= self._last_by_co2
         if finder.is_behind(expiration):
             return not flow_was_counting
         if flow_was_counting or not self._size.known:
-            finder.abandon(expiration)
+            finder.abandon(expiration, reasons.GAP)
         self._size.missed_a_breath()
         return True

@@ -3,6 +3,7 @@
 from eupnea.core.compat import const, micropython, ptr16
 
 STEPS = const(64)
+REACH = const(6)
 _MASK = const(2047)
 _OFFSET = const(32768)
 _END = const(16384)  # volume is counted in 256ths of a step
@@ -10,12 +11,22 @@ _END = const(16384)  # volume is counted in 256ths of a step
 
 @micropython.viper
 def mean_by_volume(
-    means: ptr16, flow: ptr16, first: int, co2: ptr16, co2_first_q8: int, count: int, zero: int, volume: int
+    means: ptr16,
+    flow: ptr16,
+    first: int,
+    co2: ptr16,
+    co2_first_q8: int,
+    count: int,
+    zero: int,
+    volume: int,
+    response_q8: int,
 ) -> object:
     """Mean CO2 word in each of 64 equal steps of `volume`, with CO2 linear in volume between samples.
 
-    Air that goes back in is not counted again as it comes out. For `count` from 1 to 2048, `zero` within
-    16 signed bits, and `volume` from 1 to 2**27, or as far below 0 for an inspiration.
+    Air that goes back in is not counted again as it comes out. The sensor's time constant is undone by adding
+    so much of CO2's slope, which takes up to REACH more samples at each end. For `count` from 1 to 2048,
+    `zero` within 16 signed bits, `volume` from 1 to 2**27, or as far below 0 for an inspiration, and
+    `response_q8` up to 40 samples.
     """
     sign = volume >> 31 | 1
     volume *= sign
@@ -23,18 +34,27 @@ def mean_by_volume(
     while volume >> shift >> 15:
         shift += 1
     whole = (volume + volume) >> shift
+    reach = 1 + (response_q8 >> 11)  # a slow sensor's slope is taken over more samples, against the noise
+    response_q8 //= reach + reach
     moved = 0  # twice the volume, so that half a sample is an integer
-    last_flow = reached = level = area = i = 0
+    last_flow = reached = level = area = later = 0
+    i = 0 - 1
     while i <= count:
         place = _END
-        word = level
-        if i < count:
+        word = later
+        at = (co2_first_q8 >> 8) + i + 1
+        later = co2[(at + reach) & _MASK] - co2[(at - reach) & _MASK]
+        later = co2[at & _MASK] + ((later * response_q8 + 128) >> 8)
+        later = later if not later >> 16 else 0 if later < 0 else 65535
+        if i < 0:
+            place = 0
+        elif i == count:
+            word = level
+        else:
             outward = (zero + _OFFSET - flow[(first + i) & _MASK]) * sign
             moved += last_flow + outward
             last_flow = outward
-            at = (co2_first_q8 >> 8) + i
-            word = co2[at & _MASK]
-            word += ((co2[(at + 1) & _MASK] - word) * (co2_first_q8 & 255) + 128) >> 8
+            word += ((later - word) * (co2_first_q8 & 255) + 128) >> 8
             if not i:
                 level = word
             if (moved >> shift) < whole:

@@ -29,6 +29,16 @@ def store(ring: ptr16, first: int, frames: ptr32, slot: int, stride: int, count:
 
 
 @micropython.viper
+def multiply(ring: ptr16, first: int, count: int, gain_q14: int) -> object:
+    """For a gain under 4 in size. What 16 bits cannot hold becomes invalid."""
+    for i in range(first, first + count):
+        word = ring[i & MASK]
+        if word != INVALID:
+            word = (((word - OFFSET) * gain_q14 + 8192) >> 14) + OFFSET
+            ring[i & MASK] = INVALID if word >> 16 else word
+
+
+@micropython.viper
 def count_invalid(ring: ptr16, first: int, count: int) -> int:
     invalid = 0
     count += first

@@ -1,10 +1,10 @@
 """Whether a breath's flow is fit to set CO2 or pressure against: is air lost, or the chest compressed?"""
 
 from eupnea.core import reasons
-from eupnea.core.breath import FLOW, Breath
+from eupnea.core.breath import FLOW, Breath, mismatch_percent
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.signals.ring import Ring
+from eupnea.signals.flow_sensor import FlowSensor
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -22,8 +22,9 @@ _FEWEST_REBOUNDS = const(2)
 
 
 class BreathChecks:
-    def __init__(self, flow: Ring, params: "Params") -> None:
-        self._flow = flow
+    def __init__(self, sensor: FlowSensor, params: "Params") -> None:
+        self._sensor = sensor
+        self._flow = sensor.ring
         self._leak_limit_percent = params["leak_limit_percent"]
         self._compressed = False
         self._mismatches: list[float] = []
@@ -38,7 +39,10 @@ class BreathChecks:
             return
         yield
         if not (breath.start_fault or breath.expiration_fault):
-            self._mismatches = self._mismatches[1 - _LEAK_BREATHS :] + [breath.mismatch_percent()]
+            mismatch = mismatch_percent(breath.inspired_volume(), breath.expired_volume())
+            if self._sensor.may_leak:  # then what was taken for the zero may be the leak at PEEP
+                mismatch = mismatch_percent(breath.volume_in, breath.volume_out)
+            self._mismatches = self._mismatches[1 - _LEAK_BREATHS :] + [mismatch]
         if self._mismatches and self._is_leaking(self._mismatches):
             breath.pairing_fault = reasons.LEAK
 

@@ -1,7 +1,7 @@
 """A breath's rate, times and volumes."""
 
 from eupnea.core import columns, reasons
-from eupnea.core.breath import CO2, FLOW, UNKNOWN, Breath
+from eupnea.core.breath import CO2, FLOW, UNKNOWN, Breath, mismatch_percent
 from eupnea.core.channels import VOLUME_PER_ML
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING
@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 
 class Ventilation:
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
+        if breath.start_fault == reasons.FLOW_DIRECTION:
+            row.withhold(reasons.FLOW_DIRECTION)
+            return
         has_start = breath.start != UNKNOWN
         if has_start:
             row.put_scaled(columns.START, breath.start - breath.late())
@@ -36,6 +39,5 @@ class Ventilation:
             else:
                 row.put(columns.VTE, breath.expired_volume() / VOLUME_PER_ML)
                 if not breath.start_fault:
-                    row.put(columns.MISMATCH, breath.mismatch_percent())
-            row.put_scaled(columns.FLOW_ZERO, breath.flow_zero)
+                    row.put(columns.MISMATCH, mismatch_percent(breath.volume_in, breath.volume_out))
         yield

@@ -154,7 +154,7 @@ COLUMNS = (
         columns.CO2_DELAY,
         "CO2 delay",
         "ms",
-        "how late CO2 seems against flow, from up to 15 breaths",
+        "how late CO2 is against flow, without its time constant",
     ),
     _number(
         columns.CO2_SHIFT, "CO2 shift", "ms", "the delay that was removed: the setting, or else the estimate"
@@ -197,6 +197,16 @@ COLUMNS = (
         "",
         "`expiration_s` as a time in ISO 8601, if the recording says when it began",
     ),
+    _number(columns.VDAW_ERROR, "VDaw error", "mL", "VDaw is this near its true value in 9 breaths of 10"),
+    _number(columns.S3_ERROR, "SIII error", "mmHg/L", "the same for SIII"),
+    _number(columns.CO2_RESPONSE, "CO2 response", "ms", "the CO2 sensor's time constant, which was undone"),
+    _number(columns.TUBING, "tubing", "mL", "the volume between the CO2 sensor and fresh gas"),
+    _number(
+        columns.FLOW_GAIN,
+        "flow gain",
+        "",
+        "what the flow was multiplied by: to BTPS, and below 0 if it is reversed",
+    ),
 )
 BY_NAME = {column.name: column for column in COLUMNS}
 
@@ -208,6 +218,8 @@ REASONS = {
     reasons.TOO_LONG: "the breath outlasted the 20 s of samples that are kept",
     reasons.OVERLOAD: "breaths came faster than the board could analyse them",
     reasons.NO_FLOW: "flow is absent or did not show this breath, and no belt is calibrated against it",
+    reasons.FLOW_DIRECTION: "the flow sensor seems to be backwards, and is not yet turned over",
+    reasons.FLOW_ZERO: "the flow sensor's zero is not yet known",
     reasons.NO_CO2: "there is no CO2 channel",
     reasons.CO2_FLAT: "CO2 changed by less than 2 mmHg; check the sensor and its unit",
     reasons.CO2_SPIKE: "a spike of over 6 mmHg, or CO2 that far below 0, would have set the value",
@@ -218,6 +230,7 @@ REASONS = {
     reasons.TOO_SMALL: "the breath was under 1.6 times the dead space, or under 0.2 mL came out",
     reasons.NO_PHASE_1: "CO2 was already high or rising as the expiration began",
     reasons.NO_PLATEAU: "the expiration has no phase III: it was too small, or CO2 fell early",
+    reasons.SHORT_PLATEAU: "phase III is so short that its slope would be that of phase II's tail",
     reasons.POOR_FIT: "the fit's error is over `fit_limit_percent`, or it has no inflection",
     reasons.NO_FOWLER: "Fowler's method found no straight phase III, so its own two columns are empty",
     reasons.NOT_IN_MODEL: "Fowler's method has no point B and no SII",
@@ -249,9 +262,7 @@ REASONS = {
 
 FLAGS = {
     flags.REBREATHING: "inspired CO2 is 3 mmHg or more",
-    flags.DELAY_UNSURE: "the delay of CO2 is only a guess, so dead space may be off; set `co2_delay_ms`",
-    flags.SLOW_CO2: "CO2 responds slowly, so VDaw may be a fifth off and SIII far too steep",
-    flags.SHORT_PLATEAU: "phase III is short, so SIII holds some of phase II and is too steep",
+    flags.FLOW_REVERSED: "the flow sensor is taken to be backwards, and was turned over",
     flags.OBSTRUCTION_UNSEEN: "without both belts or airflow, an obstructed effort can pass for a breath",
     flags.BELT_REVERSED: "a belt or the impedance is taken to be backwards, and was turned over",
     flags.VOLUME_ESTIMATED: "the volumes are estimates from the belts, calibrated against earlier flow",

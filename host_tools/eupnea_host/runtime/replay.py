@@ -1,6 +1,7 @@
 """The firmware as the host drives it: frames go in, and the serial port's bytes come out."""
 
 import itertools
+import tempfile
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Protocol
@@ -17,6 +18,7 @@ from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.runtime.launch import Runtime
 from eupnea_host.runtime.on_target import REPLAY
 from eupnea_host.runtime.on_target.replay import running_stages
+from eupnea_host.runtime.survey import Rereadable, survey
 
 Adapter = Callable[[dict[str, Any]], None]  # is given the monitor's stages, by name
 _FRAMES_A_REQUEST = 100
@@ -70,24 +72,48 @@ def with_capnogram_model(model: Callable[[Curve], Model]) -> Adapter:
 
 
 def replay(
-    runtime: Runtime, recording: Replayable, params: bytes = b"", adapt: Adapter | None = None
+    runtime: Runtime,
+    recording: Replayable,
+    params: bytes = b"",
+    adapt: Adapter | None = None,
+    *,
+    as_live: bool = False,
 ) -> Iterator[Message]:
     """Every message but the samples, as the firmware works through a whole recording.
 
-    It starts afresh wherever the board that was recorded did. Times count from the file's first sample.
+    A board's recording starts afresh wherever that board did, and from what it knew. Any other is surveyed
+    first, unless it is to be taken `as_live`. Times count from the file's first sample.
     `adapt` may replace parts of the firmware after each start, which only the `cpython` runtime allows.
     """
+    lots = recording.blocks(_FRAMES_A_REQUEST)
+    if as_live or (recording.sidecar and recording.sidecar.firmware):
+        yield from _replay(runtime, recording, lots, params, adapt, _learned(recording, params))
+        return
+    with tempfile.TemporaryFile(prefix="eupnea-") as scratch:
+        frames = Rereadable(lots, scratch)
+        found = {0.0: survey(recording.channels, frames, params)}
+        yield from _replay(runtime, recording, frames.read(again_later=False), params, adapt, found)
+
+
+def _replay(
+    runtime: Runtime,
+    recording: Replayable,
+    lots: Iterable[Frames],
+    params: bytes,
+    adapt: Adapter | None,
+    learned: dict[float, dict[str, int]],
+) -> Iterator[Message]:
     breaths = 0
     alarms: dict[Value, Message] = {}  # those that are on
-    for began, run in itertools.groupby(_runs(recording), key=lambda each: each[0]):
+    for began, run in itertools.groupby(_runs(recording, lots), key=lambda each: each[0]):
         for on in alarms.values():  # a fresh start knows nothing of them
             yield Message("alarm", on.sequence, on.fields | {"time_s": began / RATE_HZ, "state": "off"})
         alarms, breaths_before = {}, breaths
         firmware = Firmware(runtime, recording.channels, params, sends_samples=False)
         for bit, gain in _stored_gains(recording, params):
             runtime.call(REPLAY, "store_gain", str(bit), repr(gain))
-        if known := _learned(recording, params).get(began / RATE_HZ):
-            runtime.call(REPLAY, "restore", ",".join(f"{name}={value}" for name, value in known.items()))
+        if known := learned.get(began / RATE_HZ):
+            runtime.call(REPLAY, "restore", ",".join(f"{name}={int(value)}" for name, value in known.items()))
         if adapt:
             adapt(running_stages())
         for message in _messages(firmware, (frames for _, frames in run)):
@@ -114,14 +140,14 @@ def _messages(firmware: Firmware, lots: Iterable[Frames]) -> Iterator[Message]:
     yield from decoder.feed(firmware.finish())
 
 
-def _runs(recording: Replayable) -> Iterator[tuple[int, Frames]]:
+def _runs(recording: Replayable, lots: Iterable[Frames]) -> Iterator[tuple[int, Frames]]:
     """The frames, each lot with the frame at which its analysis began."""
     restarts = (
         (round(time_s * RATE_HZ) for time_s in recording.sidecar.restarts_s) if recording.sidecar else ()
     )
     starts = sorted({0, *restarts})
     at = 0
-    for frames in recording.blocks(_FRAMES_A_REQUEST):
+    for frames in lots:
         stop = at + len(frames)
         cuts = [at, *starts[bisect_right(starts, at) : bisect_left(starts, stop)], stop]
         for left, right in itertools.pairwise(cuts):

@@ -9,7 +9,7 @@ from eupnea.core.breath import FLOW, LONGEST_BRIDGED_GAP, TIMEOUT_SAMPLES, UNKNO
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.detect.flow.size import FORGET_SHIFT, PatientSize
 from eupnea.kernels.scan import INVALID, MASK, OFFSET
-from eupnea.signals.ring import Ring
+from eupnea.signals.flow_sensor import FlowSensor
 
 if TYPE_CHECKING:
     from eupnea.core.interfaces import Listener
@@ -17,16 +17,14 @@ if TYPE_CHECKING:
 _CATCH_UP = const(4)  # samples read for each new one, after the size survey
 _REWIND_SAMPLES = const(1600)
 _FOOT_SAMPLES = const(60)  # how far before its steep part a brisk phase may begin
-_PAUSE_SAMPLES = const(50)
 _RELAX_SAMPLES = const(800)
 _LEAST_VOLUME = const(120)  # 0.2 mL. In wild noise, a phase's samples may add up to less, or to below 0.
-_ZERO_LIMIT = const(100)  # 1 L/min
-_ZERO_SHARE = const(20)  # the zero may shift the in/out balance by 1/20 of the breath
 
 
 class FlowFinder:
-    def __init__(self, ring: Ring, size: PatientSize, listener: "Listener") -> None:
-        self._ring = ring
+    def __init__(self, sensor: FlowSensor, size: PatientSize, listener: "Listener") -> None:
+        self._sensor = sensor
+        self._ring = ring = sensor.ring
         self._words = ring.words
         self._size = size
         self._listener = listener
@@ -47,8 +45,13 @@ class FlowFinder:
 
     def advance(self, first: int, stop: int) -> None:
         """Take the samples from `first` up to `stop`, and a few older ones if the survey left some unread."""
+        sensor = self._sensor
+        if sensor.turned_at > self._valid_from:
+            self.abandon(sensor.turned_at, reasons.FLOW_DIRECTION)
+        sensor.correct(first, stop)
+        self._zero = sensor.zero
         if not self._size.known:
-            self._size.survey_flow(self._words, first, stop)
+            self._size.survey_flow(self._words, first, stop, self._zero)
             if stop - self._cursor > _REWIND_SAMPLES:
                 self._cursor = self._valid_from = self._turned_at = stop - _REWIND_SAMPLES
             return
@@ -68,9 +71,9 @@ class FlowFinder:
         """Whether it has yet to read up to `index`, and soon will."""
         return self._cursor < index and (self._size.known or not self._size.surveyed)
 
-    def abandon(self, index: int) -> None:
-        """Flow has missed the breath at `index`, so the open one will not be seen to end."""
-        self._interrupt(self._cursor, reasons.GAP)
+    def abandon(self, index: int, fault: str) -> None:
+        """Begin again at `index`, so the open breath will not be seen to end."""
+        self._interrupt(self._cursor, fault)
         self._cursor = max(self._cursor, index)
         self._restart(self._cursor)
 
@@ -149,7 +152,7 @@ class FlowFinder:
             breath.start_fault = reasons.GAP
         else:
             breath.volume_in = self._ring.total(start, expiration)
-            if breath.volume_in < _LEAST_VOLUME:
+            if breath.volume_in - self._zero * (expiration - start) < _LEAST_VOLUME:
                 breath.start = UNKNOWN
                 breath.start_fault = reasons.NO_START
         self._open = self._sets_size = True
@@ -161,7 +164,7 @@ class FlowFinder:
         if self._peak_at < first or self._unclear:
             return UNKNOWN
         start = self._onset(first, self._peak_at, self._peak, 1)
-        if not self._open and start == first and ring.total(first, first + 1) > self._peak // 8:
+        if not self._open and start == first and ring.total(first, first + 1) - self._zero > self._peak // 8:
             return UNKNOWN  # already under way when the samples began
         return start
 
@@ -201,36 +204,16 @@ class FlowFinder:
         breath.end = end
         breath.expired = expired
         breath.volume_out = -ring.total(expiration, expired)
+        breath.flow_zero = self._zero
         breath.expiration_fault = ""
         if ring.count_invalid(expiration, expired):
             breath.expiration_fault = reasons.GAP
         elif self._sign < 0 and expired == stop and self._zero - ring.total(stop - 4, stop) // 4 > peak // 6:
             breath.expiration_fault = fault
-        elif breath.volume_out < _LEAST_VOLUME:
+        elif breath.expired_volume() < _LEAST_VOLUME:
             breath.expiration_fault = reasons.TOO_SMALL
-        breath.flow_zero = 0
-        if not breath.expiration_fault:
-            volume = max(0, breath.volume_out)
-            if not breath.start_fault:
-                volume = max(0, min(breath.volume_in, volume))
-                self._learn_zero(breath, volume)
-            if self._sets_size:
-                self._size.learn_volume(volume)
+        if self._sets_size and not breath.expiration_fault:
+            volume = breath.expired_volume()
+            self._size.learn_volume(volume if breath.start_fault else min(volume, breath.inspired_volume()))
         self._open = False
         self._listener.breath_ended(breath)
-
-    def _learn_zero(self, breath: Breath, volume: int) -> None:
-        """Follow the sensor's zero.
-
-        A leak looks just like a zero error, so the zero is held to a small share of this very breath.
-        """
-        moving = breath.expired - breath.start
-        limit = min(_ZERO_LIMIT, volume // (_ZERO_SHARE * moving))
-        breath.flow_zero = zero = max(-limit, min(limit, self._zero))
-        pause = breath.end - breath.expired if breath.end != UNKNOWN else 0
-        if pause >= _PAUSE_SAMPLES:
-            seen = self._ring.total(breath.expired, breath.end) // pause
-        else:
-            seen = (breath.volume_in - breath.volume_out) // moving
-        zero += (max(-2 * limit, min(2 * limit, seen)) - zero + 2) // 4
-        self._zero = max(-limit, min(limit, zero))

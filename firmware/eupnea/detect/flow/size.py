@@ -67,12 +67,13 @@ class PatientSize:
         self.most_out = restored(state, "most_out", self.most_out, 0, LARGEST)
         self.samples = restored(state, "samples", self.samples, 0, LARGEST)
 
-    def survey_flow(self, words: "array[int]", index: int, stop: int) -> None:
+    def survey_flow(self, words: "array[int]", index: int, stop: int, zero: int) -> None:
         """Of a ring's samples, from `index` up to `stop`."""
         moved_in, moved_out = self._moved_in, self._moved_out
         self.samples += stop - index
+        zero += OFFSET
         while index < stop:
-            flow = (words[index & MASK] or OFFSET) - OFFSET  # 0 if it is invalid
+            flow = (words[index & MASK] or zero) - zero  # 0 if it is invalid
             index += 1
             moved_in += flow - (moved_in >> FORGET_SHIFT)
             if moved_in < 0:

@@ -4,9 +4,10 @@ from eupnea.core import columns, flags, reasons
 from eupnea.core.breath import FLOW, Breath
 from eupnea.core.channels import REBREATHING_CO2
 from eupnea.core.columns import Row
-from eupnea.core.compat import TYPE_CHECKING
+from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.numeric import np
 from eupnea.measure.capnogram.curve import Curve
+from eupnea.measure.capnogram.errors import Errors
 from eupnea.measure.capnogram.exchange import Exchange
 from eupnea.measure.capnogram.fowler import Fowler
 from eupnea.measure.capnogram.model import Model
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from eupnea.config.params import Params
 
 _SMALL_BREATH = 1.6  # dead spaces
+_LARGEST_TIMING_ERROR = 0.15  # of the dead space
+_KNEE_WIDTHS = 2.3  # from a logistic curve's middle to its point B
+_QUICK_Q8 = const(768)  # a time constant of 30 ms
 
 
 class Capnogram:
@@ -27,6 +31,7 @@ class Capnogram:
         self._fit_limit_percent = params["fit_limit_percent"]
         self.curve = Curve()
         self._exchange = Exchange(self.curve, flow, co2, params)
+        self._errors = Errors(self.curve, flow)
         self._fowler = Fowler(self.curve)
         self._vdaw_ml = 0.0  # the last one, only to tell why a breath has none
         self.model: Model | None = None
@@ -60,6 +65,8 @@ class Capnogram:
         yield
         fault = fault or curve.place_phase_2()
         yield
+        if curve.centre and self._errors.of_timing(breath) > _LARGEST_TIMING_ERROR * curve.centre:
+            fault = reasons.CO2_DELAY
         if fault in ("", reasons.NO_PLATEAU, reasons.POOR_FIT):
             self._exchange.put_co2_output(breath, row)
         if fault:
@@ -91,15 +98,26 @@ class Capnogram:
             return
         self._vdaw_ml = curve.ml(model.interface)
         row.put(columns.VDAW, self._vdaw_ml)
-        row.put(columns.S3, curve.mmhg_per_l(model.phase_3_slope))
-        if model.bend is None:
+        row.put(columns.VDAW_ERROR, self._errors.of_dead_space(breath, model) * curve.step_ml)
+        bend = model.bend
+        if bend is None:
             row.withhold(reasons.NOT_IN_MODEL)
+            bend = min(curve.end() - 1, max(model.interface, curve.centre) + _KNEE_WIDTHS * curve.width)
         else:
-            row.put(columns.POINT_B, curve.ml(model.bend))
+            row.put(columns.POINT_B, curve.ml(bend))
             row.put(columns.S2, curve.mmhg_per_l(model.phase_2_slope))
-            if curve.end() - model.bend < 2 * (model.bend - model.interface):
-                row.flag(flags.SHORT_PLATEAU)
-        self._exchange.put_dead_spaces(model, breath, row)
+        yield
+        error, by_sensor = self._errors.of_slope(breath, model, bend)
+        slope = None
+        if curve.end() - bend < 2 * (bend - model.interface):
+            row.withhold(reasons.SHORT_PLATEAU)
+        elif breath.co2_response_q8 > _QUICK_Q8 and 2 * by_sensor > abs(model.phase_3_slope):
+            row.withhold(reasons.CO2_TOO_SLOW)
+        else:
+            slope = curve.mmhg_per_l(model.phase_3_slope)
+            row.put(columns.S3, slope)
+            row.put(columns.S3_ERROR, curve.mmhg_per_l(error))
+        self._exchange.put_dead_spaces(model, slope, breath, row)
 
     def _withhold(self, fault: str, row: Row) -> None:
         row.withhold(fault)

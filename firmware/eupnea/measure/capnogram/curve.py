@@ -9,9 +9,10 @@ from eupnea.core import reasons
 from eupnea.core.breath import Breath
 from eupnea.core.channels import FLAT_CO2, VOLUME_PER_ML
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.kernels.curve import REACH as SLOPE_REACH
 from eupnea.kernels.curve import STEPS, mean_by_volume, weighted_moments
 from eupnea.kernels.lookup import tabulate
-from eupnea.kernels.scan import MASK, OFFSET
+from eupnea.kernels.scan import MASK, OFFSET, SIZE
 from eupnea.signals.ring import Ring
 from fixed_tables.gaussian import REACH, VALUES_Q15
 
@@ -122,16 +123,21 @@ def read_by_volume(words: "array[int]", flow: Ring, co2: Ring, breath: Breath, s
         first, stop, volume = breath.expiration, breath.expired, breath.expired_volume()
     co2_first = first + (breath.co2_delay_q8 >> 8)
     fraction = breath.co2_delay_q8 & 255
-    co2_stop = co2_first + (stop - first) + (fraction > 0)
+    reach = SLOPE_REACH if breath.co2_response_q8 else 0
+    co2_stop = co2_first + (stop - first) + (fraction > 0) + reach
     if not flow.holds(first):
         return reasons.TOO_LONG
+    if not co2.holds(co2_first - reach):
+        return reasons.TOO_LONG if co2.stop > SIZE else reasons.CUT_SHORT
     if co2_stop > co2.stop:
         return reasons.CUT_SHORT
-    if co2.count_invalid(co2_first, co2_stop):
+    if co2.count_invalid(co2_first - reach, co2_stop):
         return reasons.GAP
     if volume < STEPS:
         return reasons.NO_PLATEAU
     at_q8 = (co2_first & MASK) << 8 | fraction
-    zero = breath.flow_zero
-    mean_by_volume(words, flow.words, first & MASK, co2.words, at_q8, stop - first, zero, -sign * volume)
+    zero, response_q8 = breath.flow_zero, breath.co2_response_q8
+    mean_by_volume(
+        words, flow.words, first & MASK, co2.words, at_q8, stop - first, zero, -sign * volume, response_q8
+    )
     return ""

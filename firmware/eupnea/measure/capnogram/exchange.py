@@ -42,7 +42,7 @@ class Exchange:
         if rate_bpm := breath.rate_bpm():
             row.put(columns.VCO2, co2_ml * rate_bpm)
 
-    def put_dead_spaces(self, model: Model, breath: Breath, row: Row) -> None:
+    def put_dead_spaces(self, model: Model, s3_mmhg_per_l: "float | None", breath: Breath, row: Row) -> None:
         curve = self._curve
         vdaw_ml = curve.ml(model.interface)
         alveolar_ml = curve.volume_ml() - vdaw_ml
@@ -53,7 +53,8 @@ class Exchange:
         if not 0 < curve.mean_mmhg < alveolar_mmhg > self._inspired_mmhg():
             row.withhold(reasons.NO_PLATEAU)
             return
-        row.put(columns.SN3, curve.mmhg_per_l(model.phase_3_slope) / curve.mean_mmhg)
+        if s3_mmhg_per_l is not None:
+            row.put(columns.SN3, s3_mmhg_per_l / curve.mean_mmhg)
         row.put(columns.PACO2, alveolar_mmhg)
         bohr = self._wasted_share(alveolar_mmhg)
         row.put(columns.BOHR, bohr)
@@ -70,6 +71,5 @@ class Exchange:
 
 def _co2_per_mmhg(flow_conditions: str, barometric_mmhg: float) -> float:
     """The mL of CO2 in a mL of gas, for each mmHg of it: at STPD if the flow's conditions are known."""
-    if flow_conditions == "btps":
-        return 273.15 / 310.15 / 760  # the barometric pressure and the water vapour cancel
-    return (273.15 / 293.15 if flow_conditions == "standard" else 1) / barometric_mmhg
+    # Then the ring holds BTPS, where the barometric pressure and the water vapour cancel.
+    return 1 / barometric_mmhg if flow_conditions == "unknown" else 273.15 / 310.15 / 760

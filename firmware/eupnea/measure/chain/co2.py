@@ -1,0 +1,204 @@
+"""The CO2 sensor's delay and response for each breath: learned, or set and then checked.
+
+Times are in samples, with fractions.
+"""
+
+from eupnea.core import columns, reasons
+from eupnea.core.breath import FLOW, UNKNOWN, Breath
+from eupnea.core.channels import VOLUME_PER_ML
+from eupnea.core.columns import Row
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import LARGEST, restored
+from eupnea.kernels.scan import SIZE
+from eupnea.measure.chain.falls import Falls
+from eupnea.measure.chain.fit import DELAY, LEAST, MOST, RESPONSE, SMEAR, TUBING, ChainFit
+from eupnea.measure.chain.search import LONGEST_LAG, Search
+from eupnea.signals.flow_sensor import FlowSensor
+from eupnea.signals.ring import Ring
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from eupnea.config.params import Params
+    from eupnea.core.state import State
+
+_ENOUGH_FALLS = const(3)
+_LONGEST_SEARCH = const(8)  # breaths, after which the best lag is taken
+_FALL_SAMPLES = const(100)  # how long after the delay a fall is waited for
+_SPARE_SAMPLES = const(150)  # of the ring, for the analyses that follow
+_ANOTHER_FALL = const(40)  # a lag that has moved this far
+_LARGEST_LEAN = const(6)
+_LONGEST_TUBING = const(15)  # by which gas beyond the sensor may hold a fall back from a set delay
+_TOLERANCE = const(3)  # of a set delay
+_STATE = ("co2_delay_q8", "co2_response_q8", "co2_smear_q8", "washout_q8", "eddy_q8", "tubing_q8")
+
+
+class Co2Chain:
+    def __init__(self, sensor: FlowSensor, co2: Ring, params: "Params") -> None:
+        self._setting = None if params["co2_delay_ms"] is None else params["co2_delay_ms"] / 10
+        self.samples: int = round(self._setting or 0)  # the delay last trusted
+        self._sensor = sensor
+        self._co2 = co2
+        self._falls = Falls(sensor.ring, co2)
+        self._fit = ChainFit(self._falls)
+        self._search_again()
+
+    def _search_again(self) -> None:
+        self._turned_at = self._sensor.turned_at
+        self._is_known = False
+        self._wait = _FALL_SAMPLES
+        self._fit.begin(0.0)
+        # The second takes each expiration's start for an inspiration's, as if the flow were reversed.
+        self._searches = (Search(self.samples), Search(self.samples))
+        self._searched = self._strays = 0
+        self._lean = 0.0
+
+    def save(self, state: "State") -> None:
+        fit = self._fit
+        state["co2_delay"] = self.samples
+        if self._is_known:
+            for k, name in enumerate(_STATE):
+                state[name] = round(256 * fit.chain[k])
+            state["co2_shift_q8"] = round(256 * fit.delay)
+            state["co2_undone_q8"] = round(256 * fit.response)
+            state["rival_error_q8"] = round(256 * fit.rival_error)
+            state["chain_falls"] = fit.count
+            state["chain_percent"] = self._falls.percent
+            state["lag_error_q8"] = round(256 * fit.lag_error)
+            state["response_error_q8"] = round(256 * fit.response_error)
+            state["time_scatter"] = round(fit.scatter[0])
+            state["shape_scatter"] = round(fit.scatter[1])
+            state["co2_lean_q4"] = round(16 * self._lean)
+
+    def restore(self, state: "State") -> None:
+        fit = self._fit
+        self.samples = restored(state, "co2_delay", self.samples, -LONGEST_LAG, LONGEST_LAG)
+        self._search_again()
+        fit.count = fit.unsolved = restored(state, "chain_falls", 0, 0, 100)
+        if fit.count:
+            self._is_known = True
+            for k, name in enumerate(_STATE):
+                fit.chain[k] = max(LEAST[k], min(MOST[k], state.get(name, 0) / 256))
+            fit.response = restored(state, "co2_undone_q8", 0, 0, 10_000) / 256
+            fit.rival_error = restored(state, "rival_error_q8", 0, 0, LARGEST) / 256
+            fit.delay = restored(state, "co2_shift_q8", 0, -LONGEST_LAG << 8, LONGEST_LAG << 8) / 256
+            self._falls.percent = restored(state, "chain_percent", 1, 1, 1 << 20)
+            fit.lag_error = restored(state, "lag_error_q8", 256, 0, LARGEST) / 256
+            fit.response_error = restored(state, "response_error_q8", 256, 0, LARGEST) / 256
+            fit.scatter = [restored(state, name, 1, 1, LARGEST) for name in ("time_scatter", "shape_scatter")]
+            self._lean = restored(state, "co2_lean_q4", 0, -256, 256) / 16
+
+    def needs_until(self, breath: Breath) -> int:
+        """The CO2 sample that the breath's row must wait for. Allocates nothing."""
+        end = breath.expired if breath.end == UNKNOWN else breath.end
+        until = end + max(0, self.samples) + self._wait
+        if self._is_known or breath.end == UNKNOWN:
+            return until
+        oldest = breath.expiration if breath.start == UNKNOWN else breath.start
+        return max(until, min(end + LONGEST_LAG, oldest + SIZE - _SPARE_SAMPLES))
+
+    def run(self, breath: Breath, row: Row) -> "Iterator[None]":
+        breath.co2_fault, breath.co2_lean = "", 0.0
+        if breath.source != FLOW or breath.expiration < self._sensor.turned_at:
+            return
+        if self._turned_at != self._sensor.turned_at:
+            self.samples = round(self._setting or 0)
+            self._search_again()
+        self._doubt = 0.0
+        fault = breath.pairing_fault
+        breath.pairing_fault = fault or reasons.CO2_DELAY  # until all has gone well
+        self._rise = LONGEST_LAG
+        # Compressions blur both flow and CO2, but a rough lag still finds the end-tidal value.
+        if breath.end != UNKNOWN and not (self._searched and fault == reasons.COMPRESSIONS):
+            yield from self._check(breath) if self._is_known else self._search(breath)
+        breath.co2_lean = self._lean
+        if self._give(breath, row):
+            breath.pairing_fault = fault
+
+    def _swings(self, breath: Breath, early: int, swings: "list[tuple[int, int, int]]") -> "Iterator[None]":
+        co2 = self._co2
+        first = max(co2.oldest(), breath.expiration - early)
+        return self._falls.find(first, min(co2.stop, self.needs_until(breath)), swings)
+
+    def _search(self, breath: Breath) -> "Iterator[None]":
+        swings: list[tuple[int, int, int]] = []
+        yield from self._swings(breath, LONGEST_LAG, swings)
+        search, reverse = self._searches
+        lags, reverse_lags = [], []
+        for rising, risen, fallen in swings:
+            if not self._searched and breath.expiration < risen - self.samples < breath.expired:
+                self._rise = risen - rising
+            lag = fallen - breath.end
+            # CO2 that a bias flow washes out seems early, but then it would rise only as the air runs out.
+            expired = -self._sensor.ring.total(breath.expiration, min(breath.expired, risen - lag))
+            if abs(lag) <= LONGEST_LAG and 5 * expired < 4 * breath.volume_out:
+                lags.append(lag)
+            if abs(fallen - breath.expiration) <= LONGEST_LAG:
+                reverse_lags.append(fallen - breath.expiration)
+        if not (lags and reverse_lags):
+            return
+        before = search.lag
+        yield
+        search.weigh(lags)
+        yield
+        reverse.weigh(reverse_lags)
+        self._lean = max(-_LARGEST_LEAN, min(_LARGEST_LEAN, reverse.cost - search.cost))
+        if not self._searched or abs(search.lag - before) > _ANOTHER_FALL:
+            self._fit.begin(search.lag)
+        self._searched += 1
+        for rising, risen, fallen in swings:
+            if fallen - breath.end == search.lag and self._falls.add(breath, risen, fallen):
+                self._rise = risen - rising
+                yield from self._fit.learn()
+        is_clear = search.is_clear or self._searched >= _LONGEST_SEARCH
+        self._is_known = is_clear and self._fit.count >= _ENOUGH_FALLS and not self._fit.may_be_tubing()
+
+    def _check(self, breath: Breath) -> "Iterator[None]":
+        """Learn from the fall where the chain expects one, and begin again if several are not there."""
+        fit, co2 = self._fit, self._co2
+        swings: list[tuple[int, int, int]] = []
+        yield from self._swings(breath, -round(fit.chain[DELAY]), swings)
+        due = breath.end + round(fit.chain[DELAY])
+        if swings:
+            rising, risen, fallen = min(swings, key=lambda swing: abs(swing[2] - due - 20))
+            if not self._falls.add(breath, risen, fallen):
+                return
+            self._rise = risen - rising
+            yield
+            self._doubt = abs(fit.stray())
+            yield from fit.learn()
+        elif co2.is_whole(due, due + _FALL_SAMPLES):
+            self._doubt = _FALL_SAMPLES
+        self._strays = self._strays + 1 if self._doubt else 0
+        if self._strays == _ENOUGH_FALLS:
+            self._search_again()
+
+    def _give(self, breath: Breath, row: Row) -> bool:
+        """Whether CO2 may be set against volume."""
+        fit, setting = self._fit, self._setting
+        delay, response = fit.delay, fit.response
+        error = max(fit.lag_error, self._doubt)
+        is_usable = self._is_known
+        if is_usable:
+            row.put(columns.CO2_DELAY, 10 * delay)
+            row.put(columns.CO2_RESPONSE, 10 * response)
+            row.put(columns.TUBING, fit.chain[TUBING] * self._falls.percent / VOLUME_PER_ML)
+        if setting is not None:
+            # A data sheet's delay may or may not hold the response. A fall that is later still may be tubing's.
+            used = max(setting - response, min(setting, delay)) if fit.count else setting
+            leeway = _TOLERANCE + 2 * fit.lag_error
+            is_usable = not fit.count or -leeway < delay - used < leeway + _LONGEST_TUBING
+            error = max(min(error, 1.0), self._doubt, used - delay if fit.count else 0.0)
+            delay = used
+        # No upstroke is quicker than the sensor. So this fall was slow for another cause, such as a bias flow.
+        is_usable = is_usable and response < 2.5 * (self._rise + 1)
+        if is_usable:
+            row.put(columns.CO2_SHIFT, 10 * (delay if setting is None else setting))
+            self.samples, self._wait = round(delay), _FALL_SAMPLES + round(2 * response)
+        elif not fit.count:
+            delay = self.samples
+            breath.co2_fault = "" if self._rise < LONGEST_LAG else reasons.CO2_DELAY
+        breath.co2_delay = round(delay)
+        breath.co2_delay_q8, breath.co2_response_q8 = round(256 * delay), round(256 * response)
+        breath.co2_errors = (error, fit.response_error, fit.chain[SMEAR] ** 0.5)
+        return is_usable

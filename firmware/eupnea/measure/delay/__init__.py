@@ -1,1 +1,0 @@
-"""The delay of CO2 against flow."""

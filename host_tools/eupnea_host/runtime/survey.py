@@ -1,0 +1,134 @@
+"""Looks ahead in a recording for its measuring chain, so that the firmware knows it from the first breath.
+
+The firmware's own stages do the finding. They run on the first breaths, wherever in the file those are.
+"""
+
+import itertools
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO
+
+import numpy as np
+
+from eupnea.config.params import parse, with_defaults
+from eupnea.core.breath import FLOW, Breath
+from eupnea.core.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
+from eupnea.core.columns import Row
+from eupnea.monitor import Monitor
+from eupnea.protocol.link import Link
+from eupnea_host.recording.frames import Frames
+from eupnea_host.runtime import numpy_kernels
+from eupnea_host.runtime.on_target.board import Board
+
+State = dict[str, int]
+
+_CHANNELS = ("co2", "flow", "pressure")
+_CHAIN = ("flow_zero", "co2_chain", "direction")
+_LIGHT = {"capnogram_model": "fowler", "capnogram_shape": "off", "lung_mechanics": "off"}
+_BREATHS = 40
+_ZERO_BREATHS = 12  # after which the zero's drift is known, and has not yet changed
+_LASTING_BREATHS = 8
+_MOST_PASSES = 3
+_SAME_ZERO = 0.02  # of a breath, over its cycle
+_FIRST_FRAMES = 30 * RATE_HZ
+
+
+class Rereadable:
+    """Frames that can be gone through again. What was read waits in a scratch file, and not in memory."""
+
+    def __init__(self, lots: Iterator[Frames], scratch: IO[bytes]) -> None:
+        self._lots, self._scratch = lots, scratch
+        self._shapes: list[tuple[int, ...]] = []
+
+    def read(self, *, again_later: bool = True) -> Iterator[Frames]:
+        self._scratch.seek(0)
+        for shape in self._shapes:
+            yield np.frombuffer(self._scratch.read(4 * shape[0] * shape[1]), np.int32).reshape(shape)
+        for frames in self._lots:
+            if again_later:
+                self._scratch.write(frames.tobytes())
+                self._shapes.append(frames.shape)
+            yield frames
+
+
+class _Log:
+    """The last of the analyses: what the chain's stages know after each breath."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._stages = [monitor.parts[name] for name in _CHAIN if name in monitor.parts]
+        self.states: list[State] = []
+        self.breath_flows: list[float] = []  # that would move each breath in its cycle
+
+    def run(self, breath: Breath, row: Row) -> Iterator[None]:
+        if breath.source == FLOW and breath.rate_bpm():
+            self.states.append({})
+            for stage in self._stages:
+                stage.save(self.states[-1])
+            self.breath_flows.append(breath.volume_out / (breath.end - breath.start))
+        yield
+
+
+def survey(channels: Sequence[str], frames: Rereadable, params: bytes) -> State:
+    """What a monitor is to restore before the first sample. Empty if there is nothing to find."""
+    if "flow" not in channels:
+        return {}
+    numpy_kernels.install()
+    names = tuple(name for name in channels if name in _CHANNELS)
+    slots = [channels.index(name) for name in names]
+    start = {"flow_zero": _gross_zero(lot[:, channels.index("flow")] for lot in frames.read())}
+    for _ in range(_MOST_PASSES):
+        log = _run(names, (lot[:, slots] for lot in frames.read()), params, start)
+        if not log.states:
+            return start
+        direction = {name: log.states[-1][name] for name in ("flow_reversed", "flow_lean_q4", "lean_breaths")}
+        if direction["flow_reversed"] != start.get("flow_reversed", 0):
+            start = direction | {"flow_zero": -start["flow_zero"]}
+            continue
+        before, start = start, direction | _first_zero(log.states)
+        if abs(start["flow_zero"] - before["flow_zero"]) < _SAME_ZERO * np.median(log.breath_flows):
+            break
+    return _first_chain(log.states) | start
+
+
+def _gross_zero(lots: Iterable[Frames]) -> int:
+    """A zero so far off could hide one of the phases, and then no breath would be found to learn it from."""
+    valid = itertools.chain.from_iterable(lot[lot != NO_SAMPLE].tolist() for lot in lots)
+    flow = np.array(list(itertools.islice(valid, _FIRST_FRAMES)) or [0])
+    return round(flow.mean()) if abs(flow.mean()) > flow.std() / 3 else 0
+
+
+def _run(channels: tuple[str, ...], lots: Iterable[Frames], params: bytes, start: State) -> _Log:
+    board = Board(channels)
+    board.host_is_reading = False
+    link = Link(board, channels)
+    link.sends_samples = False
+    monitor = Monitor(channels, with_defaults((parse(params) if params else {}) | _LIGHT), link, 0)
+    monitor.restore(start)
+    log = _Log(monitor)
+    analyses = monitor.parts["analyses"]
+    analyses[analyses.index(monitor.parts[_CHAIN[-1]]) + 1 :] = [log]
+    for lot in lots:
+        for first in range(0, len(lot), BLOCK_FRAMES):
+            block = lot[first : first + BLOCK_FRAMES]
+            monitor.take(array("i", block.tobytes()), len(block))
+            monitor.catch_up()
+            while monitor.rows.work():
+                pass
+        if len(log.states) >= _BREATHS:
+            return log
+    monitor.finish()
+    return log
+
+
+def _first_zero(states: Sequence[State]) -> State:
+    """Traced back along its drift to before the first breath."""
+    count = min(len(states), _ZERO_BREATHS)
+    known = states[count - 1]
+    zero = known["flow_zero"] - round(count * known["zero_drift_q4"] / 16)
+    return {"flow_zero": zero, "zero_drift_q4": known["zero_drift_q4"], "zero_breaths": known["zero_breaths"]}
+
+
+def _first_chain(states: Sequence[State]) -> State:
+    """At the end of the first stretch through which it lasted, since a sensor may be changed."""
+    stretches = [list(run) for known, run in itertools.groupby(states, lambda s: "chain_falls" in s) if known]
+    return max(stretches, key=lambda run: min(len(run), _LASTING_BREATHS))[-1] if stretches else {}
