@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from eupnea_host.recording.cells import plain_name
+from eupnea_host.recording.conditions import BESIDE_A_UNIT, word_in
 
 BELTS = ("ribcage", "abdomen", "impedance")
 SAMPLES = "samples"
@@ -79,7 +80,7 @@ _BREATHING = {"resp", "respiration", "respiratory"}
 # Any other word may make it something else: a set flow, an oesophageal pressure, a rise time.
 _IDLE = re.compile(
     r"[1-9]|\d+ms|resp(iration|iratory)?|res|wave(form)?|signal|raw|value|measured|sensor|ch|channel|in|net|air"
-    r"|airway|aw|patient|prox(imal)?|mainstream|sidestream|btps|belt|band|effort|rip"
+    r"|airway|aw|patient|prox(imal)?|mainstream|sidestream|belt|band|effort|rip"
     r"|stamp|rel(ative)?|abs(olute)?|unix|epoch|utc|local|of|day"
 )
 _JOINED = {"rib_cage": "ribcage", "co_2": "co2", "flow_rate": "flow", "oro_nasal": "oronasal"}
@@ -89,6 +90,9 @@ _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LOST_TWO = re.compile(r"(?<=CO)\?|(?<=H)\?(?=O)")  # a subscript, saved in an 8-bit encoding
 _A_RATE = re.compile(r"(1|b|br|r|breaths)?_?(pm|min)|hz")
 _BY_UNIT = {"cmH2O": "pressure", "mbar": "pressure", "L/min": "flow", "L/s": "flow", "mL/s": "flow"}
+_NUMBER = r"(?P<number>(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)"
+_SCALE_FIRST = re.compile(rf"{_NUMBER} ?\*? ?(?P<unit>.*)")
+_SCALE_LAST = re.compile(rf"(?P<unit>.*?) ?(?P<by>[*/]) ?{_NUMBER}")
 _LONGEST_NAME = 40
 _LONGEST_UNIT_WORDS = 3
 _MOST_LISTED = 30
@@ -105,6 +109,7 @@ class Signal:
     handle: str = ""  # what --channel calls it
     rate_hz: float | None = None  # where each has its own
     numeric: bool = True
+    conditions: str = ""  # the word for those of a flow's gas
     is_derived: bool = False  # by the reader, and so no column of the file
 
     def flag(self, role: str, unit: str = "", *, reverse: bool = False) -> str:
@@ -120,6 +125,16 @@ def unit_named(text: str) -> str | None:
     return _BY_SPELLING.get("".join(word for word in plain_name(text).split("_") if word != "per"))
 
 
+def split_scale(text: str) -> tuple[float, str]:
+    """`0.01mmHg`, `mmHg*0.01` and `mmHg/100` are 0.01 and `mmHg`."""
+    if found := _SCALE_FIRST.fullmatch(text):
+        return float(found["number"]), found["unit"]
+    if found := _SCALE_LAST.fullmatch(text):
+        number = float(found["number"])
+        return 1 / number if found["by"] == "/" and number else number, found["unit"]
+    return 1.0, text
+
+
 def units_of(role: str) -> list[str]:
     """Empty for a role that needs none."""
     return [*SECONDS, SAMPLES] if role == "time" else list(CONVERSIONS.get(role, ()))
@@ -129,7 +144,9 @@ def recognise(name: str, stated_unit: str = "") -> Signal:
     """`stated_unit` is from a row or a field of units."""
     name = name.strip()
     start = _LOST_TWO.sub("2", name[: 2 * _LONGEST_NAME])
-    stated_unit = _LOST_TWO.sub("2", stated_unit)
+    conditions = word_in(f"{start} {stated_unit}")
+    start = BESIDE_A_UNIT.sub("", start)
+    stated_unit = BESIDE_A_UNIT.sub("", _LOST_TWO.sub("2", stated_unit))
     words, unit = _split_unit(start)
     if not unit and (bracket := _BRACKETS.search(start)) and plain_name(bracket[1]):
         words, unit = plain_name(_BRACKETS.sub(" ", start)).split("_"), bracket[1].strip()
@@ -143,7 +160,7 @@ def recognise(name: str, stated_unit: str = "") -> Signal:
     if unit_named(bare) in SECONDS and (len(bare) > 3 or bare in ("s", "ms", "sec")):
         return Signal(name, unit_named(bare) or "", "time", "time", bare)
     role, hint = _role_of(bare, unit)
-    return Signal(name, unit, role, hint, bare)
+    return Signal(name, unit, role, hint, bare, conditions=conditions)
 
 
 def derived(role: str) -> Signal:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from eupnea.core.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.model.events import Mark
+from eupnea_host.recording import conditions
 from eupnea_host.recording.formats.edf import OWN_END
 from eupnea_host.recording.frames import Frames, Recording
 from eupnea_host.util.errors import UserError
@@ -40,6 +41,7 @@ class Spool:
             file.write(frames.astype("<i4").tobytes())
         self.channels = recording.channels
         self.sidecar = recording.sidecar
+        self.flow_conditions = recording.flow_conditions
         self.frames = recording.frames
         self._file = file
 
@@ -101,11 +103,12 @@ def _signal(spool: Spool, channel: str, remarks: list[str]) -> edfio.EdfSignal:
         counts //= step
     digital = np.full(-(-len(counts) // RATE_HZ) * RATE_HZ, _INVALID, dtype=np.int16)
     np.copyto(digital[: len(counts)], counts, casting="unsafe", where=valid)
+    gas = conditions.WORDS[spool.flow_conditions] if channel == "flow" else ""
     return edfio.EdfSignal.from_digital(
         digital,
         RATE_HZ,
         label=label,
-        transducer_type="" if unit else f"counts = {step} * value + {origin}",
+        transducer_type=gas if unit else f"counts = {step} * value + {origin}",
         physical_dimension=unit,
         physical_range=(_INVALID / 100, _LARGEST / 100) if unit else None,
     )

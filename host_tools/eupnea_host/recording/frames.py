@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -11,15 +12,18 @@ from numpy.typing import NDArray
 
 from eupnea.core.channels import NO_SAMPLE, RATE_HZ
 from eupnea_host.model.events import Mark
+from eupnea_host.recording import conditions
 from eupnea_host.recording.channels import listed
-from eupnea_host.recording.checks import UnitAndSignCheck, infer_units
+from eupnea_host.recording.checks import Misfit, UnitCheck, infer_units
 from eupnea_host.recording.formats import open_source
 from eupnea_host.recording.formats.table import Table
-from eupnea_host.recording.names import COLUMNS, SEA_LEVEL_MMHG
+from eupnea_host.recording.mending import mended
+from eupnea_host.recording.names import COLUMNS, SEA_LEVEL_MMHG, simulated_truth
+from eupnea_host.recording.plausible import Verdict
 from eupnea_host.recording.reading import AS_FOUND, Reading
 from eupnea_host.recording.resample import resample, side_by_side
 from eupnea_host.recording.sidecar import Sidecar
-from eupnea_host.recording.source import Chunk, Pick, Source, Vector, choose
+from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector, choose
 from eupnea_host.util.errors import UserError
 from eupnea_host.util.terminal import note
 
@@ -46,12 +50,13 @@ class Recording:
         self.channels = [COLUMNS[name][0] for name in columns]
         self.rate_hz = rate_hz
         self.remarks = remarks
-        self.doubts: list[str] = []  # those of the remarks that question a unit, a sign or the layout
+        self.doubts: list[str] = []  # those of the remarks that question a unit or the layout
         self.readings: list[str] = []  # how each channel was read
         self.start: datetime | None = None  # of the first sample
         self.start_of_day_s: float | None = None  # where the file has a clock and no date
         self.marks: list[Mark] = []
         self.sidecar: Sidecar | None = None
+        self.flow_conditions = conditions.UNKNOWN  # as the setting of that name has them
         self.frames = 0
         self.invalid = np.zeros(len(columns), dtype=np.int64)
         self._chunks = chunks
@@ -90,10 +95,12 @@ class Recording:
         return frames
 
 
-def from_signals(signals: Mapping[str, NDArray[np.float64]]) -> Recording:
+def from_signals(signals: Mapping[str, NDArray[np.float64]], flow_conditions: str = conditions.UNKNOWN) -> Recording:
     """Channels that are already at 100 Hz, in mmHg, L/min and cmH2O."""
     columns = [next(name for name, (role, _) in COLUMNS.items() if role == channel) for channel in signals]
-    return Recording(columns, RATE_HZ, [np.column_stack(list(signals.values()))], [])
+    recording = Recording(columns, RATE_HZ, [np.column_stack(list(signals.values()))], [])
+    recording.flow_conditions = flow_conditions
+    return recording
 
 
 @contextmanager
@@ -108,9 +115,17 @@ def open_recording(
     with open_source(path, is_own=bool(sidecar)) as source:
         picks, left_out = choose(source, reading, channels)
         streams = source.streams(picks, reading)
-        factors = np.array([pick.factor for pick in picks])
-        resampled = side_by_side([resample(each.chunks, each.rate_hz, each.channels_hz) for each in streams])
-        chunks, assumed = infer_units(path, picks, (chunk * factors for chunk in resampled))
+        chunks, assumed = infer_units(path, picks, _at_100_hz(source, picks, streams))
+        if not source.is_own:
+            chunks, refusals = _with_refusals(path, picks, chunks, reading)
+            if needed := [each.text for each in refusals if not each.pick.extra]:
+                raise UserError(f"{path}: {' '.join(needed)}")
+            if refusals:  # the file can be read without them
+                without = (*reading.choices, *(f"{each.pick.role}=none" for each in refusals))
+                with open_recording(path, barometric_mmhg, channels, replace(reading, choices=without)) as rest:
+                    rest.remarks += [f"{each.text} It was left out." for each in refusals]
+                    yield rest
+                return
         if unused := [
             each
             for each in source.signals
@@ -131,18 +146,57 @@ def open_recording(
         if sidecar and isinstance(source, Table):  # an export of the same name holds its own start and marks
             recording.sidecar, recording.start = sidecar, sidecar.start or source.start
             recording.marks += sidecar.marks
+        if "flow" in recording.channels:
+            _note_conditions(recording, path, picks)
         yield recording
+
+
+def _at_100_hz(source: Source, picks: Sequence[Pick], streams: Sequence[Stream]) -> Iterator[Chunk]:
+    """In the native columns' units."""
+    streams = streams if source.is_own else mended(source, picks, streams)
+    factors = np.array([pick.factor for pick in picks])
+    for chunk in side_by_side([resample(each.chunks, each.rate_hz, each.channels_hz) for each in streams]):
+        yield chunk * factors
+
+
+def _with_refusals(
+    path: Path, picks: Sequence[Pick], chunks: Iterator[Chunk], reading: Reading
+) -> tuple[Iterator[Chunk], list[Misfit]]:
+    """The same chunks, and the channels that cannot be in their units."""
+    check = UnitCheck(picks)
+    chunks = check.look_ahead(chunks)
+    refusals = check.refusals()
+    if refusals and all(each.verdict is Verdict.TOO_LOW for each in refusals):
+        # One usual window anywhere clears a channel. The file is opened again, so that none of it is held.
+        check = UnitCheck(picks)
+        with open_source(path) as source:
+            source.used |= {pick.signal.place for pick in picks}
+            whole = _at_100_hz(source, picks, source.streams(picks, reading))
+            check.look_for_usual(whole, [each.pick.role for each in refusals])
+    return chunks, check.refusals()
+
+
+def _note_conditions(recording: Recording, path: Path, picks: Sequence[Pick]) -> None:
+    slot = recording.channels.index("flow")
+    found = picks[slot].conditions
+    if found == conditions.UNKNOWN and recording.sidecar:
+        found = recording.sidecar.flow_conditions
+    elif found == conditions.UNKNOWN and simulated_truth(path):
+        found = "btps"  # the simulator's flow is that of the lungs
+    recording.flow_conditions = found
+    if found != conditions.UNKNOWN:
+        recording.readings[slot] += f", {conditions.DESCRIPTIONS[found]}"
 
 
 def _checked(
     source: Source, picks: Sequence[Pick], chunks: Iterable[Chunk], doubts: list[str]
 ) -> Iterator[Chunk]:
     """Keeps the doubts up to date as it goes, since a reader may stop at any time."""
-    check, settled = UnitAndSignCheck(picks), len(doubts)
+    check, settled = UnitCheck(picks), len(doubts)
 
     def update() -> None:
         source.remarks[:] = [each for each in source.remarks if each not in doubts[settled:]]
-        doubts[settled:] = [*source.doubts, *check.doubts()]
+        doubts[settled:] = [*source.doubts, *(each.text for each in check.misfits())]
         source.remarks += doubts[settled:]
 
     for chunk in chunks:

@@ -9,6 +9,7 @@ ROLES = (*CHANNELS, "time", "event")
 
 # Each limit is far above what a recording of 72 hours needs.
 SLOWEST_HZ = 25
+SLOWEST_HELD_HZ = 10  # of a sensor whose readings are repeated in faster rows
 FASTEST_HZ = 2000
 LONGEST_DAYS = 30
 LONGEST_S = LONGEST_DAYS * 86_400
@@ -27,7 +28,7 @@ class Reading:
     """What a user says of a recording that the file does not."""
 
     rate_hz: float | None = None
-    choices: tuple[str, ...] = ()  # each ROLE=[-]NAME[:UNIT]
+    choices: tuple[str, ...] = ()  # each ROLE=[-]NAME[:[SCALE]UNIT]
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not is_usable_rate(self.rate_hz):

@@ -41,7 +41,7 @@ def resample(
                 result[:, slot] = _sample_sparse(rows[:, [0, slot + 1]], times_s, own_hz)
         return result
 
-    for chunk in _fill_gaps(chunks, 1 / rate_hz):
+    for chunk in fill_gaps(chunks, 1 / rate_hz):
         held = chunk if held is None else np.vstack([held[-2 * margin - 1 :], chunk])
         if len(held) > margin:
             stop = max(made, math.floor(held[-margin - 1, 0] * RATE_HZ) + 1)
@@ -69,7 +69,7 @@ def longest_step_s(period_s: float) -> float:
     return max(1.5 * period_s, period_s + STAMP_ROUNDING_S)
 
 
-def _fill_gaps(chunks: Iterable[Chunk], period_s: float) -> Iterator[Chunk]:
+def fill_gaps(chunks: Iterable[Chunk], period_s: float) -> Iterator[Chunk]:
     """The same rows with time counted from the first, and an invalid row for each that is missing."""
     origin_s = None
     last_s = -period_s
@@ -115,7 +115,7 @@ def _sample_sparse(held: Chunk, times_s: Vector, rate_hz: float) -> Vector:
     own = held[~np.isnan(held[:, 1])]
     if len(own) < 2:
         return np.full(len(times_s), np.nan)
-    values = _sample(np.vstack(list(_fill_gaps([own], 1 / rate_hz))), times_s - own[0, 0], rate_hz)
+    values = _sample(np.vstack(list(fill_gaps([own], 1 / rate_hz))), times_s - own[0, 0], rate_hz)
     return np.where((times_s > own[0, 0] - 1e-6) & (times_s < own[-1, 0] + 1e-6), values[:, 0], np.nan)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from eupnea.config import params
 from eupnea_host.model.events import AlarmChange, Mark
+from eupnea_host.recording import conditions
 from eupnea_host.recording.names import stem
 from eupnea_host.util.errors import UserError
 
@@ -36,6 +37,7 @@ class Sidecar:
     alarms: list[AlarmChange] = field(default_factory=list)  # as the board gave them
     # What its finders knew of the patient, by the time of each start (`eupnea.core.state`)
     learned: dict[float, dict[str, int]] = field(default_factory=dict)
+    flow_conditions: str = conditions.UNKNOWN  # of the table's flow
 
     @staticmethod
     def path_for(recording: Path) -> Path:
@@ -66,12 +68,17 @@ class Sidecar:
     def _from(cls, held: dict[str, Any]) -> "Sidecar":
         settings = _field(held, "params", dict, None)
         params.check(settings or {})
-        drivers = _field(held, "drivers", dict, {})
+        named = _field(held, "drivers", dict, {})
+        drivers = {channel: _field(named, channel, str, "") for channel in named}
+        flow_conditions = _field(held, "flow_conditions", str, conditions.UNKNOWN)
+        params.check({"flow_conditions": flow_conditions})
+        if flow_conditions == conditions.UNKNOWN:
+            flow_conditions = conditions.of_board(drivers, settings or {})
         return cls(
             _date(_field(held, "start", str, "")),
             _field(held, "firmware", str, ""),
             settings,
-            {channel: _field(drivers, channel, str, "") for channel in drivers},
+            drivers,
             _field(held, "belts_in_counts", bool, False),
             sorted({_seconds(each, "restarts_s") for each in _field(held, "restarts_s", list, [])}),
             [
@@ -87,6 +94,7 @@ class Sidecar:
                 for time_s, each in _events(held, "alarms")
             ],
             {time_s: numbers_in(each) for time_s, each in _events(held, "learned")},
+            flow_conditions,
         )
 
     def write(self, recording: Path) -> None:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eupnea_host.model.events import Mark
+from eupnea_host.recording import conditions
 from eupnea_host.recording.cells import plain_name
-from eupnea_host.recording.channels import CHANNELS, CONVERSIONS, Signal, listed, unit_named, units_of
+from eupnea_host.recording.channels import CHANNELS, CONVERSIONS, Signal, listed, split_scale, unit_named, units_of
 from eupnea_host.recording.names import COLUMNS, TIME
 from eupnea_host.recording.reading import (
     FASTEST_HZ,
@@ -34,6 +35,7 @@ _FREE_GAPS_S = 86_400
 _MOST_GAPS = 100  # times the samples' own length, since a gap is analysed as samples are
 _MOST_MARKS = 10_000
 _MOST_OFFERED = 4
+_SCALES = (1e-12, 1e12)
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Pick:
     unit_flagged: bool = False
     reverse: bool = False
     extra: bool = False  # the file can be read without it, so it must cause no refusal
+    scale: float = 1  # the units in one of the file's numbers
 
     @property
     def lacks_unit(self) -> bool:
@@ -58,12 +61,17 @@ class Pick:
 
     @property
     def factor(self) -> float:
-        return self._conversion()[1] * (-1 if self.reverse else 1)
+        return self._conversion()[1] * self._gas()[1] * self.scale * (-1 if self.reverse else 1)
+
+    @property
+    def conditions(self) -> str:
+        """A value of `flow_conditions`."""
+        return self._gas()[0]
 
     def flag(self, unit: str = "", *, turn: bool = False) -> str:
         """The flag that reads it in another unit, or the other way up."""
         return self.signal.flag(
-            self.role, unit or self.unit * self.unit_flagged, reverse=self.reverse != turn
+            self.role, unit or self._scaled_unit() * self.unit_flagged, reverse=self.reverse != turn
         )
 
     def __str__(self) -> str:
@@ -72,9 +80,15 @@ class Pick:
         elif self.lacks_unit:
             unit = f"{next(iter(CONVERSIONS[self.role]))} assumed"
         else:
-            unit = f"{self.unit} from {'--channel' if self.unit_flagged else 'the file'}"
+            unit = f"{self._scaled_unit()} from {'--channel' if self.unit_flagged else 'the file'}"
         rate = f", {self.signal.rate_hz:.4g} Hz" if self.signal.rate_hz else ""
         return f"{self.role}: {self.signal}, {unit}{rate}{', reversed' * self.reverse}"
+
+    def _scaled_unit(self) -> str:
+        return self.unit if self.scale == 1 else f"{self.scale:g}{self.unit}"
+
+    def _gas(self) -> tuple[str, float]:
+        return conditions.meaning_of(self.signal.conditions if self.role == "flow" else "")
 
     def _conversion(self) -> tuple[str, float]:
         units = CONVERSIONS.get(self.role, {"": (self.role, 1)})
@@ -97,6 +111,7 @@ class Source(ABC):
         self.remarks = remarks
         self.doubts: list[str] = []  # that the layout was read as it was meant
         self.signals: list[Signal] = []
+        self.is_own = False  # Eupnea wrote it, so its samples are read as they are
         self.is_brief = False  # a few rows, as of notes
         self.timing = ""  # how the time was read, unless plainly
         self.start: datetime | None = None
@@ -202,10 +217,21 @@ def _flagged(path: Path, role: str, signal: Signal, unit: str, reverse: bool) ->
     known = units_of(role)
     if reverse and role not in CHANNELS:
         raise UserError(f"Only a channel can be reversed. Give {signal.flag(role, unit)}.")
+    scale, word = 1.0, conditions.word_in(unit)
+    if role in CONVERSIONS and unit:
+        scale, unit = split_scale(conditions.BESIDE_A_UNIT.sub("", unit).strip())
+        unit = unit or signal.unit * (scale != 1)
+        word = word or conditions.word_in(unit)
+    if not _SCALES[0] <= scale <= _SCALES[1] or (scale != 1 and not unit):
+        example = signal.flag(role, f"0.01{known[0]}")
+        raise UserError(f"A scale is a number above 0 and then a unit, such as {example}.")
     if unit and known and unit_named(unit) not in known:
         raise UserError(f'"{unit}" is no unit of {role}, for {path}. Give one of {", ".join(known)}.')
     unit = (unit_named(unit) or "") if known else ""
-    return Pick(role, signal, unit or signal.unit, flagged=True, unit_flagged=bool(unit), reverse=reverse)
+    signal = replace(signal, conditions=word or signal.conditions)
+    return Pick(
+        role, signal, unit or signal.unit, flagged=True, unit_flagged=bool(unit), reverse=reverse, scale=scale
+    )
 
 
 def _is_native(signal: Signal) -> bool:

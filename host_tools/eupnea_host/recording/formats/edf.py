@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from eupnea_host.recording.channels import numbered, recognise
+from eupnea_host.recording.channels import Signal, numbered, recognise
+from eupnea_host.recording.conditions import word_in
 from eupnea_host.recording.formats.file import File
 from eupnea_host.recording.reading import LARGEST_RECORD_BYTES, LONGEST_S, Reading
 from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector
@@ -48,6 +49,13 @@ def read(file: File) -> Source:
     return _Edf(file)
 
 
+def _signal_of(header: Any) -> Signal:
+    """The unit's field is too short for a flow's conditions, so they may be in the transducer's."""
+    signal = recognise(header.label, header.physical_dimension)
+    conditions = signal.conditions or word_in(header.transducer_type)
+    return replace(signal, rate_hz=header.sampling_frequency, conditions=conditions)
+
+
 class _Edf(Source):
     def __init__(self, file: File) -> None:
         super().__init__(file.path, file.remarks)
@@ -62,14 +70,9 @@ class _Edf(Source):
             self._record_s = first.data_record_duration
             if not first.signals or not self._record_s > 0:
                 raise UserError(f"{self.path} has only annotations. Give the file that has the signals.")
-            self.signals = numbered(
-                [
-                    replace(recognise(each.label, each.physical_dimension), rate_hz=each.sampling_frequency)
-                    for each in first.signals
-                ]
-            )
+            self.signals = numbered([_signal_of(each) for each in first.signals])
             self.check_length(self._claimed * self._record_s, math.inf)
-            self._is_own = "eupnea" in first.local_recording_identification.lower()
+            self.is_own = "eupnea" in first.local_recording_identification.lower()
             self._has_gaps = first.reserved.startswith(("EDF+D", "BDF+D"))
             with suppress(ValueError, OverflowError):
                 clock = first.starttime
@@ -179,9 +182,9 @@ class _Edf(Source):
     def _note_marks(self, part: Any, first_s: float) -> None:
         try:
             for each in part.annotations:  # timed from the slab's first record
-                if self._is_own and each.text == OWN_END:
+                if self.is_own and each.text == OWN_END:
                     self._filled_from_s = max(first_s, first_s + each.onset - 1e-3) + 1e-4
-                elif self._is_own and (
+                elif self.is_own and (
                     each.text == OWN_RESTART
                     or (each.duration is not None and _OWN_EVENT.fullmatch(each.text))
                 ):
@@ -200,7 +203,7 @@ class _Edf(Source):
             means_invalid = signal.physical_min * abs(pick.factor) < _BELOW_ANY[pick.column]
         else:  # a belt that is clipped comes near its limit on the way
             means_invalid = not (digital[~at_low] < low + _APART * (high - low)).any()
-        invalid = (digital < low) | (digital > high) | (at_low & (self._is_own or means_invalid))
+        invalid = (digital < low) | (digital > high) | (at_low & (self.is_own or means_invalid))
         at_limit = (digital == high) | (at_low & (pick.role == "flow"))  # others may rest at their lowest
         clipped += (at_limit & ~invalid).sum(), len(digital)
         return np.where(invalid, np.nan, signal.data)

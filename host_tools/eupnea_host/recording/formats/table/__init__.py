@@ -46,7 +46,7 @@ class Table(Source):
 
     def __init__(self, file: File, layout: Layout) -> None:
         super().__init__(file.path, file.remarks)
-        self._is_own = file.is_own and not file.is_workbook  # Eupnea writes no spreadsheet
+        self.is_own = file.is_own and not file.is_workbook  # Eupnea writes no spreadsheet
         self._layout = layout
         self._events: deque[tuple[int, str]] = deque()  # by line, until their times are known
         self._empties: deque[tuple[int, int]] = deque()
@@ -83,7 +83,7 @@ class Table(Source):
                 "To overrule them, add --channel time=none."
             )
         samples = self._marked(stream)
-        if self._is_own:
+        if self.is_own:
             return [Stream(stream.rate_hz, samples)]
         samples = without_placeholders(self, picks, timestamps.check_padding(self, picks, samples))
         return [timestamps.with_channel_rates(self, picks, Stream(stream.rate_hz, samples))]

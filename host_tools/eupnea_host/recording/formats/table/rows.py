@@ -31,7 +31,8 @@ _BATCH_ROWS = 128  # as text, a row takes ten times the memory
 _MOST_IDLE_LINES = 100_000  # in a row, with no sample
 
 # What a logger may write where it has no sample.
-_PLACEHOLDERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -99999, -32768, 999, 9999, 99999)
+_PLACEHOLDERS: tuple[float, ...] = (-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -99999, -32768, 999, 9999, 99999)
+_PLACEHOLDERS += (-32767, 32767, 65535, -327.68, 327.67, -3276.8, 3276.7)  # the ends of 16 bits
 _LONG_RUN = 5
 _TIMES_A_STEEP_STEP = 3
 _SPIKE_OF_RANGE = 0.25
