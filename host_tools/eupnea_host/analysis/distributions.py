@@ -4,6 +4,7 @@ import itertools
 from collections import Counter, defaultdict
 
 from eupnea_host.model.breath_table import COLUMNS, Breath, number
+from eupnea_host.model.medians import may_summarise
 from eupnea_host.model.protocol import TIMES
 
 MEASURES = [c for c in COLUMNS if c.decimals is not None and c.name not in TIMES]
@@ -24,7 +25,12 @@ class Distributions:
         return self._values[name].total() if name in self._values else 0
 
     def medians(self) -> dict[str, float]:
-        return {name: self.quantile(name, 0.5) for name in self._values}
+        strays = self.strays()
+        return {name: self.quantile(name, 0.5) for name in self._values if name not in strays}
+
+    def strays(self) -> set[str]:
+        """The measures that too few breaths have for a median."""
+        return {name for name in self._values if not may_summarise(self.count(name), self.breaths, name)}
 
     def quantile(self, name: str, share: float) -> float:
         counts = self._values[name]

@@ -49,6 +49,8 @@ def lines(result: Result) -> Iterator[str]:
     for name, family in (("LPC 1 to 8", LPC), ("shape 1 to 8", SHAPE)):
         if family[0].name in medians:
             yield f"{name:13}" + "".join(f"{medians[column.name]:z8.3f}" for column in family)
+    if told := strays(result):
+        yield told
     for code, count in result.withheld.most_common():
         yield f"Withheld in {count}: {code} ({explain(code)})"
     for code, count in result.flags.most_common():
@@ -79,10 +81,19 @@ def headlines(result: Result) -> Iterator[tuple[Column, str]]:
 
 def quartiles(result: Result) -> Iterator[tuple[str, ...]]:
     """Each measure's label, its three quartiles, and the count of breaths that have it."""
+    medians = result.distributions.medians()
     for column in MEASURES:
-        if (count := result.distributions.count(column.name)) and column not in (*LPC, *SHAPE):
+        if column.name in medians and column not in (*LPC, *SHAPE):
+            count = result.distributions.count(column.name)
             values = ({column.name: result.distributions.quantile(column.name, q)} for q in (0.25, 0.5, 0.75))
             yield column.label_with_unit, *map(column.cell, values), str(count)
+
+
+def strays(result: Result) -> str:
+    """Empty if every measure that any breath has is summarised."""
+    if count := len(result.distributions.strays()):
+        return f"Measures that too few breaths have for a median: {count}. The table of breaths has them."
+    return ""
 
 
 def remarks(result: Result) -> Iterator[str]:

@@ -12,6 +12,7 @@ from eupnea_host.analysis.report.plot_data import PlotData
 from eupnea_host.analysis.result import Plot, Result
 from eupnea_host.analysis.span import Part
 from eupnea_host.model.breath_table import BY_NAME
+from eupnea_host.model.medians import may_summarise
 from eupnea_host.model.samples import Array
 
 _MOST_POINTS = 400
@@ -34,10 +35,10 @@ def trends(plot_data: PlotData, result: Result) -> Plot | None:
     marks = [times_of(mark)[0] / unit_s for mark in of_type(result.events, "mark")]
     apneas = list(map(times_of, of_type(result.events, "apnea")))
     for axes, (name, values) in zip(panels, shown.items(), strict=True):
-        known = np.isfinite(values)
         if grouped:
-            _draw_groups(axes, times[known], values[known], (to_s - from_s) / unit_s / _MOST_POINTS)
+            _draw_groups(axes, times, values, (to_s - from_s) / unit_s / _MOST_POINTS)
         else:
+            known = np.isfinite(values)
             axes.plot(times[known], values[known], ".", color=DATA, markersize=4)
         low, high = axes.get_ylim()
         room = max(0, max(1, _LEAST_RANGE * abs(low + high) / 2) - (high - low)) / 2
@@ -84,8 +85,12 @@ def signals(plot_data: PlotData, result: Result) -> Plot | None:
 def _draw_groups(axes: Axes, times: Array, values: Array, step: float) -> None:
     order = np.argsort(times)
     starts = np.flatnonzero(np.diff(times[order] // step)) + 1
-    middles = [np.median(group) for group in np.split(times[order], starts)]
-    low, median, high = np.transpose([np.quantile(g, (0, 0.5, 1)) for g in np.split(values[order], starts)])
+    points = []
+    for group in np.split(order, starts):
+        known = group[np.isfinite(values[group])]
+        if may_summarise(len(known), len(group)):
+            points.append([np.median(times[known]), *np.quantile(values[known], (0, 0.5, 1))])
+    middles, low, median, high = np.reshape(points, (-1, 4)).T
     axes.vlines(middles, low, high, color=DATA, alpha=0.3, linewidth=1)
     axes.plot(middles, median, ".", color=DATA, markersize=3)
 
