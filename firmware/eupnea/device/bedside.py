@@ -55,6 +55,15 @@ class Bedside:
         unload("eupnea.slots")
         return data or None
 
+    def complete(self, params: "Params") -> None:
+        """Before a monitor is made: the flow's conditions are its sensor's, unless the user has set them."""
+        if "flow" in self.drivers and params["flow_conditions"] == "unknown":
+            conditions = self.drivers["flow"].flow_conditions
+            entry = self._calibration(params, "flow")
+            if entry and entry["gain"] != 1 and conditions != "unknown":
+                conditions = "atp"  # scaled to a syringe of room air
+            params["flow_conditions"] = conditions
+
     def configure(self, params: "Params", monitor: "Monitor") -> None:
         for channel in self.grid.channels:
             name, driver = channel.name, self.drivers[channel.name]

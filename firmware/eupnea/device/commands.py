@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         panel: Panel
         params_serial: int
 
+        def complete(self, params: Params) -> None: ...
         def restarted(self, params: Params, monitor: Monitor) -> None: ...
 
 
@@ -73,6 +74,7 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
     try:
         gc.collect()
         params = _read_params(loop, bedside)
+        bedside.complete(params)
         yield True
         gc.collect()  # or what is loaded next would break up the heap's last large pieces
         yield True

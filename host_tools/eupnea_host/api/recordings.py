@@ -18,6 +18,7 @@ from eupnea_host.api import keywords
 from eupnea_host.api.keywords import AnalyzeKeywords, Place
 from eupnea_host.api.results import Breaths, Signals, row_of, signals_of
 from eupnea_host.model.protocol import Message, report_error
+from eupnea_host.recording.conditions import WORDS
 from eupnea_host.recording.frames import open_recording
 from eupnea_host.runtime.launch import launch
 from eupnea_host.util.errors import UserError
@@ -41,7 +42,7 @@ def read(
     with open_recording(_one_file(path), barometric_mmhg, None, keywords.take_reading(values)) as recording:
         frames = np.vstack(list(recording.blocks(_BLOCK_FRAMES)))
     signals = signals_of(dict(zip(recording.channels, frames.T, strict=True)))
-    signals.start = recording.start
+    signals.start, signals.flow_conditions = recording.start, recording.flow_conditions
     signals.marks = [asdict(mark) for mark in recording.marks]
     signals.notes = [*recording.readings, *recording.remarks]
     return signals
@@ -85,6 +86,12 @@ def _one_file(place: Place) -> Path:
     return path
 
 
+def _heading(columns: Any) -> list[str]:
+    """What `read` gave keeps its flow's conditions."""
+    word = WORDS[columns.flow_conditions] if isinstance(columns, Signals) else ""
+    return [f"flow_l_min ({word})" if word and name == "flow_l_min" else name for name in columns]
+
+
 @contextmanager
 def _as_file(recording: Any) -> Iterator[Place]:
     """Columns take the same way as a file's, with its names, units and checks."""
@@ -95,7 +102,7 @@ def _as_file(recording: Any) -> Iterator[Place]:
         path = Path(folder, "columns.csv")
         with path.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file)
-            writer.writerow(recording.keys())
+            writer.writerow(_heading(recording))
             try:
                 rows = zip(*(recording[name] for name in recording), strict=True)
                 writer.writerows(["" if str(cell) in _NO_VALUE else cell for cell in row] for row in rows)

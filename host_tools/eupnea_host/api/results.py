@@ -19,6 +19,7 @@ class Signals(dict[str, NDArray[np.float64]]):
     """`time_s` and each channel, at 100 Hz. An invalid sample is NaN."""
 
     start: datetime | None = None
+    flow_conditions: str = "unknown"
     marks: Sequence[Row] = ()
     notes: Sequence[str] = ()
 

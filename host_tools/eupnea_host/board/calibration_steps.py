@@ -17,6 +17,7 @@ from eupnea_host.util.terminal import note
 # For each channel, its new entry given its old one; None removes it.
 Changes = dict[str, Callable[[Entry | None], Entry | None]]
 _ZERO_S = 60
+_BY_SYRINGE = "by_syringe"  # a mark on an entry, which is not stored
 
 
 def store(port: str, changes: Changes) -> None:
@@ -28,7 +29,14 @@ def _changed(stored: Stored, changes: Changes) -> bytes:
     old = stored.calibration()
     entries = old | {channel: entry_from(old.get(channel)) for channel, entry_from in changes.items()}
     kept = {channel: entry for channel, entry in entries.items() if entry}
-    return settings.dump(stored.settings() | {"calibration": kept or None})
+    chosen = stored.settings()
+    flow, before = kept.get("flow", {}), old.get("flow", {})
+    # An analogue input's entry cannot show that a syringe gave its scale, so the setting says it.
+    if flow.pop(_BY_SYRINGE, False) and (flow["driver"] == "adc" or "flow_conditions" in chosen):
+        chosen |= {"flow_conditions": "atp"}
+    elif before and flow.get("gain") != before["gain"] and chosen.get("flow_conditions") == "atp":
+        del chosen["flow_conditions"]
+    return settings.dump(chosen | {"calibration": kept or None})
 
 
 def _driver(watch: Watch, channel: str, states: tuple[str, ...] = ("ok",)) -> str:
@@ -80,7 +88,7 @@ def syringe(watch: Watch, volume_ml: float, seconds: float) -> Changes:
     strokes_ml = calibration.stroke_volumes_ml(_record(watch, seconds)["flow"], volume_ml)
     factor = calibration.syringe_factor(strokes_ml, volume_ml)
     print(f"Each stroke read {volume_ml / factor:.1f} mL: flow is scaled by {factor:.4f}")
-    return {"flow": _correction(driver, factor=factor)}
+    return {"flow": lambda old: calibration.corrected(old, driver, factor=factor) | {_BY_SYRINGE: True}}
 
 
 def co2(watch: Watch) -> Changes:

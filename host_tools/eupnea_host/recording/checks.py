@@ -19,6 +19,7 @@ from eupnea_host.util.errors import UserError
 _LOOK_FRAMES = 600 * RATE_HZ
 _WINDOW_FRAMES = 20 * RATE_HZ
 _ENOUGH_WINDOWS = 3
+_OUTPACING = 1.5  # times the breaths
 _SCALES = (0.1, 0.01, 0.001, 10, 100)  # that loggers use, to write whole numbers or a fraction
 
 
@@ -70,6 +71,7 @@ class UnitCheck:
         self._windows = 0
         self._votes: dict[str, Counter[Verdict]] = {role: Counter() for role in self._picks}
         self._peaks: dict[tuple[str, Verdict], float] = {}
+        self._outpacing: Counter[str] = Counter()  # of windows
 
     def look_ahead(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         """Judges the first minutes, or as few as show that all is well. Gives the same chunks."""
@@ -111,10 +113,17 @@ class UnitCheck:
     def refusals(self) -> list[Misfit]:
         return [each for each in self.misfits() if each.verdict in (Verdict.TOO_LOW, Verdict.TOO_HIGH)]
 
+    def outpaces_the_others(self, role: str) -> bool:
+        """Whether it mostly shows far more breaths than they do."""
+        return 2 * self._outpacing[role] > self._votes.get(role, Counter()).total()
+
     def _judge(self, window: Chunk) -> None:
         self._windows += 1
         signals = {role: window[:, slot] * _in_usual_unit(pick) for role, (slot, pick) in self._picks.items()}
-        for role, verdict, peak in verdicts(signals):
+        found = list(verdicts(signals))
+        for role, verdict, peak, rate_bpm in found:
+            others_bpm = [bpm for other, _, _, bpm in found if other != role]
+            self._outpacing[role] += rate_bpm > _OUTPACING * max(others_bpm, default=np.inf)
             self._votes[role][verdict] += 1
             self._peaks[role, verdict] = max(peak, self._peaks.get((role, verdict), 0))
 
@@ -137,7 +146,7 @@ def _outcome(votes: Counter[Verdict]) -> Verdict:
 
 
 def _told(pick: Pick, verdict: Verdict, peak: float) -> str:
-    units = [*_fitting_units(pick, peak)[:2], *_fitting_scales(pick, peak)[:1]]
+    units = [*_fitting_units(pick, peak), *_fitting_scales(pick, peak)[:1]][:2]
     flags = " or ".join(map(pick.flag, units))
     usual = units_of(pick.role)[0]
     text = (
@@ -170,4 +179,6 @@ def _fitting_scales(pick: Pick, peak: float) -> list[str]:
 
 def _fits(pick: Pick, peak: float, other: Pick) -> bool:
     low, high = USUAL_PEAKS[pick.role]
-    return low <= peak * abs(other.factor / pick.factor) * _in_usual_unit(other) / _in_usual_unit(pick) <= high
+    return (
+        low <= peak * abs(other.factor / pick.factor) * _in_usual_unit(other) / _in_usual_unit(pick) <= high
+    )

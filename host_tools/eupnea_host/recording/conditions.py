@@ -58,8 +58,8 @@ def with_conditions(file: bytes, conditions: str) -> bytes:
 
 
 def standard_per_litre(conditions: str, barometric_mmhg: float) -> float:
-    """The dry litres at 20 degrees and 760 mmHg in one of these. Unknown ones count as the lungs' own."""
-    if conditions == "standard":
+    """The dry litres at 20 degrees and 760 mmHg in one of these. Unknown ones are left as they are."""
+    if conditions in ("standard", UNKNOWN):
         return 1.0
     if conditions == "atp":
         return barometric_mmhg / _STANDARD_MMHG

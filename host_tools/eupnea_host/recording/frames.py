@@ -95,7 +95,9 @@ class Recording:
         return frames
 
 
-def from_signals(signals: Mapping[str, NDArray[np.float64]], flow_conditions: str = conditions.UNKNOWN) -> Recording:
+def from_signals(
+    signals: Mapping[str, NDArray[np.float64]], flow_conditions: str = conditions.UNKNOWN
+) -> Recording:
     """Channels that are already at 100 Hz, in mmHg, L/min and cmH2O."""
     columns = [next(name for name, (role, _) in COLUMNS.items() if role == channel) for channel in signals]
     recording = Recording(columns, RATE_HZ, [np.column_stack(list(signals.values()))], [])
@@ -118,11 +120,13 @@ def open_recording(
         chunks, assumed = infer_units(path, picks, _at_100_hz(source, picks, streams))
         if not source.is_own:
             chunks, refusals = _with_refusals(path, picks, chunks, reading)
-            if needed := [each.text for each in refusals if not each.pick.extra]:
+            if needed := [each.text for each in refusals if not each.pick.extra or path.is_fifo()]:
                 raise UserError(f"{path}: {' '.join(needed)}")
             if refusals:  # the file can be read without them
                 without = (*reading.choices, *(f"{each.pick.role}=none" for each in refusals))
-                with open_recording(path, barometric_mmhg, channels, replace(reading, choices=without)) as rest:
+                with open_recording(
+                    path, barometric_mmhg, channels, replace(reading, choices=without)
+                ) as rest:
                     rest.remarks += [f"{each.text} It was left out." for each in refusals]
                     yield rest
                 return
@@ -166,7 +170,7 @@ def _with_refusals(
     check = UnitCheck(picks)
     chunks = check.look_ahead(chunks)
     refusals = check.refusals()
-    if refusals and all(each.verdict is Verdict.TOO_LOW for each in refusals):
+    if refusals and not path.is_fifo() and all(each.verdict is Verdict.TOO_LOW for each in refusals):
         # One usual window anywhere clears a channel. The file is opened again, so that none of it is held.
         check = UnitCheck(picks)
         with open_source(path) as source:
@@ -205,6 +209,13 @@ def _checked(
         yield chunk
     check.finish()
     update()
+    for pick in source.ending_early:
+        if check.outpaces_the_others(pick.role) and not pick.extra:
+            raise UserError(
+                f"{source.path}: {pick.signal} ends early and breathes faster than the other channels, so it "
+                "is a slower channel packed at the top. Export all channels at one rate, or add "
+                f"--channel {pick.role}=none."
+            )
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from eupnea_host.recording.source import Vector
 USUAL_PEAKS = {"co2": (15.0, 120.0), "flow": (8.0, 150.0), "pressure": (4.0, 80.0)}
 _LOW = {"co2": 10.0, "flow": 2.0, "pressure": 3.5}
 _HIGH = {"co2": 150.0, "flow": 250.0, "pressure": 100.0}
-_TOO_HIGH = {"co2": 180.0, "flow": 327.0, "pressure": 150.0}
+_TOO_HIGH = {"co2": 150.0, "flow": 327.0, "pressure": 150.0}
 _LARGEST_BREATH_L = 4.5
 _HIGHEST_KPA = 7.5  # of usual CO2. In mmHg, it is met only with no circulation.
 _LEAST_CO2 = 1.5
@@ -40,8 +40,8 @@ def peak_of(values: Vector, role: str) -> float:
     return float(np.quantile(abs(valid) if role == "flow" else valid, 0.97)) if len(valid) else 0.0
 
 
-def verdicts(window: Mapping[str, Vector]) -> Iterator[tuple[str, Verdict, float]]:
-    """For each channel that shows breathing: its role, the verdict and its peak."""
+def verdicts(window: Mapping[str, Vector]) -> Iterator[tuple[str, Verdict, float, float]]:
+    """For each channel that shows breathing: its role, the verdict, its peak and its breaths a minute."""
     signals = {
         role: np.where(valid, values, np.median(values[valid]))
         for role, values in window.items()
@@ -63,13 +63,15 @@ def verdicts(window: Mapping[str, Vector]) -> Iterator[tuple[str, Verdict, float
         else:
             verdict = _of_low_pressure(signals, peak)
         if verdict:
-            yield role, verdict, peak
+            yield role, verdict, peak, rate_bpm
 
 
 def _of_low_co2(signals: Mapping[str, Vector], peak: float, rate_bpm: float) -> Verdict | None:
     """None for a sensor that drifts in room air."""
+    if peak <= 0:
+        return None
     if peak <= _LEAST_CO2:
-        is_capnogram = rate_bpm < _SLOW_BPM and np.mean(abs(signals["co2"]) < 0.1 * peak) > 0.2
+        is_capnogram = rate_bpm < _SLOW_BPM and np.mean(abs(signals["co2"] / peak - 0.05) < 0.15) > 0.2
         has_plateau = np.mean(signals["co2"] > 0.75 * peak) > 0.25
         return Verdict.TOO_LOW if is_capnogram and has_plateau else None
     in_cpr = any(map(_shows_compressions, signals.values()))

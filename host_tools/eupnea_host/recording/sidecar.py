@@ -37,7 +37,10 @@ class Sidecar:
     alarms: list[AlarmChange] = field(default_factory=list)  # as the board gave them
     # What its finders knew of the patient, by the time of each start (`eupnea.core.state`)
     learned: dict[float, dict[str, int]] = field(default_factory=dict)
-    flow_conditions: str = conditions.UNKNOWN  # of the table's flow
+
+    @property
+    def flow_conditions(self) -> str:
+        return conditions.of_board(self.drivers, self.params or {})
 
     @staticmethod
     def path_for(recording: Path) -> Path:
@@ -68,17 +71,12 @@ class Sidecar:
     def _from(cls, held: dict[str, Any]) -> "Sidecar":
         settings = _field(held, "params", dict, None)
         params.check(settings or {})
-        named = _field(held, "drivers", dict, {})
-        drivers = {channel: _field(named, channel, str, "") for channel in named}
-        flow_conditions = _field(held, "flow_conditions", str, conditions.UNKNOWN)
-        params.check({"flow_conditions": flow_conditions})
-        if flow_conditions == conditions.UNKNOWN:
-            flow_conditions = conditions.of_board(drivers, settings or {})
+        drivers = _field(held, "drivers", dict, {})
         return cls(
             _date(_field(held, "start", str, "")),
             _field(held, "firmware", str, ""),
             settings,
-            drivers,
+            {channel: _field(drivers, channel, str, "") for channel in drivers},
             _field(held, "belts_in_counts", bool, False),
             sorted({_seconds(each, "restarts_s") for each in _field(held, "restarts_s", list, [])}),
             [
@@ -94,7 +92,6 @@ class Sidecar:
                 for time_s, each in _events(held, "alarms")
             ],
             {time_s: numbers_in(each) for time_s, each in _events(held, "learned")},
-            flow_conditions,
         )
 
     def write(self, recording: Path) -> None:

@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 from eupnea_host.model.events import Mark
 from eupnea_host.recording import conditions
 from eupnea_host.recording.cells import plain_name
-from eupnea_host.recording.channels import CHANNELS, CONVERSIONS, Signal, listed, split_scale, unit_named, units_of
+from eupnea_host.recording.channels import (
+    CHANNELS,
+    CONVERSIONS,
+    Signal,
+    listed,
+    split_scale,
+    unit_named,
+    units_of,
+)
 from eupnea_host.recording.names import COLUMNS, TIME
 from eupnea_host.recording.reading import (
     FASTEST_HZ,
@@ -68,10 +76,10 @@ class Pick:
         """A value of `flow_conditions`."""
         return self._gas()[0]
 
-    def flag(self, unit: str = "", *, turn: bool = False) -> str:
-        """The flag that reads it in another unit, or the other way up."""
+    def flag(self, unit: str = "") -> str:
+        """The flag that reads it as it is now, or in another unit."""
         return self.signal.flag(
-            self.role, unit or self._scaled_unit() * self.unit_flagged, reverse=self.reverse != turn
+            self.role, unit or self._scaled_unit() * self.unit_flagged, reverse=self.reverse
         )
 
     def __str__(self) -> str:
@@ -110,6 +118,7 @@ class Source(ABC):
         self.path = path
         self.remarks = remarks
         self.doubts: list[str] = []  # that the layout was read as it was meant
+        self.ending_early: list[Pick] = []  # channels that have no values in the last rows
         self.signals: list[Signal] = []
         self.is_own = False  # Eupnea wrote it, so its samples are read as they are
         self.is_brief = False  # a few rows, as of notes

@@ -176,13 +176,13 @@ def test_a_capnostat_on_its_own_clock_stays_on_the_grid(native, period_us):
     assert not harness.alarms("co2_sensor")
 
 
-def test_lost_packets_are_marked_and_the_rest_keep_their_places(native):
+def test_two_lost_packets_are_bridged_and_the_rest_keep_their_places(native):
     harness = Harness(native, ramp()).until(3)
     harness.until(3.05, how=("feed_stalled",)).do(
         "m = model('co2'); m.received = m.received[:6] + m.received[18:]"
     )
     samples = harness.until(6).samples("co2")
-    assert np.flatnonzero(np.isnan(samples[100:])).tolist() == [200, 201]
+    assert not np.isnan(samples[100:]).any()
     assert np.nanmax(harness.errors("co2")) <= 1
 
 

@@ -123,15 +123,15 @@ def test_an_ads1292r_is_really_switched_off_and_is_given_time_to_come_up(native)
     assert harness.errors("impedance")[-150:].max() <= 1
 
 
-def test_a_rare_bad_checksum_costs_only_its_own_sample(native):
+def test_a_rare_bad_checksum_is_bridged(native):
     harness = Harness(native, signals_of(patient("ventilated"))).until(2)
     for channel in ("co2", "flow"):
         harness.do(f"model({channel!r}).flips_in_1000 = 1")
         harness.fault(channel, "corrupt")
     harness.until(30)
     for channel in ("co2", "flow"):
-        assert 3 <= np.isnan(harness.samples(channel)[200:]).sum() <= 40
-        assert np.nanmax(harness.errors(channel, latest=2)) <= 2
+        assert np.isnan(harness.samples(channel)[200:]).sum() <= 4
+        assert 1 <= (harness.errors(channel, latest=2)[200:] > 2).sum() <= 40
     assert not harness.alarms()
 
 

@@ -172,3 +172,17 @@ def test_a_person_at_a_terminal_gets_a_prompt_and_starts_it_again():
         assert port.read_until(b">>> ").endswith(b"\r\n42\r\n>>> ")
         port.write(b"\x04")
         assert b"$E1 0 status" in port.read_until(b"samples")
+
+
+@pytest.mark.slow
+def test_an_analogue_flow_is_in_room_air_only_while_a_syringe_gives_its_scale(eupnea, tmp_path):
+    (tmp_path / "analogue.toml").write_text('[flow]\ndriver = "adc"\npin = 26')
+    with running_board({"flow": syringe_flow(2850, 1000)}, speed=25) as board:
+        run = command_for(eupnea, board)
+        assert run("flash", "--board", "virtual", "--sensors", tmp_path / "analogue.toml")[0] == 0
+        assert run("calibrate", "adc", "flow", "--values", "0,100", "--counts", "32768,45268")[0] == 0
+        assert "flow_conditions" not in stored(run)
+        assert run("calibrate", "syringe", "--volume-ml", 3000, "--seconds", 25)[0] == 0
+        assert stored(run)["flow_conditions"] == "atp"
+        assert run("calibrate", "forget", "flow")[0] == 0
+        assert "flow_conditions" not in stored(run)

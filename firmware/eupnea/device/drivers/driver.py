@@ -29,6 +29,7 @@ class Driver:
     """The grid calls `poll` with the periods by which it is late."""
 
     power_up_periods = 0  # that it is left alone for, once its power has been switched on again
+    flow_conditions = "unknown"  # of the litres that it gives, as the setting has them
 
     def __init__(self, part: "dict[str, Any]", bus: "Any", channels: "tuple[SensorChannel, ...]") -> None:
         self.name: str = part["driver"]

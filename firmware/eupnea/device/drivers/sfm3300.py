@@ -22,6 +22,8 @@ _HIGHEST = const(65408)
 
 
 class Sensor(Driver):
+    flow_conditions = "standard"
+
     def take_options(self, part: "dict[str, Any]") -> None:
         self._hundredths = -200 if part["reversed"] else 200  # doubled, for rounding
 

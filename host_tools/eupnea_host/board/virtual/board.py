@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eupnea.config.params import parse, with_defaults
 from eupnea.core.channels import BLOCK_FRAMES, HELD_FRAMES, NO_SAMPLE, RATE_HZ
 from eupnea_host.board import package
 from eupnea_host.board.inventory import architecture_of
@@ -20,6 +21,7 @@ from eupnea_host.board.parts import PARTS
 from eupnea_host.board.virtual.on_target import HARNESS, REPL_SERVER
 from eupnea_host.board.virtual.repl import Repl
 from eupnea_host.board.wiring import wiring_for
+from eupnea_host.recording.conditions import UNKNOWN, standard_per_litre, with_conditions
 from eupnea_host.recording.frames import Frames, Recording, from_signals
 from eupnea_host.runtime.launch import Runtime
 from eupnea_host.runtime.on_target import REPLAY
@@ -45,7 +47,18 @@ def simulation_of(scenario: str) -> "Simulation":
 
 def simulated(scenario: str) -> Source:
     signals = simulation_of(scenario).signals
-    return lambda: nullcontext(from_signals(signals))
+    return lambda: nullcontext(from_signals(signals, "btps"))
+
+
+def standard_q14(recording: Recording, params: bytes) -> int:
+    """What a mass flow sensor reads for each litre of the recording, in Q14.
+
+    A board that is told the conditions does not take its sensor's, so it gets the litres as they are.
+    """
+    values = with_defaults(parse(params) if params else {})
+    if values["flow_conditions"] != UNKNOWN:
+        return 1 << 14
+    return round(standard_per_litre(recording.flow_conditions, values["barometric_mmhg"]) * (1 << 14))
 
 
 def looped(source: Source, skipped: int) -> Iterator[tuple[Frames, float]]:
@@ -83,9 +96,10 @@ class VirtualBoard:
         self._typed = b""
         self._wiring = wiring_for(self._channels)
         if runtime.call(REPLAY, "has_small_heap"):
+            params = with_conditions(params, recording.flow_conditions)
             self._bare = Firmware(runtime, self._channels, params, sends_samples=True)
             return
-        runtime.call(HARNESS, "prepare", ",".join(self._channels))
+        runtime.call(HARNESS, "prepare", ",".join(self._channels), str(standard_q14(recording, params)))
         mpy = runtime.call(HARNESS, "mpy_version")
         if mpy:
             self._install(int(mpy), params)

@@ -15,9 +15,9 @@ _HONEYWELL_CONVERSION_US = 500
 
 
 class Buses:
-    def __init__(self, parts: Sequence[Entry], channels: Sequence[str]) -> None:
+    def __init__(self, parts: Sequence[Entry], channels: Sequence[str], standard_q14: int = 1 << 14) -> None:
         """A sensor whose channel is not among `channels` is unplugged."""
-        self._world = World(list(channels))
+        self._world = World(list(channels), standard_q14)
         self.models: list[Any] = [model_class(part["driver"])(part, self._world) for part in parts]
         for model in self.models:
             model.wire_takes_time = True

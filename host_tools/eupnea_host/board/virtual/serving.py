@@ -3,6 +3,8 @@
 import shlex
 import tempfile
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,18 +13,19 @@ from eupnea.core.channels import RATE_HZ
 from eupnea_host.board import images
 from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.sensors_file import read_text
-from eupnea_host.board.virtual.board import Source, VirtualBoard, pseudo_terminal, simulated
+from eupnea_host.board.virtual.board import Source, VirtualBoard, pseudo_terminal, simulated, standard_q14
 from eupnea_host.board.virtual.buses import Buses
 from eupnea_host.board.virtual.pico import SerialPico
 from eupnea_host.board.wiring import wire, wiring_for
-from eupnea_host.recording.frames import open_recording
+from eupnea_host.recording.conditions import UNKNOWN
+from eupnea_host.recording.frames import Recording, open_recording
 from eupnea_host.recording.reading import Reading
 from eupnea_host.runtime.install import RuntimeMissing
 from eupnea_host.runtime.launch import launch
 from eupnea_host.runtime.pico.chip import powered_pico
 from eupnea_host.util.terminal import note
 
-_JUDGED_FRAMES = 120 * RATE_HZ  # for a wrong sign or unit
+_JUDGED_FRAMES = 120 * RATE_HZ  # for a doubtful unit
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Playback:
 
     @classmethod
     def of_recording(cls, path: Path, reading: Reading, barometric_mmhg: float, speed: float) -> "Playback":
-        source = partial(open_recording, path, barometric_mmhg, None, reading)
+        source = partial(_opened, path, barometric_mmhg, reading)
         with source() as recording:
             next(recording.blocks(_JUDGED_FRAMES), None)
             recording.tell_doubts(path)
@@ -42,6 +45,15 @@ class Playback:
     @classmethod
     def of_scenario(cls, name: str, speed: float) -> "Playback":
         return cls(simulated(name), f"the simulated scenario {name}", speed)
+
+
+@contextmanager
+def _opened(path: Path, barometric_mmhg: float, reading: Reading) -> Iterator[Recording]:
+    """Litres of unknown conditions are played as the lungs' own, so that a board gives the same volumes."""
+    with open_recording(path, barometric_mmhg, None, reading) as recording:
+        if recording.flow_conditions == UNKNOWN:
+            recording.flow_conditions = "btps"
+        yield recording
 
 
 def serve_on_runtime(playback: Playback, runtime_name: str, params: bytes) -> None:
@@ -58,14 +70,14 @@ def serve_on_runtime(playback: Playback, runtime_name: str, params: bytes) -> No
 
 def serve_on_pico(playback: Playback, image: Path, sensors: Path | None, boot_rom: Path | None) -> None:
     with playback.source() as recording:
-        channels = recording.channels
+        channels, litres_q14 = recording.channels, standard_q14(recording, b"")
     kind = kind_named("pico")
     images.check(kind, image)
     # The virtual board's pins are those of the Pico's example.
     text = read_text(sensors) if sensors else wiring_for(channels).text
     wiring = wire(kind, text, sensors or "its wiring")
     with (
-        powered_pico(image, Buses(wiring.parts, channels), boot_rom) as pico,
+        powered_pico(image, Buses(wiring.parts, channels, litres_q14), boot_rom) as pico,
         pseudo_terminal() as (terminal, port),
         tempfile.TemporaryDirectory(prefix="eupnea-") as folder,
     ):

@@ -10,7 +10,7 @@ import numpy as np
 from eupnea_host.recording.mending.dead import DeadRuns
 from eupnea_host.recording.mending.dropped import bridge
 from eupnea_host.recording.mending.held import HeldReadings
-from eupnea_host.recording.mending.runs import Runs, Window
+from eupnea_host.recording.mending.runs import Mask, Runs, Window
 from eupnea_host.recording.reading import SLOWEST_HELD_HZ
 from eupnea_host.recording.resample import fill_gaps
 from eupnea_host.recording.source import Chunk, Pick, Source, Stream, Vector
@@ -18,6 +18,7 @@ from eupnea_host.util.errors import UserError
 
 _CONTEXT_S = 40  # on each side
 _STRIDE_S = 80
+_RATE_TOLERANCE = 0.9
 
 
 def mended(source: Source, picks: Sequence[Pick], streams: Sequence[Stream]) -> list[Stream]:
@@ -54,21 +55,22 @@ class _Channel:
         """The window's own part of the values."""
         values = np.where(abs(values) < 1e30, values, np.nan)
         runs = Runs.of(values, self._rate_hz, window.times_s)
+        reading_hz = self._held.rate_hz(runs) if self._held else None
+        if reading_hz and reading_hz < _RATE_TOLERANCE * SLOWEST_HELD_HZ:
+            self._tell_too_slow(reading_hz)
+            return np.full_like(values[window.own], np.nan)
         if (dead := self._dead.find(runs, window) & ~np.isnan(values)).any():
             self._tell_dead(window.times_s[window.own], values[window.own], dead[window.own])
             values[dead] = np.nan
             runs = Runs.of(values, self._rate_hz, window.times_s)
-        if self._held and (reading_hz := self._held.rate_hz(runs)):
-            if reading_hz < 0.95 * SLOWEST_HELD_HZ:
-                self._tell_too_slow(reading_hz)
-                return np.full_like(values[window.own], np.nan)
+        if self._held and reading_hz:
             self._tell_held(reading_hz)
             values = self._held.smoothed(values, runs)
         whole = bridge(window.times_s, values, self._rate_hz)
         self._tell_bridged(int(np.count_nonzero((np.isnan(values) & ~np.isnan(whole))[window.own])))
         return whole[window.own]
 
-    def _tell_dead(self, times_s: Vector, values: Vector, dead: np.ndarray) -> None:
+    def _tell_dead(self, times_s: Vector, values: Vector, dead: Mask) -> None:
         if dead.any():
             first = dead.argmax()
             self._first_dead = self._first_dead or f"at {values[first]:zg} from {times_s[first]:.1f} s"

@@ -8,6 +8,7 @@ otherwise does not, or if the channel is otherwise noisy at that level.
 import numpy as np
 
 from eupnea_host.recording.mending.runs import Mask, Runs, Window
+from eupnea_host.recording.source import Vector
 
 _SHORTEST_FROZEN_S = 0.25  # as on a board
 _LONGEST_PHASE_S = 10  # of a breath, or of a ventilator's hold
@@ -20,20 +21,20 @@ _ABRUPT_OF_SWING = 0.05
 _HABIT_SHARE = 0.6  # of the breaths
 _FASTEST_BREATHS_HZ = 2
 _FEWEST_BREATHS = 2
+_MANY_RUNS = 500  # which show its habits even where drift hides its breaths
 _MIDDLE = (0.3, 0.7)  # of a jump: a step that spans this is as sudden
 _ALIKE = 0.05
 _EDGE_S = 20  # of a window, where too little is seen of what lies beyond
 
 _NEAR_OF_SWING = 0.1
 _FEWEST_NEAR = 50
-_NOISY_TURNS = 0.35  # white noise turns at two runs in three
 _TIMES_THE_LONGEST = 5
 
 
 class DeadRuns:
     def __init__(self, role: str, factor: float) -> None:
         """`factor` turns the file's numbers into the native unit."""
-        self._is_flow = role == "flow"
+        self._role = role
         self._resting = _RESTING_L_MIN / abs(factor)
         self._carried: float | None = None  # the level of a dead run that the last window did not end
 
@@ -45,11 +46,11 @@ class DeadRuns:
         suspects = is_long | np.isin(runs.levels, _PLACEHOLDERS)
         if not suspects.any() and carried is None:
             return dead
-        habits = _Habits(runs, window, ~suspects, has_holds=self._is_flow)
+        habits = _Habits(runs, window, ~suspects, has_holds=self._role == "flow")
         goes_on = (runs.levels == carried) & (runs.firsts <= window.own.start)
         goes_on &= runs.stops >= window.own.start
         suspects &= is_long | (habits.abrupt_in & habits.abrupt_out)
-        for run in np.flatnonzero(suspects | goes_on):
+        for run in np.flatnonzero(suspects | goes_on).tolist():
             if goes_on[run] or self._is_dead(runs, habits, run):
                 dead[runs.firsts[run] : runs.stops[run]] = True
                 if runs.firsts[run] < window.own.stop <= runs.stops[run]:
@@ -61,11 +62,16 @@ class DeadRuns:
         jumps = habits.strange_jumps(run)
         if length_s < _SHORTEST_FROZEN_S:
             return jumps == 2
-        if jumps:
+        # CO2 rests at 0 in every breath, but never comes or goes with a jump.
+        if level in _PLACEHOLDERS and jumps >= (1 if self._role == "co2" else 2):
+            return True
+        if habits.often_rests_like(run):
+            return False
+        if jumps or (level == -1 and self._role == "co2"):
             return True
         if length_s >= _LONGEST_PHASE_S:
             never_moved = level == -1 and len(runs.levels) == 1 and habits.window.is_first
-            flows_for_ever = self._is_flow and abs(level) > self._resting
+            flows_for_ever = self._role == "flow" and abs(level) > self._resting
             return bool(never_moved or flows_for_ever or habits.is_noisy_near(run))
         may_be_clamped = level == 0 or habits.is_limit(level)
         return not may_be_clamped and habits.is_noisy_near(run)
@@ -101,18 +107,33 @@ class _Habits:
         """Whether the sensor's range may end there."""
         return not self._runs.levels.min() < level < self._runs.levels.max()
 
+    def often_rests_like(self, run: int) -> bool:
+        """Whether others last about as long: near its level, as on a coarse sensor, or at a set level."""
+        runs = self._runs
+        alike = self._near(run) & (runs.lengths_s > runs.lengths_s[run] / 2)
+        twins = int(np.count_nonzero(alike & (runs.levels == runs.levels[run])))
+        return self._are_a_habit(alike) or (
+            runs.levels[run] not in _PLACEHOLDERS and twins >= _FEWEST_BREATHS
+        )
+
     def is_noisy_near(self, run: int) -> bool:
         """Whether the channel otherwise jitters about this level, and never rests there nearly so long."""
-        runs = self._runs
-        is_near = abs(runs.levels - runs.levels[run]) <= _NEAR_OF_SWING * self._swing
-        is_near[run] = False
-        if is_near.sum() < _FEWEST_NEAR or runs.turns()[is_near].mean() < _NOISY_TURNS:
+        runs, is_near = self._runs, self._near(run)
+        if is_near.sum() < _FEWEST_NEAR or not runs.is_noisy(is_near):
             return False
         # Not the very longest, since the sensor may have frozen more than once.
         rest_s = np.quantile(runs.lengths_s[is_near], 0.99)
         rests = is_near & (runs.levels == runs.levels[run]) & (runs.lengths_s >= _SHORTEST_FROZEN_S / 2)
-        is_habit = rests.sum() >= max(_FEWEST_BREATHS, _HABIT_SHARE * self._breaths / 2)
-        return bool(not is_habit and runs.lengths_s[run] > _TIMES_THE_LONGEST * rest_s)
+        return bool(not self._are_a_habit(rests) and runs.lengths_s[run] > _TIMES_THE_LONGEST * rest_s)
+
+    def _near(self, run: int) -> Mask:
+        """The other runs at about its level."""
+        is_near: Mask = abs(self._runs.levels - self._runs.levels[run]) <= _NEAR_OF_SWING * self._swing
+        is_near[run] = False
+        return is_near
+
+    def _are_a_habit(self, runs: Mask) -> bool:
+        return bool(runs.sum() >= max(_FEWEST_BREATHS, _HABIT_SHARE * self._breaths / 2))
 
     def _is_strange(self, entered: int) -> bool:
         """Whether few breaths pass the same levels as suddenly as the step into this run does."""
@@ -120,13 +141,13 @@ class _Habits:
         time_s = window.times_s[runs.firsts[entered]]
         is_early = not window.is_first and time_s < window.times_s[0] + _EDGE_S
         is_late = not window.is_last and time_s > window.times_s[-1] - _EDGE_S
-        if is_early or is_late or self._breaths < _FEWEST_BREATHS:
+        if is_early or is_late or (self._breaths < _FEWEST_BREATHS and len(runs.levels) < _MANY_RUNS):
             return False
         way = (runs.levels - runs.levels[entered - 1]) / runs.steps_in[entered]  # from 0 to 1 in this step
         others = np.count_nonzero((way[:-1] < _MIDDLE[0]) & (way[1:] > _MIDDLE[1])) - 1
-        return bool(others < _HABIT_SHARE * (self._breaths - 1))
+        return bool(others < _HABIT_SHARE * max(1, self._breaths - 1))
 
-    def _is_a_hold(self, run: int, steps: np.ndarray) -> bool:
+    def _is_a_hold(self, run: int, steps: Vector) -> bool:
         """A ventilator that gives only some of the breaths still makes the same jump in each of those."""
         runs = self._runs
         alike = (runs.levels == runs.levels[run]) & (abs(steps / steps[run] - 1) < _ALIKE)

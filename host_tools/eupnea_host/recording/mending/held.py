@@ -8,13 +8,14 @@ import itertools
 
 import numpy as np
 
-from eupnea_host.recording.mending.runs import Runs
+from eupnea_host.recording.mending.runs import Places, Runs
 from eupnea_host.recording.source import Vector
 
 _STEEP_OF_NOISE = 2.5
 _FEWEST_TREADS = 8
 _FEWEST_LEVELS = 8  # an ideal ventilator's flow has three or four
 _SHORTEST_PERIOD_ROWS = 1.3
+_VERY_SLOW_S = 0.12
 _JITTER = 0.5  # of a period
 _MOSTLY = 0.8
 _STRETCH_RUNS = 40
@@ -31,6 +32,8 @@ class HeldReadings:
     def rate_hz(self, runs: Runs) -> float | None:
         """None unless it is held. A window with nothing steep, as in an apnea, goes by the last."""
         is_steep = runs.smaller_steps() > _STEEP_OF_NOISE * runs.noise()
+        if _is_all_treads(runs):
+            is_steep = runs.smaller_steps() > 0
         treads = np.flatnonzero(is_steep & ~runs.turns())
         if len(treads) >= _FEWEST_TREADS and len(np.unique(runs.levels)) >= _FEWEST_LEVELS:
             self._period_rows = _period_rows(runs.firsts[treads + 1] - runs.firsts[treads])
@@ -66,7 +69,15 @@ class HeldReadings:
         return moments, np.repeat(runs.levels[part], counts)[distinct]
 
 
-def _period_rows(treads: np.ndarray) -> float:
+def _is_all_treads(runs: Runs) -> bool:
+    """A very slow sensor turns by steps as large as any, so its noise cannot be told."""
+    steps = abs(runs.steps_in[~np.isnan(runs.steps_in)])
+    if not len(steps) or np.quantile(runs.lengths_s, 0.02) < _VERY_SLOW_S:
+        return False
+    return bool(np.quantile(steps, 0.9) > _STEEP_OF_NOISE * steps.min())
+
+
+def _period_rows(treads: Places) -> float:
     """0 unless most treads are alike, and longer than a row."""
     usual = np.median(treads)
     alike = treads[abs(treads - usual) <= max(1, _JITTER * usual)]

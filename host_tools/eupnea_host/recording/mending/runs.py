@@ -12,6 +12,10 @@ from eupnea_host.recording.source import Vector
 Places = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+_ROUNDING_STEPS = 2.5  # that rounding alone leaves in a third difference
+_ALTERNATING = 0.55  # white noise's third differences change sign four times in five
+_MOSTLY_FLICKER = 0.95
+
 
 class Window(NamedTuple):
     times_s: Vector
@@ -55,3 +59,19 @@ class Runs:
         """The usual step at a turn. It is at least the sensor's resolution."""
         steps = self.smaller_steps()[self.turns()]
         return float(np.median(steps)) if len(steps) else 0.0
+
+    def is_noisy(self, among: Mask) -> bool:
+        """Whether those runs scatter by more than the resolution, so that the sensor could not rest there.
+
+        Third differences leave out the signal's own slope and bend.
+        """
+        step = np.fmin.reduce(abs(self.steps_in))
+        rough = np.diff(self.levels, 3, prepend=self.levels[:2], append=self.levels[-1:])
+        alternates = rough * np.roll(rough, 1) < 0
+        # A quiet sensor flickers between two levels as a signal passes slowly.
+        flickers = self.smaller_steps()[self.turns()] < 1.5 * step
+        return bool(
+            np.median(abs(rough[among])) > _ROUNDING_STEPS * step
+            and alternates[among].mean() > _ALTERNATING
+            and flickers.sum() < _MOSTLY_FLICKER * len(flickers)
+        )

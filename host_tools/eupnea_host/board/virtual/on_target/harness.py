@@ -37,10 +37,10 @@ class Platform:
         return usb
 
 
-def prepare(channels: str) -> str:
+def prepare(channels: str, standard_q14: str = "16384") -> str:
     """A new board with an empty drive, beside a patient who has these channels."""
     global world, loop
-    world, loop = World(channels.split(",")), None
+    world, loop = World(channels.split(","), int(standard_q14)), None
     Usb.__init__(usb)
     Drive.__init__(drive)
     chip.state.models = []

@@ -18,9 +18,9 @@ from eupnea_host.recording.formats.table.rows import (
     Layout,
     Row,
     check_dates,
-    check_index,
     numbers,
     sample_rows,
+    with_skipped,
     without_placeholders,
 )
 from eupnea_host.recording.formats.table.time_column import DAY_S, Clock, date_of, is_clock
@@ -50,6 +50,7 @@ class Table(Source):
         self._layout = layout
         self._events: deque[tuple[int, str]] = deque()  # by line, until their times are known
         self._empties: deque[tuple[int, int]] = deque()
+        self._skipped: deque[tuple[int, int]] = deque()
         self.check_width(len(layout.signals))
         rows = sample_rows(file, layout, self._empties)
         self._first = list(itertools.islice(rows, _FIRST_ROWS))
@@ -70,7 +71,7 @@ class Table(Source):
         clock = Clock() if time and time.signal in clocks else None
         rows = self._noting_events(reading)
         if not time and "time" not in reading.by_role():
-            rows = check_index(self, self._first, rows)
+            rows = with_skipped(self, self._first, rows, self._skipped)
         check_subheadings(self, picks, self._layout.subheadings)
         dates = [each for each in self.signals if each.role == "date" and not each.numeric]
         if time and clock and dates:
@@ -156,16 +157,8 @@ class Table(Source):
             while self._events and self._events[0][0] <= chunk[-1, -1]:
                 line, text = self._events.popleft()
                 self.mark(float(chunk[np.searchsorted(chunk[:, -1], line), 0] - origin_s), text)
-            self._empty_before(chunk)  # so that they do not pile up
+            _counts_before(chunk, self._empties)  # so that they do not pile up
             yield chunk[:, :-1]
-
-    def _empty_before(self, chunk: Chunk) -> Vector:
-        """For each row, how many of empty cells come just before it."""
-        counts = np.zeros(len(chunk))
-        while self._empties and self._empties[0][0] <= chunk[-1, -1]:
-            line, count = self._empties.popleft()
-            counts[np.searchsorted(chunk[:, -1], line)] = count
-        return counts
 
     def _counted(self, chunks: Iterable[Chunk], rate_hz: float, *, skip: bool) -> Iterator[Chunk]:
         count = 0
@@ -173,7 +166,8 @@ class Table(Source):
         if is_spaced and self._empties:
             self.remark("Every other row is empty, and those were not counted as samples.")
         for chunk in chunks:
-            empty = np.maximum(self._empty_before(chunk) - is_spaced, 0) // (1 + is_spaced)
+            empty = np.maximum(_counts_before(chunk, self._empties) - is_spaced, 0) // (1 + is_spaced)
+            empty = np.maximum(empty, _counts_before(chunk, self._skipped))
             places = count + np.arange(len(chunk)) + np.cumsum(empty)
             yield np.column_stack([places / rate_hz, chunk[:, int(skip) :]])
             count = places[-1] + 1
@@ -197,6 +191,15 @@ class Table(Source):
                 "from --channel" if time.unit_flagged else "from the file" if time.unit == unit else "assumed"
             )
             self.timing = f"{time.signal}, {unit} {origin}" if unit in SECONDS else f"{time.signal}, {unit}"
+
+
+def _counts_before(chunk: Chunk, by_line: deque[tuple[int, int]]) -> Vector:
+    """For each row, how many empty or skipped rows come just before it. Takes them from `by_line`."""
+    counts = np.zeros(len(chunk))
+    while by_line and by_line[0][0] <= chunk[-1, -1]:
+        line, count = by_line.popleft()
+        counts[np.searchsorted(chunk[:, -1], line)] = count
+    return counts
 
 
 def _is_blank(cell: str) -> bool:

@@ -35,6 +35,10 @@ _STATED_RATE = re.compile(
     r"(?:\W{1,9}(\d{2,4}(?:[.,]\d{1,6})?)\W{0,4}hz|\W{1,3}hz\W{1,9}(\d{2,4}(?:[.,]\d{1,6})?)\W*$)",
     re.IGNORECASE,
 )
+_NOT_THE_AIRWAY = re.compile(
+    r"o?esoph|gastri|pleura|transpul|blood|arteri|venous|cuff|end.?tidal|oxygen|\b(o2|set|target)\b",
+    re.IGNORECASE,
+)
 _LONGEST_QUOTE = 40
 
 
@@ -87,10 +91,13 @@ def check_subheadings(source: Source, picks: Sequence[Pick], rows: Sequence[Sequ
         for word in () if pick.flagged else (cells[signal.place].strip()[:_LONGEST_QUOTE] for cells in rows):
             is_unit = unit_named(word) or word.strip(" '()[]") == signal.unit
             if is_text(word) and not is_unit and recognise(f"{word} {signal.bare}").role != pick.role:
-                source.doubts.append(
+                doubt = (
                     f'{signal} is also headed "{word}". If that makes it another signal, '
                     f"add --channel {pick.role}=none."
                 )
+                if _NOT_THE_AIRWAY.search(word) and not pick.extra:
+                    raise UserError(f"{source.path}: {doubt} If not, add {pick.flag()}.")
+                source.doubts.append(doubt)
 
 
 def _unwrapped(head: Sequence[str]) -> list[str]:

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from eupnea_host.recording.cells import is_comment, is_text, number_or_nan, to_number
-from eupnea_host.recording.channels import SAMPLES, Signal
+from eupnea_host.recording.channels import Signal
 from eupnea_host.recording.formats.file import File
 from eupnea_host.recording.formats.table.time_column import BY_RATE, DAY_S, Clock, days_between, is_clock
 from eupnea_host.recording.source import CHUNK_ROWS, Chunk, Pick, Source, Vector
@@ -31,8 +31,9 @@ _BATCH_ROWS = 128  # as text, a row takes ten times the memory
 _MOST_IDLE_LINES = 100_000  # in a row, with no sample
 
 # What a logger may write where it has no sample.
-_PLACEHOLDERS: tuple[float, ...] = (-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -99999, -32768, 999, 9999, 99999)
-_PLACEHOLDERS += (-32767, 32767, 65535, -327.68, 327.67, -3276.8, 3276.7)  # the ends of 16 bits
+_NINES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -99999, 999, 9999, 99999)
+_ENDS_OF_16_BITS = (-32768, -32767, 32767, 65535, -327.68, 327.67, -3276.8, 3276.7)
+_PLACEHOLDERS = (*_NINES, *_ENDS_OF_16_BITS)
 _LONG_RUN = 5
 _TIMES_A_STEEP_STEP = 3
 _SPIKE_OF_RANGE = 0.25
@@ -161,23 +162,29 @@ def check_dates(source: Source, rows: Iterable[Row], dates: Signal, times: Signa
         yield line, cells
 
 
-def check_index(source: Source, first: Sequence[Row], rows: Iterator[Row]) -> Iterator[Row]:
-    """Where rows are counted for time, a first column that counts them too shows those that were dropped."""
+def with_skipped(
+    source: Source, first: Sequence[Row], rows: Iterator[Row], skipped: deque[tuple[int, int]]
+) -> Iterator[Row]:
+    """Where rows are counted for time, a first column that counts them too shows those that were dropped.
+
+    `skipped` gets each line that follows such rows, and their number.
+    """
     steps = np.diff([number_or_nan(cells[0]) for _, cells in first])
     if 0 in source.used or np.mean(steps == 1) < _MOSTLY_COUNTING:
         yield from rows
         return
-    index, last = source.signals[0], np.nan
-    for row in rows:
-        yield row
-        if (now := number_or_nan(row[1][0])) > last + 1:
-            source.doubts.append(
-                f"The count in {index} goes from {last:.0f} to {now:.0f} at line {row[0]}, and the rows were "
-                f"read with no gap. If samples are missing, add {index.flag('time', SAMPLES)}."
-            )
-            break
+    last, is_told = np.nan, False
+    for line, cells in rows:
+        if last + 1 < (now := number_or_nan(cells[0])) < math.inf:
+            skipped.append((line, round(now - last - 1)))
+            if not is_told:
+                source.remark(
+                    f"The count in {source.signals[0]} goes from {last:.0f} to {now:.0f} at line {line}. "
+                    "Each such skip was read as lost rows. If none were lost, add --channel time=none."
+                )
+            is_told = True
         last = now
-    yield from rows
+        yield line, cells
 
 
 def numbers(path: Path, rows: Iterator[Row], fields: Sequence[Field]) -> Iterator[Chunk]:

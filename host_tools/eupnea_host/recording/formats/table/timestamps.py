@@ -56,7 +56,7 @@ def with_channel_rates(source: Source, picks: Sequence[Pick], stream: Stream) ->
         elif rate_hz:
             source.remark(
                 f"{pick.signal} has values at only {rate_hz:.3g} Hz, and Eupnea needs {SLOWEST_HZ} Hz. "
-                "The rows between are invalid samples."
+                "The rows between count as lost samples."
             )
     usable = tuple(each if each and is_usable_rate(each) else None for each in rates_hz)
     return Stream(stream.rate_hz, itertools.chain([rows], stream.chunks), usable)
@@ -73,6 +73,7 @@ def check_padding(source: Source, picks: Sequence[Pick], chunks: Iterable[Chunk]
         yield chunk
     for pick, end in zip(picks, ends, strict=True):
         if _FEWEST_VALUES <= end < _MOST_FILLED * rows:
+            source.ending_early.append(pick)
             source.doubts.append(
                 f"{pick.signal} is empty after the first {100 * end / rows:.2g} % of the rows. If it is a "
                 "slower channel packed at the top, its times and the breaths are wrong: export all channels "

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from readers import FLOW, PRESSURE, ROWS, TIMES_S, counts, read, table
+from readers import FLOW, PRESSURE, ROWS, TIMES_S, counts, read, refusal, table
 
 
 @pytest.mark.parametrize(
@@ -51,11 +51,11 @@ def test_one_column(saved, text):
 )
 def test_a_second_heading_that_may_change_the_meaning_is_named(tabled, heading):
     path = tabled(heading.format("Oesophageal"), TIMES_S, FLOW, PRESSURE)
-    (doubt,) = read(path)[1].doubts
-    assert '"Oesophageal"' in doubt
-    assert "--channel pressure=none" in doubt
+    assert '"Oesophageal"' in refusal(path)
+    assert "--channel pressure=none" in refusal(path)
     assert read(path, "pressure=none")[1].channels == ["flow"]
     assert not read(path, "pressure=3")[1].doubts
+    assert '"Left"' in read(tabled(heading.format("Left"), TIMES_S, FLOW, PRESSURE))[1].doubts[0]
     assert not read(tabled(heading.format("Airway"), TIMES_S, FLOW, PRESSURE))[1].doubts
 
 

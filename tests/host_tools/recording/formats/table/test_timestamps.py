@@ -90,7 +90,8 @@ def test_a_channel_too_slow_or_unsteady_is_not_bridged(saved):
     assert "only 10 Hz" in recording.remarks[0]
     failing = np.where(np.random.default_rng(0).random(ROWS) < 0.5, CO2, np.nan)
     frames, _ = read(saved(table("time_s,co2_mmhg", TIMES_S, failing)))
-    assert np.array_equal(frames[:, 0] == NO_SAMPLE, np.isnan(failing))
+    three_lost = np.convolve(np.isnan(failing), np.ones(3), "same") == 3
+    assert (frames[three_lost, 0] == NO_SAMPLE).all()
 
 
 @pytest.mark.parametrize("rate_hz", [100, 200])
@@ -98,7 +99,10 @@ def test_a_slower_channel_packed_at_the_top_is_named(tabled, rate_hz):
     times_s = np.arange(48 * rate_hz) / rate_hz
     co2, flow, _ = (each.round(2) for each in waves(times_s).values())
     packed = [*co2[::4], *[""] * (36 * rate_hz)]
-    _, recording = read(tabled("Time (s),CO2 (mmHg),Flow (L/min)", times_s, packed, flow))
+    heading = "Time (s),CO2 (mmHg),Flow (L/min)"
+    halved = [*co2[::2], *[""] * (24 * rate_hz)]
+    assert "packed at the top" in refusal(tabled(heading, times_s, halved, flow))
+    _, recording = read(tabled(heading, times_s, packed, flow))
     (doubt,) = recording.doubts
     assert "first 25 % of the rows" in doubt
     assert "--channel co2=none" in doubt

@@ -21,8 +21,9 @@ class Dice:
 class World:
     """The last two frames of a recording, and a time that lies between them."""
 
-    def __init__(self, channels: "list[str]") -> None:
+    def __init__(self, channels: "list[str]", standard_q14: int = 1 << 14) -> None:
         self.channels = channels
+        self.standard_q14 = standard_q14  # the standard litres in one of its flow's
         self.before: Any = [_NO_SAMPLE] * len(channels)
         self.frame: Any = self.before
         self.early_us = 0  # of now, before the last frame

@@ -1,4 +1,4 @@
-"""An SFM3300. Only a power cycle ends its lock-up."""
+"""An SFM3300, which measures mass and so gives standard litres. Only a power cycle ends its lock-up."""
 
 from eupnea_host.board.virtual.on_target.hardware.model import Model
 
@@ -53,5 +53,6 @@ class Device(Model):
         flow = self.world.value(self.channel)
         if flow is None:
             return 65535
+        flow = (flow * self.world.standard_q14 + (1 << 13)) >> 14
         counts = self.converted(self.channel, _OFFSET + (flow * _COUNTS_PER_L_MIN + 50) // 100)
         return max(1, min(65535, counts))
