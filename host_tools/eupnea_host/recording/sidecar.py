@@ -12,6 +12,7 @@ from typing import Any
 
 from eupnea.config import params
 from eupnea_host.model.events import AlarmChange, Mark
+from eupnea_host.recording import conditions
 from eupnea_host.recording.names import stem
 from eupnea_host.util.errors import UserError
 
@@ -36,6 +37,10 @@ class Sidecar:
     alarms: list[AlarmChange] = field(default_factory=list)  # as the board gave them
     # What its finders knew of the patient, by the time of each start (`eupnea.core.state`)
     learned: dict[float, dict[str, int]] = field(default_factory=dict)
+
+    @property
+    def flow_conditions(self) -> str:
+        return conditions.of_board(self.drivers, self.params or {})
 
     @staticmethod
     def path_for(recording: Path) -> Path:
