@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 def first_monitor(board: "Board", first_index: int) -> "tuple[Link, Params, Monitor]":
     link = Link(board, board.channels)
     params = _load_params(board, link)
+    bedside = getattr(board, "bedside", None)
+    if bedside:
+        bedside.complete(params)
     # Now, so that what is still to come fills the holes that they leave.
     unload("eupnea.config.params")
     unload("eupnea.config.networks")

@@ -53,8 +53,8 @@ DEFAULTS: "Params" = {
 CHOICES = {
     "patient": PATIENTS,
     "capnogram_model": ("m3", "fowler"),
-    "flow_conditions": ("unknown", "btps", "standard"),
     "flow_direction": ("auto", "as_given"),
+    "flow_conditions": ("unknown", "btps", "standard", "atp"),
     "candidates": ("off", "on"),
     "capnogram_shape": ("off", "on"),
     "lung_mechanics": ("off", "on"),

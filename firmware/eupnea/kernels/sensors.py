@@ -18,6 +18,7 @@ HELD = const(7)  # and HELD_FRAMES words from there
 CELLS = const(39)
 
 TOO_FAR = const(257)
+_MOST_BRIDGED = const(2)
 
 
 @micropython.viper
@@ -26,6 +27,7 @@ def align(frames: ptr32, at: int, cells: ptr32, stride: int, back_q8: int) -> ob
 
     Its time is `back_q8` of the way from the latest readings to those before, or else TOO_FAR from either.
     A clocked reading is held one period less: it has spent 6 to 16 ms on the wire and in the UART.
+    One or two lost words are bridged by a straight line, once no fault can withdraw their neighbours.
     """
     for slot in range(stride):
         cell = slot * CELLS
@@ -43,8 +45,17 @@ def align(frames: ptr32, at: int, cells: ptr32, stride: int, back_q8: int) -> ob
             word = ((word >> 10) * gain + (((word & 1023) * gain) >> 10) + 8) >> 4
             word = NO_WORD if word > 32767 or word + 32767 < 0 else word + WORD_OFFSET
         place = cells[cell + _TURN]
-        cells[cell + _TURN] = (place + 1) % (CELLS - HELD - cells[cell + CLOCKED])
-        place += cell + HELD
+        size = CELLS - HELD - cells[cell + CLOCKED]
+        turn = (place + 1) % size
+        cells[cell + _TURN] = turn
+        held = cell + HELD
+        place += held
+        periods = 2
+        while not cells[held + turn] and cells[place] and periods <= _MOST_BRIDGED + 1:
+            step = cells[held + (turn + periods - 1) % size]
+            if step:
+                cells[held + turn] = cells[place] + (step - cells[place]) // periods
+            periods += 1
         frames[at + slot] = cells[place] - WORD_OFFSET
         if not cells[place]:
             cells[cell + LOST] = (cells[cell + LOST] + 1) % 0x20000000

@@ -36,6 +36,7 @@ class _Truncated:
 
     def __init__(self, whole: Recording, last_s: float, on_frames: FrameListener | None) -> None:
         self.channels, self.sidecar = whole.channels, whole.sidecar
+        self.flow_conditions = whole.flow_conditions
         self.frames = 0
         self._whole, self._last_s, self._on_frames = whole, last_s, on_frames
 

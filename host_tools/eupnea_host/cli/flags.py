@@ -63,7 +63,8 @@ def add_reading(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="ROLE=NAME[:UNIT]",
-        help="which column is which, by name or number, such as flow=net_flow:mL/s or time=1:ms; "
+        help="which column is which, by name or number, such as flow=net_flow:mL/s, co2=2:0.01mmHg or "
+        "time=1:ms; "
         "flow=-NAME turns it over, and flow=none leaves it out; may be repeated",
     )
 
@@ -146,7 +147,7 @@ def add_analyses(parser: ArgumentParser, capnogram_models: tuple[str, ...]) -> N
     parser.add_argument(
         "--flow-conditions",
         choices=CHOICES["flow_conditions"],
-        help="of the flow's litres; if known, volumes of CO2 are given at STPD (default: unknown)",
+        help="of the flow's litres; if known, volumes of CO2 are given at STPD (default: the recording's)",
     )
     add_mechanics(parser)
 

@@ -11,7 +11,7 @@ import numpy as np
 from eupnea.core.breath import FLOW
 from eupnea.core.breath import Breath as FoundBreath
 from eupnea.core.channels import NO_SAMPLE, RATE_HZ, VOLUME_PER_ML
-from eupnea.kernels.curve import STEPS
+from eupnea.kernels.curve import REACH, STEPS
 from eupnea.kernels.scan import OFFSET, SIZE
 from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.m3 import M3
@@ -68,9 +68,15 @@ def capnogram(samples: Samples, row: Breath) -> Capnogram | None:
     """None if the board could not set CO2 against volume, or samples are missing here."""
     first, shift_ms = _index(row, "expiration_s"), number(row, "co2_shift_ms")
     vte_ml, zero = number(row, "vte_ml"), number(row, "flow_zero_l_min")
-    if first is None or shift_ms is None or zero is None or not vte_ml or shift_ms < 0:
+    if first is None or shift_ms is None or zero is None or not vte_ml:
         return None
-    flow, co2 = (samples.span(name, first, first + SIZE) for name in ("flow", "co2"))
+    response_ms = number(row, "co2_response_ms") or 0
+    delay_ms = number(row, "co2_delay_ms")
+    # A set delay may hold some of the response, as the chain's analysis allows.
+    shift_ms = max(shift_ms - response_ms, min(shift_ms, shift_ms if delay_ms is None else delay_ms))
+    whole, fraction_q8 = divmod(round(256 * shift_ms * RATE_HZ / 1000), 256)
+    flow = _flow(samples, row, first, first + SIZE)
+    co2 = samples.span("co2", first + whole - REACH, first + whole - REACH + SIZE)
     breath = FoundBreath(FLOW)
     breath.flow_zero = round(100 * zero)
     # The row does not say where the expiration stopped, but it does say how much air had left by then.
@@ -79,7 +85,8 @@ def capnogram(samples: Samples, row: Breath) -> Capnogram | None:
         return None
     breath.expiration, breath.expired = 0, int(reached.argmax()) + 1
     breath.volume_out = -int(flow[: breath.expired].sum())
-    breath.co2_delay_q8 = round(256 * shift_ms * RATE_HZ / 1000)
+    breath.co2_delay_q8 = 256 * REACH + fraction_q8
+    breath.co2_response_q8 = round(256 * response_ms * RATE_HZ / 1000)
     curve = Curve()
     if curve.read(_ring(flow), _ring(co2), breath):
         return None
@@ -100,7 +107,7 @@ def loop(samples: Samples, row: Breath) -> Loop | None:
     if not 0 < stop - first <= SIZE:
         return None
     lag = round((number(row, "flow_lag_ms") or 0) * RATE_HZ / 1000)
-    flow = samples.span("flow", first, stop) - 100 * zero
+    flow = _flow(samples, row, first, stop) - 100 * zero
     volume_ml = (np.cumsum(flow) - flow / 2) / VOLUME_PER_ML
     pressure_cmh2o = samples.span("pressure", first - lag, stop - lag) / 100
     if np.isnan(volume_ml + pressure_cmh2o).any():
@@ -108,6 +115,11 @@ def loop(samples: Samples, row: Breath) -> Loop | None:
     static = np.array([number(row, name) for name in STATIC], dtype=float)
     points = None if np.isnan(static).any() else (static, np.linspace(0, vti_ml, len(STATIC)))
     return Loop(pressure_cmh2o, volume_ml, points)
+
+
+def _flow(samples: Samples, row: Breath, first: int, stop: int) -> Array:
+    """As the board's ring held it."""
+    return np.round(samples.span("flow", first, stop) * (number(row, "flow_gain") or 1))
 
 
 def _index(row: Breath, name: str) -> int | None:

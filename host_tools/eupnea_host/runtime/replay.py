@@ -13,6 +13,7 @@ from eupnea.core.channels import BELT_NAMES, BLOCK_FRAMES, RATE_HZ
 from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.model import Model
 from eupnea_host.model.protocol import Decoder, Message, Value, shifted
+from eupnea_host.recording.conditions import with_conditions
 from eupnea_host.recording.frames import Frames
 from eupnea_host.recording.sidecar import Sidecar
 from eupnea_host.runtime.launch import Runtime
@@ -29,6 +30,7 @@ class Replayable(Protocol):
 
     channels: list[str]
     sidecar: Sidecar | None
+    flow_conditions: str
 
     def blocks(self, size: int) -> Iterator[Frames]: ...
 
@@ -85,8 +87,9 @@ def replay(
     first, unless it is to be taken `as_live`. Times count from the file's first sample.
     `adapt` may replace parts of the firmware after each start, which only the `cpython` runtime allows.
     """
+    params = with_conditions(params, recording.flow_conditions)
     lots = recording.blocks(_FRAMES_A_REQUEST)
-    if as_live or (recording.sidecar and recording.sidecar.firmware):
+    if as_live or recording.sidecar:
         yield from _replay(runtime, recording, lots, params, adapt, _learned(recording, params))
         return
     with tempfile.TemporaryFile(prefix="eupnea-") as scratch:

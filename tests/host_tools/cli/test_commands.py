@@ -105,6 +105,7 @@ def test_no_breaths_is_a_result(eupnea):
 
 def test_one_bad_file_does_not_stop_the_others(eupnea, adult):
     shutil.copy(adult, "other.csv")
+    shutil.copy("adult.truth.json", "other.truth.json")
     eupnea("analyze", adult, "-o", "breaths.csv")
     Path("bad.csv").write_text("nonsense")
     status, _, errors = eupnea("analyze", ".", "-o", "tables", "--jobs", 1)
@@ -189,14 +190,14 @@ def test_a_parameter_file_is_written_extended_and_obeyed(eupnea, adult):
 @pytest.mark.slow
 def test_memory_does_not_grow_with_length(eupnea):
     peaks = []
-    for breaths in (1, 30, 60):  # the first run pays for the imports, and the second fills every buffer
+    for breaths in (1, 100, 200):  # the first run pays for the imports, and the second fills every buffer
         rows = (f"{k / 100},{38 * (k % 400 > 200)}\n" for k in range(400 * breaths))
         Path("long.csv").write_text("time_s,co2_mmhg\n" + "".join(rows))
         tracemalloc.start()
         eupnea("analyze", "long.csv", "-o", "out.csv")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert len(table("out.csv")) == 60
+    assert len(table("out.csv")) == 200
     assert peaks[2] < 1.02 * peaks[1]
 
 

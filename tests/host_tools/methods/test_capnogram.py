@@ -152,5 +152,6 @@ def test_percent_is_of_the_barometric_pressure(eupnea, ward):
     np.savetxt("high.csv", np.column_stack([time_s, co2 / 6, flow]), "%.5f", ",", header=heading, comments="")
     here = objects(eupnea("analyze", ward / "typical.csv", "--json"))[3]
     high = objects(eupnea("analyze", "high.csv", "--barometric-mmhg", 600, "--json"))[3]
+    to_stpd = 273.15 / 310.15  # since only the simulator's own file is known to be at BTPS
     assert high["etco2_mmhg"] == here["etco2_mmhg"]
-    assert high["vtco2_ml"] == pytest.approx(here["vtco2_ml"] * 760 / 600, rel=1e-3)
+    assert high["vtco2_ml"] == pytest.approx(here["vtco2_ml"] / to_stpd * 760 / 600, rel=1e-3)

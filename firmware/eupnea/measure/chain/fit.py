@@ -233,7 +233,7 @@ class ChainFit:
         response += (self.delay - delay) * tied / of_delay
         lag = abs(of_delay + 2 * tied + of_response)
         if sure < 0.5:
-            left_in = (response - _USUAL[RESPONSE]) * (1 - _sureness(response, of_response))
+            left_in = max(0.0, response - _USUAL[RESPONSE]) * (1 - _sureness(response, of_response))
             response -= left_in
             lag = min(lag, 1 + left_in * left_in / 2)
         self.response = max(LEAST[RESPONSE], min(MOST[RESPONSE], response))

@@ -17,6 +17,7 @@ from eupnea_host.methods.asthma import windows
 from eupnea_host.methods.asthma.roc import Vector
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import BY_NAME, INDICES, LPC, SHAPE, Breath, explain
+from eupnea_host.model.medians import may_summarise
 from eupnea_host.model.protocol import report_error
 from eupnea_host.recording import names
 from eupnea_host.recording.frames import open_recording
@@ -39,9 +40,16 @@ class Subject:
     simulated: bool = False
     breaths: list[dict[str, float]] = field(default_factory=list)  # each with the measures that it has
     order_correlations: list[Vector] = field(default_factory=list)  # for each of the paper's windows
+    clips: int = 0  # of `breaths`, those that stand for a whole recording
 
     def values(self, measure: str) -> Vector:
         return np.array([breath[measure] for breath in self.breaths if measure in breath])
+
+    def median(self, measure: str) -> float:
+        values = self.values(measure)
+        is_of_clips = self.clips and BY_NAME[measure] in LPC
+        among = self.clips if is_of_clips else len(self.breaths) - self.clips
+        return float(np.median(values)) if may_summarise(len(values), among) else np.nan
 
 
 @dataclass(frozen=True)
@@ -57,8 +65,8 @@ class Windowing:
 
 
 def medians(subjects: Sequence[Subject], measure: str) -> Vector:
-    """NaN for a subject who has no value."""
-    return np.array([np.median(v) if len(v := each.values(measure)) else np.nan for each in subjects])
+    """NaN for a subject who has no value, or only a stray few."""
+    return np.array([each.median(measure) for each in subjects])
 
 
 def mean_correlations(subjects: Sequence[Subject]) -> Vector | None:
@@ -118,6 +126,7 @@ def measure(
             subject.order_correlations += _measure_windows(path, barometric_mmhg, reading, windowing, starts)
         note(f"{path}: {remark}")
         subject.breaths += filter(None, breaths)
+        subject.clips += bool(windowing and windowing.clips and breaths[-1])
     for subject in found.values():
         if not subject.breaths:
             note(f"Subject {subject.name} has no values, and is left out.")

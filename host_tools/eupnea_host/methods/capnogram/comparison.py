@@ -14,6 +14,7 @@ from eupnea.measure.capnogram.m3 import M3
 from eupnea.measure.capnogram.model import Model
 from eupnea_host.methods.capnogram.expirations import Expiration
 from eupnea_host.methods.capnogram.models import M1, M2, FreeM3, Lma
+from eupnea_host.model.medians import may_summarise
 
 Method = Callable[[Curve], Model]
 
@@ -67,15 +68,17 @@ def measure(method: Method, expiration: Expiration, fit_limit_percent: float) ->
 
 def summarise(outcomes: Sequence[Outcome]) -> Figures:
     errors = [outcome.mse for outcome in outcomes]
+    values = [outcome.values for outcome in outcomes if outcome.values]
+    typical = values if may_summarise(len(values), len(outcomes)) else []
     return Figures(
         len(outcomes),
-        sum(outcome.values is not None for outcome in outcomes),
+        len(values),
         _median([outcome.fit_ms for outcome in outcomes]),
         _median([outcome.derived_ms for outcome in outcomes if outcome.derived_ms is not None]),
         _median(errors),
         _mean(errors),
         statistics.stdev(errors) if len(errors) > 1 else None,
-        *(_median([outcome.values[k] for outcome in outcomes if outcome.values]) for k in (0, 1)),
+        *(_median([each[k] for each in typical]) for k in (0, 1)),
         *(_variation_percent(outcomes, k) for k in (0, 1)),
         *(_error_percent(outcomes, k) for k in (0, 1)),
     )

@@ -14,6 +14,7 @@ from eupnea_host.methods.mechanics.reference import Reference, read_points, refe
 from eupnea_host.methods.mechanics.tables import tables
 from eupnea_host.model import settings
 from eupnea_host.model.breath_table import commonest_reason
+from eupnea_host.model.medians import may_summarise
 from eupnea_host.model.settings import Overrides
 from eupnea_host.recording import names
 from eupnea_host.recording.formats import expand
@@ -97,6 +98,9 @@ def _compare(
         note(f"{path}: no breath has a static curve. {commonest_reason(breaths.withheld)}")
         return Result(path, name, breaths, reference, {})
     figures = {key: measure(method, breaths.loops, reference) for key, method in METHODS.items()}
+    if not may_summarise(len(breaths.loops), breaths.count):
+        strays: dict[str, Any] = {"compliance_ml_per_cmh2o": None, "compliance_error_percent": None}
+        figures = {key: replace(each, **strays) for key, each in figures.items()}
     deepest = max(breaths.loops, key=lambda loop: loop.tidal_ml)
     given = [*reference.points, *filter(None, [reference.last_hold])]
     if beyond := len(given) - len(within_reach(given, deepest)):
