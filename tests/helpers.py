@@ -107,9 +107,10 @@ def signals_of(simulation, *channels):
     return {name: simulation.signals[name].copy() for name in channels or ("co2", "flow")}
 
 
-def messages_of(signals, runtime=None, **params):
+def messages_of(signals, runtime=None, *, as_live=False, **params):
     with launch("cpython") as here:
-        return list(replay(runtime or here, from_signals(signals), settings.dump(params) if params else b""))
+        chosen = settings.dump(params) if params else b""
+        return list(replay(runtime or here, from_signals(signals), chosen, as_live=as_live))
 
 
 def rows_of(signals, runtime=None, **params):

@@ -112,6 +112,6 @@ class Breath:
         self.expiration_fault = self.expiration_fault or reason
 
 
-def mismatch_percent(volume_in: int, volume_out: int) -> float:
+def mismatch_percent(volume_in: float, volume_out: float) -> float:
     """In less out, of the larger."""
     return 100 * (volume_in - volume_out) / max(1, volume_in, volume_out)

@@ -43,8 +43,9 @@ def model_fall(
     """CO2 from FULL down to near 0, in up to LONGEST words of `out`. The 64 after those are scratch.
 
     The gas is unchanged until `tubing` has been inspired, and then decays with the volume `washout`, from 1
-    to 8192, but for the share `eddy_q8`, which lingers. The sensor keeps `kept_q12` of its last reading, and takes `older_q12` of the last gas, which is
-    exact for gas that is linear between samples. Last comes a running mean, 1 to WIDEST samples wide.
+    to 8192, but for the share `eddy_q8`, which lingers. The sensor keeps `kept_q12` of its last reading, and
+    takes `older_q12` of the last gas, which is exact for gas that is linear between samples. Last comes a
+    running mean, 1 to WIDEST samples wide.
     """
     whole = width_q8 >> 8
     gas = reading = main = eddy = FULL

@@ -5,14 +5,14 @@ from eupnea.kernels.scan import MASK, multiply
 from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
-    from eupnea.config.params import Params
+    from typing import Any
 
 ONE_Q14 = const(16384)
 _VAPOUR_MMHG = const(47)  # in the lungs
 
 
 class FlowSensor:
-    def __init__(self, ring: Ring, params: "Params") -> None:
+    def __init__(self, ring: Ring, params: "dict[str, Any]") -> None:
         self.ring = ring
         self.gain_q14 = ONE_Q14  # to litres at BTPS where that is known, and below 0 if it is reversed
         conditions, barometric_mmhg = params["flow_conditions"], params["barometric_mmhg"]

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from eupnea.core import reasons
+from eupnea.core.breath import mismatch_percent
 from eupnea.core.channels import BELT_NAMES, RATE_HZ
 from eupnea_host.analysis.distributions import Distributions
 from eupnea_host.analysis.span import Span
@@ -62,8 +63,9 @@ class Summary:
         length_s, start_s = self._longest_pause_s
         if breaths and length_s >= _LONG_PAUSE_S:
             yield f"The longest time with no breath found is {length_s:.0f} s, from {start_s:.0f} s."
-        if abs(mismatch := medians.get("mismatch_percent", 0)) > _USUAL_MISMATCH_PERCENT:
-            yield f"In and out differ by {mismatch:.0f} %: look for a leak, or zero the flow sensor."
+        in_ml, out_ml = medians.get("vti_ml", 0), medians.get("vte_ml", 0)
+        if in_ml and out_ml and abs(mismatch_percent(in_ml, out_ml)) > _USUAL_MISMATCH_PERCENT:
+            yield f"In and out differ by {mismatch_percent(in_ml, out_ml):.0f} %: look for a leak."
         if "flow" in recording.channels and (by_co2 := self._sources["co2"]):
             yield f"Only CO2 showed {by_co2} of the breaths: flow was too small, off, or not in L/min."
         has_airflow = bool({"flow", "co2"} & set(recording.channels))
@@ -74,7 +76,7 @@ class Summary:
         ):
             yield "The chest showed no steady rhythm slower than a heart. For infants, set --patient infant."
         if self.withheld[reasons.NO_PHASE_1] + self.withheld[reasons.CO2_DELAY] > max(2, breaths / 2):
-            yield "CO2 is out of step with flow. Check its delay, and that flow is positive into the patient."
+            yield "CO2 could not be lined up with flow. If you know its delay, give --co2-delay-ms."
         if any((each["kind"], each.get("evidence")) == ("unknown", "no_airflow") for each in apneas):
             yield "At first the chest moved and no air did. If that sensor was off, drop it with --channels."
         if self._patient == "auto":

@@ -29,6 +29,7 @@ HEADLINES = [
         "phase_deg",
     )
 ]
+_NOTABLE_ZERO_L_MIN = 0.3
 _APNEAS_SHOWN = 10
 _PERIODS_SHOWN = 12
 _LONGEST_NAME = 24
@@ -39,6 +40,7 @@ def lines(result: Result) -> Iterator[str]:
     distributions = result.distributions
     yield extent(result)
     yield from result.readings
+    yield from chain(result)
     yield {0: "No breaths were found.", 1: "1 breath"}.get(
         distributions.breaths, f"{distributions.breaths} breaths"
     )
@@ -71,6 +73,29 @@ def extent(result: Result) -> str:
     if (left_out_s := whole.to_s - whole.from_s - whole.kept_s) > 0.005:
         text += f", less {left_out_s:.1f} s excluded"
     return f"{text}; time 0 is {start}" if (start := result.clock.in_words(0)) else text
+
+
+def chain(result: Result) -> Iterator[str]:
+    """What the sensors were found to do to the signals, all of which was undone."""
+    distributions, medians = result.distributions, result.distributions.medians()
+    if (delay_ms := medians.get("co2_delay_ms")) is not None:
+        parts = [
+            f"{abs(delay_ms):.0f} ms {'early' if delay_ms < 0 else 'late'}"
+            if abs(delay_ms) >= 1
+            else "on time",
+            f"with a time constant of {medians.get('co2_response_ms', 0):.0f} ms",
+        ]
+        tubing = f", behind {tubing_ml:.3g} mL of tubing" if (tubing_ml := medians.get("tubing_ml")) else ""
+        yield f"Found and undone in CO2: {', '.join(parts)}{tubing}."
+    gain, parts = medians.get("flow_gain", 1), []
+    if gain < 0:
+        parts.append("a sensor fitted backwards")
+    if "flow_zero_l_min" in medians:
+        low, high = (distributions.quantile("flow_zero_l_min", share) for share in (0.05, 0.95))
+        if max(-low, high) >= _NOTABLE_ZERO_L_MIN:
+            parts.append(f"a zero of {low:z.1f}" + f" to {high:z.1f}" * (high - low >= 0.1) + " L/min")
+    if parts:
+        yield f"Found and undone in flow: {', and '.join(parts)}."
 
 
 def headlines(result: Result) -> Iterator[tuple[Column, str]]:

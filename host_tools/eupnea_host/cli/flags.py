@@ -115,7 +115,7 @@ def add_settings(parser: ArgumentParser) -> None:
         "--patient", choices=CHOICES["patient"], help="how small and quick a breath may be (default: auto)"
     )
     _add_setting(
-        parser, "co2_delay_ms", "MS", "how late the CO2 sensor is (default: estimated from the breaths)"
+        parser, "co2_delay_ms", "MS", "how late CO2 is, or early if below 0 (default: found from the breaths)"
     )
     _add_setting(parser, "barometric_mmhg", "MMHG", "for co2_percent and for volumes of CO2 (default: 760)")
 

@@ -78,7 +78,7 @@ def scan(d):
 def by_volume(d):
     volume = d.random.choice([d.int(1, 2**27), d.int(1, 2**19)]) * d.sign()
     rings = [d.words(), d.int(0, 2047), d.words(), d.int(0, 2048 * 256 - 1)]
-    return [d.words(64), *rings, d.int(1, 2048), d.int(-32768, 32767), volume]
+    return [d.words(64), *rings, d.int(1, 2048), d.int(-32768, 32767), volume, d.int(0, 40 * 256)]
 
 
 def lookup(d):
@@ -191,7 +191,38 @@ def add_row(d):
     return [d.buffer("i", 169, 0, most), d.buffer("i", 78, -16383, 16383), d.random.choice([0, 13])]
 
 
+def model_fall(d):
+    steps = d.buffer("H", 160, 0, d.random.choice([100, 8192]))
+    kept_q12 = d.int(0, 4096)
+    gas = [d.int(0, 6400), d.int(1, 8192), d.int(0, 256)]
+    return [
+        d.words(224),
+        steps,
+        d.int(0, 80),
+        *gas,
+        kept_q12,
+        d.int(0, 4096 - kept_q12),
+        d.int(256, 63 * 256),
+    ]
+
+
+def put_times(d):
+    fall = [d.words(), d.int(0, 2047), d.int(0, 65535), d.int(-65535, 65535)]
+    return [["i", [0] * 10], d.int(0, 5), *fall, d.buffer("B", 5, 0, 255)]
+
+
 CASES = {
+    "fall.put_steps": lambda d: [
+        d.words(160),
+        d.int(0, 80),
+        d.words(),
+        d.int(0, 2047),
+        d.int(-32768, 32767),
+        d.int(1, 2**21),
+    ],
+    "fall.model_fall": model_fall,
+    "fall.put_times": put_times,
+    "scan.multiply": lambda d: [d.words(), *d.span(), d.int(-65535, 65535)],
     "regression.put_flow_terms": flow_terms,
     "regression.add_row": add_row,
     "block.slots_with_gaps": lambda d: [d.block()[0], 6, d.int(0, 10)],

@@ -11,7 +11,7 @@ from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.state import LARGEST, restored
 from eupnea.kernels.scan import SIZE
 from eupnea.measure.chain.falls import Falls
-from eupnea.measure.chain.fit import DELAY, LEAST, MOST, RESPONSE, SMEAR, TUBING, ChainFit
+from eupnea.measure.chain.fit import DELAY, LEAST, MOST, SMEAR, TUBING, ChainFit
 from eupnea.measure.chain.search import LONGEST_LAG, Search
 from eupnea.signals.flow_sensor import FlowSensor
 from eupnea.signals.ring import Ring
@@ -184,13 +184,13 @@ class Co2Chain:
             row.put(columns.CO2_RESPONSE, 10 * response)
             row.put(columns.TUBING, fit.chain[TUBING] * self._falls.percent / VOLUME_PER_ML)
         if setting is not None:
-            # A data sheet's delay may or may not hold the response. A fall that is later still may be tubing's.
+            # A data sheet's delay may or may not hold the response. A later fall may be the tubing's.
             used = max(setting - response, min(setting, delay)) if fit.count else setting
             leeway = _TOLERANCE + 2 * fit.lag_error
             is_usable = not fit.count or -leeway < delay - used < leeway + _LONGEST_TUBING
             error = max(min(error, 1.0), self._doubt, used - delay if fit.count else 0.0)
             delay = used
-        # No upstroke is quicker than the sensor. So this fall was slow for another cause, such as a bias flow.
+        # No upstroke is quicker than the sensor. Else the fall had another cause, such as a bias flow.
         is_usable = is_usable and response < 2.5 * (self._rise + 1)
         if is_usable:
             row.put(columns.CO2_SHIFT, 10 * (delay if setting is None else setting))

@@ -32,7 +32,7 @@ _MOST_STEPS = const(4)
 _STRAY = const(16)  # times the usual square error
 _LEAST_SCATTER = 0.5
 _TUBING_GAIN = const(4)  # by which tubing must lessen the scatter
-_WASHOUT_ERROR = 0.3
+_WASHOUT_ERROR = 0.2  # of it
 _PROMPT = 1.2  # a delay that leaves no time for tubing
 _LONGEST_TUBING = const(70)  # a delay that tubing alone could not make
 
@@ -104,7 +104,7 @@ class ChainFit:
         yield from self._solve()
 
     def _try_tubing(self) -> "Iterator[None]":
-        """Tubing holds a gentle breath's fall back for longer than a brisk one's. A delay is the same for both."""
+        """Tubing holds a gentle breath's fall back longer than a brisk one's, and a delay does not."""
         without = self.chain
         yield from self._centre()
         time, shape = self.scatter
@@ -184,7 +184,7 @@ class ChainFit:
             times = _from_middle(self._falls.modelled_q8(slot, nudged))
             slopes.append([(times[level] - self._modelled[level]) / nudge for level in range(LEVELS)])
         # No washout is quite as modelled, and a brisk one looks just like a time constant.
-        self._washout_variance = (_WASHOUT_ERROR * slopes[WASHOUT][MIDDLE] / 256) ** 2
+        self._washout_variance = (_WASHOUT_ERROR * self.chain[WASHOUT] * slopes[WASHOUT][MIDDLE] / 256) ** 2
         shares[0] *= min(1.0, 2 * shares[1] * self.scatter[1])
         yield
         for level in range(LEVELS):
@@ -226,9 +226,10 @@ class ChainFit:
         )
 
     def _conclude(self, of_delay: float, tied: float, of_response: float) -> None:
-        """From those two's covariance. A sensor in the airway is prompt, so what may be error is mostly left in."""
+        """From those two's covariance. Most sensors are prompt, so what may be error is mostly left in."""
         delay, response = self.chain[DELAY], self.chain[RESPONSE]
-        sure = _sureness(delay, of_delay + 0.25 * (self.chain[TUBING] > 0))
+        # Falls of an odd shape, and tubing, bias their times in ways that no number of them averages out.
+        sure = _sureness(delay, of_delay + self.scatter[1] / 40 + 0.25 * (self.chain[TUBING] > 0))
         self.delay = sure * delay
         response += (self.delay - delay) * tied / of_delay
         lag = abs(of_delay + 2 * tied + of_response)

@@ -60,7 +60,9 @@ class Mechanics:
         if trace.swing < _LEAST_SWING:
             row.withhold(reasons.NO_VENTILATOR)
         elif statics:
-            lost = breath.mismatch_percent() > self._loss_limit_percent
+            lost = (
+                mismatch_percent(breath.inspired_volume(), breath.expired_volume()) > self._loss_limit_percent
+            )
             yield from statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
         else:
             row.withhold(reasons.NEEDS_ULAB)
