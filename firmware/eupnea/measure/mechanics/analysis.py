@@ -1,7 +1,7 @@
 """One breath's airway pressures and, where a ventilator drove it, its mechanics."""
 
 from eupnea.core import columns, reasons
-from eupnea.core.breath import FLOW, UNKNOWN, Breath
+from eupnea.core.breath import FLOW, UNKNOWN, Breath, mismatch_percent
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.numeric import np
@@ -60,9 +60,7 @@ class Mechanics:
         if trace.swing < _LEAST_SWING:
             row.withhold(reasons.NO_VENTILATOR)
         elif statics:
-            lost = (
-                mismatch_percent(breath.inspired_volume(), breath.expired_volume()) > self._loss_limit_percent
-            )
+            lost = mismatch_percent(breath.volume_in, breath.volume_out) > self._loss_limit_percent
             yield from statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
         else:
             row.withhold(reasons.NEEDS_ULAB)
