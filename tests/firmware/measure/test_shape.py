@@ -140,6 +140,10 @@ def spoiled(first, stop, value):
     return co2_mmhg
 
 
+def with_bump(first, samples, mmhg):
+    return spoiled(first, first + samples, capnogram()[first : first + samples] + mmhg * np.hanning(samples))
+
+
 @pytest.mark.parametrize(
     ("co2_mmhg", "reasons", "empty"),
     [
@@ -150,9 +154,14 @@ def spoiled(first, stop, value):
         (spoiled(1100, 1108, 50), ["lpc_spike", "co2_spike"], LPC + SHAPE + INDICES),
         (spoiled(1170, 1173, 15), ["lpc_spike", "co2_spike"], LPC + SHAPE + INDICES),
         (spoiled(1300, 1301, -99), ["lpc_spike"], LPC),
-        (spoiled(1100, 1115, 46), ["uneven_plateau"], SHAPE + INDICES),
-        (spoiled(1100, 1108, 43), ["uneven_plateau"], SHAPE + INDICES),
-        (spoiled(1380, 1440, 33), ["co2_clipped"], LPC),
+        (spoiled(1100, 1115, 46), ["lpc_spike", "co2_spike"], LPC + SHAPE + INDICES),
+        (spoiled(1100, 1150, 0), ["lpc_spike", "co2_spike"], LPC + SHAPE + INDICES),
+        (spoiled(1180, 1200, 43), ["lpc_spike", "co2_spike"], LPC + SHAPE + INDICES),
+        (spoiled(1420, 1440, 40), ["lpc_spike"], LPC),
+        (spoiled(1400, 1460, capnogram()[1400]), ["co2_clipped"], LPC),
+        (with_bump(1080, 40, 5), ["co2_spike"], SHAPE + INDICES),
+        (with_bump(1000, 30, 14), ["uneven_plateau"], SHAPE + INDICES),
+        (capnogram(lambda t: fin(t) + np.sin(10 * t)), ["uneven_plateau"], INDICES[1:]),
         (np.minimum(capnogram(), 37.5), ["co2_clipped"], LPC + SHAPE + INDICES),
         (np.round(capnogram()), [], []),
         (capnogram()[:1440], ["lpc_cut_short"], LPC),
@@ -180,7 +189,13 @@ def test_a_breath_in_flow_with_none_in_co2_has_no_shape(co2_mmhg, reason):
 
 
 def test_the_plateau_ends_before_a_late_dip():
-    assert third(spoiled(1170, 1185, 32))["s3_mmhg_per_s"] == pytest.approx(1.5, abs=0.1)
+    assert third(with_bump(1168, 30, -7))["s3_mmhg_per_s"] == pytest.approx(1.5, abs=0.1)
+
+
+def test_an_expiration_that_ends_on_its_upstroke_has_no_shape():
+    row = third(capnogram(lambda t: 36 * t**2, 1))
+    assert "no_plateau" in row["withheld"]
+    assert "shape1" not in row
 
 
 def test_a_plateau_that_never_falls_has_no_last_half_second():

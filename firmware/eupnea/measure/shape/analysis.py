@@ -2,7 +2,7 @@
 
 from eupnea.core import columns, reasons
 from eupnea.core.breath import CO2, Breath
-from eupnea.core.channels import LEAD_SAMPLES, MEAN_SAMPLES
+from eupnea.core.channels import LEAD_SAMPLES, LONGEST_GLITCH, MEAN_SAMPLES
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.kernels.scan import MASK, SIZE
@@ -43,17 +43,20 @@ class Shape:
         elif self._co2.stop - expiration > SIZE - LEAD_SAMPLES - _SPARE_SAMPLES:
             row.withhold(reasons.TOO_LONG)
         else:
-            yield from self._put_papers(expiration, row)
+            shortest = min(LONGEST_GLITCH, (ended - expiration) // 4)
+            yield from self._put_papers(expiration, shortest, row)
             if breath.pairing_fault == reasons.COMPRESSIONS:
                 row.withhold(reasons.COMPRESSIONS)
             elif breath.expiration_fault or ended > self._co2.stop:
                 row.withhold(breath.expiration_fault or reasons.CUT_SHORT)
+            elif breath.co2_glitch and breath.co2_glitch[0] < ended - LEAD_SAMPLES:  # a real fall may falter
+                row.withhold(reasons.CO2_SPIKE)
             else:
-                yield from self._put_outline(expiration, ended, row)
+                yield from self._put_outline(expiration, ended, shortest, row)
 
-    def _put_papers(self, first: int, row: Row) -> "Iterator[None]":
+    def _put_papers(self, first: int, shortest: int, row: Row) -> "Iterator[None]":
         co2 = self._co2
-        fault = window_fault(co2, first, first + WINDOW_SAMPLES)
+        fault = window_fault(co2, first, first + WINDOW_SAMPLES, shortest)
         if fault:
             row.withhold(fault)
             return
@@ -67,9 +70,10 @@ class Shape:
         _put_coefficients(columns.LPC, correlations, row)
         yield
 
-    def _put_outline(self, expiration: int, ended: int, row: Row) -> "Iterator[None]":
+    def _put_outline(self, expiration: int, ended: int, shortest: int, row: Row) -> "Iterator[None]":
         outline = Outline(self._co2)
-        fault = outline.find_levels(expiration, ended)
+        is_sound = not row.withheld and ended <= expiration + WINDOW_SAMPLES
+        fault = outline.find_levels(expiration, ended, shortest, is_sound)
         fault = fault or outline.find_times(expiration, ended, min(self._co2.stop, ended + _FALL_SAMPLES))
         if fault:
             row.withhold(fault)

@@ -17,6 +17,7 @@ _S2_LAST = const(120)
 _S3_SAMPLES = const(50)
 _AR_FIRST = const(20)
 _AR_LAST = const(100)
+_RIPPLE_CO2 = const(100)
 _SHORTEST_PLATEAU = const(20)
 
 
@@ -25,6 +26,10 @@ def put_indices(outline: Outline, ar_floor: int, row: Row) -> None:
     if last >= _S1_LAST:
         s1 = _slope(outline, 0, _S1_LAST)
         row.put_scaled(columns.TIME_S1, s1)
+    # On so flat a line the heartbeat's ripple would set the slopes.
+    if outline.co2.count_rebounds(outline.start + outline.knee, outline.start + last, _RIPPLE_CO2) > 1:
+        row.withhold(reasons.UNEVEN_PLATEAU)
+        return
     if last >= _S2_LAST:
         s2 = _slope(outline, _S2_FIRST, _S2_LAST - _S2_FIRST)
         row.put_scaled(columns.TIME_S2, s2)

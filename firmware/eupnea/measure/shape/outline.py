@@ -24,8 +24,11 @@ class Outline:
         self.falls = False  # if not, `end` is only as far as the plateau was followed
         self._tenth_q8 = self._step_q8 = 0
 
-    def find_levels(self, expiration: int, ended: int) -> str:
-        """`ended` is about where the next inspiration begins. Gives the reason if there are none."""
+    def find_levels(self, expiration: int, ended: int, shortest: int, is_sound: bool) -> str:
+        """`ended` is about where the next inspiration begins. Gives the reason if there are none.
+
+        `is_sound` if the expiration itself is already known to have no fault of the sensor.
+        """
         co2 = self.co2
         first = max(co2.oldest(), expiration - LEAD_SAMPLES)
         if co2.count_invalid(first, ended):
@@ -34,7 +37,7 @@ class Outline:
         self.base = co2.lowest(first, (expiration + ended) // 2, MEAN_SAMPLES)
         if self.top - self.base < FLAT_CO2:
             return reasons.CO2_FLAT
-        return sensor_fault(co2, first, ended, self.base, self.top)
+        return sensor_fault(co2, first, expiration if is_sound else ended, self.base, self.top, shortest)
 
     def find_times(self, expiration: int, ended: int, stop: int) -> str:
         """The fall is looked for up to `stop`."""
@@ -66,6 +69,8 @@ class Outline:
             # Back from the fall at its own pace, so that a slow sensor's round corner is left out.
             ended = left_at - min(_LONGEST_CORNER, fall_at - left_at) - 1
         self.end = max(ended, edge_at + 1) - start
+        if self.end - self.knee < half_at - start:
+            return reasons.NO_PLATEAU  # held at its peak, it would look too sharp
         self._tenth_q8 = self._crossing_q8(0, tenth)
         self._step_q8 = max(
             _SHORTEST_STEP_Q8, 2 * (self._crossing_q8(half_at - start, half) - self._tenth_q8)

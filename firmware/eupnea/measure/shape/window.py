@@ -1,18 +1,18 @@
 """Whether a window of CO2 is fit to measure."""
 
 from eupnea.core import reasons
-from eupnea.core.channels import FLAT_CO2, MEAN_SAMPLES, SPIKE_CO2
+from eupnea.core.channels import FLAT_CO2, LEAD_SAMPLES, MEAN_SAMPLES, SPIKE_CO2
 from eupnea.core.compat import const
 from eupnea.kernels.scan import MASK, OFFSET
-from eupnea.kernels.shape import has_spike, longest_hold
+from eupnea.kernels.shape import longest_hold
+from eupnea.signals.co2_levels import SURELY_EXPIRED, next_step
 from eupnea.signals.ring import Ring
 
-_SPIKE_REACH = const(5)  # no gas comes and goes within 0.1 s
 _SHORTEST_CLIP = const(25)
 _CLIP_RATIO = const(8)
 
 
-def window_fault(co2: Ring, first: int, stop: int) -> str:
+def window_fault(co2: Ring, first: int, stop: int, shortest: int = MEAN_SAMPLES) -> str:
     if stop > co2.stop:
         return reasons.LPC_CUT_SHORT
     if co2.count_invalid(first, stop):
@@ -20,14 +20,29 @@ def window_fault(co2: Ring, first: int, stop: int) -> str:
     top, base = co2.highest(first, stop, MEAN_SAMPLES), co2.lowest(first, stop, MEAN_SAMPLES)
     if top - base < FLAT_CO2:
         return reasons.CO2_FLAT
-    fault = sensor_fault(co2, first, stop, base, top)
+    fault = sensor_fault(co2, first, stop, base, top, shortest)
     return reasons.LPC_SPIKE if fault == reasons.CO2_SPIKE else fault  # it may be another breath's
 
 
-def sensor_fault(co2: Ring, first: int, stop: int, base: int, top: int) -> str:
-    """For valid samples, whose lowest and highest means are given."""
-    if base < -SPIKE_CO2 or has_spike(co2.words, first & MASK, stop - first, _SPIKE_REACH, SPIKE_CO2):
+def sensor_fault(co2: Ring, first: int, stop: int, base: int, top: int, shortest: int) -> str:
+    """For valid samples, whose lowest and highest means are given. No phase is under `shortest` samples."""
+    if base < -SPIKE_CO2:
         return reasons.CO2_SPIKE
+    fresh = base + min(SURELY_EXPIRED, (top - base) // 3)
+    at = first
+    while (at := next_step(co2, at, stop)) < stop:
+        # A quick sensor's edges are steps too: a fall to the baseline, or a rise from phase to phase.
+        if co2.total(at, at + 4) < co2.total(at - 4, at):
+            is_gas = co2.lowest(at, min(co2.stop, at + LEAD_SAMPLES), 1) < fresh
+        else:
+            is_gas = (
+                co2.highest(at - shortest, at - 3, 1)
+                < fresh
+                < co2.lowest(at + 3, min(co2.stop, at + shortest), 1)
+            )
+        if not is_gas:
+            return reasons.CO2_SPIKE
+        at += 3
     return reasons.CO2_CLIPPED if _is_clipped(co2, first, stop, base, top) else ""
 
 

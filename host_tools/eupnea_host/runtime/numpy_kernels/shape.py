@@ -4,7 +4,7 @@ import numpy as np
 
 from eupnea.core.compat import ptr16
 from eupnea.kernels.scan import OFFSET
-from eupnea_host.runtime.numpy_kernels.buffers import COUNTING, signed, span, view, wide
+from eupnea_host.runtime.numpy_kernels.buffers import signed, span, view
 from eupnea_host.runtime.numpy_kernels.pairs import replaces_kernel
 
 
@@ -25,13 +25,3 @@ def longest_hold(ring: ptr16, first: int, count: int, lowest: int, highest: int)
     levels = words[edges[:-1]].astype(np.int64)
     runs = ((edges[1:] - edges[:-1]) << 16) + levels
     return int(runs[(levels >= lowest + OFFSET) & (levels <= highest + OFFSET)].max(initial=0))
-
-
-@replaces_kernel(0xA912A960)
-def has_spike(ring: ptr16, first: int, count: int, reach: int, height: int) -> bool:
-    if count < 3:
-        return False
-    words, places = wide(span(ring, first, count)), COUNTING[1 : count - 1]
-    before = words[1:-1] - words.take(places - reach, mode="clip")
-    after = words[1:-1] - words.take(places + reach, mode="clip")
-    return bool(max(np.minimum(before, after).max(), -np.maximum(before, after).min()) > height)
