@@ -127,14 +127,15 @@ def test_a_baseline_that_crept_up_unseen_is_let_go():
     assert len(rows_of({"co2": np.append(np.linspace(0, 38, 1500), signals["co2"])})) >= 11
 
 
-@pytest.mark.parametrize(("at", "level", "spoiled"), [(2190, -99, "fico2_mmhg"), (2050, 150, "etco2_mmhg")])
+@pytest.mark.parametrize(("at", "level"), [(2190, -99), (2050, 150)])
 @pytest.mark.parametrize("channels", [("co2", "flow"), ("co2",)], ids="+".join)
-def test_a_glitch_costs_one_value(at, level, spoiled, channels):
+def test_a_spike_costs_no_breath_and_sets_no_value(at, level, channels):
     signals, marks_s = breathe((15, 15, 500, 38, 0))
     signals["co2"][at : at + 2] = level
     rows = rows_of({name: signals[name] for name in channels})
     assert missed(rows, marks_s) == 0
-    assert [spoiled in row for row in rows if "co2_spike" in row["withheld"]] == [False]
+    assert column(rows[:-1], "etco2_mmhg") == pytest.approx(38, abs=0.3)
+    assert column(rows[:-1], "fico2_mmhg") == pytest.approx(0, abs=0.3)
 
 
 @pytest.mark.parametrize("fault", ["tubing off", "frozen"])

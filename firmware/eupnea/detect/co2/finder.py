@@ -1,11 +1,13 @@
 """Breaths from CO2 alone, found live in integers. Nothing here allocates after construction.
 
 The smoothed signal is cut into swings: a rise from a trough, until it has fallen half-way back.
-`Co2Pattern` says whether a swing is an expiration. The breath ends when CO2 is washed out again.
+`Co2Pattern` says whether a swing is an expiration. CO2 is washed out when the next inspiration begins, but
+also by a heartbeat or a glitch. So a breath stays open until the next upstroke shows which it was.
 """
 
 from eupnea.core import reasons
 from eupnea.core.breath import CO2, LONGEST_BRIDGED_GAP, TIMEOUT_SAMPLES, UNKNOWN, Breath
+from eupnea.core.channels import LONGEST_GLITCH
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.detect.co2.pattern import SMALLEST_SWING, Co2Pattern, Swing
 from eupnea.kernels.scan import INVALID, MASK, OFFSET
@@ -21,7 +23,7 @@ _SMOOTHING_LAG = const(3)
 _JUDGE_EVERY = const(20)
 _LOOK_BACK = const(600)  # no upstroke takes longer
 _SHORTEST_BREATH = const(50)
-_LONGEST_INSPIRATION = const(1500)
+_LONGEST_INSPIRATION = const(600)
 _LONGEST_SWING = const(1800)
 _LONGEST_FALL = const(30)  # from the plateau to half height
 
@@ -49,7 +51,10 @@ class Co2Finder:
         self._trough = self._peak = co2
         self._valid_from = self._trough_at = self._peak_at = self._rose_at = self._judge_at = index
         self._rising = self._counted = False
-        self._start = UNKNOWN  # of the inspiration under way
+        self._fell_at = index  # where the last large swing was half-way back
+        self._start = UNKNOWN  # where CO2 began to fall, if it has been washed out since the last breath
+        self._rippled = False  # since then
+        self._leapt = False  # the same, for a glitch, which may have hidden a breath
         self._awaits_washout = True
         self._top = co2  # the highest CO2 since the last washout
         self._washed_out = self.pattern.washout_level(co2)
@@ -58,6 +63,7 @@ class Co2Finder:
         """Take the samples from `index` up to `stop`."""
         words, smooth = self._words, self._smooth
         missed = self._missing
+        ceiling = self.pattern.ceiling
         index -= 1
         while (index := index + 1) < stop:
             co2 = words[index & MASK] - OFFSET
@@ -67,6 +73,8 @@ class Co2Finder:
                     missed = self._missing
                     continue
                 co2 = _LOWEST
+            elif co2 > ceiling:
+                co2 = ceiling
             if missed:
                 if missed > LONGEST_BRIDGED_GAP:
                     self._restart(index, co2)
@@ -93,15 +101,16 @@ class Co2Finder:
                 self._washed_out = self.pattern.washout_level(smooth)
             elif smooth <= self._washed_out:
                 self._wash_out(index)
-            elif self._open and index - self._breath.expiration >= TIMEOUT_SAMPLES:
-                self._close_unwashed(index)
-                self._restart(index, smooth)
         self._smooth = smooth
+        if self._open and stop - self._breath.expiration >= TIMEOUT_SAMPLES:
+            self._close(stop, "")
+            if self._awaits_washout:
+                self._restart(stop, smooth)
 
     def _miss(self, index: int) -> None:
         self._missing += 1
         if self._missing > LONGEST_BRIDGED_GAP and self._open:
-            self._close(UNKNOWN, index + 1 - self._missing, reasons.GAP)
+            self._close(index + 1 - self._missing, reasons.GAP)
 
     def _begin_swing(self, index: int, co2: int) -> None:
         self._rising = True
@@ -110,14 +119,10 @@ class Co2Finder:
         self._peak_at = self._rose_at = index
         self._judge_at = index + _JUDGE_EVERY
 
-    def _close_unwashed(self, stop: int) -> None:
-        """CO2 has stayed up. The baseline may have risen, so what followed may have been other breaths."""
-        self._close(UNKNOWN, min(stop, self._breath.expiration + self.pattern.longest_expiration()), "")
-
     def finish(self) -> None:
         """The samples have ended."""
         if self._open:
-            self._close(UNKNOWN, self._ring.stop - self._missing, reasons.CUT_SHORT)
+            self._close(self._ring.stop - self._missing, reasons.CUT_SHORT)
 
     def _follow_swing(self, index: int, co2: int) -> None:
         """It has fallen half-way back, or is due to be judged again."""
@@ -131,6 +136,8 @@ class Co2Finder:
             self._rising = False
             self._trough = co2
             self._trough_at = index
+            if self._peak > self._washed_out and not self._leapt:
+                self._fell_at = index - _SMOOTHING_LAG
 
     def _judge(self, index: int, over: bool) -> None:
         if self._peak - self._trough < SMALLEST_SWING or index - self._peak_at > _LOOK_BACK:
@@ -140,24 +147,50 @@ class Co2Finder:
         breath = self._breath
         if swing.foot - breath.expiration < _SHORTEST_BREATH and breath.expiration != UNKNOWN:
             return
-        if not self.pattern.is_breath(swing):
-            if not (over and self.pattern.is_new_pattern(swing)):
-                return
-            self._start = UNKNOWN  # the swings before this one were breaths too
+        pattern = self.pattern
+        follows = pattern.is_breath(swing)  # the last breath, with none missed between them
+        if not (follows or (over and pattern.is_new_pattern(swing))):
+            if self._start != UNKNOWN:
+                self._pass_over(swing, over)
+            return
+        follows = follows and not self._leapt
+        start = self._start
+        if not follows or self._rippled or not self._is_inspiration(start, swing):
+            start = UNKNOWN
         if self._open:
-            self._close_unwashed(swing.foot)
-        self.pattern.learn_upstroke(swing)
-        known = self._start != UNKNOWN and 0 < swing.foot - self._start <= _LONGEST_INSPIRATION
-        # Before the first breath, a fall from well below its plateau was only the ripple of a pause.
-        known = known and (breath.expiration != UNKNOWN or 3 * self._top >= 2 * swing.peak)
-        breath.start = self._start if known else UNKNOWN
-        breath.start_fault = "" if known else reasons.NO_START
+            self._close(swing.foot, "", start, swing.foot - breath.expiration if follows else 0)
+        pattern.learn_upstroke(swing)
+        breath.start = start
+        breath.start_fault = reasons.NO_START if start == UNKNOWN else ""
         breath.expiration = swing.foot
         self._start = UNKNOWN
+        self._rippled = self._leapt = False
         self._counted = self._open = self._awaits_washout = True
         self._top = self._peak
         self._washed_out = self.pattern.washout_level(self._peak)
         self._listener.breath_found(breath)
+
+    def _pass_over(self, swing: Swing, over: bool) -> None:
+        """A swing that is no breath casts doubt on the fall before it."""
+        if not swing.is_abrupt(self.pattern.rise_samples):
+            self._rippled |= over
+        elif (
+            self._open and swing.dip_samples < LONGEST_GLITCH and 6 * abs(swing.peak - self._top) < self._top
+        ):
+            self._start = UNKNOWN  # the fall was a glitch, and the plateau goes on
+            self._counted = self._awaits_washout = True
+        else:
+            self._leapt = True
+
+    def _is_inspiration(self, start: int, swing: Swing) -> bool:
+        """Whether the time from `start` to this upstroke can be one, with no washed-out pause in it."""
+        samples = swing.foot - start
+        if start == UNKNOWN or not 0 < samples <= _LONGEST_INSPIRATION:
+            return False
+        if self._breath.expiration == UNKNOWN:
+            # A fall from well below the first plateau was only the ripple of a pause.
+            return 3 * self._top >= 2 * swing.peak
+        return 2 * samples <= 3 * (start - self._breath.expiration)
 
     def _measure(self, swing: Swing, index: int) -> None:
         ring = self._ring
@@ -171,6 +204,7 @@ class Co2Finder:
         # Bounded by the upstroke's own pace, so that a creeping baseline is not taken for it.
         first = max(first, quarter_at - 3 * (half_at - quarter_at) - 2)
         swing.foot = ring.above_since(first, quarter_at, trough + height // 50)
+        swing.dip_samples = half_at - self._fell_at
         swing.trough = trough
         swing.peak = self._peak
         swing.rise_samples = shoulder_at - quarter_at
@@ -183,20 +217,32 @@ class Co2Finder:
         depth = self._top - self._washed_out
         if depth < SMALLEST_SWING // 2:
             return
-        first = max(self._valid_from, self._breath.expiration + 1, index - _LOOK_BACK)
-        half_at = self._ring.above_since(first, index + 1, -(self._washed_out + depth // 4), -1)
-        edge = max(first, half_at - _LONGEST_FALL)
-        shoulder_at = self._ring.above_since(edge, half_at, -(self._top - depth // 5), -1)
-        self._start = max(first, shoulder_at - (half_at - shoulder_at) // 3)
+        first = max(self._valid_from, self._breath.expiration + 1, index - TIMEOUT_SAMPLES)
+        ring, pattern, top = self._ring, self.pattern, self._top
         if self._open:
-            self._close(self._start, self._start, "")
+            high_at = ring.above_until(first, index, depth // 4 - top, -1)
+            pattern.learn_plateau(top, ring.mostly_above_until(high_at, index, top - depth // 4) - high_at)
+            top = min(top, pattern.plateau)  # it may have been a glitch's
+        washed_out = pattern.washout_level(top)
+        depth = top - washed_out
+        half_at = ring.above_since(first, index + 1, -(washed_out + depth // 4), -1)
+        edge = max(first, half_at - _LONGEST_FALL)
+        shoulder_at = ring.above_since(edge, half_at, -(top - depth // 5), -1)
+        self._start = max(first, shoulder_at - (half_at - shoulder_at) // 3)
 
-    def _close(self, end: int, expired: int, fault: str) -> None:
+    def _close(self, stop: int, fault: str, end: int = UNKNOWN, cycle: int = 0) -> None:
+        """`fault` is what stopped the samples, which matters only if CO2 was still up."""
         breath = self._breath
+        if self._start != UNKNOWN:
+            stop, fault = self._start, ""
+        elif not fault:
+            # The baseline may have risen, so what followed may have been other breaths.
+            stop = min(stop, breath.expiration + self.pattern.longest_expiration())
+            self.pattern.learn_plateau(self._top, stop - breath.expiration)
+            cycle = 0
         breath.end = end
-        breath.expired = max(expired, breath.expiration + 1)
+        breath.cycle = cycle
+        breath.expired = max(stop, breath.expiration + 1)
         breath.expiration_fault = fault
-        if not fault:
-            self.pattern.learn_plateau(self._top)
         self._open = False
         self._listener.breath_ended(breath)

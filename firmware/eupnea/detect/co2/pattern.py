@@ -5,6 +5,7 @@ heartbeat, change the pattern, so the ripple of an apnea never becomes it.
 """
 
 from eupnea.core.breath import UNKNOWN
+from eupnea.core.channels import LONGEST_GLITCH
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.state import restored
 
@@ -13,10 +14,16 @@ if TYPE_CHECKING:
 
 SMALLEST_SWING = const(500)
 _SMALLEST_FIRST = const(1000)
+_LOWEST_CEILING = const(7000)
+_SMALLEST_ROUND = const(1500)
 _PLATEAU_SAMPLES = const(60)
 _SLOWEST_RISE = const(500)
 _SLOWEST_FIRST_RISE = const(300)
 _HEARTBEAT_SAMPLES = const(200)  # 30 a minute: a longer cycle is no heartbeat
+# Of a beat at 45 a minute: the time under half height, and the time over the shoulder
+_LONGEST_RIPPLE_DIP = const(100)
+_LONGEST_RIPPLE_TOP = const(38)
+_LONGEST_DIP = const(200)
 _LONGEST_PERIOD = const(1500)
 _SMALLEST_REBREATHED = const(800)
 # Three slow swings make a new pattern, or five that are as fast as a heartbeat.
@@ -35,13 +42,22 @@ class Swing:
         self.slope = 0  # of the upstroke, per 16 samples
         self.rise_samples = 0  # from a quarter of its height to its shoulder
         self.top_samples = 0  # above its shoulder
+        self.dip_samples = 0  # under half height, since the swing before
+
+    def is_abrupt(self, usual_rise_samples: int) -> bool:
+        """Whether it leaps as a glitch does, where this patient's breaths do not."""
+        return self.rise_samples <= 2 and usual_rise_samples >= 2 * self.rise_samples + 6
 
 
 class Co2Pattern:
     def __init__(self) -> None:
         self.base = 0
         self.plateau = 0  # 0 until a breath has been seen
+        self.ceiling = _LOWEST_CEILING  # what is higher is cut off, so that a glitch's end is no fall
         self.slope = 0
+        self.rise_samples = 0
+        self._dip_samples = _LONGEST_DIP  # between two breaths
+        self._top_samples = 0  # of the last one; 0 until one has ended
         self.period = _HEARTBEAT_SAMPLES * 2
         self.last_foot = UNKNOWN
         self._odd = Swing()  # of the swings that were no breath: the last foot, and the run's levels
@@ -71,12 +87,23 @@ class Co2Pattern:
             return (
                 2 * swing.trough <= swing.peak
                 and swing.rise_samples <= _SLOWEST_FIRST_RISE
+                # Ripple is round, and never rests at the baseline.
+                and (
+                    swing.top_samples >= min(_LONGEST_RIPPLE_TOP, 2 * swing.rise_samples)
+                    or swing.dip_samples > _LONGEST_RIPPLE_DIP
+                )
                 and (height >= _SMALLEST_FIRST or (has_plateau and swing.rise_samples <= _PLATEAU_SAMPLES))
             )
         usual = max(SMALLEST_SWING, self.plateau - self.base)
         trough_percent = 100 * (swing.trough - self.base) // usual
         peak_percent = 100 * (swing.peak - self.base) // usual
         if trough_percent > 30 or swing.rise_samples > _SLOWEST_RISE:
+            return False
+        # A glitch may hide a breath's upstroke, but then a breath is due, and its plateau follows.
+        is_due = 3 * self.period < 4 * (swing.foot - self.last_foot) < 6 * self.period
+        if swing.is_abrupt(self.rise_samples) and not (is_due and has_plateau):
+            return False
+        if self._is_ripple(swing):
             return False
         if peak_percent >= 92:
             return True
@@ -86,6 +113,13 @@ class Co2Pattern:
         if has_plateau and peak_percent >= 65:
             return True
         return has_plateau and trough_percent <= 10 and peak_percent >= 35 and self._is_brisk(swing)
+
+    def _is_ripple(self, swing: Swing) -> bool:
+        """A heartbeat draws fresh gas past the sensor for far less time than an inspiration does."""
+        longest = min(_LONGEST_RIPPLE_DIP, self._top_samples * 3 // 4, self._dip_samples * 2 // 3)
+        if swing.top_samples >= _LONGEST_RIPPLE_TOP:
+            longest //= 3  # what is left of a beat
+        return swing.dip_samples < longest
 
     def _is_brisk(self, swing: Swing) -> bool:
         """Whether it takes at most three times as long as usual to reach its own height."""
@@ -107,9 +141,14 @@ class Co2Pattern:
         else:
             evidence = self._evidence_of(swing, cycle)
             self._evidence = self._evidence + evidence if evidence else 0
-        if self._evidence < _ENOUGH_EVIDENCE:
+        # Ripple can be as steady as breathing, but only until the next breath is due.
+        due = self.last_foot + max(self.period, 4 * self._top_samples)
+        if self._evidence < _ENOUGH_EVIDENCE or (
+            self.plateau and cycle < _HEARTBEAT_SAMPLES and swing.foot < due
+        ):
             return False
-        self.plateau = 0
+        self._dip_samples = swing.dip_samples
+        self.plateau = self._top_samples = 0
         self.period = min(cycle, _LONGEST_PERIOD)
         return True
 
@@ -125,8 +164,10 @@ class Co2Pattern:
             return _SLOW_SWING if cycle >= _HEARTBEAT_SAMPLES and height >= _SMALLEST_REBREATHED else 0
         if cycle >= min(_HEARTBEAT_SAMPLES, self.period * 2 // 3):
             return _SLOW_SWING
+        if not self.plateau:  # quick breaths, which a slow sensor has rounded
+            return _SLOW_SWING if 2 * swing.trough <= swing.peak and height >= _SMALLEST_ROUND else 0
         from_baseline = 10 * (swing.trough - self.base) <= usual
-        return _FAST_SWING if self.plateau and from_baseline and 5 * height >= 2 * usual else 0
+        return _FAST_SWING if from_baseline and 5 * height >= 2 * usual else 0
 
     def longest_expiration(self) -> int:
         return max(_PLATEAU_SAMPLES, self.period * 3 // 4)
@@ -134,16 +175,23 @@ class Co2Pattern:
     def learn_upstroke(self, swing: Swing) -> None:
         if self.plateau:
             self.base += (swing.trough - self.base) // 4
-            self.slope += (swing.slope - self.slope) // 4
+            self.slope += min(swing.slope - self.slope, self.slope) // 4
+            self.rise_samples += (swing.rise_samples - self.rise_samples) // 2
+            self._dip_samples += (min(swing.dip_samples, _LONGEST_DIP) - self._dip_samples) // 2
             self.period += (min(swing.foot - self.last_foot, 2 * self.period) - self.period) // 2
         else:
             self.base = swing.trough
             self.slope = swing.slope
+            self.rise_samples = swing.rise_samples
             self.plateau = max(1, swing.peak)
         self.last_foot = swing.foot
         self._evidence = 0
 
-    def learn_plateau(self, top: int) -> None:
-        # A much higher plateau shows that the earlier ones were bumps.
-        jump = top - self.plateau > (self.plateau - self.base) // 4
-        self.plateau = max(1, top if jump else self.plateau + (top - self.plateau) // 4)
+    def learn_plateau(self, top: int, top_samples: int) -> None:
+        # A much higher plateau shows that the earlier ones were bumps, if it outlasts any glitch.
+        most = (self.plateau - self.base) // 4
+        if top - self.plateau <= most or (top_samples <= LONGEST_GLITCH and self._top_samples):
+            top = self.plateau + min(most, top - self.plateau) // 4
+        self.plateau = max(1, top)
+        self.ceiling = max(_LOWEST_CEILING, top * 3 // 2)
+        self._top_samples = top_samples

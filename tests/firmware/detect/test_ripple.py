@@ -1,0 +1,69 @@
+"""What is no breath in CO2: the heartbeat's ripple, and a sensor's own steps."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import helpers
+from capnograms import draw, matched
+from helpers import column, patient, signals_of
+
+sweep = settings(max_examples=30, derandomize=True, deadline=None)
+
+
+def rows_of(signals):
+    return helpers.rows_of(signals, capnogram_model="fowler", capnogram_shape="off")
+
+
+@pytest.mark.slow
+@sweep
+@given(
+    st.integers(5, 12),
+    st.floats(0.3, 0.55),
+    st.tuples(st.integers(45, 160), st.floats(0.3, 0.95), st.floats(0, 0.3)),
+    st.floats(0.01, 0.1),
+    st.booleans(),
+)
+def test_ripple_in_a_pause_is_no_breath(rate_bpm, pause, ripple, response_s, with_flow):
+    drawn = draw(rate_bpm, 5, pause=pause, ripple=ripple, response_s=response_s)
+    rows = rows_of(drawn.signals(with_flow))
+    assert [len(each) for each in matched(rows, drawn)] == [1] * 5
+    assert column(rows, "etco2_mmhg") == pytest.approx(drawn.end_tidal_mmhg, rel=0.03)
+    assert column(rows[1:-1], "rr_bpm") == pytest.approx(rate_bpm, rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("heart_bpm", [45, 120, 160])
+def test_nor_is_it_when_a_recording_begins_in_it(heart_bpm):
+    simulation = patient("apnea", 60, apneas_s=((22, 142),), heart_bpm=heart_bpm)
+    assert len(rows_of(signals_of(simulation, "co2"))) == len(simulation.breaths)
+
+
+@pytest.mark.parametrize("rate_bpm", [60, 80])
+@pytest.mark.parametrize(("response_s", "held"), [(0.005, 1), (0.005, 5), (0.03, 4), (0.1, 1), (0.1, 10)])
+def test_an_infants_breaths_are_no_ripple(rate_bpm, response_s, held):
+    drawn = draw(rate_bpm, 25, response_s=response_s)
+    rows = rows_of({"co2": np.repeat(drawn.co2[::held], held)})
+    assert 23 <= len(rows) <= 25  # two round ones show the pattern
+
+
+@pytest.mark.parametrize("ripple", [(70, 0.95, 0.3), None], ids=["heartbeat", "bias flow"])
+def test_a_pause_that_is_washed_out_is_not_timed_as_an_inspiration(ripple):
+    drawn = draw(8, 6, pause=0.5, ripple=ripple or (70, 0, 0))
+    if not ripple:
+        for fall in drawn.falls:
+            drawn.co2[fall : fall + 300] *= np.exp(-np.arange(300) / 20)
+    rows = rows_of(drawn.signals(False))[1:-1]
+    assert not any("ti_s" in row or "te_s" in row for row in rows)
+    assert all({"no_start", "no_next_breath"} <= set(row["withheld"]) for row in rows)
+    assert column(rows, "rr_bpm") == pytest.approx(6000 / np.diff(drawn.upstrokes)[1:], rel=0.01)
+
+
+@pytest.mark.parametrize(("level_mmhg", "step_mmhg", "samples"), [(0, 38, 50), (38, -38, 30), (38, -38, 300)])
+def test_a_sensors_step_in_an_apnea_is_no_breath(level_mmhg, step_mmhg, samples):
+    drawn = draw(breaths=5)
+    apnea = np.random.default_rng(0).normal(level_mmhg, 0.2, 3000)
+    for first in (700, 2000):
+        apnea[first : first + samples] += step_mmhg
+    assert len(rows_of({"co2": np.append(drawn.co2[: drawn.falls[-1]], apnea)})) == 5
