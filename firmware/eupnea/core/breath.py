@@ -1,5 +1,6 @@
 """What a finder knows about one breath, and all that an analysis is told."""
 
+from eupnea.core import reasons
 from eupnea.core.channels import BOTH_BELTS, RATE_HZ
 from eupnea.core.compat import TYPE_CHECKING, const
 
@@ -20,7 +21,7 @@ LONGEST_BRIDGED_GAP = const(20)
 # A sidestream sensor's upstroke may come this long after the expiration that it belongs to.
 LATEST_CO2_SAMPLES = const(350)
 
-SAVED_FIELDS = const(15)
+SAVED_FIELDS = const(16)
 
 
 class Breath:
@@ -33,6 +34,7 @@ class Breath:
         self.expiration = UNKNOWN
         self.end = UNKNOWN  # the next inspiration
         self.expired = UNKNOWN  # where the expiration stopped, or was last seen
+        self.cycle = 0  # from this expiration to the next, if CO2 showed both
         self.start_fault = ""  # why the inspiration cannot be measured
         self.expiration_fault = ""  # why the expiration cannot
         self.volume_in = 0  # both as the sensor gave them, without `flow_zero`
@@ -49,6 +51,8 @@ class Breath:
         self.co2_lean = 0.0  # below 0 if CO2 says that flow is reversed
         self.co2_fault = ""  # why the expiration's CO2 cannot be found
         self.pairing_fault = ""  # why CO2 or pressure cannot be set against volume
+        # Set by `EndTidal`: the first and the stop, in the CO2 ring, of a glitch in the expiration
+        self.co2_glitch: tuple[int, int] | None = None
 
     def save(self, fields: "list[Any]", at: int) -> None:
         """All that is known before its analyses run. SAVED_FIELDS places take a third of a Breath's heap."""
@@ -67,6 +71,7 @@ class Breath:
         fields[at + 12] = self.belts
         fields[at + 13] = self.whole_belts
         fields[at + 14] = self.reversed
+        fields[at + 15] = self.cycle
 
     def load(self, fields: "list[Any]", at: int) -> None:
         """Allocates nothing, so that a breath is known by its id even with no heap for its row."""
@@ -85,6 +90,7 @@ class Breath:
         self.belts = fields[at + 12]
         self.whole_belts = fields[at + 13]
         self.reversed = fields[at + 14]
+        self.cycle = fields[at + 15]
 
     def is_from_chest(self) -> bool:
         return self.source != FLOW and self.source != CO2
@@ -98,14 +104,20 @@ class Breath:
         return self.co2_delay if self.source == CO2 else 0
 
     def rate_bpm(self) -> float:
-        """0 unless both this inspiration's start and the next one's are known."""
-        return 0.0 if UNKNOWN in (self.start, self.end) else 60 * RATE_HZ / (self.end - self.start)
+        """From this inspiration to the next, or else from this expiration to the next, or else 0."""
+        cycle = self.cycle if UNKNOWN in (self.start, self.end) else self.end - self.start
+        return 60 * RATE_HZ / cycle if cycle else 0.0
 
     def inspired_volume(self) -> int:
         return self.volume_in - self.flow_zero * (self.expiration - self.start)
 
     def expired_volume(self) -> int:
         return self.volume_out + self.flow_zero * (self.expired - self.expiration)
+
+    def timing_fault(self) -> str:
+        """Why the expiration's end is not known. A fault of its volume alone is no bar to reading CO2."""
+        fault = self.expiration_fault
+        return "" if fault in (reasons.FLOW_ZERO, reasons.FLOW_CLIPPED) else fault
 
     def withhold_volumes(self, reason: str) -> None:
         self.start_fault = self.start_fault or reason

@@ -36,6 +36,9 @@ FLAT_CO2 = const(200)
 # CO2's levels are means over 80 ms, which noise barely lifts. One sample so far beyond one is no gas.
 MEAN_SAMPLES = const(8)
 SPIKE_CO2 = const(600)
+# A smaller step is left alone: it moves end-tidal CO2 by under 5 %.
+STEP_CO2 = const(130)
+LONGEST_GLITCH = const(60)
 # The end of the inspiration, where CO2 is lowest
 LEAD_SAMPLES = const(30)
 # A baseline this high is CO2 breathed in again, and not a sensor's drift.

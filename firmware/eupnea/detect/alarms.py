@@ -8,6 +8,7 @@ from eupnea.core.breath import UNKNOWN, Breath
 from eupnea.core.channels import BLOCK_FRAMES, MEAN_SAMPLES, NAMES, NO_SAMPLE, RATE_HZ
 from eupnea.core.compat import TYPE_CHECKING, const, ptr32
 from eupnea.kernels.block import highest_held, slots_with_gaps
+from eupnea.signals.co2_levels import Co2Levels
 
 if TYPE_CHECKING:
     from eupnea.config.params import Params
@@ -47,6 +48,8 @@ class Alarms:
         self._channels = channels
         self._has_airflow = "co2" in channels or "flow" in channels
         self._gaps = self._pressed_ticks = 0
+        if "co2" in channels:
+            self._levels = Co2Levels()
         self._longest_cycle: int = round(60 * RATE_HZ / max(0.1, params["rate_low_bpm"]))
         self._shortest_cycle: int = round(60 * RATE_HZ / params["rate_high_bpm"])
         self.apnea_samples: int = round(RATE_HZ * params["apnea_alarm_s"])
@@ -112,10 +115,13 @@ class Alarms:
         """A whole cycle holds a plateau and a trough, however late the sensor is."""
         if 4 * co2.count_invalid(first, stop) > stop - first:
             return  # so many are a technical alarm
-        highest = co2.highest(first, stop, MEAN_SAMPLES)
-        self._vote(_ETCO2_HIGH, highest > self._etco2_high, _BREATHS)
-        self._vote(_ETCO2_LOW, max(0, highest) < self._etco2_low, _BREATHS)
-        self._vote(_FICO2_HIGH, co2.lowest(first, stop, MEAN_SAMPLES) > self._fico2_high, _BREATHS)
+        end_tidal = self._levels.end_tidal(co2, first, stop)
+        self._vote(_ETCO2_HIGH, end_tidal > self._etco2_high, _BREATHS)
+        self._vote(_ETCO2_LOW, max(0, end_tidal) < self._etco2_low, _BREATHS)
+        inspired = co2.lowest(first, stop, MEAN_SAMPLES)
+        if inspired > self._fico2_high:  # a slow sensor may not have reached the baseline
+            inspired = min(inspired, self._levels.inspired(co2, first, stop))
+        self._vote(_FICO2_HIGH, inspired > self._fico2_high, _BREATHS)
 
     def _judge_pressure(self, highest: int) -> None:
         if highest == NO_SAMPLE:

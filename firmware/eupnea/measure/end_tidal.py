@@ -42,7 +42,7 @@ class EndTidal:
         if not co2.holds(expiration):
             row.withhold(reasons.TOO_LONG)
             return
-        fault = breath.expiration_fault
+        fault = breath.timing_fault()
         if expired > co2.stop:
             fault = reasons.CUT_SHORT
         elif co2.count_invalid(expiration, expired):

@@ -15,8 +15,7 @@ class Ventilation:
         if breath.start_fault == reasons.FLOW_DIRECTION:
             row.withhold(reasons.FLOW_DIRECTION)
             return
-        has_start = breath.start != UNKNOWN
-        if has_start:
+        if breath.start != UNKNOWN:
             row.put_scaled(columns.START, breath.start - breath.late())
             row.put_scaled(columns.TI, breath.expiration - breath.start)
         else:
@@ -25,8 +24,8 @@ class Ventilation:
             row.withhold(reasons.NO_NEXT_BREATH)
         else:
             row.put_scaled(columns.TE, breath.end - breath.expiration)
-            if has_start:
-                row.put(columns.RATE, breath.rate_bpm())
+        if rate_bpm := breath.rate_bpm():
+            row.put(columns.RATE, rate_bpm)
         if breath.source == CO2:
             row.withhold(reasons.NO_FLOW)
         elif breath.source == FLOW:

@@ -233,6 +233,7 @@ CASES = {
     "shape.weighted_sum": lambda d: d.random.choice([weighted_sum, curved_sum])(d),
     "shape.has_spike": lambda d: [d.words(), *d.span(), d.int(1, 8), d.int(0, 65535)],
     "shape.longest_hold": lambda d: [d.words(), *d.span(), d.int(-32768, 32768), d.int(-32768, 32768)],
+    "steps.until_step": lambda d: [d.words(), *d.span(), d.random.choice([130, d.int(1, 32767)])],
     "band.band_pass": band_pass,
     "band.reach": lambda d: [d.points(), d.int(0, 1023), d.int(1, 1024)],
     "band.add_points": add_points,

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 ONE_Q14 = const(16384)
 _MOST_DROPPED = const(8)
+_MOST_BRIDGED = const(16)
 _NARROWEST = 0.5  # steps; anything sharper is lost in the averaging
 
 
@@ -53,7 +54,29 @@ class Curve:
     def read(self, flow: Ring, co2: Ring, breath: Breath) -> str:
         self.step_ml = breath.expired_volume() / (VOLUME_PER_ML * STEPS)
         self.centre = self.baseline = 0.0
-        return read_by_volume(self.words, flow, co2, breath, -1)
+        fault = read_by_volume(self.words, flow, co2, breath, -1)
+        return fault or (self._bridge(flow, breath, *breath.co2_glitch) if breath.co2_glitch else "")
+
+    def _bridge(self, flow: Ring, breath: Breath, glitch_first: int, glitch_stop: int) -> str:
+        """Draw a line across a glitch, if that is on the plateau and hides little of it."""
+        words, reach = self.words, SLOPE_REACH if breath.co2_response_q8 >> 10 else 2
+        before = self._step_at(flow, breath, glitch_first - reach) - 1
+        after = self._step_at(flow, breath, glitch_stop + reach) + 1
+        if (
+            before < 0
+            or after - before > _MOST_BRIDGED
+            or 4 * (words[before] - words[0]) < 3 * (words[-1 - _MOST_DROPPED] - words[0])
+        ):
+            return reasons.CO2_SPIKE
+        rise = words[after] - words[before] if after < STEPS else 0
+        for k in range(before + 1, min(STEPS, after)):
+            words[k] = words[before] + rise * (k - before) // (after - before)
+        return ""
+
+    def _step_at(self, flow: Ring, breath: Breath, co2_index: int) -> int:
+        first, stop = breath.expiration, min(breath.expired, co2_index - breath.co2_delay)
+        expired = breath.flow_zero * (stop - first) - flow.total(first, stop)
+        return max(0, min(STEPS - 1, STEPS * expired // breath.expired_volume()))
 
     def scale(self) -> str:
         words = self.words

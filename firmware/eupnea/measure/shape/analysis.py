@@ -47,8 +47,8 @@ class Shape:
             yield from self._put_papers(expiration, shortest, row)
             if breath.pairing_fault == reasons.COMPRESSIONS:
                 row.withhold(reasons.COMPRESSIONS)
-            elif breath.expiration_fault or ended > self._co2.stop:
-                row.withhold(breath.expiration_fault or reasons.CUT_SHORT)
+            elif breath.timing_fault() or ended > self._co2.stop:
+                row.withhold(breath.timing_fault() or reasons.CUT_SHORT)
             elif breath.co2_glitch and breath.co2_glitch[0] < ended - LEAD_SAMPLES:  # a real fall may falter
                 row.withhold(reasons.CO2_SPIKE)
             else:
