@@ -10,8 +10,9 @@ from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.state import LARGEST, restored
 from eupnea.kernels.scan import SIZE
+from eupnea.measure.chain.equations import DELAY, LEAST, MOST, SMEAR, TUBING
 from eupnea.measure.chain.falls import Falls
-from eupnea.measure.chain.fit import DELAY, LEAST, MOST, SMEAR, TUBING, ChainFit
+from eupnea.measure.chain.fit import ChainFit
 from eupnea.measure.chain.search import LONGEST_LAG, Search
 from eupnea.signals.flow_sensor import FlowSensor
 from eupnea.signals.ring import Ring
@@ -30,7 +31,7 @@ _ANOTHER_FALL = const(40)  # a lag that has moved this far
 _LARGEST_LEAN = const(6)
 _LONGEST_TUBING = const(15)  # by which gas beyond the sensor may hold a fall back from a set delay
 _TOLERANCE = const(3)  # of a set delay
-_STATE = ("co2_delay_q8", "co2_response_q8", "co2_smear_q8", "washout_q8", "eddy_q8", "tubing_q8")
+_STATE = ("co2_delay_q8", "co2_response_q8", "washout_q8", "co2_smear_q8", "eddy_q8", "tubing_q8")
 
 
 class Co2Chain:
@@ -164,9 +165,8 @@ class Co2Chain:
             if not self._falls.add(breath, risen, fallen):
                 return
             self._rise = risen - rising
-            yield
-            self._doubt = abs(fit.stray())
             yield from fit.learn()
+            self._doubt = abs(fit.stray)
         elif co2.is_whole(due, due + _FALL_SAMPLES):
             self._doubt = _FALL_SAMPLES
         self._strays = self._strays + 1 if self._doubt else 0

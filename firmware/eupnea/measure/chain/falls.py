@@ -1,6 +1,7 @@
 """The falls of CO2 at the last few inspirations, as measured and as a chain would give them.
 
-A fall is the times at which it is 5, 20, 50, 80 and 93 % done, in samples from the reversal of flow.
+A fall is the times at which it is 5, 20, 50, 80 and 93 % done, in samples. The middle one counts from the
+reversal of flow. The others count from the middle, and are its shape.
 """
 
 from math import exp
@@ -35,7 +36,7 @@ class Falls:
         self._last = 0  # the newest one's slot
         self.percent = 0  # of the first breath's volume, in which the chain's volumes are counted
         self._low = 0
-        self._gentleness = bytearray(KEPT)
+        self.gentleness = bytearray(KEPT)  # the samples that each took to inspire 1 %
 
     def find(self, first: int, stop: int, found: "list[tuple[int, int, int]]") -> "Iterator[None]":
         """Add each whole swing between two samples: where it is a sixth up, half up, and down to a sixth."""
@@ -75,7 +76,7 @@ class Falls:
         while inspired < _PER_PERCENT and samples < SPAN:
             inspired += self._steps[slot * SPAN + samples]
             samples += 1
-        self._gentleness[slot] = samples
+        self.gentleness[slot] = samples
         low = self._low
         top = co2.highest(first, fallen, min(8, (fallen - first + 3) // 4))
         times_q8, at = self._times_q8, slot * LEVELS
@@ -86,10 +87,6 @@ class Falls:
 
     def slot(self, age: int) -> int:
         return (self._last - age) % KEPT
-
-    def gentleness(self, slot: int) -> int:
-        """The samples taken to inspire 1 % of a breath."""
-        return self._gentleness[slot]
 
     def percent_inspired(self, samples: float) -> float:
         """So long after the newest reversal."""
@@ -103,11 +100,19 @@ class Falls:
         return max(volumes) - min(volumes) < min(volumes) // 16
 
     def measured_q8(self, slot: int) -> "list[int]":
-        return list(self._times_q8[slot * LEVELS : (slot + 1) * LEVELS])
+        times_q8, at = self._times_q8, slot * LEVELS
+        middle = times_q8[at + MIDDLE]
+        return [
+            times_q8[at] - middle,
+            times_q8[at + 1] - middle,
+            middle,
+            times_q8[at + 3] - middle,
+            times_q8[at + 4] - middle,
+        ]
 
     def modelled_q8(self, slot: int, chain: "list[float]") -> "list[int]":
-        """By the chain's delay, time constant, smear, tubing, washout and eddy."""
-        delay, response, smear, washout, eddy, tubing = chain
+        """As a chain with these unknowns would give it."""
+        delay, response, washout, smear, eddy, tubing = chain
         kept = exp(-1 / response)
         width_q8 = min(WIDEST << 8, round(256 * (1 + 12 * smear) ** 0.5))
         model_fall(
@@ -124,5 +129,6 @@ class Falls:
         put_times(self._times_q8, KEPT * LEVELS, self._modelled, 0, 0, FULL, _LEFT)
         # The running mean is late by its middle, but a smear is not.
         whole = width_q8 >> 8
-        shift_q8 = round(256 * delay) - (whole * (width_q8 - 128 * whole - 128) << 8) // width_q8
-        return [time_q8 + shift_q8 for time_q8 in self.measured_q8(KEPT)]
+        times_q8 = self.measured_q8(KEPT)
+        times_q8[MIDDLE] += round(256 * delay) - (whole * (width_q8 - 128 * whole - 128) << 8) // width_q8
+        return times_q8
