@@ -5,19 +5,26 @@
 
 from eupnea.core.compat import const, micropython, ptr16, ptr32
 
-# The terms, so ordered that each model takes the first few: one compartment, eq. 9, the rules,
-# and a resistance of its own for the way out
-LEVEL = const(0)
-VOLUME = const(1)
-FLOW_TERM = const(2)
-SQUARE_VOLUME = const(3)
-SQUARE_FLOW = const(4)
-FLOW_CHANGE = const(5)
-PRESSURE_CHANGE = const(6)  # its weight is -a1
-RULES = const(7)
-OUTWARD_FLOW = const(11)
-PRESSURE_TERM = const(12)
-TERMS = const(13)
+# The terms, so ordered that each model takes a run of them. Three shapes of effort come first.
+STEADY_PULL = const(0)
+LATE_PULL = const(1)
+BRIEF_PULL = const(2)
+# One compartment
+LEVEL = const(3)
+VOLUME = const(4)
+FLOW_TERM = const(5)
+EXPIRED = const(6)  # makes up for a volume out that differs from the volume in
+# The rest of eq. 9, and the rules
+SQUARE_FLOW = const(7)
+PRESSURE_CHANGE = const(8)  # its weight is -a1
+SQUARE_VOLUME = const(9)
+FLOW_CHANGE = const(10)
+RULES = const(11)
+# What only some lungs have: a resistance of its own for the way out, and tissues that relax
+OUTWARD_FLOW = const(15)
+STRESS = const(16)
+PRESSURE_TERM = const(17)
+TERMS = const(18)
 
 CELL_WORDS = const(6 * TERMS)
 _LIMIT_BITS = const(14)
@@ -47,10 +54,45 @@ def put_flow_terms(cells: ptr32, ring: ptr16, first: int, count: int, zero: int,
         flows += flow
         squares += flow * size // one
         first += 1
-    cells[FLOW_TERM] = flows // count
+    cells[FLOW_TERM] = cells[FLOW_CHANGE] = flows // count
     cells[SQUARE_FLOW] = squares // count
     cells[OUTWARD_FLOW] = outward // count
     return 0
+
+
+@micropython.viper
+def put_static_terms(terms: ptr32, volume: int, small: int, medium: int, big: int, one: int) -> object:
+    """Those that do not vanish at rest. Each rule alone holds at its volume, `small`, `medium` or `big`.
+
+    The medium rule is eq. 9's k1 and k2, and the others are differences from it. The memberships sum to 1,
+    so this is eq. 20's centre of gravity, times the volume as in eq. 8. For a volume within 2**14 of 0,
+    rules from 0 to 2**16, and `one` from 1 to 8192.
+    """
+    terms[LEVEL] = one
+    terms[VOLUME] = centred = volume - (one >> 1)
+    terms[SQUARE_VOLUME] = centred * centred // one
+    rule = RULES
+    end = small
+    if volume > medium:
+        rule = RULES + 2
+        end = big
+    if volume > small and volume < big:
+        volume = volume * (volume - medium) // (end - medium)
+    terms[rule] = volume
+    terms[rule + 1] = volume * centred // one
+    rule = 2 * RULES + 2 - rule  # the other one
+    terms[rule] = terms[rule + 1] = 0
+
+
+@micropython.viper
+def put_effort_terms(terms: ptr32, done: int, left: int, one: int) -> object:
+    """A pull that rises steadily, one that rises in an S, and one that is over as the inspiration ends.
+
+    `done` is the share of the inspiration, and `left` what has not yet relaxed. Both are from 0 to `one`.
+    """
+    terms[STEADY_PULL] = steady = done * left // one
+    terms[LATE_PULL] = steady * done // one * (3 * one - 2 * done) // one
+    terms[BRIEF_PULL] = 4 * done * (one - done) // one
 
 
 @micropython.viper
@@ -74,7 +116,7 @@ def add_row(sums: ptr32, cells: ptr32, terms: int) -> int:
         cells[_ROW + term] = row
         at = TERMS * term
         term += 1
-        if row:  # a rule's terms are 0 for half of the breath
+        if row:  # many terms are 0 for half of the breath
             other = 0
             while other ^ term:
                 # A load's sign cannot reach the stored bits.

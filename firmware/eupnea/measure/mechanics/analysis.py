@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from eupnea.config.params import Params
+    from eupnea.core.state import State
     from eupnea.measure.mechanics.statics import Statics
 
 _LEAST_SWING = const(200)  # 2 cmH2O
@@ -33,11 +34,21 @@ class Mechanics:
         """For the desktop, which keeps each fit of `trace`."""
         self.statics = statics
 
+    def save(self, state: "State") -> None:
+        for each in self.statics.learners if self.statics else ():
+            each.save(state)
+
+    def restore(self, state: "State") -> None:
+        for each in self.statics.learners if self.statics else ():
+            each.restore(state)
+
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         if breath.source != FLOW:
             return
         trace = self.trace
-        fault = breath.start_fault or breath.expiration_fault or trace.read(breath)
+        flow_fault = fault = breath.start_fault or breath.expiration_fault
+        if not fault or fault == reasons.FLOW_CLIPPED:  # which leaves the pressures sound
+            fault = trace.read(breath)
         if fault:
             row.withhold(fault)
             return
@@ -61,6 +72,6 @@ class Mechanics:
             row.withhold(reasons.NO_VENTILATOR)
         elif statics:
             lost = breath.mismatch_percent() > self._loss_limit_percent
-            yield from statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
+            yield from statics.put(flow_fault or breath.pairing_fault or (reasons.LEAK if lost else ""), row)
         else:
             row.withhold(reasons.NEEDS_ULAB)

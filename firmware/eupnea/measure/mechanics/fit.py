@@ -1,7 +1,7 @@
-"""Nested models of one breath: a single compartment, eq. 9's seven parameters, and the three rules.
+"""Rival models of one breath: a passive lung in growing detail, and a plain lung with an effort.
 
-The top left of a Cholesky factor is the factor of the top left, so one factor solves them all. Its last row,
-which belongs to pressure, has what each term explains.
+The top left of a Cholesky factor is the factor of the top left, so one factor solves each model that is the
+first few terms of another. Its last row, which belongs to pressure, has what each term explains.
 """
 
 from array import array
@@ -9,9 +9,22 @@ from array import array
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.numeric import FLOAT, np
 from eupnea.core.solver import solve_lower, solve_transposed
-from eupnea.kernels.regression import OUTWARD_FLOW, PRESSURE_TERM, RULES, SQUARE_FLOW, SQUARE_VOLUME, TERMS
-from eupnea.measure.mechanics.regression import WINDOW_CELLS, gather, put_static_terms
+from eupnea.kernels.regression import (
+    FLOW_CHANGE,
+    FLOW_TERM,
+    LEVEL,
+    OUTWARD_FLOW,
+    PRESSURE_TERM,
+    RULES,
+    SQUARE_FLOW,
+    SQUARE_VOLUME,
+    TERMS,
+    VOLUME,
+    put_static_terms,
+)
+from eupnea.measure.mechanics.regression import WINDOW_CELLS, gather
 from eupnea.measure.mechanics.trace import Trace
+from eupnea.measure.mechanics.trait import Trait
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -20,89 +33,126 @@ if TYPE_CHECKING:
     from eupnea.core.numeric import Vector
 
 _FINEST_ONE = const(8192)
-_LEAST_RIDGE = 3e-5  # well above the rounding of the sums and of 32-bit floats
-_LEAST_GAIN = 0.005  # less may come from the ridge alone
-_LARGE_OUTWARD = 0.3
-_FEWEST_ROWS = const(20)
+_FARTHEST_SET = const(7)  # breaths
+_LEAST_RIDGE = 3e-6  # above the rounding of the sums and of 32-bit floats
+_LEAST_SQUARE = 2e-7  # a smaller error is lost in that rounding
+_FEWEST_ROWS = const(24)
 _CURVE_STEPS = const(8)
+# How many terms each passive model has
+_SINGLE = const(SQUARE_FLOW - LEVEL)
+_BENT = const(FLOW_CHANGE - LEVEL)
+_COMMON = const(OUTWARD_FLOW - LEVEL)  # all but the two traits
+_PASSIVE = const(PRESSURE_TERM - LEVEL)
 
 
 class Fit:
-    """Weights and errors are in the regression's own units."""
+    """Weights and errors are in the regression's own units. Weights are counted from the term LEVEL."""
 
-    single: "list[float]"
-    seven: "list[float]"
-    ruled: "list[float]"
+    single: "list[float]"  # of one compartment
     single_rms: float
+    bent_rms: float  # of a lung with a parabola for its curve
+    weights: "list[float]"  # of the whole passive model
     rms: float
-    curve: "list[float]"  # the static pressure at each eighth of the breath
-    doubt: float  # the standard error of its rise
+    curve: "list[float]"  # its static pressure at each eighth of the breath
+    doubt: float  # the standard error of that curve's rise
+    active_rms: float  # of a straight lung with an effort
+    active_rise: float
+    active_doubt: float
 
-    def solve(self, trace: Trace, shares: "list[float]") -> "Iterator[None]":
+    def solve(self, trace: Trace, shares: "list[float]", outward: Trait, stress: Trait) -> "Iterator[None]":
         """`shares` are the sets, in breaths. ValueError if the terms cannot be told apart."""
         one = 2 * _FINEST_ONE
         rows = -1
-        while (
-            rows < 0 and one > _CURVE_STEPS
-        ):  # once, unless a term is far beyond the inspiration's own range
+        while rows < 0 and one > _CURVE_STEPS:  # once, unless a term is far beyond the inspiration's range
             one //= 2
-            sets = [round(each * one) for each in shares]
+            sets = [round(min(each, _FARTHEST_SET) * one) for each in shares]
             sums = array("i", bytes(4 * TERMS * TERMS))
             rows = yield from gather(sums, trace, sets, one)
         if rows < _FEWEST_ROWS:
             raise ValueError
         yield
-        products = _matrix(sums, 4 / rows / one**2)
-        products = products + products.transpose() - np.diag(np.diag(products))
+        products = _mean_products(sums, 4 / rows / one**2)
         power = products[PRESSURE_TERM, PRESSURE_TERM]
-        # The 1 keeps a perfect fit from being singular, and changes nothing that is read.
-        ridges = np.array(
-            [0] * SQUARE_FLOW + [_LEAST_RIDGE] * (PRESSURE_TERM - SQUARE_FLOW) + [1], dtype=FLOAT
-        )
+        news = (WINDOW_CELLS / rows) ** 0.5  # windows overlap, so only one row in a window's length is news
         yield
-        lower = np.linalg.cholesky(products + np.diag(ridges))
-        self.single, self.single_rms = _model(lower, ridges, power, SQUARE_VOLUME)
+        self._solve_active(products, power, news)
         yield
-        self.seven, rms = _model(lower, ridges, power, RULES)
+        products = products[LEVEL:, LEVEL:]
+        products[_PASSIVE, _PASSIVE] += 1  # or a perfect fit would be singular. Nothing that is read changes
+        self._solve_nested(np.linalg.cholesky(products), power)
+        yield
         # The less sure the data, the closer the rules stay to one another.
-        ridges[RULES:OUTWARD_FLOW] = _LEAST_RIDGE + rms**2
+        for term in range(RULES - LEVEL, _COMMON):
+            products[term, term] += self.rms**2
+        lower = np.linalg.cholesky(products)
         yield
-        lower = np.linalg.cholesky(products + np.diag(ridges))
+        weights = _weights(lower, outward, stress, self.rms * news)
+        self.weights = weights.tolist()
         yield
-        ruled, rms = _model(lower, ridges, power, OUTWARD_FLOW)
-        # A second resistance costs precision, so it must be large, or else explain most of what is left.
-        spread, gain = lower[OUTWARD_FLOW:, OUTWARD_FLOW].tolist()
-        if abs(gain) > min(_LARGE_OUTWARD * spread, max(_LEAST_GAIN, 0.87 * rms)):
-            yield
-            ruled, rms = _model(lower, ridges, power, PRESSURE_TERM)
-        self.ruled, self.rms = ruled, rms
-        yield
-        size = len(ruled)
-        terms = static_terms(range(0, one + 1, one // _CURVE_STEPS), sets, one)[:, :size]
-        self.curve = np.dot(terms, np.array(ruled, dtype=FLOAT)).tolist()
-        yield
-        rise = solve_lower(lower[:size, :size], terms[_CURVE_STEPS] - terms[0])
-        # Windows overlap, so only one row in a window's length is news.
-        self.doubt = rms * (np.dot(rise, rise) * WINDOW_CELLS / rows) ** 0.5
+        terms = static_terms(range(0, one + 1, one // _CURVE_STEPS), sets, one)
+        self.curve = np.dot(terms, weights).tolist()
+        rise = solve_lower(lower[:_COMMON, :_COMMON], terms[_CURVE_STEPS, :_COMMON] - terms[0, :_COMMON])
+        self.doubt = self.rms * news * np.dot(rise, rise) ** 0.5
+
+    def _solve_active(self, products: "Vector", power: float, news: float) -> None:
+        lower = np.linalg.cholesky(products[:SQUARE_VOLUME, :SQUARE_VOLUME])
+        explained = solve_lower(lower, products[PRESSURE_TERM, :SQUARE_VOLUME])
+        self.active_rms = _rms(power, explained)
+        rise = np.zeros(SQUARE_VOLUME - VOLUME, dtype=FLOAT)
+        rise[0] = 1
+        rise = solve_lower(lower[VOLUME:, VOLUME:], rise)
+        self.active_rise = float(np.dot(rise, explained[VOLUME:]))
+        self.active_doubt = self.active_rms * news * np.dot(rise, rise) ** 0.5
+
+    def _solve_nested(self, lower: "Vector", power: float) -> None:
+        explained = lower[_PASSIVE, :_PASSIVE]
+        self.rms = _rms(power, explained)
+        self.single = solve_transposed(lower[:_SINGLE, :_SINGLE], explained[:_SINGLE]).tolist()
+        self.single_rms = _rms(power, explained[:_SINGLE])
+        # The bent lung may have whichever trait explains more, with the sign that real lungs give it.
+        gain = 0.0
+        for rest in lower[_COMMON:_PASSIVE, _BENT:_PASSIVE]:
+            gain = max(gain, np.dot(rest, explained[_BENT:]) / np.dot(rest, rest) ** 0.5)
+        self.bent_rms = _rms(power - gain * gain, explained[:_BENT])
+
+
+def _mean_products(sums: "array[int]", scale: float) -> "Vector":
+    """The whole square from its lower half, with a ridge on the terms that square waves cannot tell apart."""
+    ridge = round(_LEAST_RIDGE / scale)
+    for term in range(TERMS):
+        at = term * (TERMS + 1)
+        if term < LEVEL or FLOW_TERM < term < PRESSURE_TERM:
+            sums[at] += ridge
+        sums[at] //= 2  # as it is about to be counted twice
+    half = _matrix(sums, scale)
+    return half + half.transpose()
+
+
+def _weights(lower: "Vector", outward: Trait, stress: Trait, error: float) -> "Vector":
+    """Back-substitution, in which the first two weights found are replaced by their traits' own."""
+    (own, _), (shared, last), (by_outward, by_stress) = lower[_COMMON:, _COMMON:_PASSIVE].tolist()
+    relaxation = max(0.0, stress.weigh(by_stress / last, error / last))
+    shared *= relaxation
+    explained = lower[_PASSIVE, :_PASSIVE]
+    explained[_COMMON] = own * outward.weigh((by_outward - shared) / own, error / own) + shared
+    explained[_COMMON + 1] = last * relaxation
+    return solve_transposed(lower[:_PASSIVE, :_PASSIVE], explained)
 
 
 def static_terms(volumes: "Sequence[int]", sets: "list[int]", one: int) -> "Vector":
-    """A row of terms for each volume, at rest."""
+    """A row of the passive terms for each volume, at rest."""
     terms = array("i", bytes(4 * TERMS * len(volumes)))
     row: Any = memoryview(terms)
     for volume in volumes:
-        put_static_terms(row, volume, sets, one)
+        put_static_terms(row, volume, sets[0], sets[1], sets[2], one)
         row = row[TERMS:]
-    return _matrix(terms, 1 / one)
+    return _matrix(terms, 1 / one)[:, LEVEL:PRESSURE_TERM]
 
 
 def _matrix(terms: "array[int]", scale: float) -> "Vector":
     return np.array(terms, dtype=FLOAT).reshape((len(terms) // TERMS, TERMS)) * scale
 
 
-def _model(lower: "Vector", ridges: "Vector", power: float, size: int) -> "tuple[list[float], float]":
-    """The weights of the first terms, and the root of what they leave of pressure's mean square."""
-    explained = lower[PRESSURE_TERM, :size]
-    weights = solve_transposed(lower[:size, :size], explained)
-    power -= np.dot(explained, explained) + np.dot(ridges[:size] * weights, weights)
-    return weights.tolist(), max(0.0, float(power)) ** 0.5
+def _rms(power: float, explained: "Vector") -> float:
+    """The root of what some terms leave of pressure's mean square."""
+    return (max(0.0, float(power - np.dot(explained, explained))) + _LEAST_SQUARE) ** 0.5

@@ -1,13 +1,15 @@
 """A passive breath's static curve and resistances, or the reason why not."""
 
-from eupnea.core import columns, flags, reasons
+from eupnea.core import columns, reasons
 from eupnea.core.channels import VOLUME_PER_ML
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.kernels.regression import FLOW_TERM, OUTWARD_FLOW, SQUARE_FLOW, VOLUME
+from eupnea.kernels.regression import FLOW_TERM, LEVEL, SQUARE_FLOW, VOLUME
+from eupnea.measure.mechanics.effort import Effort
 from eupnea.measure.mechanics.fit import Fit
 from eupnea.measure.mechanics.lag import Lag
 from eupnea.measure.mechanics.trace import Trace
+from eupnea.measure.mechanics.trait import Trait
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -18,17 +20,8 @@ _OWN_SETS = [0.0, 0.5, 1.0]  # of each breath's volume
 _FLOW_PER_L_S = const(6000)
 _LEAST_VOLUME = const(3000)  # 5 mL
 _LEAST_STRETCH = const(150)  # 1.5 cmH2O
-_LEAST_PULL = const(60)
-_LEAST_UNREST = const(100)
-_SHARP_BEND_PERCENT = const(60)
-_LARGEST_MISS_CMH2O = const(2)
-# These are shares of the pressure's swing.
-_ACTIVE_PULL = 0.04
-_ACTIVE_UNREST = 0.08
-_ACTIVE_ERROR = 0.07
-_SUSPECT_ERROR = 0.04
-_SUSPECT_R1 = -0.15
-_LARGEST_DOUBT = 0.15  # of the driving pressure
+_LARGEST_DOUBT = 0.12  # of the driving pressure
+_SHARP_BEND_PERCENT = const(75)
 
 
 class Statics:
@@ -36,7 +29,10 @@ class Statics:
         self._trace = trace
         self._sets_ml = params["volume_sets_ml"]
         self.lag = Lag()
-        self._active = 0  # a bit for each of the last three breaths
+        self._effort = Effort()
+        self._outward = Trait("outward_resistance")
+        self._stress = Trait("stress_relaxation")
+        self.learners = (self._effort, self._outward, self._stress)
 
     def put(self, fault: str, row: Row) -> "Iterator[None]":
         """`fault` is the flow's, if it has one."""
@@ -48,7 +44,7 @@ class Statics:
         sets = [ml * VOLUME_PER_ML / trace.volume for ml in self._sets_ml] if self._sets_ml else _OWN_SETS
         fit = Fit()
         try:
-            yield from fit.solve(trace, sets)
+            yield from fit.solve(trace, sets, self._outward, self._stress)
         except ValueError:
             row.withhold(reasons.SINGULAR_FIT)
             return
@@ -58,50 +54,47 @@ class Statics:
     def report(self, fit: Fit, sets: "list[float]", row: Row) -> None:
         """The desktop tools take each fit from here."""
         trace = self._trace
-        swing_cmh2o = trace.swing / 100
-        row.put(columns.PRESSURE_RMS, fit.rms * swing_cmh2o)
+        swing = trace.swing
+        row.put(columns.PRESSURE_RMS, fit.rms * swing / 100)
         held = trace.expiration - trace.held_from
         plateau, unrest = trace.hold() if held else (0, 0)
-        if self._is_active(fit, unrest):
+        if self._effort.is_seen(fit, trace, unrest):
             row.withhold(reasons.ACTIVE_BREATHING)
+            self._outward.restore({})  # the effort will have passed for both
+            self._stress.restore({})
             return
         volume_ml = trace.volume / VOLUME_PER_ML
-        row.put(columns.DYNAMIC_COMPLIANCE, volume_ml / swing_cmh2o)
+        row.put(columns.DYNAMIC_COMPLIANCE, 100 * volume_ml / swing)
+        curve = fit.curve
+        # Passive lungs end no lower than the airway that they empty into, nor above the one that fills them.
+        foot, top = max(0.0, curve[0]), min(1.0, curve[-1])
         if held:
             row.put_scaled(columns.HOLD, held)
             row.put_scaled(columns.HOLD_PLATEAU, plateau)
-        fault = _curve_fault(fit, trace)
+            top = (plateau - trace.peep) / swing
+        fault = _curve_fault(fit, swing, top - foot, held > 0)
         if fault:
             row.withhold(fault)
             return
-        curve = [trace.peep / 100 + each * swing_cmh2o for each in fit.curve]
-        if held and abs(curve[-1] - plateau / 100) > _LARGEST_MISS_CMH2O:
-            row.flag(flags.HOLD_DISAGREES)
-        compliance = _put_curve(curve, volume_ml, row)
-        _put_resistances(fit, trace, compliance, row)
-
-    def _is_active(self, fit: Fit, unrest: int) -> bool:
-        """Seven parameters can absorb an effort, but only with a resistance below 0. Three cannot."""
-        trace, swing = self._trace, self._trace.swing
-        pull = trace.pull(fit.single[FLOW_TERM] * swing / trace.peak_flow)
-        seen = (
-            pull > max(_LEAST_PULL, _ACTIVE_PULL * swing)
-            or unrest > max(_LEAST_UNREST, _ACTIVE_UNREST * swing)
-            or fit.single_rms > _ACTIVE_ERROR
-            or (fit.single_rms > _SUSPECT_ERROR and fit.seven[FLOW_TERM] < _SUSPECT_R1)
-        )
-        before = self._active
-        self._active = (2 * before + seen) & 7
-        return seen or before & (before - 1) != 0  # after two in three, a weaker effort is likely
+        stretch = (top - foot) / (curve[-1] - curve[0])
+        curve = [(trace.peep + (foot + (each - curve[0]) * stretch) * swing) / 100 for each in curve]
+        _put_resistances(fit, trace, _put_curve(curve, volume_ml, row), row)
 
 
-def _curve_fault(fit: Fit, trace: Trace) -> str:
+def _curve_fault(fit: Fit, swing: int, rise: float, is_held: bool) -> str:
+    """`rise` is the driving pressure that would be given."""
     curve = fit.curve
-    if abs(fit.single[VOLUME]) * trace.swing < _LEAST_STRETCH:
+    if abs(fit.single[VOLUME - LEVEL]) * swing < _LEAST_STRETCH:
         return reasons.LOW_VOLUME
-    if fit.doubt > _LARGEST_DOUBT * abs(curve[-1] - curve[0]):
+    if max(fit.doubt, 0 if is_held else curve[-1] - curve[0] - rise) > _LARGEST_DOUBT * rise:
         return reasons.SINGULAR_FIT
-    return "" if sorted(set(curve)) == curve else reasons.NOT_MONOTONE
+    if sorted(set(curve)) != curve:
+        return reasons.NOT_MONOTONE
+    return "" if is_held or _bend_percent(curve) <= _SHARP_BEND_PERCENT else reasons.SHARP_BEND
+
+
+def _bend_percent(curve: "list[float]") -> float:
+    return 200 - 400 * (curve[4] - curve[0]) / (curve[8] - curve[0])
 
 
 def _put_curve(curve: "list[float]", volume_ml: float, row: Row) -> float:
@@ -113,23 +106,18 @@ def _put_curve(curve: "list[float]", volume_ml: float, row: Row) -> float:
     row.put(columns.DRIVING, driving)
     row.put(columns.COMPLIANCE, volume_ml / driving)
     row.put(columns.ELASTANCE, 1000 * driving / volume_ml)
-    bend_percent = 200 - 400 * (curve[4] - curve[0]) / driving
-    row.put(columns.OVERDISTENSION, bend_percent)
-    if bend_percent > _SHARP_BEND_PERCENT:
-        row.flag(flags.SHARP_BEND)
+    row.put(columns.OVERDISTENSION, _bend_percent(curve))
     return volume_ml / driving
 
 
 def _put_resistances(fit: Fit, trace: Trace, compliance: float, row: Row) -> None:
-    if len(fit.ruled) > OUTWARD_FLOW:
-        row.flag(flags.TWO_RESISTANCES)
     peak_l_s = trace.peak_flow / _FLOW_PER_L_S
     unit_cmh2o_s_per_l = trace.swing / 100 / peak_l_s
-    resistance = fit.single[FLOW_TERM] * unit_cmh2o_s_per_l
+    resistance = fit.single[FLOW_TERM - LEVEL] * unit_cmh2o_s_per_l
     if resistance <= 0:
         row.withhold(reasons.NO_RESISTANCE)
         return
     row.put(columns.RESISTANCE, resistance)
-    row.put(columns.R1, fit.ruled[FLOW_TERM] * unit_cmh2o_s_per_l)
-    row.put(columns.R2, fit.ruled[SQUARE_FLOW] * unit_cmh2o_s_per_l / peak_l_s)
+    row.put(columns.R1, fit.weights[FLOW_TERM - LEVEL] * unit_cmh2o_s_per_l)
+    row.put(columns.R2, fit.weights[SQUARE_FLOW - LEVEL] * unit_cmh2o_s_per_l / peak_l_s)
     row.put(columns.TIME_CONSTANT, resistance * compliance / 1000)

@@ -15,7 +15,7 @@ _PEAK_SAMPLES = const(3)
 _TRIGGER_SAMPLES = const(6)
 _SHORTEST_CLIP = const(15)
 _SHORTEST_HOLD = const(30)
-_HOLD_EDGE = const(5)  # of each end of a hold, which is fitted and not measured
+_HOLD_EDGE = const(5)  # before the release, where pressure may already be falling
 _PLATEAU_SAMPLES = const(20)
 
 
@@ -42,7 +42,7 @@ class Trace:
         self.expiration = expiration = breath.expiration
         if flow.stop - start > SIZE - _LEAD - LONGEST_LAG - _SPARE:
             return reasons.TOO_LONG
-        self._end = end = breath.expired if breath.end == UNKNOWN else breath.end
+        self.end = end = breath.expired if breath.end == UNKNOWN else breath.end
         self.first = max(start - _LEAD, flow.oldest())
         self.stop = min(end, breath.expired + _LEAD, expiration + _LONGEST_EXPIRATION)
         if flow.count_invalid(self.first, self.stop):
@@ -71,10 +71,10 @@ class Trace:
         flow, start, expiration = self.flow, self.start, self.expiration
         self.lag = lag
         # PEEP is before the breath, by enough to miss a trigger; or after it, if that was not seen.
-        back = min(15, (self._end - expiration) // 4)
+        back = min(15, (self.end - expiration) // 4)
         count = 1 + back // 2
         back = max(back, lag + back // 3)
-        stop = (start if self.pressure.holds(start - back - count) else self._end) - back
+        stop = (start if self.pressure.holds(start - back - count) else self.end) - back
         self.peep = self.mean(stop - count, stop)
         self.swing = self.peak - self.peep
         self.first = max(self.first, flow.oldest() + lag)
@@ -86,12 +86,6 @@ class Trace:
         creep = flow.total(last - _PLATEAU_SAMPLES, last) // _PLATEAU_SAMPLES
         creep = min(abs(creep), abs(creep - self.zero))  # a leak may have moved the zero
         self.held_from = still if expiration - still >= _SHORTEST_HOLD and creep < peak // 40 else expiration
-
-    def spans(self) -> "list[tuple[int, int]]":
-        """What is fitted. A hold is left out, so that it can test the prediction."""
-        if self.held_from == self.expiration:
-            return [(self.first, self.stop)]
-        return [(self.first, self.held_from + _HOLD_EDGE), (self.expiration - _HOLD_EDGE, self.stop)]
 
     def mean(self, first: int, stop: int) -> int:
         return (2 * self.pressure.total(first, stop) // (stop - first) + 1) // 2

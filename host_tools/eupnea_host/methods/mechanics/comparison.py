@@ -55,7 +55,7 @@ def measure(method: Callable[[Loop], Curve], loops: Sequence[Loop], reference: R
         peep_cmh2o = loops[min(before, len(loops) - 1)].peep_cmh2o
         recent = fits[max(0, before - _BREATHS_BEFORE_A_HOLD) : before]
         recent = [fit for fit in recent if abs(fit[0].peep_cmh2o - peep_cmh2o) <= _SAME_PEEP_CMH2O]
-        recent = recent or [fits[before]]  # whose own fit leaves the hold out
+        recent = recent or [fits[before]]
         if guesses := [curve(np.array(hold[:1]))[0] for loop, curve in recent if within_reach([hold], loop)]:
             misses.append(np.median(guesses) - hold[1])
     squares = []

@@ -11,7 +11,7 @@ from eupnea_host.methods.mechanics.loops import Loop, Values
 
 Curve = Callable[[Values], Values]
 _WINDOW_SAMPLES = 20
-_K1, _K2 = 1, 2  # places in the paper's theta
+_K1, _K2, _P_EEA = 1, 2, 6  # places in the paper's theta
 
 
 def memberships(volumes_ml: Values, sets_ml: Values) -> Values:
@@ -39,8 +39,8 @@ def integral_regression(loop: Loop) -> tuple[Values, Values, NDArray[np.int64]]:
         change(flow),
         integral(np.ones(len(flow))),
     )
-    rows = np.flatnonzero(integral(np.where(loop.fitted, 0.0, 1.0)) == 0)
-    return np.column_stack(terms)[rows], integral(pressure)[rows], rows + _WINDOW_SAMPLES // 2
+    y = integral(pressure)
+    return np.column_stack(terms), y, np.arange(len(y)) + _WINDOW_SAMPLES // 2
 
 
 def _rules(loop: Loop, *, by_phase: bool) -> Values:
@@ -71,15 +71,22 @@ def _sirms(loop: Loop) -> Curve:
     return partial(_blend, loop, _rules(loop, by_phase=True))
 
 
+def _no_rules(loop: Loop) -> Curve:
+    """Eq. 17, once for the whole breath."""
+    matrix, y, _ = integral_regression(loop)
+    k1, k2, level = np.linalg.lstsq(matrix, y)[0][[_K1, _K2, _P_EEA]]
+    return lambda volumes_ml: level + (k1 + k2 * volumes_ml / 1000) * volumes_ml / 1000
+
+
 def _least_squares(loop: Loop) -> Curve:
     terms = np.column_stack([loop.volume_ml, loop.flow_l_s, np.ones(len(loop.flow_l_s))])
-    elastance, _, level = np.linalg.lstsq(terms[loop.fitted], loop.pressure_cmh2o[loop.fitted])[0]
+    elastance, _, level = np.linalg.lstsq(terms, loop.pressure_cmh2o)[0]
     return lambda volumes_ml: level + elastance * volumes_ml
 
 
 METHODS: dict[str, Callable[[Loop], Curve]] = {
-    "default": lambda loop: partial(loop.static_cmh2o, loop.ruled_cmh2o),
-    "no_rules": lambda loop: partial(loop.static_cmh2o, loop.seven_cmh2o),
+    "default": lambda loop: loop.static_cmh2o,
+    "no_rules": _no_rules,
     "paper": _paper,
     "sirms": _sirms,
     "least_squares": _least_squares,

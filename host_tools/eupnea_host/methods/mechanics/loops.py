@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from eupnea.core import reasons
 from eupnea.core.channels import RATE_HZ, VOLUME_PER_ML
 from eupnea.core.columns import Row
-from eupnea.kernels.regression import TERMS
 from eupnea.measure.mechanics.fit import Fit, static_terms
 from eupnea.measure.mechanics.statics import Statics
 from eupnea.measure.mechanics.trace import Trace
@@ -28,25 +27,23 @@ _NO_BAR = (reasons.NO_CO2, reasons.NO_NEXT_BREATH)  # to mechanics
 
 @dataclass(frozen=True)
 class Loop:
-    """One breath's samples with the lag and the flow's zero removed, and the board's two curves of it."""
+    """One breath's samples with the lag and the flow's zero removed, and the board's curve of it."""
 
     time_s: float
     pressure_cmh2o: Values
     flow_l_s: Values
     volume_ml: Values
-    fitted: NDArray[np.bool_]  # all but a hold
     expiration: int
     tidal_ml: float
     peep_cmh2o: float
     sets_ml: Values
-    ruled_cmh2o: Values  # the weights of the firmware's terms
-    seven_cmh2o: Values
+    weights_cmh2o: Values  # of the firmware's terms
     held_cmh2o: float | None = None
 
-    def static_cmh2o(self, weights_cmh2o: Values, volumes_ml: Values) -> Values:
+    def static_cmh2o(self, volumes_ml: Values) -> Values:
         sets = [round(each / self.tidal_ml * _ONE) for each in self.sets_ml]
         terms = static_terms([round(each / self.tidal_ml * _ONE) for each in volumes_ml], sets, _ONE)
-        return np.asarray(self.peep_cmh2o + terms.reshape(-1, TERMS)[:, : len(weights_cmh2o)] @ weights_cmh2o)
+        return np.asarray(self.peep_cmh2o + terms @ self.weights_cmh2o)
 
 
 @dataclass(frozen=True)
@@ -66,22 +63,17 @@ class _Recorder(Statics):
         trace = self._trace
         flow = np.array(trace.flow.samples(trace.first, trace.stop)) - trace.zero
         moved = np.cumsum(flow) - flow / 2 - flow[: max(0, trace.start - trace.first)].sum()
-        fitted = np.zeros(len(flow), dtype=bool)
-        for first, stop in trace.spans():
-            fitted[first - trace.first : stop - trace.first] = True
         self._kept[trace.expiration] = Loop(
             time_s=trace.expiration / RATE_HZ,
             pressure_cmh2o=np.array(trace.pressure.samples(trace.first - trace.lag, trace.stop - trace.lag))
             / 100,
             flow_l_s=flow / VOLUME_PER_ML * RATE_HZ / 1000,
             volume_ml=moved / VOLUME_PER_ML,
-            fitted=fitted,
             expiration=trace.expiration - trace.first,
             tidal_ml=trace.volume / VOLUME_PER_ML,
             peep_cmh2o=trace.peep / 100,
             sets_ml=np.array(sets) * trace.volume / VOLUME_PER_ML,
-            ruled_cmh2o=np.array(fit.ruled) * trace.swing / 100,
-            seven_cmh2o=np.array(fit.seven) * trace.swing / 100,
+            weights_cmh2o=np.array(fit.weights) * trace.swing / 100,
         )
 
 

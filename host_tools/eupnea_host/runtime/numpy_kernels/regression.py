@@ -13,7 +13,7 @@ _WEIGHTS[:, [FLOW_CHANGE, PRESSURE_CHANGE]] = [[8], [0], [0], [0], [-8]]
 _LOWER = np.tri(TERMS, dtype=np.int32)
 
 
-@replaces_kernel(0xBDA17A2D)
+@replaces_kernel(0xDD87D8C4)
 def add_row(sums: ptr32, cells: ptr32, terms: int) -> int:
     is_full = False
     if terms:
