@@ -66,7 +66,7 @@ def put_static_terms(terms: ptr32, volume: int, small: int, medium: int, big: in
 
     The medium rule is eq. 9's k1 and k2, and the others are differences from it. The memberships sum to 1,
     so this is eq. 20's centre of gravity, times the volume as in eq. 8. For a volume within 2**14 of 0,
-    rules from 0 to 2**16, and `one` from 1 to 8192.
+    rules that rise from 0 to 2**16, and `one` from 1 to 8192.
     """
     terms[LEVEL] = one
     terms[VOLUME] = centred = volume - (one >> 1)

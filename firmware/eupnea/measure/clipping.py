@@ -54,7 +54,7 @@ class Clipping:
         """`is_short` says that volume is missing from this phase."""
         flow, levels = self._flow, self._levels
         last, levels[sign] = levels[sign], 0
-        if stop - first < _SHORTEST_TOP or not flow.is_whole(first, stop):
+        if stop - first < _SHORTEST_TOP or not flow.holds(first):
             return False
         peak = flow.highest(first, stop, 4, sign)
         self._highest[sign] = highest = max(peak, self._highest[sign] * 63 // 64)
@@ -68,12 +68,16 @@ class Clipping:
         brief = top // 6 + 1
         level = flow.highest(first, end, top // 2 + 1, sign)
         peak = flow.highest(first, end, brief, sign)
-        noise = (flow.highest(first, end, 1, sign) - peak) * 3 // (brief + 2)
         sag = peak - level
         is_known = _is_near(level, self._range)
-        if sag > (level // 30 if is_known else min(level // 100, level // 400 + noise)):
-            if is_known:
+        if is_known:
+            if 30 * sag > level:
                 self._range = 0
+                return False
+        # Noise lifts the briefer mean, by a share of what it adds to single samples.
+        elif 100 * sag > level or sag - level // 400 > 4 * (flow.highest(first, end, 1, sign) - peak) // (
+            brief + 2
+        ):
             return False
         # A square wave is level too, and is told by its sudden end.
         fall = flow.mostly_above_until(end, stop, level // 2, sign) - end

@@ -1,4 +1,4 @@
-"""A ventilator, a tube with Rohrer's resistance, and two compartments with a sigmoid P-V curve."""
+"""A ventilator, a tube with Rohrer's resistance, and two viscoelastic compartments with a sigmoid curve."""
 
 import math
 
@@ -10,6 +10,7 @@ from eupnea_host.simulator.scenarios import Circuit, Scenario
 _VALVE_S = 0.03  # how quickly the ventilator follows its setting
 _SOURCE_CMH2O_S_PER_L = 0.5  # its own resistance, as it holds a pressure
 _EFFORT_LEAD_S = 0.12  # the time that the patient takes to trigger it
+_MUSCLES_RELAX_S = 0.2  # a time constant
 _IN, _HOLD, _OUT = range(3)
 
 
@@ -48,10 +49,11 @@ def ventilate(scenario: Scenario, circuit: Circuit, time_s: Signal, rng: np.rand
     follow = 1 - math.exp(-1 / (STEP_HZ * _VALVE_S))
     volumes_ml = [share * resting_ml for share in COMPLIANCE_SHARES]
     given_l_s, airway_cmh2o, set_cmh2o = 0.0, scenario.peep_cmh2o, scenario.peep_cmh2o
+    stress_cmh2o = 0.0  # of a spring and a dashpot in series (Mount's model), which the compartments share
     steps = []
     for phase, part, muscles in zip(phases.tolist(), done.tolist(), muscles_cmh2o.tolist(), strict=True):
         recoils = [
-            recoil_cmh2o(scenario, ml / share) - muscles
+            recoil_cmh2o(scenario, ml / share) + stress_cmh2o - muscles
             for ml, share in zip(volumes_ml, COMPLIANCE_SHARES, strict=True)
         ]
         lungs_cmh2o = (conductances[0] * recoils[0] + conductances[1] * recoils[1]) / sum(conductances)
@@ -71,6 +73,8 @@ def ventilate(scenario: Scenario, circuit: Circuit, time_s: Signal, rng: np.rand
         steps.append((*volumes_ml, airway_cmh2o, given_l_s))
         for k in range(2):
             volumes_ml[k] += 1000 * conductances[k] * (fork_cmh2o - recoils[k]) / STEP_HZ
+        stretching = 1000 * flow_l_s * circuit.relaxing_share / scenario.compliance_ml_per_cmh2o
+        stress_cmh2o += (stretching - stress_cmh2o / circuit.relaxation_s) / STEP_HZ
     signals = np.array(steps).T
     turns = (np.flatnonzero(np.diff(phases == _OUT)) + 1).tolist()
     releases = turns[1::2]
@@ -104,8 +108,13 @@ def _schedule(
         pulled, first, turn, released = np.searchsorted(time_s, moments_s - 1e-9)
         phases[first:turn], phases[turn:released] = _IN, _HOLD
         done[first:turn] = (time_s[first:turn] - onset_s) / inspiration_s
-        pulling = (time_s[pulled:turn] - onset_s + _EFFORT_LEAD_S) / pull_s
-        muscles_cmh2o[pulled:turn] = circuit.effort_cmh2o * depth * np.sin(np.pi * pulling)
+        if circuit.effort_in_step:
+            relaxing = np.exp(-(time_s[turn:] - onset_s - inspiration_s) / _MUSCLES_RELAX_S)
+            pull = np.r_[np.sin(np.pi / 2 * done[first:turn]) ** 2, relaxing]
+            muscles_cmh2o[first:] += circuit.effort_cmh2o * depth * pull
+        else:
+            pulling = (time_s[pulled:turn] - onset_s + _EFFORT_LEAD_S) / pull_s
+            muscles_cmh2o[pulled:turn] = circuit.effort_cmh2o * depth * np.sin(np.pi * pulling)
         onset_s += period_s * length + hold_s
         number += 1
     return phases, done, muscles_cmh2o

@@ -122,15 +122,18 @@ def test_a_lag_is_not_taken_for_a_resistance_below_zero():
     assert "no_resistance" in row["withheld"] and "time_constant_s" not in row
 
 
-def test_a_hold_is_measured_and_does_not_move_the_prediction():
+def test_a_hold_gives_the_plateau_and_what_follows_from_it():
     signals = lung(paced_l_s(2, hold=100))
     level = rows_of(signals)[0]
-    signals["pressure"][170:238] -= 1  # as if the lungs relaxed
+    signals["pressure"][170:245] -= np.linspace(0, 0.4, 75)  # as if the lungs relaxed
     relaxed = rows_of(signals, flow_lag_ms=0)[0]
     assert level["hold_s"] == pytest.approx(0.95, abs=0.06)
     assert level["hold_plateau_cmh2o"] == pytest.approx(15, abs=0.02)
-    assert relaxed["hold_plateau_cmh2o"] == pytest.approx(14.15, abs=0.16)
-    assert relaxed["plateau_cmh2o"] == level["plateau_cmh2o"] == pytest.approx(15, abs=0.1)
+    assert relaxed["hold_plateau_cmh2o"] == pytest.approx(14.67, abs=0.05)
+    assert relaxed["plateau_cmh2o"] == relaxed["hold_plateau_cmh2o"]
+    driving = relaxed["hold_plateau_cmh2o"] - relaxed["total_peep_cmh2o"]
+    assert relaxed["driving_cmh2o"] == pytest.approx(driving, abs=0.011)
+    assert relaxed["compliance_ml_per_cmh2o"] == pytest.approx(relaxed["vti_ml"] / driving, abs=0.1)
     assert "hold_s" not in rows_of(lung(paced_l_s(2, hold=25)))[0]
 
 
@@ -143,30 +146,24 @@ def test_a_sigmoid_lungs_bend_is_told(name, sign):
     assert sign * found > 30
 
 
-@pytest.mark.parametrize(("k2", "flags"), [(20, None), (60, ["sharp_bend"])])
-def test_a_sharp_bend_is_flagged(k2, flags):
-    assert rows_of(lung(paced_l_s(), 12, k2))[1].get("flags") == flags
+@pytest.mark.parametrize(("k2", "hold", "is_given"), [(40, 0, True), (120, 0, False), (120, 60, True)])
+def test_a_sharp_bend_needs_a_hold(k2, hold, is_given):
+    row = rows_of(lung(paced_l_s(hold=hold), 10, k2, r1=30))[1]
+    assert ("sharp_bend" not in row["withheld"]) == is_given
+    assert row.get("plateau_cmh2o") == (pytest.approx(10 + k2 / 4, abs=0.4) if is_given else None)
 
 
-@pytest.mark.parametrize("outward", [-5, 5])
-def test_a_resistance_of_its_own_on_the_way_out_does_not_move_the_curve(outward):
+def test_a_resistance_of_its_own_on_the_way_out_does_not_move_the_curve():
     signals = lung(paced_l_s())
-    signals["pressure"] += outward * np.minimum(0, signals["flow"]) / 60
+    signals["pressure"] += 5 * np.minimum(0, signals["flow"]) / 60
     row = rows_of(signals)[1]
     assert (row["elastance_cmh2o_per_l"], row["r1_cmh2o_s_per_l"]) == pytest.approx((20, 10), abs=0.6)
-    assert row["flags"] == ["two_resistances"]
 
 
 def test_airways_that_narrow_on_the_way_out_keep_their_compliance():
     assert np.nanmedian(column(rows_of(ventilated("narrowing")), "compliance_ml_per_cmh2o")) == pytest.approx(
         50, rel=0.05
     )
-
-
-def test_a_hold_far_from_the_prediction_is_flagged():
-    signals = lung(paced_l_s(2, hold=200))
-    signals["pressure"][160:340] -= 3
-    assert rows_of(signals, flow_lag_ms=0)[0]["flags"] == ["hold_disagrees"]
 
 
 def test_a_hold_is_found_though_a_leak_has_moved_the_zero():
@@ -268,10 +265,11 @@ def test_noise_that_hides_the_elastance_is_a_singular_fit():
 
 
 def test_values_return_soon_after_the_efforts_end():
-    efforts, calm = ventilated("assisted", 21), ventilated(seconds=20)
+    efforts, calm = ventilated("assisted", 21), ventilated(seconds=34)
     stop = round(100 * patient("assisted", 21).breaths[-1]["start_s"]) - 60
     rows = rows_of({name: np.r_[efforts[name][:stop], calm[name]] for name in calm})
-    assert ["plateau_cmh2o" in row for row in rows[-6:]] == [False] * 3 + [True] * 3
+    given = ["plateau_cmh2o" in row for row in rows]
+    assert not any(given[:-6]) and all(given[-4:])
 
 
 def test_a_breath_older_than_the_ring_is_withheld():

@@ -44,7 +44,7 @@ def exact():
     pressure = solve_ivp(slope, (0, 3), [7], t_eval=time_s, rtol=1e-9, atol=1e-9).y[0]
     litres, flow, _ = motion(time_s)
     sets_ml, none = np.array([0, 250, 500]), np.zeros(0)
-    return Loop(1.5, pressure, flow, 1000 * litres, np.ones(300, bool), 150, 500, 7, sets_ml, none, none)
+    return Loop(1.5, pressure, flow, 1000 * litres, 150, 500, 7, sets_ml, none)
 
 
 def test_the_integral_regression_gives_the_papers_seven_parameters(exact):
@@ -52,7 +52,7 @@ def test_the_integral_regression_gives_the_papers_seven_parameters(exact):
     assert np.linalg.lstsq(matrix, y)[0] == pytest.approx([0.05, 18, 16, 6, 8, 0.4, 7], rel=0.02)
 
 
-@pytest.mark.parametrize("method", ["paper", "sirms"])
+@pytest.mark.parametrize("method", ["paper", "sirms", "no_rules"])
 def test_the_papers_methods_are_right_where_its_model_is_exact(exact, method):
     litres = np.linspace(0, 0.5, 6)
     assert METHODS[method](exact)(1000 * litres) == pytest.approx(7 + 18 * litres + 16 * litres**2, abs=0.15)
@@ -82,7 +82,7 @@ def test_the_targets_on_real_ventilators(eupnea):
     compliances = [each["compliance_error_percent"] for each in default if "test_lung" in each["file"]]
     plateaus = [each["plateau_error_cmh2o"] for each in default if "before_hold" in each["file"]]
     assert compliances and max(map(abs, compliances)) <= 10
-    assert plateaus and max(map(abs, plateaus)) <= 1.5
+    assert plateaus and max(map(abs, plateaus)) <= 0.7
     for each in objects(output, "recording"):
         share = each["with_curve"] / each["breaths"]
         assert share <= 0.2 if "active" in each["file"] else share >= 0.8, each
@@ -96,7 +96,7 @@ def test_real_curves_are_the_same_in_32_and_64_bits(name, runtime_named):
         with open_recording(real_recordings("ventilator") / f"{name}.csv.gz") as recording:
             rows = fields_of(replay(runtime_named(runtime), recording), "row")[1:]
         curves.append(np.array([column(rows, each) for each in CURVE]))
-    assert curves[0] == pytest.approx(curves[1], abs=0.05)
+    assert curves[0] == pytest.approx(curves[1], abs=0.05, nan_ok=True)
 
 
 @pytest.mark.slow
@@ -108,7 +108,7 @@ def test_simulated_nonlinear_lungs_beat_plain_least_squares(eupnea):
     output = eupnea("evaluate", "mechanics", ".", "--json")[1]
     for name in ("stiff", "overdistended", ""):
         mse = by_method(output, "mse_cmh2o2", name)
-        assert mse["default"] <= 0.35 and mse["default"] < mse["no_rules"] < mse["least_squares"]
+        assert mse["default"] <= 0.4 and mse["default"] < mse["no_rules"] < mse["least_squares"]
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from eupnea.core.breath import FLOW, UNKNOWN, Breath
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.numeric import np
+from eupnea.core.state import restored
 from eupnea.measure.mechanics.trace import Trace
 from eupnea.signals.ring import Ring
 
@@ -35,12 +36,12 @@ class Mechanics:
         self.statics = statics
 
     def save(self, state: "State") -> None:
-        for each in self.statics.learners if self.statics else ():
-            each.save(state)
+        if self.statics:
+            state["efforts"] = self.statics.effort.seen
 
     def restore(self, state: "State") -> None:
-        for each in self.statics.learners if self.statics else ():
-            each.restore(state)
+        if self.statics:
+            self.statics.effort.seen = restored(state, "efforts", 0, 0, 15)
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         if breath.source != FLOW:

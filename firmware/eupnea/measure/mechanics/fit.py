@@ -34,8 +34,9 @@ if TYPE_CHECKING:
 
 _FINEST_ONE = const(8192)
 _FARTHEST_SET = const(7)  # breaths
-_LEAST_RIDGE = 3e-6  # above the rounding of the sums and of 32-bit floats
-_LEAST_SQUARE = 2e-7  # a smaller error is lost in that rounding
+_LEAST_RIDGE = 2e-6  # above the rounding of the sums and of 32-bit floats
+_LEAST_SQUARE = 1e-7  # a smaller error is lost in that rounding
+_LARGE_OUTWARD = 0.3  # of the pressure's swing, at peak flow
 _FEWEST_ROWS = const(24)
 _CURVE_STEPS = const(8)
 # How many terms each passive model has
@@ -59,7 +60,9 @@ class Fit:
     active_rise: float
     active_doubt: float
 
-    def solve(self, trace: Trace, shares: "list[float]", outward: Trait, stress: Trait) -> "Iterator[None]":
+    def solve(
+        self, trace: Trace, shares: "list[float]", outward: Trait, stress: Trait, last_rms: float
+    ) -> "Iterator[None]":
         """`shares` are the sets, in breaths. ValueError if the terms cannot be told apart."""
         one = 2 * _FINEST_ONE
         rows = -1
@@ -79,13 +82,13 @@ class Fit:
         yield
         products = products[LEVEL:, LEVEL:]
         products[_PASSIVE, _PASSIVE] += 1  # or a perfect fit would be singular. Nothing that is read changes
-        self._solve_nested(np.linalg.cholesky(products), power)
-        yield
         # The less sure the data, the closer the rules stay to one another.
+        ridge = min(last_rms, self.active_rms) ** 2
         for term in range(RULES - LEVEL, _COMMON):
-            products[term, term] += self.rms**2
+            products[term, term] += ridge
         lower = np.linalg.cholesky(products)
         yield
+        self._solve_nested(lower, power)
         weights = _weights(lower, outward, stress, self.rms * news)
         self.weights = weights.tolist()
         yield
@@ -134,7 +137,10 @@ def _weights(lower: "Vector", outward: Trait, stress: Trait, error: float) -> "V
     relaxation = max(0.0, stress.weigh(by_stress / last, error / last))
     shared *= relaxation
     explained = lower[_PASSIVE, :_PASSIVE]
-    explained[_COMMON] = own * outward.weigh((by_outward - shared) / own, error / own) + shared
+    # Cells blur the edges alike in each breath, which mimics a small outward resistance.
+    weight = (by_outward - shared) / own
+    doubt = error / own * (0.7 if weight > _LARGE_OUTWARD else 1.5)
+    explained[_COMMON] = own * outward.weigh(weight, doubt) + shared
     explained[_COMMON + 1] = last * relaxation
     return solve_transposed(lower[:_PASSIVE, :_PASSIVE], explained)
 
@@ -155,4 +161,4 @@ def _matrix(terms: "array[int]", scale: float) -> "Vector":
 
 def _rms(power: float, explained: "Vector") -> float:
     """The root of what some terms leave of pressure's mean square."""
-    return (max(0.0, float(power - np.dot(explained, explained))) + _LEAST_SQUARE) ** 0.5
+    return float((max(0.0, power - np.dot(explained, explained)) + _LEAST_SQUARE) ** 0.5)

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 WINDOW_CELLS = const(4)
 _LONGEST_CELL = const(6)  # unless the breath would take too many rows
 _FEWEST_CELLS = const(36)
-_MOST_CELLS = const(68)
+_MOST_CELLS = const(56)
 _SLICE_CELLS = const(14)
 _STRESS_SAMPLES = const(80)  # the time constant with which the tissues relax
 _STRESS_STEP = const(20)
@@ -38,22 +38,20 @@ _STRESS_STEP = const(20)
 
 def gather(sums: "array[int]", trace: Trace, sets: "list[int]", one: int) -> "Generator[None, None, int]":
     """Add each row's products to `sums`, as `add_row` does. Gives the rows, or -1 if `one` is too large."""
-    flow, zero, start, first = trace.flow, trace.zero, trace.start, trace.first
+    zero, start, first = trace.zero, trace.start, trace.first
     samples = trace.stop - first
     count = max(min(_LONGEST_CELL, samples // _FEWEST_CELLS), samples // _MOST_CELLS + 1)
     cells = array("i", bytes(4 * CELL_WORDS))
-    flows, pressures, peak, swing = flow.words, trace.pressure.words, trace.peak_flow, count * trace.swing
-    lag, peep, inflation, inspiration = (
-        trace.lag,
-        count * trace.peep,
-        trace.held_from - start,
-        trace.expiration - start,
-    )
+    flows, peak = trace.flow.words, trace.peak_flow
+    pressures, lag, peep, swing = trace.pressure.words, trace.lag, count * trace.peep, count * trace.swing
     small, medium, big = sets
-    half_step = count * peak / (2 * trace.volume)  # the volume that half a cell of flow moves
-    moved = 2 * (zero * (start - first) - flow.total(first, start)) * one // (count * peak)  # in half cells
-    relaxed = round(moved * half_step - _first_stress(trace) * one)  # the volume that the tissues are used to
-    left = one
+    inflation, inspiration = trace.held_from - start, trace.expiration - start
+    half_step_q15 = round(count * peak / trace.volume * 16384)  # the volume that half a cell of flow moves
+    moved = 2 * (zero * (start - first) - trace.flow.total(first, start)) * one // (count * peak)
+    relaxed = (moved * half_step_q15 >> 15) - round(
+        _first_stress(trace) * one
+    )  # what the tissues are used to
+    left = one  # of an effort
     elapsed = first - start + count // 2
     for cell in range(samples // count):
         if cell % _SLICE_CELLS == 0:
@@ -62,11 +60,11 @@ def gather(sums: "array[int]", trace: Trace, sets: "list[int]", one: int) -> "Ge
         if put_flow_terms(cells, flows, at, count, zero + OFFSET, peak, one):
             return -1
         step = cells[FLOW_TERM]
-        volume = round((moved + step) * half_step)
+        volume = ((moved + step) * half_step_q15 + 16384) >> 15
         moved += 2 * step
         pressure = ((total(pressures, (at - lag) & MASK, count) - peep) * one + swing // 2) // swing
         # No term may pass twice the limit, and neither may the difference of two pressures.
-        if volume * (volume - one) >= TERM_LIMIT * one or abs(pressure) >= TERM_LIMIT:
+        if volume * (volume - one) >= TERM_LIMIT * one or not -TERM_LIMIT < pressure < TERM_LIMIT:
             return -1
         put_static_terms(cells, volume, small, medium, big, one)
         relaxed += (volume - relaxed) * count // (_STRESS_SAMPLES + count // 2)
@@ -75,8 +73,8 @@ def gather(sums: "array[int]", trace: Trace, sets: "list[int]", one: int) -> "Ge
         done = elapsed * one // inflation if elapsed > 0 else 0
         if done > one:  # the muscles relax with a time constant of a quarter of the inflation
             done = one
-            step = min(count, elapsed - inflation)
-            left = left * max(0, inflation - 2 * step) // (inflation + 2 * step)
+            step = elapsed - inflation if elapsed < inflation + count else count
+            left = left * inflation // (inflation + 9 * step // 2)
         put_effort_terms(cells, done, left, one)
         elapsed += count
         cells[PRESSURE_CHANGE] = cells[PRESSURE_TERM] = pressure
@@ -87,9 +85,8 @@ def gather(sums: "array[int]", trace: Trace, sets: "list[int]", one: int) -> "Ge
 
 def _first_stress(trace: Trace) -> float:
     """The stretch, in breaths, that earlier breaths like this one have left in the tissues."""
-    stress, kept = 0, 1.0
-    for at in range(0, trace.end - trace.start - _STRESS_STEP // 2, _STRESS_STEP):
-        at += trace.first
-        stress = stress * 7 // 9 + trace.flow.total(at, at + _STRESS_STEP) - trace.zero * _STRESS_STEP
-        kept *= 7 / 9  # over one step
-    return stress * 8 / 9 / (1 - kept) / trace.volume
+    stress, steps = 0, max(1, (trace.end - trace.start + _STRESS_STEP // 2) // _STRESS_STEP)
+    flows, first, zero = trace.flow.words, trace.first, trace.zero * _STRESS_STEP
+    for step in range(steps):  # over each, 7 / 9 of the stress is kept
+        stress = stress * 7 // 9 + total(flows, (first + step * _STRESS_STEP) & MASK, _STRESS_STEP) - zero
+    return stress / (1 - (7 / 9) ** steps) / trace.volume * (8 / 9)

@@ -4,7 +4,7 @@ from eupnea.core import columns, reasons
 from eupnea.core.channels import VOLUME_PER_ML
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.kernels.regression import FLOW_TERM, LEVEL, SQUARE_FLOW, VOLUME
+from eupnea.kernels.regression import EXPIRED, FLOW_TERM, LEVEL, SQUARE_FLOW, VOLUME
 from eupnea.measure.mechanics.effort import Effort
 from eupnea.measure.mechanics.fit import Fit
 from eupnea.measure.mechanics.lag import Lag
@@ -20,8 +20,11 @@ _OWN_SETS = [0.0, 0.5, 1.0]  # of each breath's volume
 _FLOW_PER_L_S = const(6000)
 _LEAST_VOLUME = const(3000)  # 5 mL
 _LEAST_STRETCH = const(150)  # 1.5 cmH2O
+_USUAL_LOSS = 0.03  # of the volume in, with no leak
 _LARGEST_DOUBT = 0.12  # of the driving pressure
 _SHARP_BEND_PERCENT = const(75)
+_OUTWARD_PRIOR = const(4)  # its weight may well be half of the pressure's swing
+_STRESS_PRIOR = const(40)  # and this one's a sixth
 
 
 class Statics:
@@ -29,10 +32,10 @@ class Statics:
         self._trace = trace
         self._sets_ml = params["volume_sets_ml"]
         self.lag = Lag()
-        self._effort = Effort()
-        self._outward = Trait("outward_resistance")
-        self._stress = Trait("stress_relaxation")
-        self.learners = (self._effort, self._outward, self._stress)
+        self.effort = Effort()
+        self._outward = Trait(_OUTWARD_PRIOR)
+        self._stress = Trait(_STRESS_PRIOR)
+        self._rms = 1.0  # of the last fit
 
     def put(self, fault: str, row: Row) -> "Iterator[None]":
         """`fault` is the flow's, if it has one."""
@@ -44,10 +47,11 @@ class Statics:
         sets = [ml * VOLUME_PER_ML / trace.volume for ml in self._sets_ml] if self._sets_ml else _OWN_SETS
         fit = Fit()
         try:
-            yield from fit.solve(trace, sets, self._outward, self._stress)
+            yield from fit.solve(trace, sets, self._outward, self._stress, self._rms)
         except ValueError:
             row.withhold(reasons.SINGULAR_FIT)
             return
+        self._rms = fit.rms
         yield
         self.report(fit, sets, row)
 
@@ -58,14 +62,16 @@ class Statics:
         row.put(columns.PRESSURE_RMS, fit.rms * swing / 100)
         held = trace.expiration - trace.held_from
         plateau, unrest = trace.hold() if held else (0, 0)
-        if self._effort.is_seen(fit, trace, unrest):
+        if self.effort.is_seen(fit, trace, unrest):
             row.withhold(reasons.ACTIVE_BREATHING)
-            self._outward.restore({})  # the effort will have passed for both
-            self._stress.restore({})
+            self._outward.forget()  # the effort will have passed for both
+            self._stress.forget()
             return
-        volume_ml = trace.volume / VOLUME_PER_ML
-        row.put(columns.DYNAMIC_COMPLIANCE, 100 * volume_ml / swing)
         curve = fit.curve
+        # Of the air that a leak takes, about two thirds goes during the inspiration, and stretches nothing.
+        lost = -fit.weights[EXPIRED - LEVEL] / max(0.1, curve[-1] - curve[0]) - _USUAL_LOSS
+        volume_ml = trace.volume / VOLUME_PER_ML * (1 - max(0.0, min(0.2, lost)) * 2 / 3)
+        row.put(columns.DYNAMIC_COMPLIANCE, 100 * volume_ml / swing)
         # Passive lungs end no lower than the airway that they empty into, nor above the one that fills them.
         foot, top = max(0.0, curve[0]), min(1.0, curve[-1])
         if held:
