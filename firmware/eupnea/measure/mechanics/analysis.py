@@ -5,6 +5,7 @@ from eupnea.core.breath import FLOW, UNKNOWN, Breath, mismatch_percent
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.numeric import np
+from eupnea.core.state import restored
 from eupnea.measure.mechanics.trace import Trace
 from eupnea.signals.ring import Ring
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from eupnea.config.params import Params
+    from eupnea.core.state import State
     from eupnea.measure.mechanics.statics import Statics
 
 _LEAST_SWING = const(200)  # 2 cmH2O
@@ -33,11 +35,21 @@ class Mechanics:
         """For the desktop, which keeps each fit of `trace`."""
         self.statics = statics
 
+    def save(self, state: "State") -> None:
+        if self.statics:
+            state["efforts"] = self.statics.effort.seen
+
+    def restore(self, state: "State") -> None:
+        if self.statics:
+            self.statics.effort.seen = restored(state, "efforts", 0, 0, 15)
+
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         if breath.source != FLOW:
             return
         trace = self.trace
-        fault = breath.start_fault or breath.expiration_fault or trace.read(breath)
+        flow_fault = fault = breath.start_fault or breath.expiration_fault
+        if not fault or fault == reasons.FLOW_CLIPPED:  # which leaves the pressures sound
+            fault = trace.read(breath)
         if fault:
             row.withhold(fault)
             return
@@ -60,7 +72,7 @@ class Mechanics:
         if trace.swing < _LEAST_SWING:
             row.withhold(reasons.NO_VENTILATOR)
         elif statics:
-            lost = mismatch_percent(breath.volume_in, breath.volume_out) > self._loss_limit_percent
-            yield from statics.put(breath.pairing_fault or (reasons.LEAK if lost else ""), row)
+            lost = mismatch_percent(breath.inspired_volume(), breath.expired_volume()) > self._loss_limit_percent
+            yield from statics.put(flow_fault or breath.pairing_fault or (reasons.LEAK if lost else ""), row)
         else:
             row.withhold(reasons.NEEDS_ULAB)
