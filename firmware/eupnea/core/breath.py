@@ -21,6 +21,9 @@ LONGEST_BRIDGED_GAP = const(20)
 # A sidestream sensor's upstroke may come this long after the expiration that it belongs to.
 LATEST_CO2_SAMPLES = const(350)
 
+# These leave the times, CO2 and pressure sound.
+VOLUME_FAULTS = (reasons.FLOW_ZERO, reasons.FLOW_CLIPPED)
+
 SAVED_FIELDS = const(16)
 
 
@@ -115,9 +118,13 @@ class Breath:
         return self.volume_out + self.flow_zero * (self.expired - self.expiration)
 
     def timing_fault(self) -> str:
-        """Why the expiration's end is not known. A fault of its volume alone is no bar to reading CO2."""
+        """Why the expiration's end is not known."""
         fault = self.expiration_fault
-        return "" if fault in (reasons.FLOW_ZERO, reasons.FLOW_CLIPPED) else fault
+        return "" if fault in VOLUME_FAULTS else fault
+
+    def loss_percent(self) -> float:
+        """The mismatch that is left once the zero is taken out."""
+        return mismatch_percent(self.inspired_volume(), self.expired_volume())
 
     def withhold_volumes(self, reason: str) -> None:
         self.start_fault = self.start_fault or reason

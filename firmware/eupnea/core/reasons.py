@@ -43,6 +43,7 @@ ACTIVE_BREATHING = "active_breathing"
 LOW_VOLUME = "low_volume"
 SINGULAR_FIT = "singular_fit"
 NOT_MONOTONE = "not_monotone"
+SHARP_BEND = "sharp_bend"
 NO_RESISTANCE = "no_resistance"
 LINE_LOST = "line_lost"  # given by the host
 NEEDS_ULAB = "needs_ulab"

@@ -39,7 +39,7 @@ class BreathChecks:
             return
         yield
         if not (breath.start_fault or breath.expiration_fault):
-            mismatch = mismatch_percent(breath.inspired_volume(), breath.expired_volume())
+            mismatch = breath.loss_percent()
             if self._sensor.may_leak:  # then what was taken for the zero may be the leak at PEEP
                 mismatch = mismatch_percent(breath.volume_in, breath.volume_out)
             self._mismatches = self._mismatches[1 - _LEAK_BREATHS :] + [mismatch]

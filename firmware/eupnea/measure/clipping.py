@@ -42,7 +42,7 @@ class Clipping:
             return
         is_whole = not breath.expiration_fault
         is_cut = is_whole and self._is_cut(breath.expiration, breath.expired, _OUT, False)
-        is_short = is_whole and breath.mismatch_percent() < -_UNSEEN_PERCENT
+        is_short = is_whole and breath.loss_percent() < -_UNSEEN_PERCENT
         if not breath.start_fault and self._is_cut(breath.start, breath.expiration, _IN, is_short):
             breath.start_fault = reasons.FLOW_CLIPPED
             is_cut = is_cut or self._levels[_OUT] > 0

@@ -73,7 +73,10 @@ MECHANICS = [
     ),
     _number(columns.ELASTANCE, "Estat", "cmH2O/L", "static elastance: its inverse"),
     _number(
-        columns.PLATEAU, "Pplat", "cmH2O", "static pressure at this breath's VTi, predicted without a hold"
+        columns.PLATEAU,
+        "Pplat",
+        "cmH2O",
+        "static pressure at this breath's VTi: its hold's, or else predicted",
     ),
     _number(columns.DRIVING, "driving", "cmH2O", "driving pressure: the plateau less the total PEEP"),
     _number(
@@ -264,6 +267,7 @@ REASONS = {
     reasons.LOW_VOLUME: "the breath was under 5 mL, or stretched the lungs by under 1.5 cmH2O",
     reasons.SINGULAR_FIT: "this breath cannot tell elastance from resistance",
     reasons.NOT_MONOTONE: "the fitted static pressure does not rise all the way with volume",
+    reasons.SHARP_BEND: "the P-V curve flattens so sharply that only a hold can give the plateau",
     reasons.NO_RESISTANCE: "the fitted resistance is not above 0; check `flow_lag_ms`",
     reasons.LINE_LOST: "a serial line with some of the values was lost or damaged",
     reasons.NEEDS_ULAB: "this MicroPython has no ulab",
@@ -277,9 +281,6 @@ FLAGS = {
     flags.BELT_REVERSED: "a belt or the impedance is taken to be backwards, and was turned over",
     flags.VOLUME_ESTIMATED: "the volumes are estimates from the belts, calibrated against earlier flow",
     flags.SIMULATED_MODEL: "the score was learned from simulated subjects, and says nothing of a person",
-    flags.SHARP_BEND: "the P-V curve flattens so sharply that the plateau may be several cmH2O off",
-    flags.TWO_RESISTANCES: "resistance differs by phase: r1 is the inspiration's, and the curve less sure",
-    flags.HOLD_DISAGREES: "the predicted plateau is over 2 cmH2O from this breath's hold; trust the hold",
 }
 
 

@@ -23,8 +23,8 @@ from eupnea_host.runtime.on_target.board import Board
 State = dict[str, int]
 
 _CHANNELS = ("co2", "flow", "pressure")
-_CHAIN = ("flow_zero", "co2_chain", "direction")
-_LIGHT = {"capnogram_model": "fowler", "capnogram_shape": "off", "lung_mechanics": "off"}
+_STAGES = ("clipping", "flow_zero", "co2_chain", "direction", "mechanics")  # in the order in which they run
+_LIGHT = {"capnogram_model": "fowler", "capnogram_shape": "off"}
 _BREATHS = 40
 _ZERO_BREATHS = 12  # after which the zero's drift is known, and has not yet changed
 _LASTING_BREATHS = 8
@@ -52,17 +52,17 @@ class Rereadable:
 
 
 class _Log:
-    """The last of the analyses: what the chain's stages know after each breath."""
+    """The last of the analyses: what the stages before it know after each breath."""
 
     def __init__(self, monitor: Monitor) -> None:
-        self._stages = [monitor.parts[name] for name in _CHAIN if name in monitor.parts]
+        self.stages = [monitor.parts[name] for name in _STAGES if name in monitor.parts]
         self.states: list[State] = []
         self.breath_flows: list[float] = []  # that would move each breath in its cycle
 
     def run(self, breath: Breath, row: Row) -> Iterator[None]:
         if breath.source == FLOW and breath.rate_bpm():
             self.states.append({})
-            for stage in self._stages:
+            for stage in self.stages:
                 stage.save(self.states[-1])
             self.breath_flows.append(breath.volume_out / (breath.end - breath.start))
         yield
@@ -87,7 +87,8 @@ def survey(channels: Sequence[str], frames: Rereadable, params: bytes) -> State:
         before, start = start, direction | _first_zero(log.states)
         if abs(start["flow_zero"] - before["flow_zero"]) < _SAME_ZERO * np.median(log.breath_flows):
             break
-    return _first_chain(log.states) | start
+    early = log.states[:_ZERO_BREATHS][-1]
+    return _first_chain(log.states) | {name: early.get(name, 0) for name in ("flow_range", "efforts")} | start
 
 
 def _gross_zero(lots: Iterable[Frames]) -> int:
@@ -106,7 +107,7 @@ def _run(channels: tuple[str, ...], lots: Iterable[Frames], params: bytes, start
     monitor.restore(start)
     log = _Log(monitor)
     analyses = monitor.parts["analyses"]
-    analyses[analyses.index(monitor.parts[_CHAIN[-1]]) + 1 :] = [log]
+    analyses[analyses.index(log.stages[-1]) + 1 :] = [log]
     for lot in lots:
         for first in range(0, len(lot), BLOCK_FRAMES):
             block = lot[first : first + BLOCK_FRAMES]

@@ -21,7 +21,10 @@ class Circuit:
     valve_cmh2o_s_per_l: float = 2.5  # on the way out
     leak_l_min_per_cmh2o: float = 0  # beyond the sensor
     sigmoid_cmh2o: tuple[float, float] | None = None  # where the P-V curve is steepest, and its width
+    relaxing_share: float = 0  # the tissues' added elastance, of the static one, before they relax
+    relaxation_s: float = 0.9  # their time constant
     effort_cmh2o: float = 0
+    effort_in_step: bool = False  # it peaks as the inflation ends, and does not trigger the ventilator
     flow_lag_s: float = 0  # behind pressure
     is_drawn: bool = False  # the seed chooses the lungs, the tube and the settings
 
@@ -278,6 +281,18 @@ SCENARIOS = {
         circuit=Circuit("pressure", hold_every=0, effort_cmh2o=8),
         tidal_ml=350,
         variability=0.06,
+    ),
+    "effort_in_step": replace(
+        _ON_CIRCUIT,
+        description="pressure control, with an effort of about 4 cmH2O that rises and relaxes with it",
+        circuit=Circuit("pressure", hold_every=0, effort_cmh2o=4, effort_in_step=True),
+        tidal_ml=400,
+        variability=0.15,
+    ),
+    "viscoelastic": replace(
+        _ON_CIRCUIT,
+        description="volume control of tissues that relax, so that pressure sinks through each hold",
+        circuit=Circuit(relaxing_share=0.4, hold_s=2.5),
     ),
     "cuff_leak": replace(
         _ON_CIRCUIT,

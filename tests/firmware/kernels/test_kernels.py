@@ -183,12 +183,22 @@ def flow_terms(d):
     zero, reach = d.int(0, 65535), d.random.choice([d.int(1, 300), d.int(1, 65535)])
     ring = d.buffer("H", 2048, max(0, zero - reach), min(65535, zero + reach))
     peak = d.random.choice([max(1, 3 * reach // 4), d.int(1, 65535)])
-    return [["i", [0] * 78], ring, d.int(0, 2047), d.int(1, 64), zero, peak, d.int(1, 8192)]
+    return [["i", [0] * 108], ring, d.int(0, 2047), d.int(1, 64), zero, peak, d.int(1, 8192)]
 
 
 def add_row(d):
     most = 7 * 2**28 - 1
-    return [d.buffer("i", 169, 0, most), d.buffer("i", 78, -16383, 16383), d.random.choice([0, 13])]
+    return [d.buffer("i", 324, 0, most), d.buffer("i", 108, -16383, 16383), d.random.choice([0, 18])]
+
+
+def static_terms(d):
+    rules = sorted(d.int(0, d.random.choice([8192, 65536])) for _ in range(3))
+    return [["i", [0] * 18], d.int(-16383, 16383), *rules, d.int(1, 8192)]
+
+
+def effort_terms(d):
+    one = d.int(1, 8192)
+    return [["i", [0] * 18], d.int(0, one), d.int(0, one), one]
 
 
 def model_fall(d):
@@ -224,6 +234,8 @@ CASES = {
     "fall.put_times": put_times,
     "scan.multiply": lambda d: [d.words(), *d.span(), d.int(-65535, 65535)],
     "regression.put_flow_terms": flow_terms,
+    "regression.put_static_terms": static_terms,
+    "regression.put_effort_terms": effort_terms,
     "regression.add_row": add_row,
     "block.slots_with_gaps": lambda d: [d.block()[0], 6, d.int(0, 10)],
     "block.highest_held": Dice.block,

@@ -71,15 +71,16 @@ def test_the_flow_terms_are_the_means_of_their_floats():
 
 
 def test_the_sums_are_those_of_a_trapezoid_and_say_when_they_are_full():
-    terms = np.random.default_rng(0).integers(-16383, 16384, (400, 13))
-    sums, cells = array("i", [0] * 169), array("i", [0] * kernels.CELL_WORDS)
+    terms = np.random.default_rng(0).integers(-16383, 16384, (400, 18))
+    sums, cells = array("i", [0] * 324), array("i", [0] * kernels.CELL_WORDS)
     for count, cell in enumerate(terms, 1):
-        cells[:13] = array("i", cell)
-        if kernels.add_row(sums, cells, 13 if count > 4 else 0):
+        cells[:18] = array("i", cell)
+        if kernels.add_row(sums, cells, 18 if count > 4 else 0):
             break
     windows = np.lib.stride_tricks.sliding_window_view(terms[:count], 5, axis=0)
     rows = np.trapezoid(windows) / 4
-    rows[:, 5:7] = (windows[..., 4] - windows[..., 0])[:, 5:7]
+    changes = [kernels.FLOW_CHANGE, kernels.PRESSURE_CHANGE]
+    rows[:, changes] = (windows[..., 4] - windows[..., 0])[:, changes]
     rows = np.floor(rows / 2 + 0.5)
-    assert np.array_equal(np.reshape(sums, (13, 13)), np.tril(rows.T @ rows))
+    assert np.array_equal(np.reshape(sums, (18, 18)), np.tril(rows.T @ rows))
     assert max(sums) >= 7 << 28 > (rows[:-1] ** 2).sum(0).max()

@@ -185,7 +185,7 @@ def test_the_widest_row_fits_a_line():
     widths = {"start_s": 11, "expiration_s": 11, "source": 4, "phase_deg": 3, "flags": 0, "withheld": 0}
     numbers = sum(len(f" {c.name}=") + widths.get(c.name, 8) for c in IN_THE_ROW)
     flags = set(FLAGS) - {"obstruction_unseen", "volume_estimated"}  # a row with these has no CO2 values
-    flags -= {"simulated_model", "sharp_bend", "two_resistances", "hold_disagrees"}  # which go in the parts
+    flags -= {"simulated_model"}  # which goes in a part
     reasons = sorted(map(len, REASONS))[-3:]  # each stands for a value that is left out
     assert (
         len("$E1 65535 row id=99999999 parts=1*FFFF\r\n") + numbers + len(";".join(flags)) + sum(reasons)

@@ -134,7 +134,7 @@ def test_the_widest_part_fits(part):
     row.values = [((c.name.encode(), c.decimals), -(10**9)) for c in part]
     row.flags, row.withheld = ["simulated_model"], sorted(REASONS, key=len)[-6:]
     if part == MECHANICS:  # which stops at its first reason
-        row.flags, row.withheld = ["sharp_bend", "two_resistances", "hold_disagrees"], row.withheld[-1:]
+        row.flags, row.withheld = [], row.withheld[-1:]
     Link(port := Port(), NAMES).part(Breath("co2"), row)
     assert len(port.sent) + 12 < LONGEST_LINE
 

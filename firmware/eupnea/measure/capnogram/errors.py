@@ -3,7 +3,7 @@
 Each cause is scaled as its physics says. The factors come from simulated breaths, as docs/capnogram.md tells.
 """
 
-from eupnea.core.breath import Breath, mismatch_percent
+from eupnea.core.breath import Breath
 from eupnea.core.channels import VOLUME_PER_ML
 from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.model import Model
@@ -27,9 +27,7 @@ class Errors:
 
     def of_dead_space(self, breath: Breath, model: Model) -> float:
         # A leak too small to be called one may have taken its share.
-        lost = (
-            0 if breath.start_fault else mismatch_percent(breath.inspired_volume(), breath.expired_volume())
-        )
+        lost = 0 if breath.start_fault else breath.loss_percent()
         noise = 3 * model.fitted_error**0.5 * 4 * self._curve.width
         return _in_quadrature(self._timing, noise, _in_quadrature(0.04, max(0, lost) / 200) * model.interface)
 

@@ -90,7 +90,7 @@ class FlowZero:
             self._breaths = min(_ENOUGH_BREATHS, self._breaths + 1)
         breath.flow_zero = sensor.zero
         is_large = abs(guess) * (end - breath.expiration) > _LARGEST_GUESS * breath.volume_out
-        if not self._breaths or (is_large and self._breaths < _ENOUGH_BREATHS):
+        if self._breaths < _ENOUGH_BREATHS and (is_large or (not self._breaths and breath.start == UNKNOWN)):
             breath.withhold_volumes(reasons.FLOW_ZERO)
         elif min(breath.expired_volume(), 1 if breath.start_fault else breath.inspired_volume()) <= 0:
             breath.withhold_volumes(reasons.TOO_SMALL)

@@ -1,7 +1,7 @@
 """One breath's airway pressures and, where a ventilator drove it, its mechanics."""
 
 from eupnea.core import columns, reasons
-from eupnea.core.breath import FLOW, UNKNOWN, Breath, mismatch_percent
+from eupnea.core.breath import FLOW, UNKNOWN, VOLUME_FAULTS, Breath
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.numeric import np
@@ -48,7 +48,7 @@ class Mechanics:
             return
         trace = self.trace
         flow_fault = fault = breath.start_fault or breath.expiration_fault
-        if not fault or fault == reasons.FLOW_CLIPPED:  # which leaves the pressures sound
+        if not fault or fault in VOLUME_FAULTS:
             fault = trace.read(breath)
         if fault:
             row.withhold(fault)
@@ -72,7 +72,7 @@ class Mechanics:
         if trace.swing < _LEAST_SWING:
             row.withhold(reasons.NO_VENTILATOR)
         elif statics:
-            lost = mismatch_percent(breath.inspired_volume(), breath.expired_volume()) > self._loss_limit_percent
+            lost = breath.loss_percent() > self._loss_limit_percent
             yield from statics.put(flow_fault or breath.pairing_fault or (reasons.LEAK if lost else ""), row)
         else:
             row.withhold(reasons.NEEDS_ULAB)
