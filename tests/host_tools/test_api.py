@@ -98,7 +98,10 @@ def test_connect_gives_breaths_and_exact_samples():
         (lambda: analyze({"flow_l_min": [1, 2], "time_s": [0]}), "one length"),
         (lambda: analyze({"flow_l_min": square_flow(1)}), "The table.*--rate"),
         (lambda: train("cats", "a.csv", "a.params"), "give one of"),
-        (lambda: analyze(FLOW, co2_delay_ms=float("nan")), "co2_delay_ms, give a number from 0 to 3,000"),
+        (
+            lambda: analyze(FLOW, co2_delay_ms=float("nan")),
+            "co2_delay_ms, give a number from -5,000 to 5,000",
+        ),
         (lambda: analyze(FLOW, apnea_s=True), "from 3 to 120"),
         (lambda: analyze(FLOW, from_s=-1), "from 0 to"),
         (lambda: analyze(FLOW, from_s=5, to_s=5), "no later"),

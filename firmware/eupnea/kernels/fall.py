@@ -53,7 +53,9 @@ def model_fall(
     for i in range(64):
         out[LONGEST + i] = FULL
     out[0] = FULL
-    for i in range(1, LONGEST):
+    i = 0
+    while out[i] >= 512 and i < LONGEST - 1:
+        i += 1
         step = steps[at + i - 1 if i < SPAN else at + SPAN - 1]
         tubing -= step
         older = gas
@@ -72,8 +74,6 @@ def model_fall(
         oldest = out[LONGEST + ((i - whole) & 63)]
         total += reading - oldest
         out[i] = ((total << 8) + oldest * (width_q8 & 255)) // width_q8
-        if out[i] < 512:
-            break
     out[LONGEST - 1] = 0
 
 

@@ -46,10 +46,10 @@ def launch(
 
     With `wired`, a runtime that takes joined modules has those that `eupnea flash` installs for it.
     """
-    if name == "cpython":
-        from eupnea_host.runtime import numpy_kernels  # which loads numpy
+    from eupnea_host.runtime import numpy_kernels  # which loads numpy
 
-        numpy_kernels.install()
+    numpy_kernels.install()  # a survey runs here, whatever the runtime
+    if name == "cpython":
         yield _ThisPython()
         return
     program = install.locate(name) if name in install.PACKAGES else Path(name).absolute()

@@ -17,7 +17,6 @@ from eupnea.core.columns import Row
 from eupnea.monitor import Monitor
 from eupnea.protocol.link import Link
 from eupnea_host.recording.frames import Frames
-from eupnea_host.runtime import numpy_kernels
 from eupnea_host.runtime.on_target.board import Board
 
 State = dict[str, int]
@@ -72,7 +71,6 @@ def survey(channels: Sequence[str], frames: Rereadable, params: bytes) -> State:
     """What a monitor is to restore before the first sample. Empty if there is nothing to find."""
     if "flow" not in channels:
         return {}
-    numpy_kernels.install()
     names = tuple(name for name in channels if name in _CHANNELS)
     slots = [channels.index(name) for name in names]
     start = {"flow_zero": _gross_zero(lot[:, channels.index("flow")] for lot in frames.read())}
@@ -126,7 +124,9 @@ def _first_zero(states: Sequence[State]) -> State:
     count = min(len(states), _ZERO_BREATHS)
     known = states[count - 1]
     zero = known["flow_zero"] - round(count * known["zero_drift_q4"] / 16)
-    return {"flow_zero": zero, "zero_drift_q4": known["zero_drift_q4"], "zero_breaths": known["zero_breaths"]}
+    return {"flow_zero": zero} | {
+        name: known[name] for name in ("flow_leak", "zero_drift_q4", "zero_breaths")
+    }
 
 
 def _first_chain(states: Sequence[State]) -> State:

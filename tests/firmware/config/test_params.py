@@ -75,7 +75,7 @@ def test_damage_never_changes_a_setting(at, byte, truncate):
         (params.wrap(b"\xff{"), "no settings"),
         (params.wrap(b'{"gain": 2}'), "no setting 'gain'"),
         (params.wrap(b'{"patient": "horse"}'), "one of auto, adult, infant"),
-        (params.wrap(b'{"co2_delay_ms": true}'), "from 0 to 3000"),
+        (params.wrap(b'{"co2_delay_ms": true}'), "from -5000 to 5000"),
         (params.wrap(b'{"fit_limit_percent": null}'), "from 0.1 to 100"),
         (params.wrap(b'{"capnogram_model": "lma"}'), "one of m3, fowler"),
         (params.wrap(b'{"m3_prior": {"start": [1], "stiffness": 2}}'), "eupnea train capnogram"),

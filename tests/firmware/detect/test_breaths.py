@@ -144,11 +144,11 @@ def test_the_zero_correction_cannot_hide_a_leak(lost):
     assert 1 - last["vte_ml"] / last["vti_ml"] >= lost - 0.05
 
 
-def test_nor_a_steady_one():
+def test_a_steady_offset_is_the_zero_and_the_mismatch_still_shows_it():
     rows = rows_of({"flow": square_flow(60) + 5})
     assert len(rows) == 60
-    assert rows[-2]["mismatch_percent"] > 25
-    assert rows[-2]["flow_zero_l_min"] <= 1
+    assert column(rows, "vte_ml") == pytest.approx(500, abs=2)
+    assert rows[-2]["mismatch_percent"] > 25 and rows[-2]["flow_zero_l_min"] == 5
 
 
 def test_a_small_zero_error_is_taken_out():
@@ -237,9 +237,9 @@ def test_whatever_comes_in_each_breath_has_one_row_that_explains_itself(faults, 
         empty = (
             {each.name for each in COLUMNS if each not in MECHANICS}
             - set(row)
-            - {"flags", "obstruction_score", "clock"}
+            - {"flags", "obstruction_score", "clock", "flow_gain"}
         )
-        assert row["withheld"] or empty <= {"co2_delay_ms", "phase_deg"}
+        assert row["withheld"] or empty <= {"co2_delay_ms", "co2_response_ms", "tubing_ml", "phase_deg"}
         assert empty or not row["withheld"]
         assert all(row.get(key, 1) > 0 for key in ("ti_s", "te_s", "vti_ml", "vte_ml", "vdaw_ml")), row
         assert row.get("vdaw_ml", 0) < row.get("vte_ml", np.inf)

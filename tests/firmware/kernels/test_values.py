@@ -37,7 +37,7 @@ def test_steps_of_volume_match_a_fine_integral(seed, count):
     co2 = np.cumsum(rng.integers(0, 8000 // count, count))
     flow_ring, co2_ring = (np.roll(np.resize(32768 + x, 2048), 2000).tolist() for x in (7 - outward, co2))
     means = array("H", bytes(128))
-    mean_by_volume(means, flow_ring, 2000, co2_ring, 2000 << 8, count, 7, int(outward.sum()))
+    mean_by_volume(means, flow_ring, 2000, co2_ring, 2000 << 8, count, 7, int(outward.sum()), 0)
     fine = (np.arange(64_000) + 0.5) / 64_000 * outward.sum()
     expected = np.interp(fine, np.cumsum(outward) - outward / 2, co2).reshape(64, -1).mean(axis=1)
     assert np.array(means) - 32768.0 == pytest.approx(expected, abs=2)
@@ -47,7 +47,7 @@ def test_air_that_goes_back_in_is_not_counted_twice():
     outward = np.repeat([100, -100, 100, 100], [64, 10, 10, 64])
     co2 = np.repeat([1000, 0, 0, 1000, 1000], [64, 10, 8, 2, 64])
     means = array("H", bytes(128))
-    mean_by_volume(means, (32768 - outward).tolist(), 0, [*(32768 + co2), 0], 0, 148, 0, 12800)
+    mean_by_volume(means, (32768 - outward).tolist(), 0, [*(32768 + co2), 0], 0, 148, 0, 12800, 0)
     assert set(means) == {33768}
 
 

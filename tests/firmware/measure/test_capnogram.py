@@ -161,8 +161,7 @@ def test_identical_noisy_breaths_are_steady_and_true(name, seconds):
 @pytest.mark.parametrize("name", ["typical", "obstructive", "embolic", "infant"])
 def test_every_dead_space_is_true_with_co2_a_quarter_of_a_second_late(name):
     (vdaw_ml, true_ml), _ = identical(name, 20 if name == "infant" else 40, co2_delay_s=0.25)
-    assert np.isnan(vdaw_ml[:2]).all()
-    assert vdaw_ml[2:] == pytest.approx(true_ml, rel=0.08)
+    assert vdaw_ml == pytest.approx(true_ml, rel=0.08)
 
 
 @pytest.mark.slow
@@ -180,8 +179,10 @@ def test_a_raised_baseline_is_fitted_and_flagged():
     assert raised["bohr_ratio"] == pytest.approx(plain["bohr_ratio"], abs=0.01)
 
 
-def test_a_short_plateau_is_flagged():
-    assert rows_of(with_capnogram(lambda ml: logistic(ml, 330, 25)))[3]["flags"] == ["short_plateau"]
+def test_a_short_plateau_has_a_dead_space_and_no_slope():
+    row = rows_of(with_capnogram(lambda ml: logistic(ml, 330, 25)))[3]
+    assert row["vdaw_ml"] == pytest.approx(330, rel=0.03) and "short_plateau" in row["withheld"]
+    assert not {"s3_mmhg_per_l", "sn3_per_l"} & set(row)
 
 
 def test_each_breath_is_fitted_alone():

@@ -29,7 +29,9 @@ class Errors:
         # A leak too small to be called one may have taken its share.
         lost = 0 if breath.start_fault else breath.loss_percent()
         noise = 3 * model.fitted_error**0.5 * 4 * self._curve.width
-        return _in_quadrature(self._timing, noise, _in_quadrature(0.04, max(0, lost) / 200) * model.interface)
+        return _in_quadrature(
+            self._timing, noise, _in_quadrature(0.045, max(0, lost) / 200) * model.interface
+        )
 
     def of_slope(self, breath: Breath, model: Model, bend: float) -> "tuple[float, float]":
         """SIII's error, and the part that the sensor's slowness makes."""
@@ -38,7 +40,7 @@ class Errors:
         response = breath.co2_response_q8 / 256
         # From phase II to the middle third of phase III, by when the sensor should have settled
         time = (knee + length / 3) / self._pace
-        sensor = _in_quadrature((response_error + 0.1 * response) * (response + 1) / time, 0.2 * smear) / time
+        sensor = _in_quadrature(0.7 * response_error * (response + 1) / time, 0.2 * smear) / time
         own = _in_quadrature(1.2 * model.fitted_error**0.5, 0.08 * (knee / length) ** 2)
         return _in_quadrature(sensor / length, own / length, 0.08 * model.phase_3_slope), sensor / length
 

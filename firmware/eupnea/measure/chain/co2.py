@@ -28,6 +28,7 @@ _LONGEST_SEARCH = const(8)  # breaths, after which the best lag is taken
 _FALL_SAMPLES = const(100)  # how long after the delay a fall is waited for
 _SPARE_SAMPLES = const(150)  # of the ring, for the analyses that follow
 _ANOTHER_FALL = const(40)  # a lag that has moved this far
+_USELESS_ERROR = const(8)
 _LARGEST_LEAN = const(6)
 _LONGEST_TUBING = const(15)  # by which gas beyond the sensor may hold a fall back from a set delay
 _TOLERANCE = const(3)  # of a set delay
@@ -49,8 +50,8 @@ class Co2Chain:
         self._is_known = False
         self._wait = _FALL_SAMPLES
         self._fit.begin(0.0)
-        # The second takes each expiration's start for an inspiration's, as if the flow were reversed.
-        self._searches = (Search(self.samples), Search(self.samples))
+        # For the fall and for the rise, each also as if the flow were reversed
+        self._searches = [Search(self.samples) for _ in range(4)]
         self._searched = self._strays = 0
         self._lean = 0.0
 
@@ -119,31 +120,34 @@ class Co2Chain:
     def _swings(self, breath: Breath, early: int, swings: "list[tuple[int, int, int]]") -> "Iterator[None]":
         co2 = self._co2
         first = max(co2.oldest(), breath.expiration - early)
-        return self._falls.find(first, min(co2.stop, self.needs_until(breath)), swings)
+        return self._falls.find(breath, first, min(co2.stop, self.needs_until(breath)), swings)
 
     def _search(self, breath: Breath) -> "Iterator[None]":
         swings: list[tuple[int, int, int]] = []
         yield from self._swings(breath, LONGEST_LAG, swings)
-        search, reverse = self._searches
-        lags, reverse_lags = [], []
+        lags = []
         for rising, risen, fallen in swings:
             if not self._searched and breath.expiration < risen - self.samples < breath.expired:
                 self._rise = risen - rising
             lag = fallen - breath.end
             # CO2 that a bias flow washes out seems early, but then it would rise only as the air runs out.
             expired = -self._sensor.ring.total(breath.expiration, min(breath.expired, risen - lag))
-            if abs(lag) <= LONGEST_LAG and 5 * expired < 4 * breath.volume_out:
+            if 5 * expired < 4 * breath.volume_out:
                 lags.append(lag)
-            if abs(fallen - breath.expiration) <= LONGEST_LAG:
-                reverse_lags.append(fallen - breath.expiration)
-        if not (lags and reverse_lags):
+        search, reversed_fall, rise, reversed_rise = self._searches
+        for each, edge, turn in (
+            (reversed_fall, 2, breath.expiration),
+            (rise, 1, breath.expiration),
+            (reversed_rise, 1, breath.end),
+        ):
+            each.weigh([swing[edge] - turn for swing in swings])
+            yield
+        before, has_fall = search.lag, search.weigh(lags)
+        # A pause can unsettle the falls, and uneven breaths the rises, so both must accuse the flow.
+        lean = max(reversed_fall.cost - search.cost, reversed_rise.cost - rise.cost)
+        self._lean = max(-_LARGEST_LEAN, min(_LARGEST_LEAN, lean))
+        if not has_fall:
             return
-        before = search.lag
-        yield
-        search.weigh(lags)
-        yield
-        reverse.weigh(reverse_lags)
-        self._lean = max(-_LARGEST_LEAN, min(_LARGEST_LEAN, reverse.cost - search.cost))
         if not self._searched or abs(search.lag - before) > _ANOTHER_FALL:
             self._fit.begin(search.lag)
         self._searched += 1
@@ -169,7 +173,7 @@ class Co2Chain:
             self._doubt = abs(fit.stray)
         elif co2.is_whole(due, due + _FALL_SAMPLES):
             self._doubt = _FALL_SAMPLES
-        self._strays = self._strays + 1 if self._doubt else 0
+        self._strays = self._strays + 1 if self._doubt or fit.lag_error > _USELESS_ERROR else 0
         if self._strays == _ENOUGH_FALLS:
             self._search_again()
 

@@ -22,7 +22,6 @@ USUAL =    (   0.0,  1.0,  1.7,   0.0,  0.0,  0.0)
 _SPREADS = (1000.0, 10.0,  0.7,  30.0,  0.3, 10.0)
 NUDGES =   (   0.0,  0.3,  0.1,   0.5, 0.04,  0.3)  # small changes
 # fmt: on
-SURE = 2.5  # standard errors
 
 
 class Equations:
@@ -65,12 +64,6 @@ class Equations:
             invert(covariance, i)
         yield
         mean = [chain[k] + _dot(covariance[i], pull) for i, k in enumerate(free)]
-        for i, k in enumerate(free):
-            variance = abs(covariance[i][i])
-            # Most chains have neither of these, so they must show clearly.
-            if k in (SMEAR, EDDY) and chain[k] < 2 * NUDGES[k] and mean[i] < SURE * variance**0.5:
-                observe(mean, covariance, i, 0.0, NUDGES[k] ** 2 / 8)
-        yield
         for i, k in enumerate(free):
             if mean[i] < LEAST[k]:
                 observe(mean, covariance, i, LEAST[k], covariance[i][i] / 4)

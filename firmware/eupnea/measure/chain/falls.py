@@ -4,8 +4,6 @@ A fall is the times at which it is 5, 20, 50, 80 and 93 % done, in samples. The 
 reversal of flow. The others count from the middle, and are its shape.
 """
 
-from math import exp
-
 from eupnea.core.breath import Breath
 from eupnea.core.buffers import filled
 from eupnea.core.channels import FLAT_CO2
@@ -38,10 +36,13 @@ class Falls:
         self._low = 0
         self.gentleness = bytearray(KEPT)  # the samples that each took to inspire 1 %
 
-    def find(self, first: int, stop: int, found: "list[tuple[int, int, int]]") -> "Iterator[None]":
+    def find(
+        self, breath: Breath, first: int, stop: int, found: "list[tuple[int, int, int]]"
+    ) -> "Iterator[None]":
         """Add each whole swing between two samples: where it is a sixth up, half up, and down to a sixth."""
         co2 = self._co2
-        self._low = low = co2.lowest(first, stop, 8)
+        # Over a third of an inspiration, since the lowest of briefer means is lowered by noise
+        self._low = low = co2.lowest(first, stop, max(4, min(40, (breath.end - breath.expiration) // 6)))
         depth = co2.highest(first, stop, 4) - low
         if depth < FLAT_CO2:
             return
@@ -78,7 +79,7 @@ class Falls:
             samples += 1
         self.gentleness[slot] = samples
         low = self._low
-        top = co2.highest(first, fallen, min(8, (fallen - first + 3) // 4))
+        top = co2.highest(first, fallen, (fallen - first + 3) // 4)
         times_q8, at = self._times_q8, slot * LEVELS
         put_times(times_q8, at, co2.words, fallen & MASK, low + OFFSET, top - low, _LEFT)
         for k in range(at, at + LEVELS):
@@ -113,7 +114,7 @@ class Falls:
     def modelled_q8(self, slot: int, chain: "list[float]") -> "list[int]":
         """As a chain with these unknowns would give it."""
         delay, response, washout, smear, eddy, tubing = chain
-        kept = exp(-1 / response)
+        kept = 2.7182818 ** (-1 / response)
         width_q8 = min(WIDEST << 8, round(256 * (1 + 12 * smear) ** 0.5))
         model_fall(
             self._modelled,

@@ -13,7 +13,6 @@ from eupnea.measure.chain.equations import (
     NUDGES,
     RESPONSE,
     SMEAR,
-    SURE,
     TUBING,
     USUAL,
     WASHOUT,
@@ -29,10 +28,11 @@ _SOLVE_EVERY = const(4)
 _MOST_STEPS = const(4)
 # Square errors, against a clean fall's or the usual one
 _LEAST_SCATTER = 0.5
-_ODD_SHAPE = const(2)  # from which a smear and an eddy are looked for
+_ODD_SHAPE = const(3)  # from which a smear is looked for
 _STRAY = const(16)
 _TUBING_GAIN = const(4)  # by which tubing must lessen the scatter
-_WASHOUT_ERROR = 0.2  # of it
+_SURE = 2.5  # standard errors
+_WASHOUT_ERROR = 0.25  # of it
 _PROMPT = 1.2  # a delay that leaves no time for tubing
 _LONGEST_TUBING = const(70)  # a delay that tubing alone could not make
 
@@ -78,25 +78,31 @@ class ChainFit:
         yield from self._converge()
         if self._own == KEPT and self._could_hide_tubing():
             yield from self._try_tubing()
+        if self._own in (2, KEPT) and not self.chain[SMEAR] and self.scatter[1] > _ODD_SHAPE:
+            yield from self._try_smear()
         if self._own >= KEPT:
             self.unsolved = _SOLVE_EVERY - 1
             self._equations.fade(1 - _SOLVE_EVERY / _MEMORY)
 
     def _free(self) -> "tuple[int, ...]":
         """No more unknowns than the falls call for, since the cost grows with their cube."""
-        chain = self.chain
-        is_odd = self.scatter[1] > _ODD_SHAPE or chain[SMEAR] > NUDGES[SMEAR] or chain[EDDY] > NUDGES[EDDY]
-        return (DELAY, RESPONSE, WASHOUT) + (SMEAR, EDDY) * is_odd + (TUBING,) * (chain[TUBING] > 0)
+        return (DELAY, RESPONSE, WASHOUT) + tuple([k for k in (SMEAR, EDDY, TUBING) if self.chain[k] > 0])
 
     def _converge(self) -> "Iterator[None]":
         for _ in range(_MOST_STEPS):
             before = self.chain[:]
             yield from self._solve()
-            is_near = all(abs(self.chain[k] - before[k]) < NUDGES[k] + before[k] / 4 for k in range(1, 6))
-            if is_near and len(self._free()) <= len(self._equations.free):
+            if all(abs(self.chain[k] - before[k]) < NUDGES[k] + before[k] / 4 for k in range(1, 6)):
                 return
             yield from self._begin_again()  # since the equations were for another chain
         yield from self._solve()
+
+    def _try_smear(self) -> "Iterator[None]":
+        yield from self._centre()
+        if self.scatter[1] > _ODD_SHAPE:
+            self.chain[SMEAR] = NUDGES[SMEAR]
+            yield from self._begin_again()
+            yield from self._converge()
 
     def _try_tubing(self) -> "Iterator[None]":
         """Tubing holds a gentle breath's fall back longer than a brisk one's, and a delay does not."""
@@ -116,6 +122,8 @@ class ChainFit:
             gain *= 2 * shape / self.scatter[1]
             if 1 < gain < 1.5 * _TUBING_GAIN:
                 self.rival_error = 0.8 * delay
+        else:
+            gain /= 3
         if gain < _TUBING_GAIN:
             self.chain = without
         yield from self._begin_again()
@@ -171,6 +179,7 @@ class ChainFit:
         self.stray = late[MIDDLE] / 256 if errors[0] > _STRAY * scatter[0] and not has_faded else 0.0
         shares = [1 / (scatter[k] + errors[k] / 3) for k in range(2)]  # as Student's t would weigh them
         shares[0] *= min(1.0, 2 * shares[1] * scatter[1])
+        shares[1] *= min(1.0, 3 / self.count)  # each fall's shape has much the same error
         for k in range(2):
             scatter[k] += (_LEAST_SCATTER + min(errors[k], 9 * scatter[k]) - scatter[k]) / min(
                 8, self.count + 1
@@ -200,12 +209,13 @@ class ChainFit:
         of_response = abs(covariance[RESPONSE][RESPONSE])
         delay, response = self.chain[DELAY], self.chain[RESPONSE]
         # Falls of an odd shape, and tubing, bias their times in ways that no number of them averages out.
-        sure = _sureness(delay, of_delay + self.scatter[1] / 40 + 0.25 * (self.chain[TUBING] > 0))
+        bias = self.scatter[1] / 40 + 0.25 * (self.chain[TUBING] > 0) + self._washout_variance * (delay < 0)
+        sure = _sureness(delay, of_delay + bias)
         self.delay = sure * delay
-        response += (self.delay - delay) * tied / of_delay
+        response += delay - self.delay  # their sum is known better than either
         lag = abs(of_delay + 2 * tied + of_response)
         if sure < 0.5:
-            left_in = max(0.0, response - USUAL[RESPONSE]) * (1 - _sureness(response, of_response))
+            left_in = response * (1 - _sureness(response, lag + self.scatter[1] / 40))
             response -= left_in
             lag = min(lag, 1 + left_in * left_in / 2)
         self.response = max(LEAST[RESPONSE], min(MOST[RESPONSE], response))
@@ -216,5 +226,5 @@ class ChainFit:
 
 
 def _sureness(value: float, variance: float) -> float:
-    """From 0 to 1, and a half where the value is SURE standard errors."""
-    return value**4 / (value**4 + (SURE * SURE * variance) ** 2)
+    """From 0 to 1, and a half where the value is _SURE standard errors."""
+    return value**4 / (value**4 + (_SURE * _SURE * variance) ** 2)

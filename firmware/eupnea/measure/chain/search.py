@@ -22,8 +22,11 @@ class Search:
         self.cost = 0.0
         self.is_clear = False
 
-    def weigh(self, lags: "list[int]") -> None:
-        """Those that one more breath could have."""
+    def weigh(self, lags: "list[int]") -> bool:
+        """Those that one more breath could have, in order. False if none is within reach."""
+        lags = [lag for lag in lags if abs(lag) <= LONGEST_LAG]
+        if not lags:
+            return False
         old = self._paths or [(lag, 0.0) for lag in lags]
         leaping = min(cost for _, cost in old) + _LEAP
         self._paths, totals = [], []
@@ -39,3 +42,4 @@ class Search:
         totals.sort()
         self.cost, self.lag, cost = totals[0]
         self.is_clear = cost < 1 or len(totals) == 1 or totals[1][0] > self.cost + _CLEAR
+        return True

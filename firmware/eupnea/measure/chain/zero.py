@@ -53,11 +53,13 @@ class FlowZero:
 
     def save(self, state: "State") -> None:
         state["flow_zero"] = self._sensor.zero
+        state["flow_leak"] = round(self._mean[1]) - self._sensor.zero
         state["zero_drift_q4"] = round(16 * self._mean[2] * self._share)
         state["zero_breaths"] = self._breaths
 
     def restore(self, state: "State") -> None:
-        self._mean[1] = self._sensor.zero = restored(state, "flow_zero", 0, -_LARGEST, _LARGEST)
+        self._sensor.zero = zero = restored(state, "flow_zero", 0, -_LARGEST, _LARGEST)
+        self._mean[1] = zero + restored(state, "flow_leak", 0, -_LARGEST, _LARGEST)
         self._mean[2] = restored(state, "zero_drift_q4", 0, -_LARGEST, _LARGEST) / 16
         self._breaths = restored(state, "zero_breaths", 0, 0, _ENOUGH_BREATHS)
         if self._breaths == _ENOUGH_BREATHS:
@@ -69,7 +71,6 @@ class FlowZero:
             return
         if self._turned_at != sensor.turned_at:
             self._begin()
-        guess: float = sensor.zero
         end = breath.expired if breath.end == UNKNOWN else breath.end
         if not (breath.start_fault or breath.expiration_fault) and sensor.ring.is_whole(breath.start, end):
             cycle = end - breath.start
@@ -82,14 +83,13 @@ class FlowZero:
             size = abs(balance) / breath_flow
             share = max(0.0, min(1.0, max(self._share_by_tail(breath, end), 2 - size / _LEEWAY)))
             sensor.may_leak = (1 - share) * size > 2 * _LEEWAY
-            guess = share * balance
             if self._is_ventilated:  # its sensors are mostly right, and its patients may be far from steady
                 share *= size**4 / (size**4 + 16 * self._covariance[1][1] ** 2)
             self._share = share
             sensor.zero = round(balance * share)
             self._breaths = min(_ENOUGH_BREATHS, self._breaths + 1)
         breath.flow_zero = sensor.zero
-        is_large = abs(guess) * (end - breath.expiration) > _LARGEST_GUESS * breath.volume_out
+        is_large = abs(self._mean[1]) * (end - breath.expiration) > _LARGEST_GUESS * breath.volume_out
         if self._breaths < _ENOUGH_BREATHS and (is_large or (not self._breaths and breath.start == UNKNOWN)):
             breath.withhold_volumes(reasons.FLOW_ZERO)
         elif min(breath.expired_volume(), 1 if breath.start_fault else breath.inspired_volume()) <= 0:
