@@ -13,7 +13,8 @@ from eupnea.protocol.link import Link
 from helpers import column, rows_of, square_flow
 
 BELTS = "chest belt_finder ventilation belt_volumes"
-CO2_AND_FLOW = "flow_finder clipping co2_finder checks co2_delay ventilation end_tidal capnogram"
+FLOW = "flow_sensor flow_finder clipping flow_zero direction"
+CO2_AND_FLOW = f"{FLOW} co2_finder checks co2_chain ventilation end_tidal capnogram"
 ALL_CHANNELS = "co2 flow pressure ribcage abdomen impedance"
 
 
@@ -21,17 +22,17 @@ ALL_CHANNELS = "co2 flow pressure ribcage abdomen impedance"
     ("channels", "off", "expected"),
     [
         ("pressure", "", "ventilation"),
-        ("flow", "", "flow_finder clipping ventilation"),
+        ("flow", "", f"{FLOW} ventilation"),
         ("co2", "", "co2_finder ventilation end_tidal shape"),
         ("co2", "capnogram_shape", "co2_finder ventilation end_tidal"),
         ("co2 pressure", "", "co2_finder ventilation end_tidal shape"),
-        ("flow pressure", "", "flow_finder clipping checks mechanics ventilation"),
-        ("flow pressure", "lung_mechanics", "flow_finder clipping checks ventilation"),
+        ("flow pressure", "", f"{FLOW} checks mechanics ventilation"),
+        ("flow pressure", "lung_mechanics", f"{FLOW} checks ventilation"),
         ("co2 flow", "", f"{CO2_AND_FLOW} shape"),
         ("ribcage", "", BELTS),
         ("abdomen", "", BELTS),
         ("impedance", "", BELTS),
-        ("flow ribcage abdomen", "", f"{BELTS} flow_finder clipping"),
+        ("flow ribcage abdomen", "", f"{BELTS} {FLOW}"),
         (ALL_CHANNELS, "", f"{BELTS} {CO2_AND_FLOW} mechanics shape"),
         (ALL_CHANNELS, "lung_mechanics", f"{BELTS} {CO2_AND_FLOW} shape"),
         (ALL_CHANNELS, "capnogram_shape", f"{BELTS} {CO2_AND_FLOW} mechanics"),

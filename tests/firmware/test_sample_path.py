@@ -120,7 +120,7 @@ def test_the_clock_neither_drifts_nor_minds_a_wrap(start_us, steps_us, bits):
 
 @cache
 def fresh_rows(runtime):
-    return rows_of(signals_of(patient(seconds=25)), runtime)
+    return rows_of(signals_of(patient(seconds=25)), runtime, as_live=True)
 
 
 @pytest.mark.slow
@@ -152,7 +152,9 @@ def test_rows_do_not_depend_on_how_the_loop_is_stepped(board_class):
         for _ in range(3):  # about as many slices as a Pico fits in a period
             loop.step()
     loop.finish()
-    assert [m.fields for m in Decoder().feed(board.collect()) if m.kind == "row"] == rows_of(signals)
+    assert [m.fields for m in Decoder().feed(board.collect()) if m.kind == "row"] == rows_of(
+        signals, as_live=True
+    )
 
 
 def test_a_starved_board_still_counts_every_breath(board_class):

@@ -79,7 +79,7 @@ def test_connect_gives_breaths_and_exact_samples():
     expected = square_flow(200)[np.round(100 * samples["time_s"]).astype(int)]
     steady = np.abs(samples["flow_l_min"] - expected) < 0.1  # but for the steps, which the sensor rounds
     assert steady.mean() > 0.95
-    assert (row["rr_bpm"], row["vti_ml"]) == pytest.approx((15, 500), rel=0.02)
+    assert (row["rr_bpm"], row["vti_ml"]) == pytest.approx((15, 564), rel=0.02)  # 500 standard mL
     with pytest.raises(UserError, match="closed"):
         board.samples(1)
 

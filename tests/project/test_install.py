@@ -75,7 +75,7 @@ def test_the_readmes_first_screen(checkout, tmp_path):
         lend_requirements(metadata.distribution("eupnea"), packages, "dev" * (command == "make test"))
         said[command] = run(command, checkout, **bare)
     assert "runs on CPython" in said["make demo"]
-    assert len(re.findall(r"(?m)^( +-?\d+\.\d){8}(  \(delay_unsure\))?$", said["make demo"])) == 4
+    assert len(re.findall(r"(?m)^( +-?\d+\.\d){8}$", said["make demo"])) == 4
     assert said["make demo"].count("no_start") == 1  # the first, which began as the sensors started
     assert "1 passed, 2 skipped" in said["make test"]
     assert "Not run on real MicroPython. The ulab runtime needs Node.js" in said["make test"]

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 
 _PIECE_BYTES = const(200)  # so that with the samples they are within what the port carries
+_LINE_NAMES = const(32)  # of what was learned, so that a line holds them whatever their numbers
 # What a new monitor needs beyond the old one's heap, in pieces of this size
 _ROOM_BYTES = const(800)
 _ROOM_PIECES = const(4)
@@ -103,11 +104,14 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
         bedside.panel.show(True, True)  # until the watchdog resets the board
         raise
     out = loop.link.out
-    out.begin()
-    out.add_number(b"restarted index", loop.monitor.index)
-    for name, value in state.items():
-        out.add_number(name.encode(), int(value))
-    out.end()
+    names = list(state)
+    for first in range((len(names) - 1) // _LINE_NAMES * _LINE_NAMES, -1, -_LINE_NAMES):
+        out.begin()
+        out.add_number(b"learned index" if first else b"restarted index", loop.monitor.index)
+        for name in names[first : first + _LINE_NAMES]:
+            out.add_number(name.encode(), int(state[name]))
+        out.end()
+    names.clear()
     params.clear()  # a stale pointer could keep them
     state.clear()
     yield True

@@ -49,9 +49,14 @@ class Decoder:
         return [self._joined(message) for part in parts if (message := self._decode(part))]
 
     def _joined(self, message: Message) -> Message:
-        """A row takes in the values that were sent ahead of it."""
-        if message.kind == "part":
+        """A row, or a restart, takes in the values that were sent ahead of it."""
+        if message.kind in ("part", "learned"):
             self._parts = [*self._parts[-_MOST_PARTS:], message]
+        elif message.kind == "restarted":
+            for part in self._parts:
+                if part.fields.get("index") == message.fields.get("index"):
+                    _take_in(message.fields, part.fields)
+            self._parts = []
         elif message.kind == "row" and isinstance(count := message.fields.pop("parts", None), int):
             parts = [part for part in self._parts if part.fields.get("id") == message.fields.get("id")]
             self._parts = []

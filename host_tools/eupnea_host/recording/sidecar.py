@@ -20,7 +20,7 @@ FORMAT = "eupnea-recording"
 VERSION = 1
 LARGEST_BYTES = 64 << 20
 _LATEST_S = 1e8
-_MOST_LEARNED = 64
+_MOST_LEARNED = 256
 _KINDS = {int: "a whole number", str: "text", bool: "true or false", list: "a list", dict: "an object"}
 _SIGNATURE = f'"{FORMAT}"'.encode()
 

@@ -131,5 +131,7 @@ def _first_zero(states: Sequence[State]) -> State:
 
 def _first_chain(states: Sequence[State]) -> State:
     """At the end of the first stretch through which it lasted, since a sensor may be changed."""
-    stretches = [list(run) for known, run in itertools.groupby(states, lambda s: "chain_falls" in s) if known]
+    stretches = [
+        list(run) for known, run in itertools.groupby(states, lambda s: s.get("chain_falls", 0) > 0) if known
+    ]
     return max(stretches, key=lambda run: min(len(run), _LASTING_BREATHS))[-1] if stretches else {}

@@ -162,7 +162,7 @@ def test_flow_comes_back_although_co2_is_late(delay_s):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rate_bpm", [4, 8])
-def test_tubing_that_washes_out_slowly_is_flagged_and_does_not_overrule_a_set_delay(rate_bpm):
+def test_tubing_that_washes_out_slowly_gives_no_wrong_number_and_does_not_overrule_a_set_delay(rate_bpm):
     signals, _ = breathe((6, rate_bpm, 500, 38, 0))
-    assert {"delay_unsure" in row["flags"] for row in helpers.rows_of(signals) if "vdaw_ml" in row} == {True}
+    assert all(row.get("vdaw_ml", 150) == pytest.approx(150, rel=0.08) for row in helpers.rows_of(signals))
     assert column(helpers.rows_of(signals, co2_delay_ms=0), "vdaw_ml") == pytest.approx(150, rel=0.04)

@@ -36,7 +36,8 @@ def test_samples_come_through_on_time_and_to_the_devices_step(any_runtime, chann
 @pytest.mark.slow
 def test_rows_through_the_drivers_are_those_of_the_bare_samples(runtime_named):
     signals = signals_of(patient("ventilated", 20), "co2", "flow", "pressure")
-    wired, bare = Harness(runtime_named("ulab"), signals).until(20).all("row")[1:], rows_of(signals)[1:]
+    wired = Harness(runtime_named("ulab"), signals).until(20).all("row")[1:]
+    bare = rows_of(signals, as_live=True, flow_conditions="standard")[1:]
     assert len(wired) >= 3
     for name in ("expiration_s", "vte_ml", "etco2_mmhg", "vdaw_ml", "compliance_ml_per_cmh2o"):
         assert column(wired, name) == pytest.approx(column(bare, name)[: len(wired)], rel=0.01)

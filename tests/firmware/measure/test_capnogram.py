@@ -229,6 +229,6 @@ def test_micropython_agrees_with_cpython(micropython, runtime_named):
     ],
 )
 def test_a_curve_without_the_three_phases_gives_a_reason_and_no_number(curve, reason):
-    row = rows_of(with_capnogram(curve))[2]
+    row = rows_of(with_capnogram(curve), co2_delay_ms=0)[2]
     assert reason in row["withheld"]
     assert not {"vdaw_ml", "s3_mmhg_per_l"} & set(row)

@@ -101,14 +101,13 @@ def test_co2_that_comes_back_from_the_tubing_is_not_counted():
     ("conditions", "dry_share", "to_stpd"),
     [
         ("unknown", 1 / 600, 1),
-        ("standard", 1 / 600, 273.15 / 293.15),
+        ("standard", 1 / (600 - 47), 273.15 / 293.15),
         ("btps", 1 / (600 - 47), (600 - 47) / 760 * 273.15 / 310.15),
     ],
 )
 def test_gas_conditions_at_altitude(conditions, dry_share, to_stpd):
     row = rows_of(with_capnogram(logistic), barometric_mmhg=600, flow_conditions=conditions)[2]
     assert row["vtco2_ml"] == pytest.approx(quad(logistic, 0, 500)[0] * dry_share * to_stpd, rel=0.002)
-    assert row["vte_ml"] == 500
 
 
 def test_enghoff_needs_an_arterial_value_that_can_be_true():

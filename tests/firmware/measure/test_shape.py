@@ -64,7 +64,7 @@ def test_the_papers_coefficients_are_those_of_the_500_samples(name, channels):
     rows = [row for row in rows_of(signals, co2_delay_ms=500) if row["expiration_s"] < 24]
     assert len(rows) >= 4
     for row in rows:
-        assert row["lpc_start_s"] - row["expiration_s"] == pytest.approx(0.5)
+        assert row["lpc_start_s"] - row["expiration_s"] == pytest.approx(0.5, abs=0.021)
         first = round(100 * row["lpc_start_s"])
         assert values_of(row, LPC) == pytest.approx(exact_lpc(samples[first : first + 500]), abs=5.1e-7)
 

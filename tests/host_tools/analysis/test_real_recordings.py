@@ -73,7 +73,10 @@ def test_dead_space_on_ulab_and_on_float32(eupnea):
         )
     there, everyone = rows_in("ulab"), rows_in("cpython")
     for rows in (there, everyone):
-        assert np.mean([bool(row["vdaw_ml"] and row["s3_mmhg_per_l"]) for row in rows]) >= 0.85
+        assert np.mean([bool(row["vdaw_ml"]) for row in rows]) >= 0.85
+        assert all(
+            row["s3_mmhg_per_l"] or "short_plateau" in row["withheld"] for row in rows if row["vdaw_ml"]
+        )
         assert all(row["withheld"] for row in rows if not row["vdaw_ml"])
     here = everyone[: len(there)]
     assert [row["expiration_s"] for row in there] == [row["expiration_s"] for row in here]
@@ -119,7 +122,10 @@ def test_compressions_give_no_dead_space_and_the_breaths_between_them_do(eupnea)
     clean = [row for row in rows if 198 < row["expiration_s"] < 230]
     assert len(clean) == 5
     assert np.ptp([row["vdaw_ml"] for row in clean]) < 0.1 * clean[0]["vdaw_ml"]
-    assert all(300 <= row["co2_delay_ms"] <= 400 for row in clean)
+    # Its CO2 falls 0.3 to 0.4 s after an inspiration of 25 L/min begins, and later after a gentler one.
+    assert all(
+        300 <= row["co2_delay_ms"] + row["co2_response_ms"] + row["tubing_ml"] / 0.2 <= 400 for row in clean
+    )
 
 
 def test_breaths_from_impedance_alone(runtime_named):

@@ -95,7 +95,7 @@ def test_monitor_and_doctor_name_the_function_that_failed(eupnea, monkeypatch, t
     files = sources.board_files()
     name = "eupnea/measure/checks.py"
     (faulty := tmp_path / "checks.py").write_text(
-        files[name].read_text().replace("self._flow = flow", "self._flow = None")
+        files[name].read_text().replace("self._flow = sensor.ring", "self._flow = None")
     )
     linked = sources.shrunk_files
 

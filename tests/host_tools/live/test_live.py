@@ -65,7 +65,7 @@ def test_the_monitor_shows_what_analyze_finds_and_the_recording_loops(eupnea):
     assert len(pairs) >= len(rows)
     for row, original in pairs:
         assert set(original) - set(row) == {"file"}
-        assert row["vdaw_ml"] == pytest.approx(original["vdaw_ml"], abs=1)
+        assert row["vdaw_ml"] == pytest.approx(original["vdaw_ml"], abs=row["vdaw_error_ml"] / 2)
 
 
 @pytest.mark.slow

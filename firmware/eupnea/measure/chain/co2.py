@@ -8,7 +8,7 @@ from eupnea.core.breath import FLOW, UNKNOWN, Breath
 from eupnea.core.channels import VOLUME_PER_ML
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.core.state import LARGEST, restored
+from eupnea.core.state import restored
 from eupnea.kernels.scan import SIZE
 from eupnea.measure.chain.equations import DELAY, LEAST, MOST, SMEAR, TUBING
 from eupnea.measure.chain.falls import Falls
@@ -32,7 +32,13 @@ _USELESS_ERROR = const(8)
 _LARGEST_LEAN = const(6)
 _LONGEST_TUBING = const(15)  # by which gas beyond the sensor may hold a fall back from a set delay
 _TOLERANCE = const(3)  # of a set delay
-_STATE = ("co2_delay_q8", "co2_response_q8", "washout_q8", "co2_smear_q8", "eddy_q8", "tubing_q8")
+# What is saved, in 64ths: the chain's unknowns, what is undone with its errors, the lean and the scatters
+_SAVED = (
+    "fit_delay fit_response washout smear eddy tubing "
+    "delay response lag_error response_error rival_error co2_lean time_scatter shape_scatter"
+)
+_LEAST_RESULTS = (-600.0, 0.0, 0.0, 0.0, 0.0, -6.0, 0.5, 0.5)
+_MOST_RESULTS = (600.0, 40.0, 99.0, 99.0, 99.0, 6.0, 999.0, 999.0)
 
 
 class Co2Chain:
@@ -58,37 +64,30 @@ class Co2Chain:
     def save(self, state: "State") -> None:
         fit = self._fit
         state["co2_delay"] = self.samples
-        if self._is_known:
-            for k, name in enumerate(_STATE):
-                state[name] = round(256 * fit.chain[k])
-            state["co2_shift_q8"] = round(256 * fit.delay)
-            state["co2_undone_q8"] = round(256 * fit.response)
-            state["rival_error_q8"] = round(256 * fit.rival_error)
-            state["chain_falls"] = fit.count
-            state["chain_percent"] = self._falls.percent
-            state["lag_error_q8"] = round(256 * fit.lag_error)
-            state["response_error_q8"] = round(256 * fit.response_error)
-            state["time_scatter"] = round(fit.scatter[0])
-            state["shape_scatter"] = round(fit.scatter[1])
-            state["co2_lean_q4"] = round(16 * self._lean)
+        state["chain_falls"] = fit.count * self._is_known
+        state["chain_percent"] = self._falls.percent
+        results = [fit.delay, fit.response, fit.lag_error, fit.response_error, fit.rival_error, self._lean]
+        values = fit.chain + results + fit.scatter
+        for k, name in enumerate(_SAVED.split()):
+            state[name + "_q6"] = round(64 * values[k]) * self._is_known
 
     def restore(self, state: "State") -> None:
         fit = self._fit
         self.samples = restored(state, "co2_delay", self.samples, -LONGEST_LAG, LONGEST_LAG)
         self._search_again()
         fit.count = fit.unsolved = restored(state, "chain_falls", 0, 0, 100)
+        self._falls.percent = restored(state, "chain_percent", 0, fit.count > 0, 999_999)
         if fit.count:
             self._is_known = True
-            for k, name in enumerate(_STATE):
-                fit.chain[k] = max(LEAST[k], min(MOST[k], state.get(name, 0) / 256))
-            fit.response = restored(state, "co2_undone_q8", 0, 0, 10_000) / 256
-            fit.rival_error = restored(state, "rival_error_q8", 0, 0, LARGEST) / 256
-            fit.delay = restored(state, "co2_shift_q8", 0, -LONGEST_LAG << 8, LONGEST_LAG << 8) / 256
-            self._falls.percent = restored(state, "chain_percent", 1, 1, 1 << 20)
-            fit.lag_error = restored(state, "lag_error_q8", 256, 0, LARGEST) / 256
-            fit.response_error = restored(state, "response_error_q8", 256, 0, LARGEST) / 256
-            fit.scatter = [restored(state, name, 1, 1, LARGEST) for name in ("time_scatter", "shape_scatter")]
-            self._lean = restored(state, "co2_lean_q4", 0, -256, 256) / 16
+            least, most = LEAST + _LEAST_RESULTS, MOST + _MOST_RESULTS
+            values = [
+                max(least[k], min(most[k], state.get(name + "_q6", 0) / 64))
+                for k, name in enumerate(_SAVED.split())
+            ]
+            fit.chain, fit.scatter = values[:6], values[12:]
+            fit.delay, fit.response, fit.lag_error, fit.response_error, fit.rival_error, self._lean = values[
+                6:12
+            ]
 
     def needs_until(self, breath: Breath) -> int:
         """The CO2 sample that the breath's row must wait for. Allocates nothing."""
@@ -182,7 +181,7 @@ class Co2Chain:
         fit, setting = self._fit, self._setting
         delay, response = fit.delay, fit.response
         error = max(fit.lag_error, self._doubt)
-        is_usable = self._is_known
+        is_usable = self._is_known or fit.is_prompt()
         if is_usable:
             row.put(columns.CO2_DELAY, 10 * delay)
             row.put(columns.CO2_RESPONSE, 10 * response)

@@ -54,6 +54,11 @@ class ChainFit:
         self.rival_error = 0.0  # where tubing and a delay fit equally well
         self._own = 0  # falls seen since then
 
+    def is_prompt(self) -> bool:
+        """Whether CO2 falls as flow reverses, and quickly. Chance hardly does that, so one fall is enough."""
+        delay = self.chain[DELAY]
+        return self.count > 0 and abs(delay) < 1.5 * _PROMPT and delay + self.chain[RESPONSE] < 3 * _PROMPT
+
     def may_be_tubing(self) -> bool:
         """Whether the delay could be a volume, and falls are still to come that will tell."""
         return self._own < KEPT and self._could_hide_tubing()
