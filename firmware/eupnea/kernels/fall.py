@@ -50,8 +50,8 @@ def model_fall(
     whole = width_q8 >> 8
     gas = reading = main = eddy = FULL
     total = FULL * whole
-    for i in range(64):
-        out[LONGEST + i] = FULL
+    for k in range(64):
+        out[LONGEST + k] = FULL
     out[0] = FULL
     i = 0
     while out[i] >= 512 and i < LONGEST - 1:

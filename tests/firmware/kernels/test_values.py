@@ -47,7 +47,7 @@ def test_air_that_goes_back_in_is_not_counted_twice():
     outward = np.repeat([100, -100, 100, 100], [64, 10, 10, 64])
     co2 = np.repeat([1000, 0, 0, 1000, 1000], [64, 10, 8, 2, 64])
     means = array("H", bytes(128))
-    mean_by_volume(means, (32768 - outward).tolist(), 0, [*(32768 + co2), 0], 0, 148, 0, 12800, 0)
+    mean_by_volume(means, (32768 - outward).tolist(), 0, [*(32768 + co2), *[0] * 1900], 0, 148, 0, 12800, 0)
     assert set(means) == {33768}
 
 

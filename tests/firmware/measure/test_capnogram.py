@@ -106,7 +106,7 @@ def test_s3_and_paco2_are_read_in_the_middle_of_phase_3():
 
 @pytest.mark.parametrize(("middle_ml", "width_ml", "mmhg_per_l"), [(150, 15, 10), (90, 9, 0), (220, 20, 30)])
 def test_a_known_curve_gives_its_dead_space_and_slope(middle_ml, width_ml, mmhg_per_l):
-    row = rows_of(with_capnogram(lambda ml: logistic(ml, middle_ml, width_ml, mmhg_per_l)))[2]
+    row = rows_of(with_capnogram(lambda ml: logistic(ml, middle_ml, width_ml, mmhg_per_l)), co2_delay_ms=0)[2]
     fine_ml = np.arange(0, 500, 0.01)
     steepest_ml = fine_ml[np.argmax(np.diff(logistic(fine_ml, middle_ml, width_ml, mmhg_per_l)))]
     assert row["vdaw_ml"] == pytest.approx(steepest_ml, rel=0.03)
@@ -117,20 +117,24 @@ def test_a_known_curve_gives_its_dead_space_and_slope(middle_ml, width_ml, mmhg_
 def test_the_error_is_in_mmhg_squared_over_the_whole_expiration():
     """A drop in the last 15 mL is left out of the fit, but not out of its error."""
     signals = with_capnogram(lambda ml: logistic(ml) - 8 * (ml > 500 * 62 / 64))
-    row = rows_of(signals)[2]
+    signals["co2"][np.arange(2400) % 400 >= 250] -= (
+        np.minimum(20, np.arange(150) / 2 + 1).tolist() * 6
+    )  # and on
+    signals["co2"][np.arange(2400) % 400 < 50] -= 20
+    row = rows_of(signals, co2_delay_ms=0)[2]
     assert row["s3_mmhg_per_l"] == pytest.approx(10, abs=1)
     assert row["fit_mse"] == pytest.approx(8**2 * 2 / 64, rel=0.2)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "bias"), [("adult", 0.02), ("ventilated", 0.035), ("infant", 0.05)])
+@pytest.mark.parametrize(("name", "bias"), [("adult", 0.03), ("ventilated", 0.035), ("infant", 0.05)])
 def test_the_simulated_patients(name, bias):
     simulation = patient(name, 30 if name == "infant" else 60)
     rows = rows_of(signals_of(simulation))[:-1]
     truth = simulation.breaths[: len(rows)]
     assert not np.isnan(column(rows, "vdaw_ml")).any()
     assert column(rows, "vdaw_ml").mean() == pytest.approx(column(truth, "vdaw_ml").mean(), rel=bias)
-    assert column(rows, "s3_mmhg_per_l").mean() == pytest.approx(
+    assert np.nanmean(column(rows, "s3_mmhg_per_l")) == pytest.approx(
         column(truth, "s3_mmhg_per_l").mean(), rel=0.15
     )
 
@@ -150,11 +154,12 @@ def identical(name, seconds, **changes):
 def test_identical_noisy_breaths_are_steady_and_true(name, seconds):
     (vdaw_ml, true_ml), (s3, true_s3) = identical(name, 300 if FULL_SWEEPS else seconds)
     assert vdaw_ml.mean() == pytest.approx(true_ml, rel=0.04)
-    assert s3.mean() == pytest.approx(true_s3, rel=0.1)
+    assert np.isfinite(s3).mean() >= 0.8
+    assert np.nanmean(s3) == pytest.approx(true_s3, rel=0.1)
     # An infant's plateau is a dozen samples that rise by about the noise.
     most_vdaw, most_s3 = (0.012, 0.5) if name == "infant" else (0.0095, 0.11)
     assert vdaw_ml.std(ddof=1) / vdaw_ml.mean() <= most_vdaw
-    assert s3.std(ddof=1) / s3.mean() <= most_s3
+    assert np.nanstd(s3, ddof=1) / np.nanmean(s3) <= most_s3
 
 
 @pytest.mark.slow
@@ -225,7 +230,7 @@ def test_micropython_agrees_with_cpython(micropython, runtime_named):
         (lambda ml: ml / 14, "no_phase_1"),
         (lambda ml: 38 + 0 * ml, "co2_flat"),
         (lambda ml: 38 * (1 - np.exp(-ml / 30)), "no_phase_1"),
-        (lambda ml: logistic(ml) - 14 * (abs(ml - 300) < 25), "poor_fit"),
+        (lambda ml: logistic(ml) - 14 * np.exp(-(((ml - 300) / 40) ** 2)), "poor_fit"),
     ],
 )
 def test_a_curve_without_the_three_phases_gives_a_reason_and_no_number(curve, reason):

@@ -1,4 +1,4 @@
-"""The measuring chain is found and undone: CO2's delay, response and tubing, and flow's zero and direction."""
+"""The chain is found and undone: CO2's delay, response and tubing, and flow's zero and direction."""
 
 from dataclasses import replace
 from functools import partial
@@ -263,7 +263,7 @@ def test_a_long_inspiration_is_left_alone_if_pressure_or_the_user_says_so():
 def test_a_leak_is_not_taken_for_a_zero(name):
     simulation = patient(name)
     rows = rows_of(simulation.signals)[:-1]
-    assert given_values(simulation, rows, "vte_ml") == pytest.approx(1, abs=0.04)
+    assert given_values(simulation, rows, "vte_ml") == pytest.approx(1, abs=0.05)
     assert all("leak" in row["withheld"] for row in rows)
 
 

@@ -65,7 +65,9 @@ def test_the_monitor_shows_what_analyze_finds_and_the_recording_loops(eupnea):
     assert len(pairs) >= len(rows)
     for row, original in pairs:
         assert set(original) - set(row) == {"file"}
-        assert row["vdaw_ml"] == pytest.approx(original["vdaw_ml"], abs=row["vdaw_error_ml"] / 2)
+    dead_spaces_ml = [(row["vdaw_ml"], original["vdaw_ml"]) for row, original in pairs if row["vdaw_ml"]]
+    assert len(dead_spaces_ml) >= len(pairs) - 2  # a board has to learn the chain first
+    assert all(live_ml == pytest.approx(desk_ml, rel=0.03) for live_ml, desk_ml in dead_spaces_ml)
 
 
 @pytest.mark.slow

@@ -151,7 +151,7 @@ def read_by_volume(words: "array[int]", flow: Ring, co2: Ring, breath: Breath, s
     if not flow.holds(first):
         return reasons.TOO_LONG
     if not co2.holds(co2_first - reach):
-        return reasons.TOO_LONG if co2.stop > SIZE else reasons.CUT_SHORT
+        return reasons.TOO_LONG if co2_first < co2.stop - SIZE else reasons.CUT_SHORT
     if co2_stop > co2.stop:
         return reasons.CUT_SHORT
     if co2.count_invalid(co2_first - reach, co2_stop):

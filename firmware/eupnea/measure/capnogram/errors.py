@@ -9,6 +9,8 @@ from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.model import Model
 from eupnea.signals.ring import Ring
 
+_RESPONSE_ERROR = 0.12  # of the time constant: gas that lingers in the airway can pass for part of it
+
 
 class Errors:
     """Volume is in the curve's steps and CO2 in its height, as in a model. Time is in samples."""
@@ -28,10 +30,9 @@ class Errors:
     def of_dead_space(self, breath: Breath, model: Model) -> float:
         # A leak too small to be called one may have taken its share.
         lost = 0 if breath.start_fault else breath.loss_percent()
-        noise = 3 * model.fitted_error**0.5 * 4 * self._curve.width
-        return _in_quadrature(
-            self._timing, noise, _in_quadrature(0.045, max(0, lost) / 200) * model.interface
-        )
+        noise = 12 * model.fitted_error**0.5 * self._curve.width
+        timing = _in_quadrature(self._timing, _RESPONSE_ERROR * self._pace * breath.co2_response_q8 / 256)
+        return _in_quadrature(timing, noise, _in_quadrature(0.045, max(0, lost) / 200) * model.interface)
 
     def of_slope(self, breath: Breath, model: Model, bend: float) -> "tuple[float, float]":
         """SIII's error, and the part that the sensor's slowness makes."""
@@ -41,8 +42,9 @@ class Errors:
         # From phase II to the middle third of phase III, by when the sensor should have settled
         time = (knee + length / 3) / self._pace
         sensor = _in_quadrature(0.7 * response_error * (response + 1) / time, 0.2 * smear) / time
+        share = 0.08 + 0.16 * response / (response + 4)
         own = _in_quadrature(1.2 * model.fitted_error**0.5, 0.08 * (knee / length) ** 2)
-        return _in_quadrature(sensor / length, own / length, 0.08 * model.phase_3_slope), sensor / length
+        return _in_quadrature(sensor / length, own / length, share * model.phase_3_slope), sensor / length
 
 
 def _in_quadrature(a: float, b: float, c: float = 0.0) -> float:

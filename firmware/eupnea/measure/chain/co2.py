@@ -126,12 +126,12 @@ class Co2Chain:
         yield from self._swings(breath, LONGEST_LAG, swings)
         lags = []
         for rising, risen, fallen in swings:
-            if not self._searched and breath.expiration < risen - self.samples < breath.expired:
+            if breath.expiration < risen - self.samples < breath.expired:
                 self._rise = risen - rising
             lag = fallen - breath.end
-            # CO2 that a bias flow washes out seems early, but then it would rise only as the air runs out.
+            # CO2 that a pause washes out seems early, but then the dead space would be most of the breath.
             expired = -self._sensor.ring.total(breath.expiration, min(breath.expired, risen - lag))
-            if 5 * expired < 4 * breath.volume_out:
+            if 10 * expired < (8 if lag > -_ANOTHER_FALL // 2 else 5) * breath.volume_out:
                 lags.append(lag)
         search, reversed_fall, rise, reversed_rise = self._searches
         for each, edge, turn in (
@@ -198,8 +198,8 @@ class Co2Chain:
         if is_usable:
             row.put(columns.CO2_SHIFT, 10 * (delay if setting is None else setting))
             self.samples, self._wait = round(delay), _FALL_SAMPLES + round(2 * response)
-        elif not fit.count:
-            delay = self.samples
+        elif not fit.count or delay < -_ANOTHER_FALL:  # which is more often a pause that washed CO2 out
+            delay, response = self.samples, 0.0
             breath.co2_fault = "" if self._rise < LONGEST_LAG else reasons.CO2_DELAY
         breath.co2_delay = round(delay)
         breath.co2_delay_q8, breath.co2_response_q8 = round(256 * delay), round(256 * response)

@@ -216,18 +216,23 @@ class ChainFit:
         # Falls of an odd shape, and tubing, bias their times in ways that no number of them averages out.
         bias = self.scatter[1] / 40 + 0.25 * (self.chain[TUBING] > 0) + self._washout_variance * (delay < 0)
         sure = _sureness(delay, of_delay + bias)
-        self.delay = sure * delay
-        response += delay - self.delay  # their sum is known better than either
+        response += delay - sure * delay  # their sum is known better than either
+        delay *= sure
         lag = abs(of_delay + 2 * tied + of_response)
         if sure < 0.5:
             left_in = response * (1 - _sureness(response, lag + self.scatter[1] / 40))
             response -= left_in
             lag = min(lag, 1 + left_in * left_in / 2)
-        self.response = max(LEAST[RESPONSE], min(MOST[RESPONSE], response))
         # Where the falls' times scatter, tubing could hide in the delay.
-        hidden = min(max(0.0, self.delay) ** 2, self.scatter[0] * self._time_variance) / 2
+        hidden = min(max(0.0, delay) ** 2, self.scatter[0] * self._time_variance) / 2
         self.lag_error = (lag + hidden + self.rival_error**2 + self._washout_variance) ** 0.5
         self.response_error = (of_response + self._washout_variance) ** 0.5
+        # A change well inside the error would only unsettle the values.
+        if self._own <= KEPT or abs(delay - self.delay) + abs(response - self.response) > self.lag_error / 2:
+            self.delay, self.response = (
+                delay,
+                min(MOST[RESPONSE], response) * (response > 2 * LEAST[RESPONSE]),
+            )
 
 
 def _sureness(value: float, variance: float) -> float:

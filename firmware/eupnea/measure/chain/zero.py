@@ -60,6 +60,7 @@ class FlowZero:
     def restore(self, state: "State") -> None:
         self._sensor.zero = zero = restored(state, "flow_zero", 0, -_LARGEST, _LARGEST)
         self._mean[1] = zero + restored(state, "flow_leak", 0, -_LARGEST, _LARGEST)
+        self._restored_share = zero / self._mean[1] if self._mean[1] else 1.0
         self._mean[2] = restored(state, "zero_drift_q4", 0, -_LARGEST, _LARGEST) / 16
         self._breaths = restored(state, "zero_breaths", 0, 0, _ENOUGH_BREATHS)
         if self._breaths == _ENOUGH_BREATHS:
@@ -81,7 +82,10 @@ class FlowZero:
             yield
             balance = self._mean[1]
             size = abs(balance) / breath_flow
-            share = max(0.0, min(1.0, max(self._share_by_tail(breath, end), 2 - size / _LEEWAY)))
+            share = self._share_by_tail(breath, end)
+            if self._parts_seen < self._breaths:  # restored, and so better known than by these few tails
+                share = self._restored_share
+            share = max(0.0, min(1.0, max(share, 2 - size / _LEEWAY)))
             sensor.may_leak = (1 - share) * size > 2 * _LEEWAY
             if self._is_ventilated:  # its sensors are mostly right, and its patients may be far from steady
                 share *= size**4 / (size**4 + 16 * self._covariance[1][1] ** 2)
@@ -141,4 +145,4 @@ class FlowZero:
                 (last / balance + 0.8) / 0.6 if balance > 0 or 20 * last > first_part + second_part else 0.0
             )
         # Free breaths seldom leak, and muscles may drive them to their end.
-        return 2.5 + 3 * (heading if balance > 0 else last) / balance if has_decayed else 1.0
+        return 2.5 + 3 * ((heading + last) / 2 if balance > 0 else last) / balance if has_decayed else 1.0
