@@ -116,14 +116,12 @@ def test_a_known_curve_gives_its_dead_space_and_slope(middle_ml, width_ml, mmhg_
 
 def test_the_error_is_in_mmhg_squared_over_the_whole_expiration():
     """A drop in the last 15 mL is left out of the fit, but not out of its error."""
-    signals = with_capnogram(lambda ml: logistic(ml) - 8 * (ml > 500 * 62 / 64))
-    signals["co2"][np.arange(2400) % 400 >= 250] -= (
-        np.minimum(20, np.arange(150) / 2 + 1).tolist() * 6
-    )  # and on
-    signals["co2"][np.arange(2400) % 400 < 50] -= 20
-    row = rows_of(signals, co2_delay_ms=0)[2]
-    assert row["s3_mmhg_per_l"] == pytest.approx(10, abs=1)
-    assert row["fit_mse"] == pytest.approx(8**2 * 2 / 64, rel=0.2)
+    ml = (np.arange(64) + 0.5) * 500 / 64
+    model = M3(curve_of(logistic(ml) - 8 * (ml > 500 * 62 / 64)))
+    list(model.fit())
+    list(model.derive())
+    assert model.curve.mmhg_per_l(model.phase_3_slope) == pytest.approx(10, abs=1)
+    assert model.mse_mmhg2() == pytest.approx(8**2 * 2 / 64, rel=0.2)
 
 
 @pytest.mark.slow

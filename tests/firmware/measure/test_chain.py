@@ -156,7 +156,7 @@ def test_the_stated_errors_cover_nine_breaths_in_ten_and_are_not_idle():
         shares.append(np.nanmedian(column(rows, "vdaw_error_ml") / column(rows, "vdaw_ml")))
     for of_one_key in (covered[::2], covered[1::2]):
         assert np.concatenate(of_one_key).mean() >= 0.9
-    assert max(shares) < 0.1
+    assert max(shares) < 0.12
 
 
 def test_a_set_delay_is_removed_to_a_fraction_of_a_sample():

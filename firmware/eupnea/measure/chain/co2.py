@@ -60,6 +60,8 @@ class Co2Chain:
         self._searches = [Search(self.samples) for _ in range(4)]
         self._searched = self._strays = 0
         self._lean = 0.0
+        self._is_in_step = False  # whether CO2 last rose early in the expiration, by the delay last trusted
+        self._rise = LONGEST_LAG  # the last upstroke's time from a sixth to a half, if it was seen
 
     def save(self, state: "State") -> None:
         fit = self._fit
@@ -108,7 +110,6 @@ class Co2Chain:
         self._doubt = 0.0
         fault = breath.pairing_fault
         breath.pairing_fault = fault or reasons.CO2_DELAY  # until all has gone well
-        self._rise = LONGEST_LAG
         # Compressions blur both flow and CO2, but a rough lag still finds the end-tidal value.
         if breath.end != UNKNOWN and not (self._searched and fault == reasons.COMPRESSIONS):
             yield from self._check(breath) if self._is_known else self._search(breath)
@@ -125,9 +126,10 @@ class Co2Chain:
         swings: list[tuple[int, int, int]] = []
         yield from self._swings(breath, LONGEST_LAG, swings)
         lags = []
-        for rising, risen, fallen in swings:
-            if breath.expiration < risen - self.samples < breath.expired:
-                self._rise = risen - rising
+        self._is_in_step = False
+        for _, risen, fallen in swings:
+            if 0 < 2 * (risen - self.samples - breath.expiration) < breath.expired - breath.expiration:
+                self._is_in_step = True
             lag = fallen - breath.end
             # CO2 that a pause washes out seems early, but then the dead space would be most of the breath.
             expired = -self._sensor.ring.total(breath.expiration, min(breath.expired, risen - lag))
@@ -198,9 +200,9 @@ class Co2Chain:
         if is_usable:
             row.put(columns.CO2_SHIFT, 10 * (delay if setting is None else setting))
             self.samples, self._wait = round(delay), _FALL_SAMPLES + round(2 * response)
-        elif not fit.count or delay < -_ANOTHER_FALL:  # which is more often a pause that washed CO2 out
+        elif self._is_in_step or not fit.count:  # which serves for end-tidal CO2
             delay, response = self.samples, 0.0
-            breath.co2_fault = "" if self._rise < LONGEST_LAG else reasons.CO2_DELAY
+            breath.co2_fault = "" if self._is_in_step else reasons.CO2_DELAY
         breath.co2_delay = round(delay)
         breath.co2_delay_q8, breath.co2_response_q8 = round(256 * delay), round(256 * response)
         breath.co2_errors = (error, fit.response_error, fit.chain[SMEAR] ** 0.5)

@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 
     from eupnea.core.state import State
 
-_ENOUGH_BREATHS = const(3)
-_TAIL_BREATHS = const(4)
+_ENOUGH_BREATHS = const(4)
 _LARGEST = const(10_000)
 _LEAST_DRIVE = const(200)  # 2 cmH2O: a lower mean pressure is no ventilator's
 # Variances, in squared shares of a breath's volume. A zero's is that of the volume it adds to a breath.
@@ -49,7 +48,7 @@ class FlowZero:
         self._last_flow: float | None = None
         self._unrest = _FIRST_UNREST
         self._parts = [0.0] * 5  # the mean flow in each fifth of recent expirations
-        self._share = 1.0  # of the balance, that is the zero's
+        self._tail_share = self._share = 1.0  # of the balance, that is the zero's: by the tails, and in all
 
     def save(self, state: "State") -> None:
         state["flow_zero"] = self._sensor.zero
@@ -60,7 +59,7 @@ class FlowZero:
     def restore(self, state: "State") -> None:
         self._sensor.zero = zero = restored(state, "flow_zero", 0, -_LARGEST, _LARGEST)
         self._mean[1] = zero + restored(state, "flow_leak", 0, -_LARGEST, _LARGEST)
-        self._restored_share = zero / self._mean[1] if self._mean[1] else 1.0
+        self._tail_share = self._share = max(0.0, min(1.0, zero / self._mean[1])) if self._mean[1] else 1.0
         self._mean[2] = restored(state, "zero_drift_q4", 0, -_LARGEST, _LARGEST) / 16
         self._breaths = restored(state, "zero_breaths", 0, 0, _ENOUGH_BREATHS)
         if self._breaths == _ENOUGH_BREATHS:
@@ -72,8 +71,12 @@ class FlowZero:
             return
         if self._turned_at != sensor.turned_at:
             self._begin()
-        end = breath.expired if breath.end == UNKNOWN else breath.end
-        if not (breath.start_fault or breath.expiration_fault) and sensor.ring.is_whole(breath.start, end):
+        end = breath.end
+        if (
+            end != UNKNOWN
+            and not (breath.start_fault or breath.expiration_fault)
+            and sensor.ring.is_whole(breath.start, end)
+        ):
             cycle = end - breath.start
             breath_flow = max(1, breath.volume_in + breath.volume_out) / (
                 2 * cycle
@@ -82,18 +85,19 @@ class FlowZero:
             yield
             balance = self._mean[1]
             size = abs(balance) / breath_flow
-            share = self._share_by_tail(breath, end)
-            if self._parts_seen < self._breaths:  # restored, and so better known than by these few tails
-                share = self._restored_share
-            share = max(0.0, min(1.0, max(share, 2 - size / _LEEWAY)))
-            sensor.may_leak = (1 - share) * size > 2 * _LEEWAY
+            self._breaths = min(_ENOUGH_BREATHS, self._breaths + 1)
+            share = max(0.0, min(1.2, max(self._share_by_tail(breath, end), 2 - size / _LEEWAY)))
+            self._tail_share += (share - self._tail_share) / self._breaths
+            share = min(1.0, self._tail_share)
+            sensor.may_leak = (1 - share) * size > _LEEWAY * (0.5 if self._is_ventilated else 2)
             if self._is_ventilated:  # its sensors are mostly right, and its patients may be far from steady
                 share *= size**4 / (size**4 + 16 * self._covariance[1][1] ** 2)
             self._share = share
             sensor.zero = round(balance * share)
-            self._breaths = min(_ENOUGH_BREATHS, self._breaths + 1)
         breath.flow_zero = sensor.zero
-        is_large = abs(self._mean[1]) * (end - breath.expiration) > _LARGEST_GUESS * breath.volume_out
+        is_large = (
+            abs(self._mean[1]) * (breath.expired - breath.expiration) > _LARGEST_GUESS * breath.volume_out
+        )
         if self._breaths < _ENOUGH_BREATHS and (is_large or (not self._breaths and breath.start == UNKNOWN)):
             breath.withhold_volumes(reasons.FLOW_ZERO)
         elif min(breath.expired_volume(), 1 if breath.start_fault else breath.inspired_volume()) <= 0:
@@ -124,7 +128,7 @@ class FlowZero:
         """From 0 if expirations head for the sensor's own zero, to 1 if they head for the balance."""
         total, balance, parts = self._sensor.ring.total, self._mean[1] or 1, self._parts
         fifth = max(1, (end - breath.expiration) // 5)
-        self._parts_seen = min(_TAIL_BREATHS, self._parts_seen + 1)
+        self._parts_seen = min(_ENOUGH_BREATHS, self._parts_seen + 1)
         for k in range(5):
             first = end - (5 - k) * fifth
             parts[k] += (total(first, first + fifth) / fifth - parts[k]) / self._parts_seen
@@ -145,4 +149,4 @@ class FlowZero:
                 (last / balance + 0.8) / 0.6 if balance > 0 or 20 * last > first_part + second_part else 0.0
             )
         # Free breaths seldom leak, and muscles may drive them to their end.
-        return 2.5 + 3 * ((heading + last) / 2 if balance > 0 else last) / balance if has_decayed else 1.0
+        return 2.5 + 3 * (heading if balance > 0 else last) / balance if has_decayed else 1.0
