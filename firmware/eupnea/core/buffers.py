@@ -4,12 +4,12 @@ import gc
 from array import array
 
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.core.heap import HAS_HEAP
+from eupnea.core.heap import BLOCK_BYTES, HAS_HEAP
 
 if TYPE_CHECKING:
     from typing import Any
 
-_MONITOR_BYTES = const(90_000)  # at most, of all that is made and loaded for one
+_MONITOR_BYTES = const(110_000)  # at most, of all that is made and loaded for one
 _BUILDING_BYTES = const(24_000)  # the code that makes it, and room to load that
 
 _in_use: "list[Any]" = []
@@ -20,7 +20,10 @@ def reserve() -> "list[None]":
     """Holds the heap that a monitor will take, if that is in one piece, until it is cleared."""
     _in_use.clear()
     try:
-        return [None] * (min(_MONITOR_BYTES, getattr(gc, "mem_free", int)() - _BUILDING_BYTES) // 4)
+        word_bytes = BLOCK_BYTES // 4  # both sizes are for 32-bit words
+        return [None] * min(
+            _MONITOR_BYTES // 4, getattr(gc, "mem_free", int)() // word_bytes - _BUILDING_BYTES // 4
+        )
     except MemoryError:
         return []
 

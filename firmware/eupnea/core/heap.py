@@ -9,7 +9,7 @@ import sys
 from eupnea.core.compat import const
 
 HAS_HEAP = sys.implementation.name == "micropython"
-_BLOCK_BYTES = 32 if sys.maxsize >> 31 else 16
+BLOCK_BYTES = 32 if sys.maxsize >> 31 else 16
 _SLICE_BYTES = const(20_000)  # what one slice allocates, and what lies in holes too narrow for it
 _LEAST_BYTES = const(6000)  # between two collections, however full the heap is
 _MOST_BYTES = const(80_000)  # and however empty, since more garbage makes a longer collection
@@ -54,7 +54,7 @@ def fill_holes() -> bool:
     One hole among the code would make each call pass over all the rest: up to 40,000 instructions.
     """
     global _filled_bytes
-    address, block_bytes, last = 0, _BLOCK_BYTES, _WIDE_BLOCKS
+    address, block_bytes, last = 0, BLOCK_BYTES, _WIDE_BLOCKS
     for filled in range(_STEP_BLOCKS):
         following, address = address + block_bytes, id((address,))
         if address != following:

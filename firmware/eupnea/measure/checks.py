@@ -61,11 +61,12 @@ class BreathChecks:
             return bool(abs(_median(mismatches)) > self._leak_limit_percent)
         if abs(_median(mismatches)) > _LARGEST_MISMATCH:
             return True
-        # A smaller loss is a leak if it stands out from how much this patient's breaths differ.
+        # A smaller loss is a leak if it lasts, or stands out from how much this patient's breaths differ.
         changes = [abs(mismatches[k] - mismatches[k - 1]) for k in range(1, len(mismatches))]
         if len(changes) < 2:
             return min(mismatches) > _SMALLEST_FIRST_LEAK
-        return mismatches[-1] > max(_SMALLEST_LEAK, _LEAK_SCATTERS * _median(changes))
+        stands_out = mismatches[-1] > max(_SMALLEST_LEAK, _LEAK_SCATTERS * _median(changes))
+        return stands_out or min(mismatches) > _SMALLEST_LEAK
 
 
 def _median(values: "list[float]") -> float:

@@ -72,8 +72,10 @@ class Fowler(Model):
             self.fault = reasons.POOR_FIT
 
     def _square_error(self, first: int, stop: int, level: float, slope: float) -> float:
-        words, total = self.curve.words, 0.0
-        for step in range(first, stop):
-            error = (words[step] - OFFSET) / ONE_Q14 - level - slope * step
+        words, total = self.curve.words, 0
+        line_q8, slope_q8 = round(256 * ONE_Q14 * (level + slope * first)), round(256 * ONE_Q14 * slope)
+        for step in range(first, stop):  # in integers, which cost a tenth of floats
+            error = words[step] - OFFSET - (line_q8 + 128 >> 8)
             total += error * error
-        return total
+            line_q8 += slope_q8
+        return total / (ONE_Q14 * ONE_Q14)

@@ -189,6 +189,8 @@ class ChainFit:
             scatter[k] += (_LEAST_SCATTER + min(errors[k], 9 * scatter[k]) - scatter[k]) / min(
                 8, self.count + 1
             )
+        if self.unsolved and self._own > KEPT and max(scatter) < _ODD_SHAPE:
+            return  # one clean fall in four is plenty
         slopes = [[256.0 * (level == MIDDLE)] for level in range(LEVELS)]  # of each time, for each unknown
         for k in free[1:]:
             nudged = chain[:]
