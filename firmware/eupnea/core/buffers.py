@@ -9,8 +9,8 @@ from eupnea.core.heap import BLOCK_BYTES, HAS_HEAP
 if TYPE_CHECKING:
     from typing import Any
 
-_MONITOR_WORDS = const(27_500)  # at most, of all that is made and loaded for one
-_BUILDING_WORDS = const(9000)  # the code that makes it, and room to load that
+_MONITOR_BYTES = const(110_000)  # at most, of all that is made and loaded for one
+_BUILDING_BYTES = const(27_000)  # the code that makes it, and room to load that
 
 _in_use: "list[Any]" = []
 _spare: "list[Any]" = []  # empty but in a restart
@@ -19,9 +19,10 @@ _spare: "list[Any]" = []  # empty but in a restart
 def reserve() -> "list[None]":
     """Holds the heap that a monitor will take, if that is in one piece, until it is cleared."""
     _in_use.clear()
-    free_words = getattr(gc, "mem_free", int)() // (BLOCK_BYTES // 4)
+    if BLOCK_BYTES > 16:  # a desktop's port, which needs the room to compile its source
+        return []
     try:
-        return [None] * min(_MONITOR_WORDS, free_words - _BUILDING_WORDS)
+        return [None] * (min(_MONITOR_BYTES, getattr(gc, "mem_free", int)() - _BUILDING_BYTES) // 4)
     except MemoryError:
         return []
 

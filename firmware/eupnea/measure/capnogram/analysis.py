@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from eupnea.config.params import Params
 
 _SMALL_BREATH = 1.6  # dead spaces
-_LARGEST_TIMING_ERROR = 0.15  # of the dead space
+_LARGEST_TIMING_ERROR = 0.17  # of the dead space
 _KNEE_WIDTHS = 2.3  # from a logistic curve's middle to its point B
 _QUICK_Q8 = const(768)  # a time constant of 30 ms
 

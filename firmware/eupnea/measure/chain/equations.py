@@ -31,6 +31,7 @@ class Equations:
         self._normal = diagonal((0.0,) * len(free))  # its lower half
         self._pull = [0.0] * len(free)
         self.covariance = self._normal
+        self.falls = 0
 
     def add(self, slopes: "list[float]", error: int, weight: float) -> None:
         """One measurement: how it changes with each free unknown, and how far it lies from the chain's."""
@@ -41,7 +42,11 @@ class Equations:
                 for j in range(i + 1):
                     row[j] += weighted * slopes[j]
 
-    def fade(self, kept: float) -> None:
+    def fade(self, memory: int) -> None:
+        """Keep the weight of no more than so many falls."""
+        if self.falls <= memory:
+            return
+        kept, self.falls = memory / self.falls, memory
         self._pull = [kept * each for each in self._pull]
         self._normal = [[kept * each for each in row] for row in self._normal]
 

@@ -87,7 +87,7 @@ class ChainFit:
             yield from self._try_smear()
         if self._own >= KEPT:
             self.unsolved = _SOLVE_EVERY - 1
-            self._equations.fade(1 - _SOLVE_EVERY / _MEMORY)
+            self._equations.fade(_MEMORY)
 
     def _free(self) -> "tuple[int, ...]":
         """No more unknowns than the falls call for, since the cost grows with their cube."""
@@ -104,10 +104,16 @@ class ChainFit:
 
     def _try_smear(self) -> "Iterator[None]":
         yield from self._centre()
-        if self.scatter[1] > _ODD_SHAPE:
+        without, shape = self.chain[:], self.scatter[1]
+        if shape > _ODD_SHAPE:
             self.chain[SMEAR] = NUDGES[SMEAR]
             yield from self._begin_again()
             yield from self._converge()
+            yield from self._centre()
+            if 2 * self.scatter[1] > shape:  # then it was noise
+                self.chain = without
+            yield from self._begin_again()
+            yield from self._solve()
 
     def _try_tubing(self) -> "Iterator[None]":
         """Tubing holds a gentle breath's fall back longer than a brisk one's, and a delay does not."""
@@ -184,7 +190,7 @@ class ChainFit:
         self.stray = late[MIDDLE] / 256 if errors[0] > _STRAY * scatter[0] and not has_faded else 0.0
         shares = [1 / (scatter[k] + errors[k] / 3) for k in range(2)]  # as Student's t would weigh them
         shares[0] *= min(1.0, 2 * shares[1] * scatter[1])
-        shares[1] *= min(1.0, 3 / self.count)  # each fall's shape has much the same error
+        shares[1] *= min(1.0, 4 / (1 + self._equations.falls))  # each fall's shape has much the same error
         for k in range(2):
             scatter[k] += (_LEAST_SCATTER + min(errors[k], 9 * scatter[k]) - scatter[k]) / min(
                 8, self.count + 1
@@ -205,6 +211,7 @@ class ChainFit:
         self._time_variance = 1 / (65536 * weights[MIDDLE])
         # No washout is quite as modelled, and a brisk one looks just like a time constant.
         self._washout_variance = (_WASHOUT_ERROR / 256 * chain[WASHOUT] * slopes[MIDDLE][WASHOUT]) ** 2
+        self._equations.falls += 1
         for level in range(LEVELS):
             self._equations.add(slopes[level], late[level], weights[level] * shares[level != MIDDLE])
 
@@ -221,9 +228,9 @@ class ChainFit:
         response += delay - sure * delay  # their sum is known better than either
         delay *= sure
         lag = abs(of_delay + 2 * tied + of_response)
+        left_in = response * (1 - _sureness(response, lag + self.scatter[1] / 40))
+        response -= left_in
         if sure < 0.5:
-            left_in = response * (1 - _sureness(response, lag + self.scatter[1] / 40))
-            response -= left_in
             lag = min(lag, 1 + left_in * left_in / 2)
         # Where the falls' times scatter, tubing could hide in the delay.
         hidden = min(max(0.0, delay) ** 2, self.scatter[0] * self._time_variance) / 2
