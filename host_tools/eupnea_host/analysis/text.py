@@ -30,6 +30,7 @@ HEADLINES = [
     )
 ]
 _NOTABLE_ZERO_L_MIN = 0.3
+_NOTABLE_MS = 5
 _APNEAS_SHOWN = 10
 _PERIODS_SHOWN = 12
 _LONGEST_NAME = 24
@@ -79,14 +80,18 @@ def chain(result: Result) -> Iterator[str]:
     """What the sensors were found to do to the signals, all of which was undone."""
     distributions, medians = result.distributions, result.distributions.medians()
     if (delay_ms := medians.get("co2_delay_ms")) is not None:
+        response_ms, tubing_ml = medians.get("co2_response_ms", 0), medians.get("tubing_ml", 0)
         parts = [
-            f"{abs(delay_ms):.0f} ms {'early' if delay_ms < 0 else 'late'}"
-            if abs(delay_ms) >= 1
-            else "on time",
-            f"with a time constant of {medians.get('co2_response_ms', 0):.0f} ms",
+            *[f"a {'lead' if delay_ms < 0 else 'delay'} of {abs(delay_ms):.0f} ms"]
+            * (abs(delay_ms) >= _NOTABLE_MS),
+            *[f"a time constant of {response_ms:.0f} ms"] * (response_ms >= _NOTABLE_MS),
+            *[f"{tubing_ml:.3g} mL of tubing"] * (tubing_ml > 0),
         ]
-        tubing = f", behind {tubing_ml:.3g} mL of tubing" if (tubing_ml := medians.get("tubing_ml")) else ""
-        yield f"Found and undone in CO2: {', '.join(parts)}{tubing}."
+        yield (
+            f"Found and undone in CO2: {', '.join(parts)}."
+            if parts
+            else "CO2 was found to be in step with flow."
+        )
     gain, parts = medians.get("flow_gain", 1), []
     if gain < 0:
         parts.append("a sensor fitted backwards")
@@ -95,7 +100,7 @@ def chain(result: Result) -> Iterator[str]:
         if max(-low, high) >= _NOTABLE_ZERO_L_MIN:
             parts.append(f"a zero of {low:z.1f}" + f" to {high:z.1f}" * (high - low >= 0.1) + " L/min")
     if parts:
-        yield f"Found and undone in flow: {', and '.join(parts)}."
+        yield f"Found and undone in flow: {', '.join(parts)}."
 
 
 def headlines(result: Result) -> Iterator[tuple[Column, str]]:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -239,3 +240,28 @@ def test_a_span_is_the_set_of_its_seconds(from_s, to_s, cuts):
     assert [second for part in span.parts(5, 25) for second in range(*part)] == sorted(
         kept & set(range(5, 25))
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("typical", "CO2 was found to be in step with flow"),
+        ("sampling_line", r"in CO2: a delay of 1(49|50)\d ms, a time constant of (9|10)\d ms\."),
+        ("tubing", r"in CO2: .*(4[5-9]|5[0-4])\.\d mL of tubing"),
+        ("reversed_flow", "in flow: a sensor fitted backwards"),
+        ("drifting_zero", r"in flow: a zero of [23]\.\d to [34]\.\d L/min"),
+    ],
+)
+def test_the_summary_says_what_was_found_of_the_chain(eupnea, name, said):
+    eupnea("simulate", name, "--seconds", 50, "-o", "a.csv")
+    output = eupnea("analyze", "a.csv")[1]
+    assert re.search(said, output) and "leak" not in output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["adult", "ventilated", "infant", "typical", "volume_control", "tour"])
+def test_an_ordinary_patient_has_no_flag(eupnea, name):
+    eupnea("simulate", name, "--seconds", 39, "-o", "a.csv")
+    output = eupnea("analyze", "a.csv")[1]
+    assert "VTe" in output and "Flagged" not in output
