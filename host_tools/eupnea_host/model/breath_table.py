@@ -236,7 +236,7 @@ REASONS = {
     reasons.NO_CO2: "there is no CO2 channel",
     reasons.CO2_FLAT: "CO2 changed by less than 2 mmHg; check the sensor and its unit",
     reasons.CO2_SPIKE: "a glitch in CO2, or CO2 over 6 mmHg below 0, could have set the value",
-    reasons.CO2_DELAY: "the delay of CO2 is not known well enough, or is not as set; check or set `co2_delay_ms`",
+    reasons.CO2_DELAY: "CO2's delay is not known well enough, or is not as set; check or set `co2_delay_ms`",
     reasons.CO2_TOO_SLOW: "the CO2 sensor responds too slowly for so short an expiration",
     reasons.LEAK: "the volumes in and out differ too much; check the seal",
     reasons.COMPRESSIONS: "the flow swung as it does under chest compressions",
