@@ -1,6 +1,6 @@
 """Kernels for the integral regression of lung mechanics, a cell of samples at a time.
 
-`cells` holds the terms of the last five cells, the newest first, and then has room for their row.
+`cells` holds the terms of the last three cells, the newest first, and then has room for their row.
 """
 
 from eupnea.core.compat import const, micropython, ptr16, ptr32
@@ -11,12 +11,12 @@ LATE_PULL = const(1)
 BRIEF_PULL = const(2)
 # One compartment
 LEVEL = const(3)
-VOLUME = const(4)
-FLOW_TERM = const(5)
-EXPIRED = const(6)  # makes up for a volume out that differs from the volume in
+FLOW_TERM = const(4)
+VOLUME = const(5)
 # The rest of eq. 9, and the rules
-SQUARE_FLOW = const(7)
-PRESSURE_CHANGE = const(8)  # its weight is -a1
+SQUARE_FLOW = const(6)
+PRESSURE_CHANGE = const(7)  # its weight is -a1
+EXPIRED = const(8)  # makes up for a volume out that differs from the volume in
 SQUARE_VOLUME = const(9)
 FLOW_CHANGE = const(10)
 RULES = const(11)
@@ -26,11 +26,11 @@ STRESS = const(16)
 PRESSURE_TERM = const(17)
 TERMS = const(18)
 
-CELL_WORDS = const(6 * TERMS)
+CELL_WORDS = const(4 * TERMS)
 _LIMIT_BITS = const(14)
 TERM_LIMIT = const(1 << _LIMIT_BITS)
-_OLDEST = const(4 * TERMS)
-_ROW = const(5 * TERMS)
+_OLDEST = const(2 * TERMS)
+_ROW = const(3 * TERMS)
 _MASK = const(2047)
 _OFFSET = const(32768)
 
@@ -39,10 +39,12 @@ _OFFSET = const(32768)
 def put_flow_terms(cells: ptr32, ring: ptr16, first: int, count: int, zero: int, peak: int, one: int) -> int:
     """The newest cell's means of flow, of its signed square and of its outward part, with `peak` as `one`.
 
-    Gives 1 if a flow or a square reaches TERM_LIMIT, and then puts nothing. For 1 to 64 valid samples of a
+    VOLUME gets the mean volume since the cell began, in what a flow of 1 moves in half a cell.
+    Gives 1 if a flow or a square reaches TERM_LIMIT, and then puts nothing. For 1 to 160 valid samples of a
     ring as in `scan`, `zero` as a word of it, `peak` from 1 to 65535, and `one` from 1 to 8192.
     """
     flows = squares = outward = count >> 1  # to round the means
+    volumes = 0
     stop = first + count
     while first ^ stop:
         size = flow = ((ring[first & _MASK] - zero) * one + (peak >> 1)) // peak
@@ -52,9 +54,11 @@ def put_flow_terms(cells: ptr32, ring: ptr16, first: int, count: int, zero: int,
         if size >> _LIMIT_BITS or size * size >> _LIMIT_BITS >= one:
             return 1
         flows += flow
+        volumes += flows
         squares += flow * size // one
         first += 1
     cells[FLOW_TERM] = cells[FLOW_CHANGE] = flows // count
+    cells[VOLUME] = (2 * volumes - flows) // count // count - 1
     cells[SQUARE_FLOW] = squares // count
     cells[OUTWARD_FLOW] = outward // count
     return 0
@@ -97,22 +101,18 @@ def put_effort_terms(terms: ptr32, done: int, left: int, one: int) -> object:
 
 @micropython.viper
 def add_row(sums: ptr32, cells: ptr32, terms: int) -> int:
-    """Integrate the first `terms` over the five cells, add their products to `sums`, and age the cells.
+    """Integrate the first `terms` over the three cells, add their products to `sums`, and age the cells.
 
     Eq. 13 is a trapezoid's mean, and for the two derivatives a difference. A row is half of that, and
     within 2**14 of 0. `sums` is the lower half of a square of TERMS. Gives 1 if it has no room for another.
     """
     is_full = term = 0
     while term ^ terms:
-        row = cells[term] - cells[_OLDEST + term]
         if term == FLOW_CHANGE or term == PRESSURE_CHANGE:  # noqa: SIM109
-            row <<= 3
+            row = (cells[term] - cells[_OLDEST + term]) << 2
         else:
-            other = term
-            while other < _OLDEST:
-                other += TERMS
-                row += cells[other] << 1
-        row = ((((row + 8) >> 4) + _OFFSET) & 65535) - _OFFSET
+            row = cells[term] + (cells[TERMS + term] << 1) + cells[_OLDEST + term]
+        row = ((((row + 4) >> 3) + _OFFSET) & 65535) - _OFFSET
         cells[_ROW + term] = row
         at = TERMS * term
         term += 1

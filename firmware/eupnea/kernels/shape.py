@@ -55,20 +55,3 @@ def longest_hold(ring: ptr16, first: int, count: int, lowest: int, highest: int)
             longest = run
         first += 1
     return longest
-
-
-@micropython.viper
-def has_spike(ring: ptr16, first: int, count: int, reach: int, height: int) -> bool:
-    """Whether a sample lies over `height` beyond both of those `reach` from it, or else the span's ends."""
-    origin = first
-    last = first + count - 1
-    while first < last:
-        at = first - reach
-        before = ring[first & _MASK] - ring[(at if at > origin else origin) & _MASK]
-        if (height - before) | (before + height) < 0:
-            at = first + reach
-            after = ring[first & _MASK] - ring[(at if at < last else last) & _MASK]
-            if after * ((before >> 31) | 1) > height:
-                return True
-        first += 1
-    return False

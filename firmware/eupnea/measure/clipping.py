@@ -19,6 +19,7 @@ _SHORTEST_TOP = const(8)
 _SLOWEST_VALVE = const(8)
 _VALVES_PER_TOP = const(6)
 _UNSEEN_PERCENT = const(20)  # volume control does not keep letting out so much more than it gives
+_ODD_PERCENT = const(3)
 
 
 class Clipping:
@@ -42,13 +43,24 @@ class Clipping:
             return
         is_whole = not breath.expiration_fault
         is_cut = is_whole and self._is_cut(breath.expiration, breath.expired, _OUT, False)
-        is_short = is_whole and breath.loss_percent() < -_UNSEEN_PERCENT
-        if not breath.start_fault and self._is_cut(breath.start, breath.expiration, _IN, is_short):
+        if not breath.start_fault and self._is_cut(
+            breath.start, breath.expiration, _IN, is_whole and self._is_short(breath)
+        ):
             breath.start_fault = reasons.FLOW_CLIPPED
             is_cut = is_cut or self._levels[_OUT] > 0
         if is_whole and is_cut:
             breath.expiration_fault = reasons.FLOW_CLIPPED
         yield
+
+    def _is_short(self, breath: Breath) -> bool:
+        """Whether volume is missing from the inspiration. A little is enough if its noise is missing too."""
+        missing = -breath.loss_percent()
+        third, rebounds = (breath.expiration - breath.start) // 3, self._flow.count_rebounds
+        return missing > _UNSEEN_PERCENT or (
+            missing > _ODD_PERCENT
+            and not rebounds(breath.start + third, breath.expiration - third, 1)
+            and rebounds(breath.expiration, breath.expired, 1) > 1
+        )
 
     def _is_cut(self, first: int, stop: int, sign: int, is_short: bool) -> bool:
         """`is_short` says that volume is missing from this phase."""

@@ -66,6 +66,10 @@ def test_clipping_is_found_from_the_first_breath(case):
     assert all(clipped(CUT[case]()))
 
 
+def test_volume_control_cut_a_little_on_the_way_in_is_found_once_it_is_met_twice():
+    assert all(clipped(breathe(by_volume=True)["flow"].clip(None, 25))[1:])
+
+
 @pytest.mark.parametrize("case", WHOLE)
 def test_a_level_flow_is_not_clipping(case):
     assert clipped(WHOLE[case]()) == [False] * 6

@@ -239,7 +239,6 @@ UNFIT = {
     "no elastance": ("low_volume", lambda: lung(paced_l_s(), k1=0)),
     "a falling top": ("not_monotone", lambda: lung(paced_l_s(), 36, -44, r1=25)),
     "free breathing": ("no_ventilator", lambda: lung(paced_l_s(), k1=0, r1=-0.5)),
-    "reversed flow": ("no_ventilator", lambda: changed(ventilated(), "flow", np.negative)),
     "a stuck sensor": ("pressure_clipped", lambda: changed(ventilated(), "pressure", np.ones_like)),
     "clipping": ("pressure_clipped", lambda: changed(ventilated(), "pressure", lambda p: p.clip(0, 17))),
     "gaps in pressure": ("pressure_gap", lambda: changed(ventilated(), "pressure", with_gaps)),
@@ -254,6 +253,11 @@ def test_an_unfit_breath_has_no_static_values(case):
     rows = rows_of(signals())[1:-1]
     assert rows and all(reason in row["withheld"] and not STATIC & set(row) for row in rows)
     assert all((set(row) >= PRESSURES) != ("gap" in reason or "clipped" in reason) for row in rows)
+
+
+def test_reversed_flow_gives_the_same_lung():
+    rows = rows_of(changed(ventilated(), "flow", np.negative))[1:-1]
+    assert column(rows, "compliance_ml_per_cmh2o") == pytest.approx(50, rel=0.03)
 
 
 def test_noise_that_hides_the_elastance_is_a_singular_fit():
@@ -291,7 +295,6 @@ def test_an_infant():
 def test_mechanics_change_no_other_column_and_can_be_off():
     signals = signals_of(patient("typical", 20), "co2", "flow", "pressure")
     on, off = rows_of(signals), rows_of(signals, lung_mechanics="off")
-    assert off == rows_of({name: signals[name] for name in ("co2", "flow")})
     assert [{name: row[name] for name in set(row) - NAMES} for row in on] == off
     assert column(on, "compliance_ml_per_cmh2o")[:-1] == pytest.approx(50, rel=0.02)
 

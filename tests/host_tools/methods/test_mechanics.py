@@ -108,7 +108,7 @@ def test_simulated_nonlinear_lungs_beat_plain_least_squares(eupnea):
     output = eupnea("evaluate", "mechanics", ".", "--json")[1]
     for name in ("stiff", "overdistended", ""):
         mse = by_method(output, "mse_cmh2o2", name)
-        assert mse["default"] <= 0.4 and mse["default"] < mse["no_rules"] < mse["least_squares"]
+        assert mse["default"] <= 0.35 and mse["default"] < mse["no_rules"] < mse["least_squares"]
 
 
 @pytest.mark.slow

@@ -5,7 +5,6 @@ from eupnea.core.breath import FLOW, UNKNOWN, VOLUME_FAULTS, Breath
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.numeric import np
-from eupnea.core.state import restored
 from eupnea.measure.mechanics.trace import Trace
 from eupnea.signals.ring import Ring
 
@@ -37,11 +36,13 @@ class Mechanics:
 
     def save(self, state: "State") -> None:
         if self.statics:
-            state["efforts"] = self.statics.effort.seen
+            for part in self.statics.learners:
+                part.save(state)
 
     def restore(self, state: "State") -> None:
         if self.statics:
-            self.statics.effort.seen = restored(state, "efforts", 0, 0, 15)
+            for part in self.statics.learners:
+                part.restore(state)
 
     def run(self, breath: Breath, row: Row) -> "Iterator[None]":
         if breath.source != FLOW:

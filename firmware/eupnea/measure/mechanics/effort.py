@@ -1,67 +1,92 @@
-"""Whether the patient's muscles took part in a breath, which would pass for softer lungs."""
+"""Whether the patient's muscles took part in a breath, which would pass for softer lungs.
 
-from eupnea.core.compat import const
+A trigger shows in one breath. An effort in step with the ventilator may not, so the odds of one are pooled.
+"""
+
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.state import restored
 from eupnea.kernels.regression import FLOW_TERM, LEVEL, VOLUME
 from eupnea.measure.mechanics.fit import Fit
 from eupnea.measure.mechanics.trace import Trace
 
+if TYPE_CHECKING:
+    from eupnea.core.state import State
+
 _LEAST_PULL = const(60)
 _LEAST_UNREST = const(100)
 _TELLING_HOLD = const(100)  # samples, in which an effort would relax and show
-# These are shares of the pressure's swing.
-_ACTIVE_PULL = 0.04
-_ACTIVE_UNREST = 0.08
-_ACTIVE_ERROR = 0.07
-# These are shares of the driving pressure.
-_HARMLESS_EFFORT = 0.015
-_PASSIVE_CHANGE = 0.07  # from one breath to the next, beyond five standard errors
-# These are evidence, in per cent of the passive model's error. Passive breaths give about -15.
-_PER_STANDARD_ERROR = const(15)
-_ENOUGH = const(35)
-_ENOUGH_ALONE = const(50)
-_RIVAL_ERRORS = const(3)  # a model with so many times the error of the whole passive one is no rival
+_ACTIVE_ERROR = 0.07  # of the pressure's swing
+# Odds are natural logarithms, in hundredths. Their weights come from a logistic regression on simulated lungs.
+_PRIOR_AGAINST = const(320)
+_CLEAR_ODDS = const(800)  # from one breath alone, and the most that one adds to the pool
+_POOLED_BREATHS = const(8)
 
 
 class Effort:
     def __init__(self) -> None:
-        self.seen = 0  # a bit for each of the last four breaths
-        self._evidence = 0  # a running mean
-        self._elastance = self._single_elastance = 0.0  # of the last breath
+        self._clear = 0  # a bit for each of the last four breaths, if it showed an effort by itself
+        self._odds = self._breaths = 0  # a running mean, and of how many
+        self._elastances: list[tuple[int, int, int]] = []  # of the last two breaths
+
+    def save(self, state: "State") -> None:
+        state["efforts"] = self._clear
+        state["effort_odds"] = self._odds
+        state["effort_breaths"] = self._breaths
+
+    def restore(self, state: "State") -> None:
+        self._clear = restored(state, "efforts", 0, 0, 15)
+        self._odds = restored(state, "effort_odds", 0, -2 * _CLEAR_ODDS, _CLEAR_ODDS)
+        self._breaths = restored(state, "effort_breaths", 0, 0, _POOLED_BREATHS)
 
     def is_seen(self, fit: Fit, trace: Trace, unrest: int) -> bool:
         """`unrest` is how far pressure moved late in a hold."""
         swing = trace.swing
-        pull = trace.pull(fit.single[FLOW_TERM - LEVEL] * swing / trace.peak_flow)
-        rise, single = fit.curve[-1] - fit.curve[0], fit.single[VOLUME - LEVEL]
-        # A passive lung is the same in each breath, and an effort seldom is. Both models must say so.
-        unit = swing / trace.volume
-        change = min(abs(rise - self._elastance / unit), abs(single - self._single_elastance / unit))
-        seen = (
-            (self._explains_better(fit, rise) and trace.expiration - trace.held_from < _TELLING_HOLD)
-            or (self._elastance != 0 and change > _PASSIVE_CHANGE * rise + 5 * fit.doubt)
-            or pull > max(_LEAST_PULL, _ACTIVE_PULL * swing)
-            or unrest > max(_LEAST_UNREST, _ACTIVE_UNREST * swing)
-            or fit.single_rms > _ACTIVE_ERROR
+        is_clear = (
+            fit.single_rms > _ACTIVE_ERROR
+            or unrest > max(_LEAST_UNREST, swing * 2 // 25)
+            or trace.pull(fit.single[FLOW_TERM - LEVEL] * swing / trace.peak_flow)
+            > max(_LEAST_PULL, swing // 25)
         )
-        self._elastance, self._single_elastance = rise * unit, single * unit
-        before = self.seen
-        self.seen = (2 * before + seen) & 15
-        return seen or before & (before - 1) != 0  # after two, a weaker effort is likely
+        is_likely = False
+        if not is_clear and trace.expiration - trace.held_from < _TELLING_HOLD:
+            odds = _odds_by_shape(fit) + self._odds_by_change(fit, trace) - _PRIOR_AGAINST
+            self._breaths = min(_POOLED_BREATHS, self._breaths + 1)
+            self._odds += (min(odds, _CLEAR_ODDS) - self._odds) // self._breaths
+            is_clear, is_likely = odds > _CLEAR_ODDS, self._odds > 0
+        before = self._clear
+        self._clear = (2 * before + is_clear) & 15
+        return is_clear or is_likely or before & (before - 1) != 0  # after two, a weaker effort is likely
 
-    def _explains_better(self, fit: Fit, rise: float) -> bool:
-        """Whether a straight lung with an effort is likelier than a bent one with none.
+    def _odds_by_change(self, fit: Fit, trace: Trace) -> int:
+        """A passive lung is the same in each breath, but for noise, and an effort seldom is.
 
-        Its elastance rests on the late expiration's time constant, when the muscles have relaxed. The
-        evidence is the error that it saves, and how surely it finds the lung stiffer. That counts for more
-        if the passive lung must soften as it fills, which is how an effort in step looks.
+        Each measure of elastance has its own faults, so only a change in all three counts. It is taken from
+        the nearer of two breaths, so that the one after an odd breath is not odd too.
         """
-        hidden = fit.active_rise - rise
-        softens = fit.curve[4] - fit.curve[0] > 0.51 * rise
-        sureness = max(-2, min(4 if softens else 2, hidden / fit.active_doubt))
-        own = round(100 - 100 * min(2, fit.active_rms / fit.bent_rms) + _PER_STANDARD_ERROR * sureness)
-        self._evidence = (7 * self._evidence + 3 * own) // 10 if self._elastance else own
-        return (
-            (self._evidence > _ENOUGH or own > _ENOUGH_ALONE)
-            and abs(hidden) > _HARMLESS_EFFORT * rise
-            and fit.active_rms < _RIVAL_ERRORS * fit.rms
-        )
+        dynamic = round(trace.swing / trace.volume * 1e6)
+        static, single = round(dynamic * fit.rise), round(dynamic * fit.single[VOLUME - LEVEL])
+        recent = self._elastances
+        change = dynamic if recent else 0
+        for last_dynamic, last_static, last_single in recent:
+            change = min(
+                change, abs(dynamic - last_dynamic), abs(static - last_static), abs(single - last_single)
+            )
+        self._elastances = [(dynamic, static, single)] + recent[:1]
+        return round(370 * change / (abs(static) + 1) / (0.002 + fit.rms))
+
+
+def _odds_by_shape(fit: Fit) -> int:
+    """Whether a straight lung with an effort is likelier than any passive one.
+
+    Its elastance rests on the late expiration's time constant, when the muscles have relaxed. The odds rise
+    with the error that it saves, and with how surely and how far it finds the lung stiffer.
+    """
+    if fit.active_rms > 3 * fit.passive_rms:  # no rival at all
+        return -660
+    hidden = fit.active_rise - fit.rise
+    saved = (fit.passive_rms - fit.active_rms) / (fit.passive_rms + fit.active_rms)
+    return (
+        max(-460, min(690, round(2300 * saved)))
+        + max(-200, min(200, round(65 * hidden / (fit.active_doubt + 0.003))))
+        + max(0, round(1100 * hidden / max(0.1, fit.rise)))
+    )

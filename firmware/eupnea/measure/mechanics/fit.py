@@ -10,19 +10,17 @@ from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.numeric import FLOAT, np
 from eupnea.core.solver import solve_lower, solve_transposed
 from eupnea.kernels.regression import (
-    FLOW_CHANGE,
-    FLOW_TERM,
+    EXPIRED,
     LEVEL,
     OUTWARD_FLOW,
     PRESSURE_TERM,
     RULES,
     SQUARE_FLOW,
-    SQUARE_VOLUME,
     TERMS,
     VOLUME,
     put_static_terms,
 )
-from eupnea.measure.mechanics.regression import WINDOW_CELLS, gather
+from eupnea.measure.mechanics.regression import ROWS, WINDOW_CELLS, gather
 from eupnea.measure.mechanics.trace import Trace
 from eupnea.measure.mechanics.trait import Trait
 
@@ -36,12 +34,15 @@ _FINEST_ONE = const(8192)
 _FARTHEST_SET = const(7)  # breaths
 _LEAST_RIDGE = 2e-6  # above the rounding of the sums and of 32-bit floats
 _LEAST_SQUARE = 1e-7  # a smaller error is lost in that rounding
+_NEWS = (WINDOW_CELLS / ROWS) ** 0.5  # windows overlap, so only one row in each is news
+_MOST_STRESS = 0.35  # of the elastance
 _LARGE_OUTWARD = 0.3  # of the pressure's swing, at peak flow
-_FEWEST_ROWS = const(24)
+_STRESS_BIAS = const(25)  # times the fit's error: a valve's quirks pass for that much relaxation
 _CURVE_STEPS = const(8)
+_VOLUME = const(VOLUME - LEVEL)
 # How many terms each passive model has
 _SINGLE = const(SQUARE_FLOW - LEVEL)
-_BENT = const(FLOW_CHANGE - LEVEL)
+_SEVEN = const(RULES - LEVEL)
 _COMMON = const(OUTWARD_FLOW - LEVEL)  # all but the two traits
 _PASSIVE = const(PRESSURE_TERM - LEVEL)
 
@@ -51,11 +52,12 @@ class Fit:
 
     single: "list[float]"  # of one compartment
     single_rms: float
-    bent_rms: float  # of a lung with a parabola for its curve
     weights: "list[float]"  # of the whole passive model
     rms: float
-    curve: "list[float]"  # its static pressure at each eighth of the breath
-    doubt: float  # the standard error of that curve's rise
+    passive_rms: float  # if neither trait may be below 0, as in a real lung
+    curve: "list[float]"  # the static pressure at each eighth of the breath
+    rise: float  # of that curve
+    doubt: float  # the standard error of that rise, but for the rules
     active_rms: float  # of a straight lung with an effort
     active_rise: float
     active_doubt: float
@@ -64,85 +66,93 @@ class Fit:
         self, trace: Trace, shares: "list[float]", outward: Trait, stress: Trait, last_rms: float
     ) -> "Iterator[None]":
         """`shares` are the sets, in breaths. ValueError if the terms cannot be told apart."""
-        one = 2 * _FINEST_ONE
-        rows = -1
-        while rows < 0 and one > _CURVE_STEPS:  # once, unless a term is far beyond the inspiration's range
-            one //= 2
+        one = _FINEST_ONE
+        while True:  # once, unless a term is far beyond the inspiration's range
             sets = [round(min(each, _FARTHEST_SET) * one) for each in shares]
             sums = array("i", bytes(4 * TERMS * TERMS))
-            rows = yield from gather(sums, trace, sets, one)
-        if rows < _FEWEST_ROWS:
-            raise ValueError
+            if (yield from gather(sums, trace, sets, one)):
+                break
+            one //= 2
+            if one < _CURVE_STEPS:
+                raise ValueError
         yield
-        products = _mean_products(sums, 4 / rows / one**2)
+        products = _mean_products(sums, 4 / ROWS / one**2, last_rms)
         power = products[PRESSURE_TERM, PRESSURE_TERM]
-        news = (WINDOW_CELLS / rows) ** 0.5  # windows overlap, so only one row in a window's length is news
         yield
-        self._solve_active(products, power, news)
+        self._solve_active(products, power)
         yield
         products = products[LEVEL:, LEVEL:]
-        products[_PASSIVE, _PASSIVE] += 1  # or a perfect fit would be singular. Nothing that is read changes
-        # The less sure the data, the closer the rules stay to one another.
-        ridge = min(last_rms, self.active_rms) ** 2
-        for term in range(RULES - LEVEL, _COMMON):
-            products[term, term] += ridge
+        products[_PASSIVE, _PASSIVE] = power + 1  # or a perfect fit would be singular. It is never read
         lower = np.linalg.cholesky(products)
+        explained = lower[_PASSIVE, :_PASSIVE]
+        self.rms = _rms(power, explained)
+        single = explained[:_SINGLE]
+        self.single = solve_transposed(lower[:_SINGLE, :_SINGLE], single).tolist()
+        self.single_rms = _rms(power, single)
         yield
-        self._solve_nested(lower, power)
-        weights = _weights(lower, outward, stress, self.rms * news)
+        self._weigh_traits(lower, explained, outward, stress, self.rms * _NEWS)
+        weights = solve_transposed(lower[:_PASSIVE, :_PASSIVE], explained)
         self.weights = weights.tolist()
         yield
         terms = static_terms(range(0, one + 1, one // _CURVE_STEPS), sets, one)
-        self.curve = np.dot(terms, weights).tolist()
-        rise = solve_lower(lower[:_COMMON, :_COMMON], terms[_CURVE_STEPS, :_COMMON] - terms[0, :_COMMON])
-        self.doubt = self.rms * news * np.dot(rise, rise) ** 0.5
+        self.curve = curve = np.dot(terms, weights).tolist()
+        self.rise = curve[-1] - curve[0]
+        rise = _by_volume(lower[_VOLUME:_SEVEN, _VOLUME:_SEVEN])
+        self.doubt = self.rms * _NEWS * np.dot(rise, rise) ** 0.5
 
-    def _solve_active(self, products: "Vector", power: float, news: float) -> None:
-        lower = np.linalg.cholesky(products[:SQUARE_VOLUME, :SQUARE_VOLUME])
-        explained = solve_lower(lower, products[PRESSURE_TERM, :SQUARE_VOLUME])
+    def _solve_active(self, products: "Vector", power: float) -> None:
+        lower = np.linalg.cholesky(products[:EXPIRED, :EXPIRED])
+        explained = solve_lower(lower, products[PRESSURE_TERM, :EXPIRED])
         self.active_rms = _rms(power, explained)
-        rise = np.zeros(SQUARE_VOLUME - VOLUME, dtype=FLOAT)
-        rise[0] = 1
-        rise = solve_lower(lower[VOLUME:, VOLUME:], rise)
+        rise = _by_volume(lower[VOLUME:, VOLUME:])
         self.active_rise = float(np.dot(rise, explained[VOLUME:]))
-        self.active_doubt = self.active_rms * news * np.dot(rise, rise) ** 0.5
+        self.active_doubt = self.active_rms * _NEWS * np.dot(rise, rise) ** 0.5
 
-    def _solve_nested(self, lower: "Vector", power: float) -> None:
-        explained = lower[_PASSIVE, :_PASSIVE]
-        self.rms = _rms(power, explained)
-        self.single = solve_transposed(lower[:_SINGLE, :_SINGLE], explained[:_SINGLE]).tolist()
-        self.single_rms = _rms(power, explained[:_SINGLE])
-        # The bent lung may have whichever trait explains more, with the sign that real lungs give it.
-        gain = 0.0
-        for rest in lower[_COMMON:_PASSIVE, _BENT:_PASSIVE]:
-            gain = max(gain, np.dot(rest, explained[_BENT:]) / np.dot(rest, rest) ** 0.5)
-        self.bent_rms = _rms(power - gain * gain, explained[:_BENT])
+    def _weigh_traits(
+        self, lower: "Vector", explained: "Vector", outward: Trait, stress: Trait, error: float
+    ) -> None:
+        """Change what the last two terms explain, so that back-substitution gives their pooled weights."""
+        (own, _), (shared, last), (by_outward, by_stress) = lower[_COMMON:, _COMMON:_PASSIVE].tolist()
+        # A valve's resistance may pass for both at once, so relaxation must also show on its own.
+        joint, square = shared * by_outward + last * by_stress, shared * shared + last * last
+        relaxation = min(by_stress / last, joint / square)
+        lost = 0.0  # by holding both weights at 0 or more
+        if by_stress < 0 or by_outward * last < by_stress * shared:
+            lost = by_outward**2 + by_stress**2 - max(max(0, by_outward) ** 2, max(0, joint) ** 2 / square)
+        self.passive_rms = (self.rms**2 + lost) ** 0.5
+        relaxation = stress.weigh(relaxation, error / last, _STRESS_BIAS * self.rms)
+        relaxation = max(0.0, min(relaxation, _MOST_STRESS * self.single[_VOLUME]))
+        shared *= relaxation
+        # Cells blur the edges alike in each breath, which mimics a small outward resistance.
+        weight = (by_outward - shared) / own
+        doubt = error / own * (0.7 if weight > _LARGE_OUTWARD else 1.5)
+        explained[_COMMON] = own * outward.weigh(weight, doubt, 0) + shared
+        explained[_COMMON + 1] = last * relaxation
 
 
-def _mean_products(sums: "array[int]", scale: float) -> "Vector":
-    """The whole square from its lower half, with a ridge on the terms that square waves cannot tell apart."""
-    ridge = round(_LEAST_RIDGE / scale)
+def _by_volume(lower: "Vector") -> "Vector":
+    """How the weight of the first term, volume, depends on what each term explains."""
+    unit = np.zeros(len(lower), dtype=FLOAT)
+    unit[0] = 1
+    return solve_lower(lower, unit)
+
+
+def _mean_products(sums: "array[int]", scale: float, rms: float) -> "Vector":
+    """The whole square from its lower half, with ridges. `rms` is the error of the last fit."""
+    least, doubt = round(_LEAST_RIDGE / scale), round(rms * rms / scale)
     for term in range(TERMS):
         at = term * (TERMS + 1)
-        if term < LEVEL or FLOW_TERM < term < PRESSURE_TERM:
-            sums[at] += ridge
+        if term == SQUARE_FLOW:  # under pressure control, r2 could stand in for the bend of the curve
+            sums[at] += 9 * least
+        elif term == EXPIRED:  # and a loss of volume for relaxation
+            sums[at] += least + 10 * doubt
+        elif RULES <= term < OUTWARD_FLOW:  # the less sure the data, the closer the rules stay together
+            sums[at] += least + doubt
+        elif term < LEVEL or VOLUME < term < PRESSURE_TERM:
+            sums[at] += least
         sums[at] //= 2  # as it is about to be counted twice
     half = _matrix(sums, scale)
     return half + half.transpose()
-
-
-def _weights(lower: "Vector", outward: Trait, stress: Trait, error: float) -> "Vector":
-    """Back-substitution, in which the first two weights found are replaced by their traits' own."""
-    (own, _), (shared, last), (by_outward, by_stress) = lower[_COMMON:, _COMMON:_PASSIVE].tolist()
-    relaxation = max(0.0, stress.weigh(by_stress / last, error / last))
-    shared *= relaxation
-    explained = lower[_PASSIVE, :_PASSIVE]
-    # Cells blur the edges alike in each breath, which mimics a small outward resistance.
-    weight = (by_outward - shared) / own
-    doubt = error / own * (0.7 if weight > _LARGE_OUTWARD else 1.5)
-    explained[_COMMON] = own * outward.weigh(weight, doubt) + shared
-    explained[_COMMON + 1] = last * relaxation
-    return solve_transposed(lower[:_PASSIVE, :_PASSIVE], explained)
 
 
 def static_terms(volumes: "Sequence[int]", sets: "list[int]", one: int) -> "Vector":

@@ -13,7 +13,7 @@ _BEFORE = const(32)
 _COUNT = const(60)
 _APART = const(4)  # changes over 40 ms keep the edge, and lose the levels
 _LAG_BREATHS = const(5)
-_REVIEW_EVERY = const(4)  # breaths, once it is known: it belongs to the sensors
+_REVIEW_EVERY = const(8)  # breaths, once it is known: it belongs to the sensors
 
 
 class Lag:

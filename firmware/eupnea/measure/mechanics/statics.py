@@ -24,7 +24,7 @@ _USUAL_LOSS = 0.03  # of the volume in, with no leak
 _LARGEST_DOUBT = 0.12  # of the driving pressure
 _SHARP_BEND_PERCENT = const(75)
 _OUTWARD_PRIOR = const(4)  # its weight may well be half of the pressure's swing
-_STRESS_PRIOR = const(40)  # and this one's a sixth
+_STRESS_PRIOR = const(25)  # and this one's a fifth
 
 
 class Statics:
@@ -32,10 +32,11 @@ class Statics:
         self._trace = trace
         self._sets_ml = params["volume_sets_ml"]
         self.lag = Lag()
-        self.effort = Effort()
-        self._outward = Trait(_OUTWARD_PRIOR)
-        self._stress = Trait(_STRESS_PRIOR)
-        self._rms = 1.0  # of the last fit
+        self._effort = Effort()
+        self._outward = Trait("outward", _OUTWARD_PRIOR)
+        self._stress = Trait("stress", _STRESS_PRIOR)
+        self.learners = (self._effort, self._outward, self._stress)
+        self._rms = 0.002  # of the last fit
 
     def put(self, fault: str, row: Row) -> "Iterator[None]":
         """`fault` is the flow's, if it has one."""
@@ -51,7 +52,7 @@ class Statics:
         except ValueError:
             row.withhold(reasons.SINGULAR_FIT)
             return
-        self._rms = fit.rms
+        self._rms = min(fit.rms, fit.active_rms, 0.03)
         yield
         self.report(fit, sets, row)
 
@@ -62,14 +63,13 @@ class Statics:
         row.put(columns.PRESSURE_RMS, fit.rms * swing / 100)
         held = trace.expiration - trace.held_from
         plateau, unrest = trace.hold() if held else (0, 0)
-        if self.effort.is_seen(fit, trace, unrest):
+        if self._effort.is_seen(fit, trace, unrest):
             row.withhold(reasons.ACTIVE_BREATHING)
-            self._outward.forget()  # the effort will have passed for both
-            self._stress.forget()
+            self._outward.precision = self._stress.precision = 0  # the effort will have passed for both
             return
         curve = fit.curve
         # Of the air that a leak takes, about two thirds goes during the inspiration, and stretches nothing.
-        lost = -fit.weights[EXPIRED - LEVEL] / max(0.1, curve[-1] - curve[0]) - _USUAL_LOSS
+        lost = -fit.weights[EXPIRED - LEVEL] / max(0.1, fit.rise) - _USUAL_LOSS
         volume_ml = trace.volume / VOLUME_PER_ML * (1 - max(0.0, min(0.2, lost)) * 2 / 3)
         row.put(columns.DYNAMIC_COMPLIANCE, 100 * volume_ml / swing)
         # Passive lungs end no lower than the airway that they empty into, nor above the one that fills them.
@@ -82,7 +82,7 @@ class Statics:
         if fault:
             row.withhold(fault)
             return
-        stretch = (top - foot) / (curve[-1] - curve[0])
+        stretch = (top - foot) / fit.rise
         curve = [(trace.peep + (foot + (each - curve[0]) * stretch) * swing) / 100 for each in curve]
         _put_resistances(fit, trace, _put_curve(curve, volume_ml, row), row)
 
@@ -92,7 +92,7 @@ def _curve_fault(fit: Fit, swing: int, rise: float, is_held: bool) -> str:
     curve = fit.curve
     if abs(fit.single[VOLUME - LEVEL]) * swing < _LEAST_STRETCH:
         return reasons.LOW_VOLUME
-    if max(fit.doubt, 0 if is_held else curve[-1] - curve[0] - rise) > _LARGEST_DOUBT * rise:
+    if max(fit.doubt, 0 if is_held else fit.rise - rise) > _LARGEST_DOUBT * rise:
         return reasons.SINGULAR_FIT
     if sorted(set(curve)) != curve:
         return reasons.NOT_MONOTONE

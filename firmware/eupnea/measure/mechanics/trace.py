@@ -4,11 +4,12 @@ from eupnea.core import reasons
 from eupnea.core.breath import UNKNOWN, Breath
 from eupnea.core.compat import const
 from eupnea.kernels.scan import MASK, OFFSET, SIZE
-from eupnea.kernels.shape import has_spike, longest_hold
+from eupnea.kernels.shape import longest_hold
 from eupnea.signals.ring import Ring
 
 LONGEST_LAG = const(20)
-_LEAD = const(30)  # the rest before and after the breath, which anchors the curve's foot
+_LEAD = const(30)  # the rest before the breath, which anchors the curve's foot
+_TAIL = const(100)  # and that after it, which tells relaxation from a loss of volume
 _LONGEST_EXPIRATION = const(500)  # that is fitted
 _SPARE = const(50)  # of the ring, for the samples that arrive during the analysis
 _PEAK_SAMPLES = const(3)
@@ -44,7 +45,7 @@ class Trace:
             return reasons.TOO_LONG
         self.end = end = breath.expired if breath.end == UNKNOWN else breath.end
         self.first = max(start - _LEAD, flow.oldest())
-        self.stop = min(end, breath.expired + _LEAD, expiration + _LONGEST_EXPIRATION)
+        self.stop = min(end, breath.expired + _TAIL, expiration + _LONGEST_EXPIRATION)
         if flow.count_invalid(self.first, self.stop):
             return reasons.GAP
         first = max(self.first - LONGEST_LAG, flow.oldest())
@@ -62,7 +63,7 @@ class Trace:
         held = longest_hold(words, at, count, self.peak, self.peak) >> 16
         return held == count or (
             held >= _SHORTEST_CLIP
-            and has_spike(words, (self.stop - _SHORTEST_CLIP) & MASK, _SHORTEST_CLIP, 1, 1)
+            and self.pressure.count_rebounds(self.expiration, self.stop, 1) > 1
             and longest_hold(words, at, count, -OFFSET, self.peak - 1) >> 16 <= _SHORTEST_CLIP // 3
         )
 

@@ -7,20 +7,20 @@ from eupnea.kernels.regression import FLOW_CHANGE, PRESSURE_CHANGE, TERMS
 from eupnea.kernels.scan import OFFSET
 from eupnea_host.runtime.numpy_kernels.pairs import replaces_kernel
 
-_CELLS = 5
-_WEIGHTS = np.tile([[1], [2], [2], [2], [1]], TERMS)  # eq. 13
-_WEIGHTS[:, [FLOW_CHANGE, PRESSURE_CHANGE]] = [[8], [0], [0], [0], [-8]]
+_CELLS = 3
+_WEIGHTS = np.tile([[1], [2], [1]], TERMS)  # eq. 13
+_WEIGHTS[:, [FLOW_CHANGE, PRESSURE_CHANGE]] = [[4], [0], [-4]]
 _LOWER = np.tri(TERMS, dtype=np.int32)
 
 
-@replaces_kernel(0xDD87D8C4)
+@replaces_kernel(0x4B5900E6)
 def add_row(sums: ptr32, cells: ptr32, terms: int) -> int:
     is_full = False
     if terms:
         table = np.frombuffer(cells, np.int32).reshape(-1, TERMS)
         total = np.add.reduce(table[:_CELLS] * _WEIGHTS)[:terms]
         row = table[_CELLS, :terms]
-        row[:] = (((total + (8 + (OFFSET << 4))) >> 4) & 65535) - OFFSET
+        row[:] = (((total + (4 + (OFFSET << 3))) >> 3) & 65535) - OFFSET
         square = np.frombuffer(sums, np.int32).reshape(TERMS, TERMS)[:terms, :terms]
         square += row[:, None] * row * _LOWER[:terms, :terms]
         squares = sums[: (TERMS + 1) * terms : TERMS + 1]
