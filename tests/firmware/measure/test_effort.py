@@ -53,6 +53,14 @@ def test_one_effort_among_passive_breaths_is_withheld():
     assert found[:3] == pytest.approx(0, abs=0.02) and np.isnan(found[3])
 
 
+def test_an_effort_that_follows_the_volume_is_found_by_how_it_varies():
+    """Any one of these breaths is exactly that of a softer lung."""
+    efforts = (1, 2, 1.3, 2.4, 0.8, 1.7)
+    breaths = [breathe(500 / (10 - each), 5 / (10 - each), efforts_cmh2o=(0,)) for each in efforts]
+    signals = {name: np.concatenate([each[name][:450] for each in breaths]) for name in breaths[0]}
+    assert all("active_breathing" in row["withheld"] for row in rows_of(signals))
+
+
 @pytest.mark.parametrize("share", [0, 0.4])
 def test_the_predicted_plateau_is_that_of_a_long_hold(share):
     lung = {"by_volume": True, "relaxing_share": share, "efforts_cmh2o": (0,) * 5}

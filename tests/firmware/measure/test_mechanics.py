@@ -153,6 +153,12 @@ def test_a_sharp_bend_needs_a_hold(k2, hold, is_given):
     assert row.get("plateau_cmh2o") == (pytest.approx(10 + k2 / 4, abs=0.4) if is_given else None)
 
 
+def test_a_passive_lung_that_softens_keeps_its_values():
+    signals = lung(paced_l_s(), 30, -16)
+    signals["pressure"] += np.random.default_rng(0).normal(0, 0.05, len(signals["flow"]))
+    assert column(rows_of(signals), "elastance_cmh2o_per_l") == pytest.approx(22, rel=0.02)
+
+
 def test_a_resistance_of_its_own_on_the_way_out_does_not_move_the_curve():
     signals = lung(paced_l_s())
     signals["pressure"] += 5 * np.minimum(0, signals["flow"]) / 60

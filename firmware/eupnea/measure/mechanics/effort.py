@@ -14,10 +14,9 @@ if TYPE_CHECKING:
 
 _LEAST_PULL = const(60)
 _LEAST_UNREST = const(100)
-_TELLING_HOLD = const(100)  # samples, in which an effort would relax and show
 _ACTIVE_ERROR = 0.07  # of the pressure's swing
-# Odds are natural logarithms, in hundredths. Their weights come from a logistic regression on simulated lungs.
-_PRIOR_AGAINST = const(320)
+# Odds are natural logarithms, in hundredths. A logistic regression on simulated lungs gave the weights.
+_PRIOR_AGAINST = const(270)
 _CLEAR_ODDS = const(800)  # from one breath alone, and the most that one adds to the pool
 _POOLED_BREATHS = const(8)
 
@@ -38,8 +37,8 @@ class Effort:
         self._odds = restored(state, "effort_odds", 0, -2 * _CLEAR_ODDS, _CLEAR_ODDS)
         self._breaths = restored(state, "effort_breaths", 0, 0, _POOLED_BREATHS)
 
-    def is_seen(self, fit: Fit, trace: Trace, unrest: int) -> bool:
-        """`unrest` is how far pressure moved late in a hold."""
+    def is_seen(self, fit: Fit, trace: Trace, unrest: int, may_hide: bool) -> bool:
+        """`unrest` is how far pressure moved late in a hold. Odds are taken only if an effort `may_hide`."""
         swing = trace.swing
         is_clear = (
             fit.single_rms > _ACTIVE_ERROR
@@ -48,7 +47,7 @@ class Effort:
             > max(_LEAST_PULL, swing // 25)
         )
         is_likely = False
-        if not is_clear and trace.expiration - trace.held_from < _TELLING_HOLD:
+        if may_hide and not is_clear:
             odds = _odds_by_shape(fit) + self._odds_by_change(fit, trace) - _PRIOR_AGAINST
             self._breaths = min(_POOLED_BREATHS, self._breaths + 1)
             self._odds += (min(odds, _CLEAR_ODDS) - self._odds) // self._breaths
@@ -66,12 +65,14 @@ class Effort:
         dynamic = round(trace.swing / trace.volume * 1e6)
         static, single = round(dynamic * fit.rise), round(dynamic * fit.single[VOLUME - LEVEL])
         recent = self._elastances
-        change = dynamic if recent else 0
+        self._elastances = [(dynamic, static, single)] + recent[:1]
+        if not recent:  # so that what a survey found is not watered down
+            return _CLEAR_ODDS if self._odds > 0 else 0
+        change = dynamic
         for last_dynamic, last_static, last_single in recent:
             change = min(
                 change, abs(dynamic - last_dynamic), abs(static - last_static), abs(single - last_single)
             )
-        self._elastances = [(dynamic, static, single)] + recent[:1]
         return round(370 * change / (abs(static) + 1) / (0.002 + fit.rms))
 
 
@@ -81,12 +82,10 @@ def _odds_by_shape(fit: Fit) -> int:
     Its elastance rests on the late expiration's time constant, when the muscles have relaxed. The odds rise
     with the error that it saves, and with how surely and how far it finds the lung stiffer.
     """
-    if fit.active_rms > 3 * fit.passive_rms:  # no rival at all
-        return -660
     hidden = fit.active_rise - fit.rise
-    saved = (fit.passive_rms - fit.active_rms) / (fit.passive_rms + fit.active_rms)
-    return (
-        max(-460, min(690, round(2300 * saved)))
-        + max(-200, min(200, round(65 * hidden / (fit.active_doubt + 0.003))))
-        + max(0, round(1100 * hidden / max(0.1, fit.rise)))
-    )
+    saved = round(2300 * (fit.passive_rms - fit.active_rms) / (fit.passive_rms + fit.active_rms))
+    size = round(1100 * hidden / fit.rise)
+    if -22 < size < 22:  # the two agree within 2 %, so any effort is harmless
+        return min(-100, saved // 2)
+    sureness = round(65 * hidden / (fit.active_doubt + 0.003))
+    return min(690, saved) + max(-200, min(200, sureness)) + max(0, min(1100, size))

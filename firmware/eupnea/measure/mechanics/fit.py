@@ -35,7 +35,8 @@ _FARTHEST_SET = const(7)  # breaths
 _LEAST_RIDGE = 2e-6  # above the rounding of the sums and of 32-bit floats
 _LEAST_SQUARE = 1e-7  # a smaller error is lost in that rounding
 _NEWS = (WINDOW_CELLS / ROWS) ** 0.5  # windows overlap, so only one row in each is news
-_MOST_STRESS = 0.35  # of the elastance
+_LARGEST_DOUBT = 0.08  # of the rise: its standard error, without what the rules add
+_MOST_STRESS = 0.3  # of the elastance
 _LARGE_OUTWARD = 0.3  # of the pressure's swing, at peak flow
 _STRESS_BIAS = const(25)  # times the fit's error: a valve's quirks pass for that much relaxation
 _CURVE_STEPS = const(8)
@@ -57,7 +58,7 @@ class Fit:
     passive_rms: float  # if neither trait may be below 0, as in a real lung
     curve: "list[float]"  # the static pressure at each eighth of the breath
     rise: float  # of that curve
-    doubt: float  # the standard error of that rise, but for the rules
+    is_sure: bool  # of that rise
     active_rms: float  # of a straight lung with an effort
     active_rise: float
     active_doubt: float
@@ -98,7 +99,7 @@ class Fit:
         self.curve = curve = np.dot(terms, weights).tolist()
         self.rise = curve[-1] - curve[0]
         rise = _by_volume(lower[_VOLUME:_SEVEN, _VOLUME:_SEVEN])
-        self.doubt = self.rms * _NEWS * np.dot(rise, rise) ** 0.5
+        self.is_sure = self.rms * _NEWS * np.dot(rise, rise) ** 0.5 < _LARGEST_DOUBT * self.rise
 
     def _solve_active(self, products: "Vector", power: float) -> None:
         lower = np.linalg.cholesky(products[:EXPIRED, :EXPIRED])
@@ -123,7 +124,7 @@ class Fit:
         relaxation = stress.weigh(relaxation, error / last, _STRESS_BIAS * self.rms)
         relaxation = max(0.0, min(relaxation, _MOST_STRESS * self.single[_VOLUME]))
         shared *= relaxation
-        # Cells blur the edges alike in each breath, which mimics a small outward resistance.
+        # The fit errs alike in each breath, which mimics a small outward resistance.
         weight = (by_outward - shared) / own
         doubt = error / own * (0.7 if weight > _LARGE_OUTWARD else 1.5)
         explained[_COMMON] = own * outward.weigh(weight, doubt, 0) + shared

@@ -25,7 +25,9 @@ class Lag:
         """Gives the lag to use, in samples."""
         self._breaths += 1
         recent = self._recent
-        if len(recent) < _LAG_BREATHS or self._breaths % _REVIEW_EVERY == 0:
+        # Three that agree have settled the median of five.
+        is_known = len(recent) == _LAG_BREATHS or (len(recent) > 2 and recent[0] == recent[1] == recent[2])
+        if not is_known or self._breaths % _REVIEW_EVERY == 0:
             first = trace.expiration - _BEFORE - LONGEST_LAG
             stop = first + _COUNT + _APART + 2 * LONGEST_LAG
             if trace.flow.is_whole(first, stop) and trace.pressure.is_whole(first, stop):

@@ -20,8 +20,9 @@ _OWN_SETS = [0.0, 0.5, 1.0]  # of each breath's volume
 _FLOW_PER_L_S = const(6000)
 _LEAST_VOLUME = const(3000)  # 5 mL
 _LEAST_STRETCH = const(150)  # 1.5 cmH2O
+_TELLING_HOLD = const(100)  # samples, in which an effort would relax and show
 _USUAL_LOSS = 0.03  # of the volume in, with no leak
-_LARGEST_DOUBT = 0.12  # of the driving pressure
+_LARGEST_EXCESS = 0.12  # of the driving pressure, by which a fit may pass PEEP and the peak
 _SHARP_BEND_PERCENT = const(75)
 _OUTWARD_PRIOR = const(4)  # its weight may well be half of the pressure's swing
 _STRESS_PRIOR = const(25)  # and this one's a fifth
@@ -63,7 +64,10 @@ class Statics:
         row.put(columns.PRESSURE_RMS, fit.rms * swing / 100)
         held = trace.expiration - trace.held_from
         plateau, unrest = trace.hold() if held else (0, 0)
-        if self._effort.is_seen(fit, trace, unrest):
+        fault = "" if fit.is_sure else reasons.SINGULAR_FIT
+        if abs(fit.single[VOLUME - LEVEL]) * swing < _LEAST_STRETCH:
+            fault = reasons.LOW_VOLUME
+        if self._effort.is_seen(fit, trace, unrest, not fault and held < _TELLING_HOLD):
             row.withhold(reasons.ACTIVE_BREATHING)
             self._outward.precision = self._stress.precision = 0  # the effort will have passed for both
             return
@@ -78,21 +82,20 @@ class Statics:
             row.put_scaled(columns.HOLD, held)
             row.put_scaled(columns.HOLD_PLATEAU, plateau)
             top = (plateau - trace.peep) / swing
-        fault = _curve_fault(fit, swing, top - foot, held > 0)
+        fault = fault or _curve_fault(fit, top - foot, held > 0)
         if fault:
             row.withhold(fault)
             return
-        stretch = (top - foot) / fit.rise
-        curve = [(trace.peep + (foot + (each - curve[0]) * stretch) * swing) / 100 for each in curve]
+        scale = (top - foot) / fit.rise * swing / 100
+        offset = (trace.peep + foot * swing) / 100 - curve[0] * scale
+        curve = [offset + each * scale for each in curve]
         _put_resistances(fit, trace, _put_curve(curve, volume_ml, row), row)
 
 
-def _curve_fault(fit: Fit, swing: int, rise: float, is_held: bool) -> str:
+def _curve_fault(fit: Fit, rise: float, is_held: bool) -> str:
     """`rise` is the driving pressure that would be given."""
     curve = fit.curve
-    if abs(fit.single[VOLUME - LEVEL]) * swing < _LEAST_STRETCH:
-        return reasons.LOW_VOLUME
-    if max(fit.doubt, 0 if is_held else fit.rise - rise) > _LARGEST_DOUBT * rise:
+    if fit.rise - rise > (fit.rise if is_held else _LARGEST_EXCESS * rise):
         return reasons.SINGULAR_FIT
     if sorted(set(curve)) != curve:
         return reasons.NOT_MONOTONE
