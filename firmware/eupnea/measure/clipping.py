@@ -18,8 +18,8 @@ _SHORTEST_TOP = const(8)
 # Flow takes a valve under 8 samples to halve, and under a sixth of the square wave that it ends.
 _SLOWEST_VALVE = const(8)
 _VALVES_PER_TOP = const(6)
-_UNSEEN_PERCENT = const(20)  # volume control does not keep letting out so much more than it gives
 _ODD_PERCENT = const(3)
+_UNSEEN_PERCENT = const(20)  # volume control does not keep letting out so much more than it gives
 
 
 class Clipping:
@@ -42,28 +42,17 @@ class Clipping:
         if breath.source != FLOW:
             return
         is_whole = not breath.expiration_fault
-        is_cut = is_whole and self._is_cut(breath.expiration, breath.expired, _OUT, False)
-        if not breath.start_fault and self._is_cut(
-            breath.start, breath.expiration, _IN, is_whole and self._is_short(breath)
-        ):
+        is_cut = is_whole and self._is_cut(breath.expiration, breath.expired, _OUT, 0)
+        missing = -breath.loss_percent() if is_whole else 0
+        if not breath.start_fault and self._is_cut(breath.start, breath.expiration, _IN, missing):
             breath.start_fault = reasons.FLOW_CLIPPED
             is_cut = is_cut or self._levels[_OUT] > 0
         if is_whole and is_cut:
             breath.expiration_fault = reasons.FLOW_CLIPPED
         yield
 
-    def _is_short(self, breath: Breath) -> bool:
-        """Whether volume is missing from the inspiration. A little is enough if its noise is missing too."""
-        missing = -breath.loss_percent()
-        third, rebounds = (breath.expiration - breath.start) // 3, self._flow.count_rebounds
-        return missing > _UNSEEN_PERCENT or (
-            missing > _ODD_PERCENT
-            and not rebounds(breath.start + third, breath.expiration - third, 1)
-            and rebounds(breath.expiration, breath.expired, 1) > 1
-        )
-
-    def _is_cut(self, first: int, stop: int, sign: int, is_short: bool) -> bool:
-        """`is_short` says that volume is missing from this phase."""
+    def _is_cut(self, first: int, stop: int, sign: int, missing: float) -> bool:
+        """`missing` is the per cent by which this phase falls short of the other."""
         flow, levels = self._flow, self._levels
         last, levels[sign] = levels[sign], 0
         if stop - first < _SHORTEST_TOP or not flow.holds(first):
@@ -95,6 +84,9 @@ class Clipping:
         fall = flow.mostly_above_until(end, stop, level // 2, sign) - end
         is_square = fall < (2 if sign == _OUT else max(4, min(_SLOWEST_VALVE, top // _VALVES_PER_TOP)))
         is_both_ways = _is_near(level, levels[-sign])
+        # A little missing volume is enough if the top has lost the noise that came before it.
+        is_silenced = not sag and flow.count_rebounds(max(flow.oldest(), first - 80), first, 1) > 1
+        is_short = missing > (_ODD_PERCENT if is_silenced else _UNSEEN_PERCENT)
         if is_square and not (is_short or is_known or is_both_ways):
             return False
         levels[sign] = level
