@@ -11,7 +11,7 @@ from typing import IO
 import numpy as np
 
 from eupnea.config.params import parse, with_defaults
-from eupnea.core.breath import FLOW, Breath
+from eupnea.core.breath import FLOW, UNKNOWN, Breath
 from eupnea.core.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
 from eupnea.core.columns import Row
 from eupnea.monitor import Monitor
@@ -25,7 +25,7 @@ _CHANNELS = ("co2", "flow", "pressure")
 _STAGES = ("clipping", "flow_zero", "co2_chain", "direction", "mechanics")  # in the order in which they run
 _LIGHT = {"capnogram_model": "fowler", "capnogram_shape": "off"}
 _BREATHS = 40
-_ZERO_BREATHS = 12  # after which the zero's drift is known, and has not yet changed
+_EARLY_BREATHS = 12  # after which the zero's drift is known, and has not yet changed
 _LASTING_BREATHS = 8
 _MOST_PASSES = 3
 _SAME_ZERO = 0.02  # of a breath, over its cycle
@@ -51,20 +51,24 @@ class Rereadable:
 
 
 class _Log:
-    """The last of the analyses: what the stages before it know after each breath."""
+    """The last of the analyses: what each stage before it knows after each whole breath."""
 
     def __init__(self, monitor: Monitor) -> None:
-        self.stages = [monitor.parts[name] for name in _STAGES if name in monitor.parts]
-        self.states: list[State] = []
+        self.stages = {name: monitor.parts[name] for name in _STAGES if name in monitor.parts}
+        self.states: dict[str, list[State]] = {name: [] for name in _STAGES}
         self.breath_flows: list[float] = []  # that would move each breath in its cycle
 
     def run(self, breath: Breath, row: Row) -> Iterator[None]:
-        if breath.source == FLOW and breath.rate_bpm():
-            self.states.append({})
-            for stage in self.stages:
-                stage.save(self.states[-1])
+        if breath.source == FLOW and UNKNOWN not in (breath.start, breath.end):
+            for name, states in self.states.items():
+                states.append({})
+                if name in self.stages:
+                    self.stages[name].save(states[-1])
             self.breath_flows.append(breath.volume_out / (breath.end - breath.start))
         yield
+
+    def early(self, name: str) -> State:
+        return self.states[name][:_EARLY_BREATHS][-1]
 
 
 def survey(channels: Sequence[str], frames: Rereadable, params: bytes) -> State:
@@ -74,19 +78,19 @@ def survey(channels: Sequence[str], frames: Rereadable, params: bytes) -> State:
     names = tuple(name for name in channels if name in _CHANNELS)
     slots = [channels.index(name) for name in names]
     start = {"flow_zero": _gross_zero(lot[:, channels.index("flow")] for lot in frames.read())}
+    # Breaths found with the wrong sign or zero are mistimed, so each such finding calls for another pass.
     for _ in range(_MOST_PASSES):
         log = _run(names, (lot[:, slots] for lot in frames.read()), params, start)
-        if not log.states:
+        if not log.breath_flows:
             return start
-        direction = {name: log.states[-1][name] for name in ("flow_reversed", "flow_lean_q4", "lean_breaths")}
+        direction = log.states["direction"][-1]
         if direction["flow_reversed"] != start.get("flow_reversed", 0):
             start = direction | {"flow_zero": -start["flow_zero"]}
             continue
-        before, start = start, direction | _first_zero(log.states)
+        before, start = start, direction | _first_zero(log)
         if abs(start["flow_zero"] - before["flow_zero"]) < _SAME_ZERO * np.median(log.breath_flows):
             break
-    early = log.states[:_ZERO_BREATHS][-1]
-    return _first_chain(log.states) | {name: early.get(name, 0) for name in ("flow_range", "efforts")} | start
+    return _first_chain(log.states["co2_chain"]) | log.early("clipping") | log.early("mechanics") | start
 
 
 def _gross_zero(lots: Iterable[Frames]) -> int:
@@ -105,7 +109,7 @@ def _run(channels: tuple[str, ...], lots: Iterable[Frames], params: bytes, start
     monitor.restore(start)
     log = _Log(monitor)
     analyses = monitor.parts["analyses"]
-    analyses[analyses.index(log.stages[-1]) + 1 :] = [log]
+    analyses[analyses.index([*log.stages.values()][-1]) + 1 :] = [log]
     for lot in lots:
         for first in range(0, len(lot), BLOCK_FRAMES):
             block = lot[first : first + BLOCK_FRAMES]
@@ -113,20 +117,16 @@ def _run(channels: tuple[str, ...], lots: Iterable[Frames], params: bytes, start
             monitor.catch_up()
             while monitor.rows.work():
                 pass
-        if len(log.states) >= _BREATHS:
+        if len(log.breath_flows) >= _BREATHS:
             return log
     monitor.finish()
     return log
 
 
-def _first_zero(states: Sequence[State]) -> State:
+def _first_zero(log: _Log) -> State:
     """Traced back along its drift to before the first breath."""
-    count = min(len(states), _ZERO_BREATHS)
-    known = states[count - 1]
-    zero = known["flow_zero"] - round(count * known["zero_drift_q4"] / 16)
-    return {"flow_zero": zero} | {
-        name: known[name] for name in ("flow_leak", "zero_drift_q4", "zero_breaths")
-    }
+    known, breaths = log.early("flow_zero"), min(len(log.breath_flows), _EARLY_BREATHS)
+    return known | {"flow_zero": known["flow_zero"] - round(breaths * known["zero_drift_q4"] / 16)}
 
 
 def _first_chain(states: Sequence[State]) -> State:

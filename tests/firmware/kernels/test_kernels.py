@@ -183,12 +183,12 @@ def flow_terms(d):
     zero, reach = d.int(0, 65535), d.random.choice([d.int(1, 300), d.int(1, 65535)])
     ring = d.buffer("H", 2048, max(0, zero - reach), min(65535, zero + reach))
     peak = d.random.choice([max(1, 3 * reach // 4), d.int(1, 65535)])
-    return [["i", [0] * 108], ring, d.int(0, 2047), d.int(1, 64), zero, peak, d.int(1, 8192)]
+    return [["i", [0] * 72], ring, d.int(0, 2047), d.int(1, 160), zero, peak, d.int(1, 8192)]
 
 
 def add_row(d):
     most = 7 * 2**28 - 1
-    return [d.buffer("i", 324, 0, most), d.buffer("i", 108, -16383, 16383), d.random.choice([0, 18])]
+    return [d.buffer("i", 324, 0, most), d.buffer("i", 72, -16383, 16383), d.random.choice([0, 18])]
 
 
 def static_terms(d):
@@ -243,7 +243,6 @@ CASES = {
     "sensors.checked_word": lambda d: [d.buffer("B", 3, 0, 255)],
     "shape.lagged_products": lambda d: [d.words(), *d.span(), d.int(0, 8)],
     "shape.weighted_sum": lambda d: d.random.choice([weighted_sum, curved_sum])(d),
-    "shape.has_spike": lambda d: [d.words(), *d.span(), d.int(1, 8), d.int(0, 65535)],
     "shape.longest_hold": lambda d: [d.words(), *d.span(), d.int(-32768, 32768), d.int(-32768, 32768)],
     "steps.until_step": lambda d: [d.words(), *d.span(), d.random.choice([130, d.int(1, 32767)])],
     "band.band_pass": band_pass,

@@ -67,6 +67,7 @@ def test_the_flow_terms_are_the_means_of_their_floats():
     cell = np.roll(flows, 3)[:6] / 2500
     found = [cells[k] / 8192 for k in (kernels.FLOW_TERM, kernels.SQUARE_FLOW, kernels.OUTWARD_FLOW)]
     assert found == pytest.approx(np.mean([cell, cell * abs(cell), cell.clip(None, 0)], 1), abs=2e-4)
+    assert cells[kernels.VOLUME] / 8192 == pytest.approx(np.mean(2 * cell.cumsum() - cell) / 6, abs=3e-4)
     assert kernels.put_flow_terms(cells, ring, 2045, 6, 32775, 500, 8192)
 
 
@@ -75,12 +76,12 @@ def test_the_sums_are_those_of_a_trapezoid_and_say_when_they_are_full():
     sums, cells = array("i", [0] * 324), array("i", [0] * kernels.CELL_WORDS)
     for count, cell in enumerate(terms, 1):
         cells[:18] = array("i", cell)
-        if kernels.add_row(sums, cells, 18 if count > 4 else 0):
+        if kernels.add_row(sums, cells, 18 if count > 2 else 0):
             break
-    windows = np.lib.stride_tricks.sliding_window_view(terms[:count], 5, axis=0)
-    rows = np.trapezoid(windows) / 4
+    windows = np.lib.stride_tricks.sliding_window_view(terms[:count], 3, axis=0)
+    rows = np.trapezoid(windows) / 2
     changes = [kernels.FLOW_CHANGE, kernels.PRESSURE_CHANGE]
-    rows[:, changes] = (windows[..., 4] - windows[..., 0])[:, changes]
+    rows[:, changes] = (windows[..., 2] - windows[..., 0])[:, changes]
     rows = np.floor(rows / 2 + 0.5)
     assert np.array_equal(np.reshape(sums, (18, 18)), np.tril(rows.T @ rows))
     assert max(sums) >= 7 << 28 > (rows[:-1] ** 2).sum(0).max()

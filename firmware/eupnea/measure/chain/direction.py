@@ -94,6 +94,10 @@ def recoil(pressure: "Ring | None", breath: Breath) -> int:
     """1 if the lungs are at more pressure full than empty, as on a ventilator; -1 if at less; or else 0."""
     if pressure is None or breath.end == UNKNOWN or not pressure.is_whole(breath.start, breath.end):
         return 0
-    full, empty = breath.expiration - _TURN_SAMPLES, breath.end - _TURN_SAMPLES
-    rise = pressure.total(full - _TURN_SAMPLES, full) - pressure.total(empty - _TURN_SAMPLES, empty)
-    return 0 if abs(rise) < _SMALLEST_RECOIL * _TURN_SAMPLES else 1 if rise > 0 else -1
+    # Pressure may lead flow by 0.2 s, and so be in the next phase. An earlier look must then agree.
+    rise, earlier = [
+        pressure.total(breath.expiration - back - _TURN_SAMPLES, breath.expiration - back)
+        - pressure.total(breath.end - back - _TURN_SAMPLES, breath.end - back)
+        for back in (_TURN_SAMPLES, 2 * _TURN_SAMPLES)
+    ]
+    return 0 if abs(rise) < _SMALLEST_RECOIL * _TURN_SAMPLES or rise * earlier < 0 else 1 if rise > 0 else -1

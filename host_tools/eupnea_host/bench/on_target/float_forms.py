@@ -158,11 +158,11 @@ def shape() -> "Job":
 def regression() -> "Job":
     from eupnea.kernels.regression import FLOW_CHANGE, PRESSURE_CHANGE, TERMS, add_row
 
-    values, sums = _wave(6 * TERMS, 4000, 9000), array("i", bytes(4 * TERMS * TERMS))
+    values, sums = _wave(4 * TERMS, 4000, 9000), array("i", bytes(4 * TERMS * TERMS))
     cells = array("i", values)
-    # A term's row from its five cells, as the kernel has it
-    columns = [_floats(values[term : 5 * TERMS : TERMS]) for term in range(TERMS)]
-    changes, means = _floats([8, 0, 0, 0, -8], 16), _floats([1, 2, 2, 2, 1], 16)
+    # A term's row from its three cells, as the kernel has it
+    columns = [_floats(values[term : 3 * TERMS : TERMS]) for term in range(TERMS)]
+    changes, means = _floats([4, 0, -4], 8), _floats([1, 2, 1], 8)
     weights = [changes if term in (FLOW_CHANGE, PRESSURE_CHANGE) else means for term in range(TERMS)]
     pairs = [(term, other) for term in range(TERMS) for other in range(TERMS)]
 
