@@ -47,7 +47,7 @@ def test_it_compiles_for_each_kind_of_board(architecture):
 @pytest.mark.slow
 def test_all_that_a_manifest_freezes_compiles_as_it_is_and_needs_no_alignment():
     """The word after `LDR rN, [PC]; B` is read wrong in half of all frozen functions."""
-    counts_of_arguments = {2 * count * 0x10001 for count in range(1, 9)}  # read only to raise a TypeError
+    counts_of_arguments = {2 * count * 0x10001 for count in range(1, 10)}  # read only to raise a TypeError
     words = set()
     for path in (*ROOT.glob("firmware/eupnea/**/*.py"), *ROOT.glob("fixed_tables/*.py")):
         mpy = sources.compile_mpy(path.read_text(), path.name, "armv6m")

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from eupnea_host.analysis.report.plot_data import PlotData
 
 Listener = Callable[[Message], None]
-FrameListener = Callable[[int, Frames], None]  # given the first one's index
 
 _TRAIL_S = 60  # analysed after a span, for its last breath to end
 
@@ -34,16 +33,14 @@ _TRAIL_S = 60  # analysed after a span, for its last breath to end
 class _Truncated:
     """A recording that ends early, for `replay`. The counts and remarks stay with the whole."""
 
-    def __init__(self, whole: Recording, last_s: float, on_frames: FrameListener | None) -> None:
+    def __init__(self, whole: Recording, last_s: float) -> None:
         self.channels, self.sidecar = whole.channels, whole.sidecar
         self.flow_conditions = whole.flow_conditions
         self.frames = 0
-        self._whole, self._last_s, self._on_frames = whole, last_s, on_frames
+        self._whole, self._last_s = whole, last_s
 
     def blocks(self, size: int) -> Iterator[Frames]:
         for frames in self._whole.blocks(size):
-            if self._on_frames:
-                self._on_frames(self.frames, frames)
             self.frames += len(frames)
             yield frames
             if self.frames >= self._last_s * RATE_HZ:
@@ -58,9 +55,10 @@ def analyze_recording(path: Path, request: Request, runtime: Runtime, listener: 
     with open_recording(path, chosen.barometric_mmhg, options.channels, options.reading) as recording:
         periods, clock = Periods(recording.marks, request.marks_of(path)), WallClock.of(recording)
         plot_data = _plot_data(recording, span) if options.with_plots else None
-        truncated = _Truncated(recording, span.to_s + _TRAIL_S, plot_data.add_frames if plot_data else None)
+        truncated = _Truncated(recording, span.to_s + _TRAIL_S)
+        adapt, on_frames = _adapter_for(options.desktop_model), plot_data.add_frames if plot_data else None
         # From the first sample, whatever the span: finders that began in an apnea could count heartbeats.
-        for message in replay(runtime, truncated, chosen.file, _adapter_for(options.desktop_model)):
+        for message in replay(runtime, truncated, chosen.file, adapt, on_frames=on_frames):
             log.add(message)
             if not _is_kept(message, span):
                 continue

@@ -87,11 +87,12 @@ def chain(result: Result) -> Iterator[str]:
             *[f"a time constant of {response_ms:.0f} ms"] * (response_ms >= _NOTABLE_MS),
             *[f"{tubing_ml:.3g} mL of tubing"] * (tubing_ml > 0),
         ]
-        yield (
-            f"Found and undone in CO2: {', '.join(parts)}."
-            if parts
-            else "CO2 was found to be in step with flow."
-        )
+        if (set_ms := result.settings.get("co2_delay_ms")) is not None:
+            yield f"Found in CO2: {', '.join(parts) or 'no delay'}. The delay is set to {set_ms:g} ms."
+        elif parts:
+            yield f"Found and undone in CO2: {', '.join(parts)}."
+        else:
+            yield "CO2 was found to be in step with flow."
     gain, parts = medians.get("flow_gain", 1), []
     if gain < 0:
         parts.append("a sensor fitted backwards")

@@ -22,6 +22,7 @@ from eupnea_host.runtime.on_target.replay import running_stages
 from eupnea_host.runtime.survey import Rereadable, survey
 
 Adapter = Callable[[dict[str, Any]], None]  # is given the monitor's stages, by name
+FrameListener = Callable[[int, Frames], None]  # is given the first one's index
 _FRAMES_A_REQUEST = 100
 
 
@@ -80,22 +81,35 @@ def replay(
     adapt: Adapter | None = None,
     *,
     as_live: bool = False,
+    on_frames: FrameListener | None = None,
 ) -> Iterator[Message]:
     """Every message but the samples, as the firmware works through a whole recording.
 
     A board's recording starts afresh wherever that board did, and from what it knew. Any other is surveyed
     first, unless it is to be taken `as_live`. Times count from the file's first sample.
     `adapt` may replace parts of the firmware after each start, which only the `cpython` runtime allows.
+    `on_frames` is given each lot as the firmware comes to it, however far the survey has read.
     """
     params = with_conditions(params, recording.flow_conditions)
     lots = recording.blocks(_FRAMES_A_REQUEST)
     if as_live or recording.sidecar:
-        yield from _replay(runtime, recording, lots, params, adapt, _learned(recording, params))
+        learned = _learned(recording, params)
+        yield from _replay(runtime, recording, _told(lots, on_frames), params, adapt, learned)
         return
     with tempfile.TemporaryFile(prefix="eupnea-") as scratch:
         frames = Rereadable(lots, scratch)
         found = {0.0: survey(recording.channels, frames, params)}
-        yield from _replay(runtime, recording, frames.read(again_later=False), params, adapt, found)
+        lots = _told(frames.read(again_later=False), on_frames)
+        yield from _replay(runtime, recording, lots, params, adapt, found)
+
+
+def _told(lots: Iterable[Frames], on_frames: FrameListener | None) -> Iterator[Frames]:
+    first = 0
+    for frames in lots:
+        if on_frames:
+            on_frames(first, frames)
+        first += len(frames)
+        yield frames
 
 
 def _replay(

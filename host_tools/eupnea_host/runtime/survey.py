@@ -29,7 +29,9 @@ _EARLY_BREATHS = 12  # after which the zero's drift is known, and has not yet ch
 _LASTING_BREATHS = 8
 _MOST_PASSES = 3
 _SAME_ZERO = 0.02  # of a breath, over its cycle
-_FIRST_FRAMES = 30 * RATE_HZ
+_STRETCH_FRAMES = 15 * RATE_HZ
+_FIRST_STRETCHES = 20
+_ZERO_STRETCHES = 5
 
 
 class Rereadable:
@@ -96,8 +98,13 @@ def survey(channels: Sequence[str], frames: Rereadable, params: bytes) -> State:
 def _gross_zero(lots: Iterable[Frames]) -> int:
     """A zero so far off could hide one of the phases, and then no breath would be found to learn it from."""
     valid = itertools.chain.from_iterable(lot[lot != NO_SAMPLE].tolist() for lot in lots)
-    flow = np.array(list(itertools.islice(valid, _FIRST_FRAMES)) or [0])
-    return round(flow.mean()) if abs(flow.mean()) > flow.std() / 3 else 0
+    flow = np.array(list(itertools.islice(valid, _FIRST_STRETCHES * _STRETCH_FRAMES)) or [0])
+    stretches = np.array_split(flow, max(1, len(flow) // _STRETCH_FRAMES))
+    # Steady gas may blow through the sensor before the patient is on it, and does not swing.
+    swings = np.array([np.ptp(np.quantile(each, [0.2, 0.8])) for each in stretches])
+    breathing = [each for each, swing in zip(stretches, swings, strict=True) if swing >= swings.max() / 4]
+    zero = np.median([each.mean() for each in breathing[:_ZERO_STRETCHES]])
+    return round(zero) if abs(zero) > np.median([each.std() for each in breathing]) / 3 else 0
 
 
 def _run(channels: tuple[str, ...], lots: Iterable[Frames], params: bytes, start: State) -> _Log:

@@ -118,14 +118,21 @@ def test_a_drifting_zero_and_a_reversed_sensor_are_undone(setup):
 @pytest.mark.parametrize(
     "setup",
     [
-        Setup(delay_s=1.1, response_s=0.05, smear_s=0.03),
+        Setup(delay_s=2, response_s=0.3, rate_bpm=10),
         Setup(delay_s=0.8, response_s=0.08, tubing_share=0.1),
         Setup(tidal_ml=25, rate_bpm=40, tubing_share=0.1, sign=-1, zero_share=0.6, washout_share=0.017),
     ],
-    ids=["a smear", "a sampling line and tubing", "an infant"],
+    ids=["a very slow sensor", "a sampling line and tubing", "an infant"],
 )
 def test_several_at_once(setup):
     assert_right(setup)
+
+
+@pytest.mark.slow
+def test_a_smear_leaves_dead_space_within_its_stated_error():
+    setup = Setup(delay_s=1.1, response_s=0.05, smear_s=0.03)
+    rows = rows_of(record(setup)[0])[:-1]
+    assert (abs(column(rows, "vdaw_ml") - setup.vdaw_ml) < column(rows, "vdaw_error_ml")).mean() > 0.9
 
 
 @pytest.mark.slow
@@ -177,7 +184,10 @@ def test_a_set_delay_serves_a_board_at_once_with_or_without_the_response(set_ms)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "delays"),
-    covering(["adult", "ventilated"], [(200, 0), (500, 0), (1500, 0), (0, 0.25), (1000, 2)]),
+    [
+        *covering(["adult", "ventilated"], [(200, 0), (500, 0), (1500, 0), (0, 0.25), (1000, 2)]),
+        ("adult", (880, 1)),
+    ],
     ids=str,
 )
 def test_a_setting_that_the_breaths_belie_gives_no_dead_space(name, delays):
@@ -265,6 +275,45 @@ def test_a_leak_is_not_taken_for_a_zero(name):
     rows = rows_of(simulation.signals)[:-1]
     assert given_values(simulation, rows, "vte_ml") == pytest.approx(1, abs=0.05)
     assert all("leak" in row["withheld"] for row in rows)
+
+
+@pytest.mark.slow
+def test_nor_is_a_leak_that_goes_on_at_peep():
+    signals = signals_of(patient("ventilated", 60), "flow", "pressure")
+    rows = rows_of(signals | {"flow": signals["flow"] + 6 * (signals["pressure"].clip(0) / 10) ** 0.5})[:-1]
+    assert all("leak" in row["withheld"] and "compliance_ml_per_cmh2o" not in row for row in rows)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("zero_share", [-0.4, 0.4])
+def test_a_zero_is_removed_under_cpap(zero_share):
+    signals, breaths = record(Setup(zero_share=zero_share))
+    rows = rows_of(signals | {"pressure": 8 - signals["flow"] / 40})
+    assert column(rows, "vte_ml")[1:-1] == pytest.approx(truth_of(rows, breaths, "vte_ml")[1:-1], rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_zero_that_jumps_is_found_again():
+    signals, breaths = record(Setup(breaths=30))
+    rows = rows_of(signals | {"flow": signals["flow"] + 3 * (np.arange(12_000) > 5600)})
+    errors = abs(column(rows, "vte_ml") / truth_of(rows, breaths, "vte_ml") - 1)
+    assert (errors > 0.05).sum() <= 2 and errors[-8:-1].max() < 0.05
+
+
+@pytest.mark.slow
+def test_gas_that_blows_before_the_first_breath_is_no_zero():
+    signals, _ = record(Setup())
+    before = {
+        "co2": np.zeros(4000),
+        "flow": np.full(4000, 25.0) + np.random.default_rng(0).normal(0, 0.2, 4000),
+    }
+    rows = rows_of({name: np.r_[before[name], signals[name]] for name in signals})
+    assert column(rows, "vdaw_ml")[2:-1] == pytest.approx(Setup().vdaw_ml, rel=0.06)
+
+
+@pytest.mark.slow
+def test_a_sensor_too_slow_to_undo_gives_no_dead_space():
+    assert np.isnan(column(rows_of(record(Setup(delay_s=1, response_s=0.6))[0]), "vdaw_ml")).all()
 
 
 @pytest.mark.parametrize(("conditions", "dry_mmhg"), [("standard", 760), ("atp", 600)])

@@ -117,15 +117,18 @@ def test_compressions_give_no_dead_space_and_the_breaths_between_them_do(eupnea)
     rows = [json.loads(line) for line in lines]
     compressed = [row for row in rows if 9 < row["expiration_s"] < 97 or 141 < row["expiration_s"] < 197]
     assert len(compressed) > 20
-    assert all("compressions" in row["withheld"] and row["etco2_mmhg"] for row in compressed)
+    assert all("compressions" in row["withheld"] for row in compressed)
+    assert sum(not row["etco2_mmhg"] for row in compressed) <= 1  # while the delay is searched for
     assert not any(row["vdaw_ml"] or row["vtco2_ml"] or row["fowler_vdaw_ml"] for row in compressed)
     clean = [row for row in rows if 198 < row["expiration_s"] < 230]
     assert len(clean) == 5
     assert np.ptp([row["vdaw_ml"] for row in clean]) < 0.1 * clean[0]["vdaw_ml"]
     # Its CO2 falls 0.3 to 0.4 s after an inspiration of 25 L/min begins, and later after a gentler one.
-    assert all(
-        300 <= row["co2_delay_ms"] + row["co2_response_ms"] + row["tubing_ml"] / 0.2 <= 400 for row in clean
-    )
+    for row in clean:  # the flow averages 0.2 to 0.4 mL/ms until then
+        soonest, latest = (
+            row["co2_delay_ms"] + row["co2_response_ms"] + row["tubing_ml"] / q for q in (0.4, 0.2)
+        )
+        assert soonest <= 400 and latest >= 300
 
 
 def test_breaths_from_impedance_alone(runtime_named):

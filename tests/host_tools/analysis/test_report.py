@@ -73,6 +73,16 @@ def test_a_folder_with_a_bad_file_an_apnea_and_no_breaths(eupnea):
     assert eupnea("analyze", "ward/still.csv", "--report", "r.html")[0] == 0
 
 
+def test_the_report_has_the_breaths_that_the_survey_read_ahead(eupnea, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("eupnea_host.analysis.report.plots.draw", lambda data, *_: drawn.append(data) or {})
+    eupnea("simulate", "typical", "--seconds", 90, "-o", "a.csv")
+    eupnea("analyze", "a.csv", "--capnogram-model", "fowler", "--report", "r.html")
+    first = drawn[0].kept[0]
+    assert first.row["expiration_s"] < 5
+    assert first.capnogram.co2_mmhg.mean() == pytest.approx(first.row["peco2_mmhg"], abs=0.5)
+
+
 def test_the_report_spreads_its_breaths_and_finds_the_worst(monkeypatch):
     monkeypatch.setattr(plot_data_module, "MOST_BREATHS", 4)
     signals = signals_of(patient("typical", 50))

@@ -10,7 +10,7 @@ from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.state import restored
 from eupnea.kernels.scan import SIZE
-from eupnea.measure.chain.equations import DELAY, LEAST, MOST, SMEAR, TUBING
+from eupnea.measure.chain.equations import DELAY, LEAST, MOST, RESPONSE, SMEAR, TUBING
 from eupnea.measure.chain.falls import Falls
 from eupnea.measure.chain.fit import ChainFit
 from eupnea.measure.chain.search import LONGEST_LAG, Search
@@ -136,12 +136,13 @@ class Co2Chain:
             if 10 * expired < (8 if lag > -_ANOTHER_FALL // 2 else 5) * breath.volume_out:
                 lags.append(lag)
         search, reversed_fall, rise, reversed_rise = self._searches
+        first = max(self._co2.oldest(), breath.expiration - LONGEST_LAG)  # CO2 that is up by then rose unseen
         for each, edge, turn in (
             (reversed_fall, 2, breath.expiration),
             (rise, 1, breath.expiration),
             (reversed_rise, 1, breath.end),
         ):
-            each.weigh([swing[edge] - turn for swing in swings])
+            each.weigh([swing[edge] - turn for swing in swings if swing[1] > first])
             yield
         before, has_fall = search.lag, search.weigh(lags)
         # A pause can unsettle the falls, and uneven breaths the rises, so both must accuse the flow.
@@ -192,11 +193,16 @@ class Co2Chain:
             # A data sheet's delay may or may not hold the response. A later fall may be the tubing's.
             used = max(setting - response, min(setting, delay)) if fit.count else setting
             leeway = _TOLERANCE + 2 * fit.lag_error
-            is_usable = not fit.count or -leeway < delay - used < leeway + _LONGEST_TUBING
-            error = max(min(error, 1.0), self._doubt, used - delay if fit.count else 0.0)
+            excess = delay - used if fit.count else 0.0
+            if excess > 0 and not fit.has_told_tubing():
+                if excess > _TOLERANCE:
+                    response = min(response, fit.chain[RESPONSE])
+                excess = max(0.0, excess - _LONGEST_TUBING)
+            is_usable = abs(excess) < leeway
+            error = max(min(error, 1.0), self._doubt, abs(excess))
             delay = used
         # No upstroke is quicker than the sensor. Else the fall had another cause, such as a bias flow.
-        is_usable = is_usable and response < 2.5 * (self._rise + 1)
+        is_usable = is_usable and response < min(2.5 * (self._rise + 1), MOST[RESPONSE] - 1)
         if is_usable:
             row.put(columns.CO2_SHIFT, 10 * (delay if setting is None else setting))
             self.samples, self._wait = round(delay), _FALL_SAMPLES + round(2 * response)

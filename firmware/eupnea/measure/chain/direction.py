@@ -61,6 +61,8 @@ class FlowDirection:
             ) / self._breaths
         yield
         lean = self._lean + breath.co2_lean + (_AS_FITTED if sensor.gain_q14 > 0 else -_AS_FITTED / 2)
+        if self._breaths < _ENOUGH_BREATHS and self._lean < -_SHAPE_LEAN / 2:
+            lean = self._lean  # since a long delay can fool CO2 at first
         if lean < 0 and self._may_turn:
             self._withhold(breath)
             if self._breaths >= (_ENOUGH_BREATHS if lean < -_CLEAR_LEAN else _LONGEST_DOUBT):

@@ -19,7 +19,8 @@ KEPT = const(6)
 MIDDLE = const(2)
 _LEFT = b"\xf3\xcd\x80\x33\x12"  # 256ths of the fall
 _PER_PERCENT = const(160)  # a step's units in 1 % of the first breath
-_LONGEST_FALL = const(60)  # from the plateau to a sixth of it
+_PLATEAU = const(60)  # before a quick fall is down to a sixth, in which its top is looked for
+_SLOWEST = const(80)  # of a sensor. A longer one is CO2 that fades in a pause
 _BEFORE = const(30)  # samples around the finder's onset in which flow may have reversed
 _AFTER = const(15)
 
@@ -61,7 +62,13 @@ class Falls:
     def add(self, breath: Breath, risen: int, fallen: int) -> bool:
         """Keep the fall that ends a breath. False if samples are missing."""
         flow, co2, zero = self._flow, self._co2, breath.flow_zero
-        first = max(risen, fallen - _LONGEST_FALL)
+        low = self._low
+        first = max(risen, fallen - _PLATEAU)
+        # A slow sensor left the plateau sooner. From a half to a sixth is about its time constant.
+        half = low + (co2.highest(risen, fallen, 4) - low) // 2
+        slowness = fallen - co2.above_since(risen, fallen, -half, -1)
+        if slowness < _SLOWEST:
+            first = max(risen, min(first, fallen - 3 * slowness))
         if not flow.is_whole(breath.end - _BEFORE - 1, breath.end + SPAN) or co2.count_invalid(
             first, fallen + 20
         ):
@@ -78,8 +85,7 @@ class Falls:
             inspired += self._steps[slot * SPAN + samples]
             samples += 1
         self.gentleness[slot] = samples
-        low = self._low
-        top = co2.highest(first, fallen, (fallen - first + 3) // 4)
+        top = co2.highest(first, fallen, min(_PLATEAU, fallen - first + 3) // 4)
         times_q8, at = self._times_q8, slot * LEVELS
         put_times(times_q8, at, co2.words, fallen & MASK, low + OFFSET, top - low, _LEFT)
         for k in range(at, at + LEVELS):

@@ -34,6 +34,9 @@ _TUBING_GAIN = const(4)  # by which tubing must lessen the scatter
 _SURE = 2.5  # standard errors
 _WASHOUT_ERROR = 0.25  # of it
 _PROMPT = 1.2  # a delay that leaves no time for tubing
+_MOST_MOVED = const(3)  # of an unsure delay, to the response
+_GENTLE = const(8)  # a delay in which a brisk breath has long cleared the sensor
+_OWN_VOLUME = 2.5
 _LONGEST_TUBING = const(70)  # a delay that tubing alone could not make
 
 
@@ -62,6 +65,12 @@ class ChainFit:
     def may_be_tubing(self) -> bool:
         """Whether the delay could be a volume, and falls are still to come that will tell."""
         return self._own < KEPT and self._could_hide_tubing()
+
+    def has_told_tubing(self) -> bool:
+        """Whether the breaths have varied enough to show that the delay is no volume."""
+        return self.count >= KEPT and not (
+            self.rival_error or (self._own > 2 and self._falls.are_alike(self._own))
+        )
 
     def _could_hide_tubing(self) -> bool:
         return self.delay > _PROMPT and not self._falls.are_alike(self._own)
@@ -188,6 +197,8 @@ class ChainFit:
         # A pause lets CO2 fade early, and in another shape.
         has_faded = late[MIDDLE] < 0 and errors[1] > _STRAY * scatter[1]
         self.stray = late[MIDDLE] / 256 if errors[0] > _STRAY * scatter[0] and not has_faded else 0.0
+        if errors[1] > _STRAY * scatter[1] and late[0] > -abs(late[3]):  # as from a sensor of another speed
+            self.stray = (abs(late[MIDDLE]) + abs(late[3])) / 256
         shares = [1 / (scatter[k] + errors[k] / 3) for k in range(2)]  # as Student's t would weigh them
         shares[0] *= min(1.0, 2 * shares[1] * scatter[1])
         shares[1] *= min(1.0, 4 / (1 + self._equations.falls))  # each fall's shape has much the same error
@@ -225,8 +236,9 @@ class ChainFit:
         # Falls of an odd shape, and tubing, bias their times in ways that no number of them averages out.
         bias = self.scatter[1] / 40 + 0.25 * (self.chain[TUBING] > 0) + self._washout_variance * (delay < 0)
         sure = _sureness(delay, of_delay + bias)
-        response += delay - sure * delay  # their sum is known better than either
-        delay *= sure
+        moved = min(_MOST_MOVED, delay - sure * delay)  # their sum is known better than either
+        response += moved
+        delay -= moved
         lag = abs(of_delay + 2 * tied + of_response)
         left_in = response * (1 - _sureness(response, lag + self.scatter[1] / 40))
         response -= left_in
@@ -234,6 +246,10 @@ class ChainFit:
             lag = min(lag, 1 + left_in * left_in / 2)
         # Where the falls' times scatter, tubing could hide in the delay.
         hidden = min(max(0.0, delay) ** 2, self.scatter[0] * self._time_variance) / 2
+        # A gentle start takes long to clear a sensor's own few mL, and breaths that are alike do not show it.
+        falls, fitted = self._falls, self.chain[DELAY]
+        if fitted > _GENTLE and falls.percent_inspired(fitted) < _OWN_VOLUME and falls.are_alike(self._own):
+            hidden += fitted * fitted
         self.lag_error = (lag + hidden + self.rival_error**2 + self._washout_variance) ** 0.5
         self.response_error = (of_response + self._washout_variance) ** 0.5
         # A change well inside the error would only unsettle the values.

@@ -19,7 +19,7 @@ class Search:
         self._expected = expected
         self._paths: list[tuple[int, float]] = []  # each one's last lag, and the cost of its changes
         self.lag = 0  # of the best, as is the cost
-        self.cost = 0.0
+        self.cost: float = _LEAP / 2  # until there is a lag at all
         self.is_clear = False
 
     def weigh(self, lags: "list[int]") -> bool:

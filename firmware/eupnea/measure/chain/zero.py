@@ -10,6 +10,7 @@ from eupnea.core.breath import FLOW, UNKNOWN, Breath
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.state import restored
+from eupnea.measure.chain.direction import recoil
 from eupnea.measure.chain.gaussian import diagonal, observe
 from eupnea.signals.flow_sensor import FlowSensor
 from eupnea.signals.ring import Ring
@@ -31,6 +32,7 @@ _DRIFT_STEP = 0.005**2
 _LARGEST_SURPRISE = const(3)  # deviations: a sigh is no change of zero
 # Shares of a breath
 _LEEWAY = 0.03  # that is put down to the zero in any case
+_WARMING = 0.1  # by which expired gas may be the larger, being warm and wet
 _LARGEST_GUESS = 0.1  # by which the first breaths may be corrected
 
 
@@ -42,7 +44,7 @@ class FlowZero:
 
     def _begin(self) -> None:
         self._turned_at = self._sensor.turned_at
-        self._breaths = self._parts_seen = self._sensor.zero = 0
+        self._breaths = self._parts_seen = self._surprise = self._sensor.zero = 0
         self._mean = [0.0] * 3  # the volume gained beyond the balance, the balance, and its drift each breath
         self._covariance = diagonal(_FIRST)
         self._last_flow: float | None = None
@@ -69,7 +71,8 @@ class FlowZero:
         sensor = self._sensor
         if breath.source != FLOW or breath.expiration < sensor.turned_at:
             return
-        if self._turned_at != sensor.turned_at:
+        is_clipped = reasons.FLOW_CLIPPED in (breath.start_fault, breath.expiration_fault)
+        if self._turned_at != sensor.turned_at or (is_clipped and 0 < self._breaths < _ENOUGH_BREATHS):
             self._begin()
         end = breath.end
         if (
@@ -86,7 +89,7 @@ class FlowZero:
             balance = self._mean[1]
             size = abs(balance) / breath_flow
             self._breaths = min(_ENOUGH_BREATHS, self._breaths + 1)
-            share = max(0.0, min(1.2, max(self._share_by_tail(breath, end), 2 - size / _LEEWAY)))
+            share = max(0.0, min(1.2, max(self._share_by_tail(breath, end, breath_flow), 2 - size / _LEEWAY)))
             self._tail_share += (share - self._tail_share) / self._breaths
             share = min(1.0, self._tail_share)
             sensor.may_leak = (1 - share) * size > _LEEWAY * (0.5 if self._is_ventilated else 2)
@@ -116,15 +119,24 @@ class FlowZero:
             covariance[1][k] += covariance[2][k]
             covariance[0][k] -= covariance[1][k]
         covariance[2][2] += _DRIFT_STEP
-        if self._last_flow is not None:  # its change is a second difference of the volume, and has no drift
-            self._unrest += (((mean_flow - self._last_flow) / breath_flow) ** 2 / 6 - self._unrest) / 8
+        change = 0.0
+        if self._last_flow is not None:
+            change = mean_flow - self._last_flow  # a second difference of the volume, which has no drift
+            self._unrest += ((change / breath_flow) ** 2 / 6 - self._unrest) / 8
         self._last_flow = mean_flow
         variance = self._unrest + _LEAST_UNREST
         limit = _LARGEST_SURPRISE * (covariance[0][0] + variance) ** 0.5 * breath_flow
+        surprise = (mean[0] > limit) - (mean[0] < -limit)
+        has_jumped = surprise == self._surprise != 0 and 4 * abs(change) < abs(mean_flow - mean[1])
+        if has_jumped and self._breaths == _ENOUGH_BREATHS:
+            self._begin()
+            self._follow_balance(mean_flow, breath_flow)
+            return
+        self._surprise = surprise
         mean[0] = max(-limit, min(limit, mean[0]))
         observe(mean, covariance, 0, 0.0, variance)
 
-    def _share_by_tail(self, breath: Breath, end: int) -> float:
+    def _share_by_tail(self, breath: Breath, end: int, breath_flow: float) -> float:
         """From 0 if expirations head for the sensor's own zero, to 1 if they head for the balance."""
         total, balance, parts = self._sensor.ring.total, self._mean[1] or 1, self._parts
         fifth = max(1, (end - breath.expiration) // 5)
@@ -136,17 +148,20 @@ class FlowZero:
         rise, before = max(0.0, last - fourth_part), fourth_part - third_part
         heading = last + rise * rise / max(before - rise, rise / 3, 1)  # Aitken's limit
         has_decayed = 4 * last > first_part + second_part
-        pressure = self._pressure
-        is_driven = pressure is not None and pressure.total(breath.start, end) > _LEAST_DRIVE * (
-            end - breath.start
+        pressure, cycle = self._pressure, end - breath.start
+        self._is_ventilated = (
+            pressure is not None and pressure.total(breath.start, end) > _LEAST_DRIVE * cycle
         )
-        self._is_ventilated = is_driven
+        is_driven = recoil(pressure, breath) > 0
         if is_driven or first_part < 1.3 * second_part:
             # A ventilator may well leak, so the tail must bear the balance out.
             if has_decayed and before > 1.3 * rise:
-                return (heading / balance + 0.8) / 0.6
-            return (
-                (last / balance + 0.8) / 0.6 if balance > 0 or 20 * last > first_part + second_part else 0.0
-            )
+                share = (heading / balance + 0.8) / 0.6
+                if is_driven and balance > 0:  # a leak at PEEP is nearly as large as its mean
+                    return min(share, 1 + (heading + _LEEWAY * breath_flow) / balance)
+                return share
+            if balance > 0 or 20 * last > first_part + second_part:
+                return (last / balance + 0.8) / 0.6
+            return -balance / (_WARMING * breath_flow) - 1  # no leak gives air back
         # Free breaths seldom leak, and muscles may drive them to their end.
         return 2.5 + 3 * (heading if balance > 0 else last) / balance if has_decayed else 1.0

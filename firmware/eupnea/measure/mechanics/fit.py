@@ -40,12 +40,12 @@ _MOST_STRESS = 0.3  # of the elastance
 _LARGE_OUTWARD = 0.3  # of the pressure's swing, at peak flow
 _STRESS_BIAS = const(25)  # times the fit's error: a valve's quirks pass for that much relaxation
 _CURVE_STEPS = const(8)
-_VOLUME = const(VOLUME - LEVEL)
+_VOLUME = VOLUME - LEVEL
 # How many terms each passive model has
-_SINGLE = const(SQUARE_FLOW - LEVEL)
-_SEVEN = const(RULES - LEVEL)
-_COMMON = const(OUTWARD_FLOW - LEVEL)  # all but the two traits
-_PASSIVE = const(PRESSURE_TERM - LEVEL)
+_SINGLE = SQUARE_FLOW - LEVEL
+_SEVEN = RULES - LEVEL
+_COMMON = OUTWARD_FLOW - LEVEL  # all but the two traits
+_PASSIVE = PRESSURE_TERM - LEVEL
 
 
 class Fit:
