@@ -9,7 +9,7 @@ from eupnea.core.heap import BLOCK_BYTES, HAS_HEAP
 if TYPE_CHECKING:
     from typing import Any
 
-_MONITOR_BYTES = const(110_000)  # at most, of all that is made and loaded for one
+_MONITOR_BYTES = const(135_000)  # at most, of all that is made and loaded for one
 _BUILDING_BYTES = const(27_000)  # the code that makes it, and room to load that
 
 _in_use: "list[Any]" = []

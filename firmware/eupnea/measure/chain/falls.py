@@ -21,6 +21,7 @@ _LEFT = b"\xf3\xcd\x80\x33\x12"  # 256ths of the fall
 _PER_PERCENT = const(160)  # a step's units in 1 % of the first breath
 _PLATEAU = const(60)  # before a quick fall is down to a sixth, in which its top is looked for
 _SLOWEST = const(80)  # of a sensor. A longer one is CO2 that fades in a pause
+_MOST_SWINGS = const(30)  # more than the ring holds of the fastest breaths
 _BEFORE = const(30)  # samples around the finder's onset in which flow may have reversed
 _AFTER = const(15)
 
@@ -50,7 +51,7 @@ class Falls:
         # Near the baseline, since the heartbeat may have washed out most of the CO2 during a pause.
         foot = low + depth // 6
         fallen = first
-        while True:
+        for _ in range(_MOST_SWINGS):
             yield
             risen = co2.above_until(fallen, stop, -(low + depth // 2), -1)
             rising = co2.above_since(fallen, risen, foot)
@@ -58,6 +59,7 @@ class Falls:
             if fallen >= stop:
                 return
             found.append((rising, risen, fallen))
+        found.clear()  # noise
 
     def add(self, breath: Breath, risen: int, fallen: int) -> bool:
         """Keep the fall that ends a breath. False if samples are missing."""
