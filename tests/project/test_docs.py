@@ -117,4 +117,4 @@ def test_the_heap_that_flash_asks_for_is_as_the_evidence_says():
     }
     for title, channels in wirings.items():
         asked_kb = needed_kb(list(channels), has_ulab=True, frozen=False)
-        assert re.search(rf"(?m)^\| {title} \|.* KB \| {asked_kb:.0f} KB \|$", page("evidence")), title
+        assert re.search(rf"(?m)^\| {title} \|.* KB\** \| {asked_kb:.0f} KB \|$", page("evidence")), title
