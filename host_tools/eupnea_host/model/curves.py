@@ -23,6 +23,7 @@ from eupnea_host.model.samples import Array, Samples
 _M = TypeVar("_M", bound=Model)
 
 STATIC = ("total_peep_cmh2o", "static25_cmh2o", "static50_cmh2o", "static75_cmh2o", "plateau_cmh2o")
+_ROUNDED_GAIN = 0.995
 _ROUNDING_ML = 0.05
 _LARGEST_DISAGREEMENT = 0.03  # of VDaw
 
@@ -80,9 +81,10 @@ def capnogram(samples: Samples, row: Breath) -> Capnogram | None:
     breath = FoundBreath(FLOW)
     breath.flow_zero = round(100 * zero)
     # The row does not say where the expiration stopped, but it does say how much air had left by then.
-    reached = np.cumsum(breath.flow_zero - flow) >= (vte_ml - _ROUNDING_ML) * VOLUME_PER_ML
-    if not reached.any():
+    expired = np.nan_to_num(np.cumsum(breath.flow_zero - flow))[: (_index(row, "te_s") or SIZE) + 1]
+    if expired.max() < _ROUNDED_GAIN * (vte_ml - _ROUNDING_ML) * VOLUME_PER_ML:
         return None
+    reached = expired >= min(expired.max(), (vte_ml - _ROUNDING_ML) * VOLUME_PER_ML)
     breath.expiration, breath.expired = 0, int(reached.argmax()) + 1
     breath.volume_out = -int(flow[: breath.expired].sum())
     breath.co2_delay_q8 = 256 * REACH + fraction_q8

@@ -81,3 +81,9 @@ def test_the_loop_has_the_lag_removed_and_the_lungs_own_static_curve():
     areas = [np.trapezoid(loop.pressure_cmh2o, loop.volume_ml) for loop in loops]
     assert areas[1] == pytest.approx(areas[0], rel=0.02)
     assert curves.loop(samples_in(messages), row | {"plateau_cmh2o": None}).static is None
+
+
+def test_a_volume_that_was_rounded_up_still_has_its_capnogram():
+    _, messages, row, _ = played("typical", ())
+    drawn = curves.capnogram(samples_in(messages), row | {"vte_ml": 1.003 * row["vte_ml"]})
+    assert drawn.co2_mmhg.mean() == pytest.approx(row["peco2_mmhg"], abs=0.2)
