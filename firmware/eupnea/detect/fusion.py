@@ -88,6 +88,8 @@ class Fusion:
         self._awaits_co2 = False
         if awaited or (self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= latest):
             return False
+        if expiration - breath.co2_delay < flow.oldest():
+            return False  # its air had moved before the first sample
         first = max(flow.oldest(), expiration - _BLIND_SAMPLES)
         invalid = 2 * flow.count_invalid(first, flow.stop) > flow.stop - first
         if invalid or flow.highest(first, flow.stop, 1) == flow.lowest(first, flow.stop, 1):

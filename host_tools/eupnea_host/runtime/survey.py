@@ -1,4 +1,4 @@
-"""Looks ahead in a recording for its measuring chain, so that the firmware knows it from the first breath.
+"""Looks ahead in a recording for its patient and its measuring chain, so that the firmware starts with them.
 
 The firmware's own stages do the finding. They run on the first breaths, wherever in the file those are.
 """
@@ -6,18 +6,21 @@ The firmware's own stages do the finding. They run on the first breaths, whereve
 import itertools
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from eupnea.config.params import parse, with_defaults
 from eupnea.core.breath import FLOW, UNKNOWN, Breath
-from eupnea.core.channels import BLOCK_FRAMES, NO_SAMPLE, RATE_HZ
+from eupnea.core.channels import BELT_NAMES, BLOCK_FRAMES, NO_SAMPLE, RATE_HZ, VOLUME_PER_ML
 from eupnea.core.columns import Row
+from eupnea.detect.belts.polarity import LONGEST_APNEA
+from eupnea.detect.flow.size import PatientSize
 from eupnea.monitor import Monitor
 from eupnea.protocol.link import Link
 from eupnea_host.recording.frames import Frames
 from eupnea_host.runtime.on_target.board import Board
+from eupnea_host.runtime.patient_survey import PatientSurvey
 
 State = dict[str, int]
 
@@ -29,6 +32,8 @@ _EARLY_BREATHS = 12  # after which the zero's drift is known, and has not yet ch
 _LASTING_BREATHS = 8
 _MOST_PASSES = 3
 _SAME_ZERO = 0.02  # of a breath, over its cycle
+_CHEST_FRAMES = 45 * RATE_HZ
+_CHEST_BREATHS = 3
 _STRETCH_FRAMES = 15 * RATE_HZ
 _FIRST_STRETCHES = 20
 _ZERO_STRETCHES = 5
@@ -75,14 +80,47 @@ class _Log:
 
 def survey(channels: Sequence[str], frames: Rereadable, params: bytes) -> State:
     """What a monitor is to restore before the first sample. Empty if there is nothing to find."""
-    if "flow" not in channels:
+    if set(channels).isdisjoint(("flow", *BELT_NAMES)):
         return {}
+    patient = PatientSurvey(channels, frames.read())
+    state: State = {}
+    if first := patient.first_free_frame():
+        state |= _chest(channels, frames, params, first)
+    if "flow" in channels:
+        size = PatientSize(_settings(params)["patient"], "co2" in channels)
+        if (tidal_ml := patient.tidal_ml()) and not size.known:
+            size.most_in = size.most_out = round(tidal_ml * VOLUME_PER_ML)
+            size.decide()
+            size.save(state)
+        state |= _chain(channels, frames, params, state)
+    return state
+
+
+def _chest(channels: Sequence[str], frames: Rereadable, params: bytes, first: int) -> State:
+    """What the belts' finder learns from the free breathing that begins at frame `first`."""
+    names = tuple(name for name in channels if name in BELT_NAMES)
+    slots = [channels.index(name) for name in names]
+    monitor, at = _monitor(names, params), 0
+    for lot in frames.read():
+        _feed(monitor, lot[max(0, first - at) :, slots])
+        at += len(lot)
+        if at >= first + _CHEST_FRAMES:
+            break
+    state: State = {}
+    if monitor.belts and monitor.breaths >= _CHEST_BREATHS:
+        monitor.belts.finder.polarity.agreed = LONGEST_APNEA
+        monitor.belts.save(state)
+        monitor.belts.chest.save(state)
+    return state
+
+
+def _chain(channels: Sequence[str], frames: Rereadable, params: bytes, patient: State) -> State:
     names = tuple(name for name in channels if name in _CHANNELS)
     slots = [channels.index(name) for name in names]
     start = {"flow_zero": _gross_zero(lot[:, channels.index("flow")] for lot in frames.read())}
     # Breaths found with the wrong sign or zero are mistimed, so each such finding calls for another pass.
     for _ in range(_MOST_PASSES):
-        log = _run(names, (lot[:, slots] for lot in frames.read()), params, start)
+        log = _run(names, (lot[:, slots] for lot in frames.read()), params, patient | start)
         if not log.breath_flows:
             return start
         direction = log.states["direction"][-1]
@@ -107,23 +145,35 @@ def _gross_zero(lots: Iterable[Frames]) -> int:
     return round(zero) if abs(zero) > np.median([each.std() for each in breathing]) / 3 else 0
 
 
-def _run(channels: tuple[str, ...], lots: Iterable[Frames], params: bytes, start: State) -> _Log:
+def _settings(params: bytes) -> dict[str, Any]:
+    return with_defaults((parse(params) if params else {}) | _LIGHT)
+
+
+def _monitor(channels: tuple[str, ...], params: bytes) -> Monitor:
     board = Board(channels)
     board.host_is_reading = False
     link = Link(board, channels)
     link.sends_samples = False
-    monitor = Monitor(channels, with_defaults((parse(params) if params else {}) | _LIGHT), link, 0)
+    return Monitor(channels, _settings(params), link, 0)
+
+
+def _feed(monitor: Monitor, lot: Frames) -> None:
+    for first in range(0, len(lot), BLOCK_FRAMES):
+        block = lot[first : first + BLOCK_FRAMES]
+        monitor.take(array("i", block.tobytes()), len(block))
+        monitor.catch_up()
+        while monitor.rows.work():
+            pass
+
+
+def _run(channels: tuple[str, ...], lots: Iterable[Frames], params: bytes, start: State) -> _Log:
+    monitor = _monitor(channels, params)
     monitor.restore(start)
     log = _Log(monitor)
     analyses = monitor.parts["analyses"]
     analyses[analyses.index([*log.stages.values()][-1]) + 1 :] = [log]
     for lot in lots:
-        for first in range(0, len(lot), BLOCK_FRAMES):
-            block = lot[first : first + BLOCK_FRAMES]
-            monitor.take(array("i", block.tobytes()), len(block))
-            monitor.catch_up()
-            while monitor.rows.work():
-                pass
+        _feed(monitor, lot)
         if len(log.breath_flows) >= _BREATHS:
             return log
     monitor.finish()

@@ -44,6 +44,8 @@ _SOONEST_TIMEOUT = const(500)  # points after its peak
 _LONGEST_TIMEOUT = const(2300)
 _FLOOR = const(140)
 _PAUSE_FLOOR = const(200)
+_JOLT = const(3)  # usual breaths
+_JOLT_BREATHS = const(3)
 # What the next step is to do
 _MATCH = const(0)
 _LOCATE = const(1)
@@ -212,6 +214,9 @@ class BeltFinder:
             chest.pieces = 1
             return
         chest.pieces = 0
+        for belt in chest.belts:
+            if belt.bit & candidate.bits & BOTH_BELTS and belt.reach(first, stop) > _JOLT * belt.size:
+                self.survey.jolted = _JOLT_BREATHS
         wave = chest.wave
         candidate.locate(wave, self._matched, self._centre)
         peak = candidate.peak
@@ -284,6 +289,7 @@ class BeltFinder:
         breath.start_fault = "" if known else reasons.NO_START
         breath.expiration = chest.index_of(candidate.expiration)
         self._open = True
+        self.survey.jolted = max(0, self.survey.jolted - 1)
         self.last_rise = max(1, candidate.rise)
         self.usual_pair_q12 += (chest.pair_q12 - self.usual_pair_q12) // 4
         self._disturbed = False

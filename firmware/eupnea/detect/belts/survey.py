@@ -1,7 +1,8 @@
 """Looks for a steady rhythm to make the template from: at the start, and while no breath fits the old one.
 
 A rhythm that is as fast as a heart must show that it is not one. Once breaths are known, a new rhythm
-must be of their size, with the belts in agreement, so that no apnea can supply it.
+must be of their size, with the belts in agreement, so that no apnea can supply it. Only a jolt can have
+slackened the belts: after one, a far smaller rhythm will do if both show it at the old rate.
 """
 
 from eupnea.core.channels import BOTH_BELTS, IMPEDANCE
@@ -27,11 +28,14 @@ _SHORTEST_CYCLE = const(18)
 _TURNS_A_PIECE = const(4)
 _TRUSTED_BREATHS = const(4)
 _AGREED_Q12 = const(2500)
+_SLACK_Q12 = const(3300)
+_SLACKEST = const(40)  # times smaller than the breaths before
 
 
 class Survey:
     def __init__(self, chest: Chest, template: Template, polarity: Polarity, patient: str) -> None:
         self.expects_fast = patient == "infant"
+        self.jolted = 0  # breaths for which a jolt is still remembered
         self.first = 0  # where the rhythm's sensor was first whole
         self._adult = patient == "adult"
         self._chest = chest
@@ -44,7 +48,7 @@ class Survey:
         # The last trial's rhythm
         self._cycles = self._period = self._lean = 0
         self._shallowest = self._deepest = self._swing = 0
-        self._even = self._known = False
+        self._even = self._known = self._is_slack = False
         self._lead = chest.belts[0]
         self._scale = self._size = self._from = self._to = 0
         self._lowest = self._highest = 0  # of its cycles' middles
@@ -75,7 +79,7 @@ class Survey:
         if stop - first < _SHORTEST_SPAN:
             return False
         self._scale = max(SMALLEST_SIZE, belt.reach(first, stop) // 4)
-        chest.view(belt, self._scale, first, stop, width, 0)
+        chest.view(belt, self._scale, first, stop, width, self.jolted > 0)  # a high-pass rings after one
         return True
 
     def walk(self) -> bool:
@@ -174,21 +178,28 @@ class Survey:
 
     def _is_breathing(self, belt: Belt, size: int, breathing: bool) -> bool:
         fast = self._period < FAST_PERIOD
+        self._is_slack = False
         if breathing:  # so what has been counted was the heartbeat, if this is large
             return size >= (belt.size // 2 if belt.bit == IMPEDANCE else 2 * belt.size)
         if self._is_known(belt):
             if 3 * self._period < 2 * self._template.period and not (self.expects_fast or self._even):
                 return False  # limbs swing quickly too, but less evenly
             if not fast:
-                return (
-                    scaled(size, self._template.discounted(USUAL, 3 * self._period // 4)) >= belt.least // 3
-                )
+                if scaled(size, self._template.discounted(USUAL, 3 * self._period // 4)) >= belt.least // 3:
+                    return True
+                self._is_slack = self._may_be_slack(belt, size)
+                return self._is_slack
             if belt.bit != IMPEDANCE:
                 return size >= belt.least // 4 and self._is_no_heart(belt)
             # Shallow breaths under a large heartbeat look just like a leap in rate.
             may_leap = self.expects_fast or self._template.period < FAST_PERIOD
             return may_leap and size >= belt.size // 2 and self._is_no_heart(belt)
         return not fast or self.expects_fast or (not self._adult and self._is_no_heart(belt))
+
+    def _may_be_slack(self, belt: Belt, size: int) -> bool:
+        has_both = self._chest.whole(self._chest.wave.first) & BOTH_BELTS == BOTH_BELTS
+        is_in_time = 2 * self._period < 3 * self._template.period
+        return self.jolted > 0 and has_both and is_in_time and size >= belt.least // _SLACKEST
 
     def _is_known(self, belt: Belt) -> bool:
         return bool(belt.size) and self._template.breaths >= _TRUSTED_BREATHS
@@ -225,6 +236,9 @@ class Survey:
                 self._compare(belt, lead, first, stop, width)
                 opposed = belt.size and belt.height > 0 > correlation_q12(belt.shape, lead.shape)
                 if opposed and (known or belt.sign == lead.sign):
+                    chest.pieces = 0
+                follows = belt.height > 0 and correlation_q12(belt.shape, lead.shape) >= _SLACK_Q12
+                if self._is_slack and belt.bit & BOTH_BELTS and not follows:
                     chest.pieces = 0
             return False
         chest.pieces = 0
