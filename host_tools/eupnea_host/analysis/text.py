@@ -81,12 +81,13 @@ def chain(result: Result) -> Iterator[str]:
     distributions, medians = result.distributions, result.distributions.medians()
     if (delay_ms := medians.get("co2_delay_ms")) is not None:
         response_ms, tubing_ml = medians.get("co2_response_ms", 0), medians.get("tubing_ml", 0)
-        parts = [
-            *[f"a {'lead' if delay_ms < 0 else 'delay'} of {abs(delay_ms):.0f} ms"]
-            * (abs(delay_ms) >= _NOTABLE_MS),
-            *[f"a time constant of {response_ms:.0f} ms"] * (response_ms >= _NOTABLE_MS),
-            *[f"{tubing_ml:.3g} mL of tubing"] * (tubing_ml > 0),
-        ]
+        parts = []
+        if abs(delay_ms) >= _NOTABLE_MS:
+            parts.append(f"a {'lead' if delay_ms < 0 else 'delay'} of {abs(delay_ms):.0f} ms")
+        if response_ms >= _NOTABLE_MS:
+            parts.append(f"a time constant of {response_ms:.0f} ms")
+        if tubing_ml > 0:
+            parts.append(f"{tubing_ml:.3g} mL of tubing")
         if (set_ms := result.settings.get("co2_delay_ms")) is not None:
             yield f"Found in CO2: {', '.join(parts) or 'no delay'}. The delay is set to {set_ms:g} ms."
         elif parts:

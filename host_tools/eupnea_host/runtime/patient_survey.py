@@ -7,12 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eupnea.core.channels import BELT_NAMES, NO_SAMPLE, RATE_HZ, VOLUME_PER_ML
+from eupnea_host.model.samples import Array
 from eupnea_host.recording.frames import Frames
-
-Array = NDArray[np.float64]
 
 WINDOW_FRAMES = 15 * RATE_HZ  # one of the slowest breaths
 _MEAN_FRAMES = 10

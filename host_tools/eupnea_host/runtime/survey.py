@@ -20,7 +20,7 @@ from eupnea.monitor import Monitor
 from eupnea.protocol.link import Link
 from eupnea_host.recording.frames import Frames
 from eupnea_host.runtime.on_target.board import Board
-from eupnea_host.runtime.patient_survey import PatientSurvey
+from eupnea_host.runtime.patient_survey import WINDOW_FRAMES, PatientSurvey
 
 State = dict[str, int]
 
@@ -34,7 +34,6 @@ _MOST_PASSES = 3
 _SAME_ZERO = 0.02  # of a breath, over its cycle
 _CHEST_FRAMES = 45 * RATE_HZ
 _CHEST_BREATHS = 3
-_STRETCH_FRAMES = 15 * RATE_HZ
 _FIRST_STRETCHES = 20
 _ZERO_STRETCHES = 5
 
@@ -136,8 +135,8 @@ def _chain(channels: Sequence[str], frames: Rereadable, params: bytes, patient: 
 def _gross_zero(lots: Iterable[Frames]) -> int:
     """A zero so far off could hide one of the phases, and then no breath would be found to learn it from."""
     valid = itertools.chain.from_iterable(lot[lot != NO_SAMPLE].tolist() for lot in lots)
-    flow = np.array(list(itertools.islice(valid, _FIRST_STRETCHES * _STRETCH_FRAMES)) or [0])
-    stretches = np.array_split(flow, max(1, len(flow) // _STRETCH_FRAMES))
+    flow = np.array(list(itertools.islice(valid, _FIRST_STRETCHES * WINDOW_FRAMES)) or [0])
+    stretches = np.array_split(flow, max(1, len(flow) // WINDOW_FRAMES))
     # Steady gas may blow through the sensor before the patient is on it, and does not swing.
     swings = np.array([np.ptp(np.quantile(each, [0.2, 0.8])) for each in stretches])
     breathing = [each for each, swing in zip(stretches, swings, strict=True) if swing >= swings.max() / 4]

@@ -49,7 +49,6 @@ def write(path: Path, outcomes: Sequence[Outcome], options: Options) -> None:
         of_type=of_type,
         event_table=_event_table,
         parameters=_parameters,
-        chain=text.chain,
     )
     with replacing(path) as file:
         file.write(page)
