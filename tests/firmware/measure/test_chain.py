@@ -268,6 +268,19 @@ def test_each_witness_turns_reversed_flow_over(name, channels):
     assert all("flow_reversed" in row["flags"] for row in turned)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ventilated", "adult"])
+@pytest.mark.parametrize(("first_s", "length_s"), [(5.6, 13), (7.9, 13), (12.44, 13), (10.2, 3)])
+def test_a_gap_in_co2_does_not_accuse_the_flow(name, first_s, length_s):
+    simulation = patient(name, 60)
+    signals = signals_of(simulation)
+    signals["co2"][round(100 * first_s) : round(100 * (first_s + length_s))] = np.nan
+    rows = rows_of(signals, as_live=True)
+    assert not any("flow_direction" in row["withheld"] for row in rows)
+    true_s = column(simulation.breaths, "expiration_s")
+    assert column(rows, "expiration_s") == pytest.approx(true_s[: len(rows)], abs=0.1)
+
+
 def test_a_long_inspiration_is_left_alone_if_pressure_or_the_user_says_so():
     flow = -square_flow(8)
     pressure = 5 + (np.cumsum(flow) - np.cumsum(flow).min()) / 300

@@ -135,6 +135,8 @@ class Co2Chain:
             expired = -self._sensor.ring.total(breath.expiration, min(breath.expired, risen - lag))
             if 10 * expired < (8 if lag > -_ANOTHER_FALL // 2 else 5) * breath.volume_out:
                 lags.append(lag)
+        if self._co2.count_invalid(breath.expiration, min(self._co2.stop, self.needs_until(breath))):
+            return  # a gap may hide the right swing, and the lag would seem to have leapt
         search, reversed_fall, rise, reversed_rise = self._searches
         first = max(self._co2.oldest(), breath.expiration - LONGEST_LAG)  # CO2 that is up by then rose unseen
         for each, edge, turn in (
