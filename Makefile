@@ -15,7 +15,7 @@ help:
 	@echo "make flash     install the firmware (BOARD=pico, and any SENSORS=FILE and PORT)"
 	@echo "make upload    install a parameter file (PARAMS=FILE, and any PORT)"
 	@echo "make monitor   read a board (PORT=/dev/...)"
-	@echo "make bench     every figure beside its budget (any RUNTIME=IMAGE, FULL=1, RECORDINGS=FOLDER or PORT)"
+	@echo "make bench     every figure beside its budget (any RUNTIME=IMAGE, IMAGE=UF2, FULL=1, RECORDINGS=FOLDER or PORT)"
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Eupnea needs Python 3.11 or later. Name one: make PYTHON=python3.11 ...")'
@@ -67,4 +67,4 @@ monitor: .venv/installed
 
 bench: .venv/installed
 	@$(BIN)/eupnea bench $(if $(RUNTIME),--runtime "$(RUNTIME)") $(if $(PORT),--port "$(PORT)") \
-		$(if $(filter-out 0,$(FULL)),--full) $(if $(RECORDINGS),--recordings "$(RECORDINGS)") $(ARGS)
+		$(if $(IMAGE),--image "$(IMAGE)") $(if $(filter-out 0,$(FULL)),--full) $(if $(RECORDINGS),--recordings "$(RECORDINGS)") $(ARGS)

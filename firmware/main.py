@@ -6,8 +6,6 @@ from eupnea.startup import start
 
 loop = start(Board())
 if __name__ == "__main__":  # the virtual board takes the steps itself
-    import machine
+    from time import sleep_ms  # type: ignore[attr-defined]
 
-    while True:
-        if not loop.step():
-            machine.idle()  # until an interrupt, or for a millisecond
+    loop.run(sleep_ms)

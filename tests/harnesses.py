@@ -27,7 +27,7 @@ def virtual_wiring(text):
 class Harness:
     """Its time is the signals', as are the times in its messages. The console can stall, as a real one."""
 
-    def __init__(self, runtime, signals, wiring=None, controller_tells=True, **params):
+    def __init__(self, runtime, signals, wiring=None, controller_tells=True, locks_heap=False, **params):
         if runtime.call(REPLAY, "has_small_heap"):
             pytest.skip("A board's heap has no room for the sensors' models. test_pico.py has them outside.")
         self.runtime = runtime
@@ -42,6 +42,8 @@ class Harness:
         self._wiring = json.dumps((wiring or wiring_for(self.channels)).for_firmware()).encode().hex()
         runtime.call(HARNESS, "prepare", ",".join(self.channels))
         self.do(f"harness.usb.blocks, harness.usb.controller_tells = True, {controller_tells}")
+        if locks_heap:  # now, since the drivers keep their buses' methods
+            runtime.call(FAULT_INJECTOR, "unlock_for_models")
         self.start(settings.dump(params) if params else b"")
 
     def start(self, params=b""):

@@ -1,11 +1,9 @@
 """Makes the monitor, at the start and in a restart, and is then unloaded.
 
-The linker moves here every constructor that nothing else calls, so a running board holds none of them.
+The linker moves here every `restore`, and every constructor that nothing else calls,
+so a running board holds none of them.
 """
 
-import gc
-
-from eupnea.core.buffers import hand_on
 from eupnea.core.compat import TYPE_CHECKING
 from eupnea.core.heap import unload
 from eupnea.monitor import Monitor
@@ -14,6 +12,7 @@ from eupnea.protocol.link import Link
 if TYPE_CHECKING:
     from eupnea.config.params import Params
     from eupnea.core.interfaces import Board
+    from eupnea.core.state import State
     from eupnea.detect.alarms import Alarms
 
 
@@ -37,13 +36,13 @@ def first_monitor(board: "Board", first_index: int) -> "tuple[Link, Monitor]":
     return link, monitor
 
 
-def next_monitor(old: Monitor, params: "Params") -> Monitor:
-    """In place of one that is running, with its alarms and its large buffers."""
-    channels, link = old.parts["channels"], old.parts["link"]
-    old.release()
-    hand_on()
-    gc.collect()
-    return _new_monitor(channels, params, link, old.index, old.alarms)
+def next_monitor(
+    channels: "tuple[str, ...]", params: "Params", link: Link, old: Monitor, state: "State"
+) -> Monitor:
+    """In place of one that has been released, with its alarms, its large buffers and what it had learned."""
+    monitor = _new_monitor(channels, params, link, old.index, old.alarms)
+    monitor.restore(state)
+    return monitor
 
 
 def _new_monitor(

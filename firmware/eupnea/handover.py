@@ -1,6 +1,6 @@
-"""Takes what one monitor has learned to the next, in a restart, and is then unloaded.
+"""Gives what a monitor has learned, for a restart, and is then unloaded.
 
-The linker moves here every `save` and `restore`, so a running board holds none of them.
+The linker moves here every `save`, so a running board holds none of them.
 """
 
 from eupnea.core.compat import TYPE_CHECKING
@@ -12,7 +12,3 @@ if TYPE_CHECKING:
 
 def learned_by(monitor: "Monitor") -> "State":
     return monitor.save()
-
-
-def teach(monitor: "Monitor", state: "State") -> None:
-    monitor.restore(state)

@@ -39,6 +39,7 @@ class Monitor:
         self._block_at = first_index
         self.steps = 0  # that this block may still take
         self.breaths = 0
+        self._has_news = False  # a finder has told of a breath in this step, which takes long
         self._size = size = PatientSize(params["patient"])
         self._link = link
         self.alarms = alarms or Alarms(channels, params, link, first_index)
@@ -84,19 +85,28 @@ class Monitor:
             for ring in self._rings:
                 ring.append(frames, count)
             if self.belts is not None:
-                self.belts.append(frames, count)
+                self.belts.chest.append(frames, count)
+                self.belts.finder.new_block(count)
             self.index = index + count
             self.steps = _LOOK_BACK_STEPS + len(self._finders)
 
     def step(self) -> bool:
-        """Do one piece of the block's work. A step that takes several pieces counts once."""
+        """Do the block's work up to the end of a long piece. False if none was left.
+
+        A look back that takes several pieces counts as one step.
+        """
         steps, belts = self.steps, self.belts
-        if steps > _LOOK_BACK_STEPS:
+        self._has_news = False
+        while steps > _LOOK_BACK_STEPS:
             self.steps = steps - 1
             self._finders[_LOOK_BACK_STEPS - steps].advance(self._block_at, self.index)
-        elif not ((belts is not None and belts.step()) or self.apnea.step(self.index)):
+            if self._has_news:
+                return True
+            steps -= 1
+        if not ((belts is not None and belts.step()) or self.apnea.step(self.index)):
             self.steps = 0
-        elif belts is None or not belts.chest.pieces:
+            return False
+        if belts is None or not belts.chest.pieces:
             self.steps = steps - 1
         return True
 
@@ -120,6 +130,7 @@ class Monitor:
         self.rows.finish()
 
     def breath_found(self, breath: Breath) -> None:
+        self._has_news = True
         breath.id = 0
         breath.co2_delay = self._set_delay if self._delay is None else self._delay.samples
         accepted = self.fusion.accepts(breath)
@@ -135,6 +146,7 @@ class Monitor:
             self.belts.air_moved(breath, self.apnea.cycle)
 
     def breath_ended(self, breath: Breath) -> None:
+        self._has_news = True
         self.fusion.ended(breath)
         if breath.id:
             self.apnea.breath_ended(breath)

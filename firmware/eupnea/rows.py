@@ -26,7 +26,9 @@ class RowQueue:
     def __init__(self, parts: "Parts", alarms: "Alarms") -> None:
         self._parts = parts
         self._analyses: list[Analysis] = parts["analyses"]
-        self._own_line: list[Analysis] = parts["own_line"]
+        self._own_lines = 0  # a bit for each that sends a line of its own
+        for k, analysis in enumerate(self._analyses):
+            self._own_lines |= (analysis in parts["own_line"]) << k
         self._delay: Co2Chain | None = parts.get("co2_chain")
         self._has_co2 = "co2" in parts["channels"]
         self._link: Link = parts["link"]
@@ -60,6 +62,14 @@ class RowQueue:
             raise
         return True
 
+    def drop_job(self) -> "Breath | None":
+        """Free the heap of the row that is being made. Gives its breath."""
+        if not self._job:
+            return None
+        self._awaited = 0
+        self._leave()
+        return self._breath
+
     def finish(self) -> None:
         """The samples have ended, so none is waited for."""
         while self.waiting:
@@ -75,9 +85,10 @@ class RowQueue:
         if self._delay and breath.source == FLOW:
             yield self._delay.needs_until(breath)  # its CO2 comes late
         row = Row()
-        parts = 0
+        parts, own_lines = 0, self._own_lines
         for analysis in self._analyses:
-            target = Row() if analysis in self._own_line else row
+            target = Row() if own_lines & 1 else row
+            own_lines >>= 1
             kept = len(target.values)
             try:
                 yield from analysis.run(breath, target)
@@ -89,9 +100,9 @@ class RowQueue:
                     if part is analysis:
                         self._link.failure(error, name)
             if target is not row and (target.values or target.withheld or target.words):
-                yield None
                 self._link.part(breath, target)
                 parts += 1
+                yield None
         if not self._has_co2:
             row.withhold(reasons.NO_CO2)
         self._link.row(breath, row, parts)

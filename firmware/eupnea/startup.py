@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from eupnea.core.interfaces import Board
     from eupnea.loop import Loop
 
-_COLLECT_EVERY_BYTES = const(8192)  # each takes a Pico 20 ms, and more of them leave the heap no tidier
+_COLLECT_EVERY_BYTES = const(4096)  # each takes a Pico 20 ms
 
 _threshold = getattr(gc, "threshold", lambda _: None)  # CPython has none
 

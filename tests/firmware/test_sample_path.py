@@ -91,9 +91,11 @@ class Stopwatch:
     def ticks_us(self):
         return self.now_us % 2**self.bits
 
-    def read_frame(self, frames, at, periods_late):
-        self.late.append(periods_late)
-        return True
+    def poll(self, late_us):
+        self.late.append(late_us)
+
+    def read_block(self, frames, count):
+        return 0
 
     def read_params(self):
         return None
@@ -114,7 +116,9 @@ def test_the_clock_neither_drifts_nor_minds_a_wrap(start_us, steps_us, bits):
         while loop.step():
             pass
         due = (board.now_us - start_us) // 10_000 - periods
-        assert board.late[periods:] == list(reversed(range(due)))
+        assert board.late[periods:] == [
+            board.now_us - start_us - 10_000 * (periods + 1 + k) for k in range(due)
+        ]
         periods += due
 
 
@@ -197,7 +201,7 @@ def test_a_failing_analysis_costs_only_its_own_values(monkeypatch):
     def fail(*_):
         raise ValueError("not *positive* $definite\n")
 
-    monkeypatch.setattr("eupnea.measure.capnogram.m3.solve_lower", fail)
+    monkeypatch.setattr("eupnea.measure.capnogram.m3.factor", fail)
     messages = messages_of(signals_of(patient(seconds=25)))
     row = next(m.fields for m in messages if m.kind == "row")
     assert "analysis_error" in row["withheld"]
@@ -222,12 +226,15 @@ class Board(ConsolePort):
         self.now_us += 10_000
         return self.now_us
 
-    def read_frame(self, frames, at, periods_late):
+    def poll(self, late_us):
         self.frames += 1
         if self.frames > FRAMES:
             sys.exit(7)
-        frames[at] = frames[at + 1] = 1234
-        return True
+
+    def read_block(self, frames, count):
+        for at in range(2 * count):
+            frames[at] = 1234
+        return 0
 """
 
 

@@ -70,13 +70,17 @@ def lock():
         micropython.heap_lock()
 
 
-def feed_locked(frames, typed, analyses_too=""):
-    """With the heap locked in all but the models."""
-    global locking, micropython
+def unlock_for_models():
+    global micropython
     if "micropython" not in globals():
         import micropython
 
         harness.around_hardware(unlock, lock)
+
+
+def feed_locked(frames, typed, analyses_too=""):
+    """With the heap locked in all but the models."""
+    global locking
     samples, stride = array("i", bytes.fromhex(frames)), len(harness.world.channels)
     harness.usb.type_in(bytes.fromhex(typed))
     analyse = harness.loop.analyse

@@ -23,6 +23,7 @@ def start(channels, first_index):
     loop = startup.start(board, int(first_index))
     loop.analyse = bool
     loop.monitor.give_up_block = _fail
+    loop.step()  # the first binds the board's methods
 
 
 def feed(frames, host_is_reading):

@@ -32,7 +32,7 @@ function call([code, given]) {
   let free = BUFFERS - RAM;
   const buffers = [];
   given.forEach((each, k) => {
-    chip.writeUint32(ARGUMENTS + 4 * k, typeof each === "string" ? RAM + free : each);
+    chip.writeUint32(ARGUMENTS + 4 * k, typeof each === "string" ? RAM + free : 2 * each + 1);
     if (typeof each !== "string") return;
     buffers.push(Buffer.from(chip.sram.buffer, free, each.length / 2));
     free += (buffers.at(-1).write(each, "hex") + 3) & ~3;

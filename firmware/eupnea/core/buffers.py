@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 _MONITOR_BYTES = const(135_000)  # at most, of all that is made and loaded for one
 _BUILDING_BYTES = const(27_000)  # the code that makes it, and room to load that
+_SHORT_SCRATCH = const(975)  # words, for M3's rows
+_LONG_SCRATCH = const(324)  # for the mechanics' sums
 
+_scratch: "dict[str, array[int]]" = {}
 _in_use: "list[Any]" = []
 _spare: "list[Any]" = []  # empty but in a restart
 
@@ -45,6 +48,13 @@ def filled(code: str, count: int, value: int = 0) -> "array[int]":
         view[done : done + more] = view[:more]
         done += more
     return words
+
+
+def scratch(code: str) -> "array[int]":
+    """For a constructor. On a board all share it: "H" lasts for one step, and "i" for one analysis."""
+    if not (HAS_HEAP and code in _scratch):
+        _scratch[code] = array(code, range(_SHORT_SCRATCH if code == "H" else _LONG_SCRATCH))
+    return _scratch[code]
 
 
 def places(count: int) -> "list[Any]":

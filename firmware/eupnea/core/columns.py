@@ -98,9 +98,10 @@ RELATIVE_VOLUME = (b"relative_volume", 2)  # given by the host
 class Row:
     """What the analyses have found for one breath, and why the rest is missing."""
 
+    words = b""
+
     def __init__(self) -> None:
         self.values: list[tuple[Column, int]] = []
-        self.words = b""
         self.withheld: list[str] = []
         self.flags: list[str] = []
 

@@ -10,21 +10,25 @@ from eupnea.core.compat import const
 
 HAS_HEAP = sys.implementation.name == "micropython"
 BLOCK_BYTES = 32 if sys.maxsize >> 31 else 16
-_SLICE_BYTES = const(20_000)  # what one slice allocates, and what lies in holes too narrow for it
+_SLICE_BYTES = const(16_000)  # what one slice allocates, and what lies in holes too narrow for it
 _LEAST_BYTES = const(6000)  # between two collections, however full the heap is
 _MOST_BYTES = const(80_000)  # and however empty, since more garbage makes a longer collection
 _NEAR_BYTES = const(2048)
 _WIDE_BLOCKS = const(100)  # no hole among the code is so wide
-_STEP_BLOCKS = const(400)
+_BATCH_BLOCKS = const(20)
+_BATCH_SLACK = const(4)  # blocks, for what makes a batch
+_STEP_BLOCKS = const(700)
 
 _room_bytes = _MOST_BYTES
 _filled_bytes = 0
+_code_holes_bytes = 0  # as first found, before any lasting float had divided the rest
 
 
 def measure_room() -> None:
-    """Once the firmware is loaded."""
-    global _room_bytes
+    """Once a monitor has been made."""
+    global _room_bytes, _filled_bytes, _code_holes_bytes
     if HAS_HEAP:
+        _filled_bytes = _code_holes_bytes = 0
         gc.collect()
         _room_bytes = min(_MOST_BYTES, gc.mem_free() - _SLICE_BYTES)  # type: ignore[attr-defined]
 
@@ -53,16 +57,18 @@ def fill_holes() -> bool:
     The allocator searches from the first free block, and a large function's frame is an allocation too.
     One hole among the code would make each call pass over all the rest: up to 40,000 instructions.
     """
-    global _filled_bytes
-    address, block_bytes, last = 0, BLOCK_BYTES, _WIDE_BLOCKS
-    for filled in range(_STEP_BLOCKS):
-        following, address = address + block_bytes, id((address,))
-        if address != following:
-            last = filled + _WIDE_BLOCKS
-        elif filled == last:
-            break
-    _filled_bytes += filled * block_bytes
-    return filled == last
+    global _filled_bytes, _code_holes_bytes
+    batch_bytes = (_BATCH_BLOCKS + _BATCH_SLACK) * BLOCK_BYTES
+    address = in_a_row = 0
+    for _ in range(_STEP_BLOCKS // _BATCH_BLOCKS):
+        all(zip(range(_BATCH_BLOCKS)))  # a block each, in a third of the time that a loop takes
+        before, address = address, id((address,))
+        in_a_row = in_a_row + _BATCH_BLOCKS if 0 < address - before <= batch_bytes else 0
+        _filled_bytes += batch_bytes
+        if in_a_row >= _WIDE_BLOCKS or _filled_bytes >= _code_holes_bytes > 0:
+            _code_holes_bytes = _code_holes_bytes or _filled_bytes
+            return True
+    return False
 
 
 def unload(name: str) -> None:

@@ -1,6 +1,6 @@
 """What a board and each kind of stage must have. For the type checker only: a board never loads this file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Protocol
 
 from eupnea.core.breath import Breath
@@ -24,8 +24,11 @@ class Board(Port, Protocol):
     def read_params(self) -> bytes | None:
         """The parameter file, if there is one."""
 
-    def read_frame(self, frames: ptr32, at: int, periods_late: int) -> bool:
-        """Write the next frame from `frames[at]` on. False if that period's samples are lost."""
+    def poll(self, late_us: int) -> None:
+        """Once for each period, so long after its time."""
+
+    def read_block(self, frames: ptr32, count: int) -> int:
+        """Write the frames of the last `count` polls, and say how many of them were lost."""
 
 
 class Listener(Protocol):
@@ -51,7 +54,7 @@ class Finder(Protocol):
 
 
 class Analysis(Protocol):
-    def run(self, breath: Breath, row: Row) -> Iterator[int | None]:
+    def run(self, breath: Breath, row: Row) -> Iterable[int | None]:
         """Fill in `row`, yielding often enough that no sample is late. Yield a sample's index to wait for it.
 
         Its first and last slices are shared with its neighbours, and so are to be short.

@@ -46,6 +46,7 @@ class Alarms:
         self._counts = bytearray(len(ALARM_NAMES))
         self._sensors = bytes(_FIRST_SENSOR + NAMES.index(name) for name in channels)
         self._channels = channels
+        self._pressure_slot = channels.index("pressure") if "pressure" in channels else -1
         self._has_airflow = "co2" in channels or "flow" in channels
         self._gaps = self._pressed_ticks = 0
         if "co2" in channels:
@@ -71,8 +72,7 @@ class Alarms:
             self._set(_APNEA, now - self.last_breath >= self.apnea_samples)
         gaps = slots_with_gaps(frames, len(self._sensors), count)
         if "pressure" in self._channels:
-            slot = self._channels.index("pressure")
-            self._judge_pressure(highest_held(frames, slot, len(self._sensors), count))
+            self._judge_pressure(highest_held(frames, self._pressure_slot, len(self._sensors), count))
         if gaps or self._gaps:
             self._judge_sensors(gaps & ~starting)
         if self.active or starting:

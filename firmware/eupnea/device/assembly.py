@@ -18,7 +18,7 @@ _RESETS = (
     ("SOFT_RESET", "soft"),
 )
 _UART_BUFFER_BYTES = const(512)  # 0.8 s of a Capnostat; a pyboard's default is 0.1 s
-_SPI_HZ = const(500_000)  # slow enough that an ADS1292R needs no gaps between bytes
+_SPI_HZ = const(800_000)  # slow enough that an ADS1292R needs no gaps between bytes
 
 
 def assemble(wiring: "dict[str, Any]") -> "Bedside":
@@ -50,10 +50,9 @@ def _with_sensors(wiring: "dict[str, Any]", pins: "list[Any]") -> "Bedside":
         channels = tuple(grid.channels[wiring["channels"].index(name)] for name in part["channels"])
         part = dict(part, power=_output(part.get("power"), 1), cs=_output(part.get("cs"), 1))
         driver = _sensor(part["driver"], part, buses[key], channels)
-        if channels[0].cells[CLOCKED]:
-            grid.clocked = driver.poll
-        else:
-            grid.polled.append(driver.poll)
+        group = grid.clocked if channels[0].cells[CLOCKED] else grid.polled
+        group.drivers.append(driver)
+        driver.join(group.polls)
         for name in part["channels"]:
             board.drivers[name] = driver
     return board

@@ -37,11 +37,13 @@ class Bedside:
         self.drivers: dict[str, Driver] = {}  # by channel
         self._console = Console(Stdio())
         self.ticks_us = ticks_us
-        self.read_frame = self.grid.read_frame
+        self.poll = self.grid.poll
+        self.read_block = self.grid.read_block
         self.write = self._console.write
         version = "{}.{}.{}".format(*sys.implementation.version)
         about = f"board name={name} micropython={version} reset={reset} commands="
         self._about = about.encode() + b",".join(COMMANDS) + b" params_serial"
+        self.unsettled_s = 0
         self.command = b""  # one that allocates, and so waits until the loop has time for it
         self._openings: list[bytes] = []
         self.params_serial = self._turn = self._starting_ticks = 0
@@ -92,26 +94,32 @@ class Bedside:
 
         return commands.begin(command, loop, self)
 
-    def lost_frames(self) -> int:
-        return self.grid.lost_frames
-
     def begin(self) -> int:
         """Start measuring, and give the time."""
         watchdog.watch()
-        return self.grid.begin()
+        now_us: int = ticks_us()
+        return now_us
 
     def tick(self, monitor: "Monitor", frames: ptr32, link: "Link") -> None:
         """After each block."""
-        monitor.alarms.tick(monitor.index + HELD_FRAMES, frames, BLOCK_FRAMES, self._starting())
-        pressure = self.drivers.get("pressure")
-        if pressure and pressure.channel.take_too_high():
-            monitor.alarms.pressure_over_range()
-        if self._console.commands:
+        alarms, console = monitor.alarms, self._console
+        if self.grid.is_troubled:
+            self.unsettled_s = 2
+            alarms.tick(monitor.index + HELD_FRAMES, frames, BLOCK_FRAMES, self._starting())
+            for channel in self.grid.channels:
+                self.drivers[channel.name].review()
+                if channel.was_too_high:
+                    channel.was_too_high = False
+                    alarms.pressure_over_range()
+        else:
+            alarms.tick(monitor.index + HELD_FRAMES, frames, BLOCK_FRAMES, 0)
+            self._starting_ticks = 0
+        if console.commands:
             self._obey(monitor, link)
-        self.panel.tick(monitor.alarms)
+        self.panel.tick(alarms)
         watchdog.feed()
         self._report(link)
-        if self._console.wants_repl():
+        if console.wants_repl():
             self._stand_down(link)
 
     def _starting(self) -> int:
@@ -165,6 +173,7 @@ class Bedside:
         link.out.begin()
         link.out.add(b" maintenance")
         link.out.end()
+        link.out.send()
         self.panel.show(False, False)
         watchdog.stand_by()
         kbd_intr(3)

@@ -7,8 +7,9 @@ import binascii
 import gc
 import json
 
+from eupnea.core.buffers import hand_on
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.core.heap import unload
+from eupnea.core.heap import BLOCK_BYTES, HAS_HEAP, unload
 from eupnea.platform import watchdog
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from typing import Protocol
 
     from eupnea.config.params import Params
+    from eupnea.core.state import State
     from eupnea.device.panel import Panel
     from eupnea.loop import Loop
     from eupnea.monitor import Monitor
@@ -30,9 +32,7 @@ if TYPE_CHECKING:
 
 _PIECE_BYTES = const(200)  # so that with the samples they are within what the port carries
 _LINE_NAMES = const(32)  # of what was learned, so that a line holds them whatever their numbers
-# What a new monitor needs beyond the old one's heap, in pieces as large as any that it makes
-_ROOM_BYTES = const(400)
-_ROOM_PIECES = const(10)
+_PART_BLOCKS = const(70)  # of free heap for each of a monitor's parts, to load its constructor and run it
 _SLOWEST_FINDING = const(400)  # samples, from an expiration until the belts are sure of it
 
 
@@ -70,40 +70,32 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
     while loop.monitor.breaths == breaths and _needs_next_breath(loop):
         yield True
     params: Params = {}
+    dropped = loop.monitor.rows.drop_job()
     try:
         loop.holds_rows = True  # an analysis would find no room beside what is loaded here
         gc.collect()
+        yield True
         params = _read_params(loop, bedside)
         bedside.complete(params)
         yield True
         gc.collect()  # or what is loaded next would break up the heap's last large pieces
         yield True
-        from eupnea import building
-
-        unload("eupnea.building")
+        state = _learned_by(loop.monitor)
         yield True
-        from eupnea import handover
-
-        unload("eupnea.handover")
+        gc.collect()
         yield True
-        state = handover.learned_by(loop.monitor)
-        _find_room()
+        _check_room(len(loop.monitor.parts))
     except Exception as error:  # now it can still be declined, which is far better than a reset
         params.clear()
+        if dropped:
+            loop.link.bare_row(dropped, b"overload")
         loop.link.error("no_restart", f"the analysis cannot begin again: {error}")
         return
     finally:
         loop.holds_rows = False
 
-    def replacement(old: "Monitor") -> "Monitor":
-        watchdog.feed()
-        monitor = building.next_monitor(old, params)
-        handover.teach(monitor, state)
-        bedside.restarted(params, monitor)
-        return monitor
-
     try:
-        loop.replace_monitor(replacement)
+        loop.replace_monitor(lambda old: _successor(old, params, state, bedside))
     except Exception:
         bedside.panel.show(True, True)  # until the watchdog resets the board
         raise
@@ -119,7 +111,30 @@ def _restart(loop: "Loop", bedside: "Bedside") -> "Iterator[bool]":
     params.clear()  # a stale pointer could keep them
     state.clear()
     yield True
+    loop.measure_heap()
+
+
+def _successor(old: "Monitor", params: "Params", state: "State", bedside: "Bedside") -> "Monitor":
+    watchdog.feed()
+    channels, link = old.parts["channels"], old.parts["link"]
+    old.release()  # first, since its floats lie scattered where the constructors' code is to go
+    hand_on()
     gc.collect()
+    from eupnea import building
+
+    unload("eupnea.building")
+    gc.collect()  # so that the new stages take the places of the old
+    monitor = building.next_monitor(channels, params, link, old, state)
+    bedside.restarted(params, monitor)
+    return monitor
+
+
+def _learned_by(monitor: "Monitor") -> "State":
+    """Its code is gone again before the constructors' is loaded."""
+    from eupnea import handover
+
+    unload("eupnea.handover")
+    return handover.learned_by(monitor)
 
 
 def _read_params(loop: "Loop", bedside: "Bedside") -> "Params":
@@ -134,6 +149,8 @@ def _read_params(loop: "Loop", bedside: "Bedside") -> "Params":
                 file.readline(64)
                 settings = json.load(file)
             params.check(settings)
+            if HAS_HEAP:  # the new monitor inherits these, and they are large
+                settings["breath_networks"] = settings["m3_prior"] = None
         return params.with_defaults(settings)
     finally:
         unload("eupnea.slots")
@@ -142,14 +159,10 @@ def _read_params(loop: "Loop", bedside: "Bedside") -> "Params":
         unload("eupnea.config.classifier")
 
 
-def _find_room() -> None:
-    """Raises MemoryError if there is none."""
-    room = []
-    try:
-        for _ in range(_ROOM_PIECES):
-            room.append(bytearray(_ROOM_BYTES))
-    finally:
-        room.clear()
+def _check_room(parts: int) -> None:
+    free_bytes = getattr(gc, "mem_free", None)  # CPython has none
+    if free_bytes and free_bytes() < parts * _PART_BLOCKS * BLOCK_BYTES:
+        raise MemoryError("too little heap is free")
 
 
 def _needs_next_breath(loop: "Loop") -> bool:

@@ -1,4 +1,4 @@
-"""Puts the sensors' readings on the 100 Hz grid. Allocates nothing after `begin`.
+"""Puts the sensors' readings on the 100 Hz grid, a block at a time. Allocates nothing after construction.
 
 The loop comes when it can, so a sample is interpolated between the readings on either side of its time.
 It is then held back, long enough for a fault that is slow to show to withdraw it.
@@ -6,58 +6,86 @@ It is then held back, long enough for a fault that is slow to show to withdraw i
 
 from array import array
 
-from eupnea.core.channels import PERIOD_US
-from eupnea.core.clock import LONGEST_SPAN_US, TICKS_MASK
+from eupnea.core.channels import BLOCK_FRAMES, PERIOD_US
+from eupnea.core.clock import LONGEST_SPAN_US
 from eupnea.core.compat import TYPE_CHECKING, ptr32
 from eupnea.device.coroutine import started
 from eupnea.device.sensor_channel import SensorChannel
-from eupnea.kernels.sensors import CELLS, TOO_FAR, align
-from eupnea.platform import ticks_us
+from eupnea.kernels.sensors import REFUSAL, align, judge, put_backs
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Generator
+    from collections.abc import Callable
+
+    from eupnea.device.coroutine import Coroutine
+    from eupnea.device.drivers.driver import Driver
+
+
+class _Group:
+    def __init__(self) -> None:
+        self.drivers: list[Driver] = []
+        self.polls: list[Callable[[int], None]] = []
+
+    def fail(self, poll: "Callable[[int], None]", error: Exception, value: int) -> None:
+        """One sensor must not stop the others, so those after it are still polled with the value."""
+        failed = self.polls.index(poll)
+        self.drivers[failed].fail(error)
+        for later in range(failed + 1, len(self.polls)):
+            try:
+                self.polls[later](value)
+            except Exception as another:
+                self.drivers[later].fail(another)
 
 
 class Grid:
     def __init__(self, names: "tuple[str, ...]") -> None:
-        self.lost_frames = 0
-        self.polled: list[Callable[[int], None]] = []  # each driver's `poll`
-        self.clocked: Callable[[int], None] | None = None  # or that of a capnograph, with its own clock
-        self._stride = len(names)
-        self._cells = cells = array("i", bytes(4 * CELLS * self._stride))
-        self.channels = [SensorChannel(name, memoryview(cells)[CELLS * k :]) for k, name in enumerate(names)]
+        self.polled = _Group()
+        self.clocked = _Group()  # a capnograph, with its own clock and a buffer
+        self.is_troubled = True  # some sensor is not OK, or gave a bad reading in the last block
+        self._period = [0]
+        self._aheads_us = array("i", bytes(4 * (BLOCK_FRAMES + 2)))
+        self._backs_q8 = array("H", bytes(2 * BLOCK_FRAMES))
+        self.channels = [SensorChannel(name, self._period) for name in names]
+        self.poll = started(self._polls())
 
-    def begin(self) -> int:
-        """The time of the grid's origin."""
-        now_us: int = ticks_us()
-        self._poll = started(self._polls(now_us))
-        return now_us
+    def read_block(self, frames: ptr32, count: int) -> int:
+        lost = put_backs(self._backs_q8, self._aheads_us, LONGEST_SPAN_US * bool(self.polled.polls))
+        slot = states = 0
+        stride = len(self.channels)
+        for channel in self.channels:
+            state = judge(channel.cells)
+            align(frames, slot, stride, channel.cells, self._backs_q8)
+            if state or self.is_troubled:
+                channel.state = state & ~REFUSAL
+                states |= state
+                if not channel.state:
+                    channel.has_worked = channel.proved_since_start = True
+            slot += 1  # noqa: SIM113 (which would allocate)
+        self.is_troubled = states != 0
+        return lost
 
-    def read_frame(self, frames: ptr32, at: int, periods_late: int) -> bool:
-        back_q8 = self._poll(periods_late)
-        align(frames, at, self._cells, self._stride, back_q8)
-        return True
-
-    def _polls(self, polled_us: int) -> "Generator[int, int, None]":
-        """Once a frame. Yields its `back_q8`, as `align` takes it."""
-        polled, clocked = self.polled, self.clocked
-        ahead_us = span_us = back_q8 = 0  # the readings are so far ahead of the frame's time
+    def _polls(self) -> "Coroutine":
+        """As a board's `poll`."""
+        polled, clocked = self.polled.polls, self.clocked.polls
+        period, aheads_us = self._period, self._aheads_us
+        places = bytes(range(BLOCK_FRAMES))  # quicker to go through than a range
+        ahead_us = 0  # the readings are so far ahead of the period's time
         while True:
-            periods_late = yield back_q8
-            ahead_us -= PERIOD_US
-            if ahead_us < 0:
-                now_us = ticks_us()
-                span_us = (now_us - polled_us) & TICKS_MASK
-                polled_us = now_us
-                ahead_us += span_us
-                for poll in polled:
-                    poll(0)
-            if clocked:
-                clocked(periods_late)
-            if 0 < span_us <= LONGEST_SPAN_US:
-                back_q8 = (ahead_us << 8) // span_us
-            elif 2 * ahead_us < PERIOD_US or not polled:
-                back_q8 = 0
-            else:
-                back_q8 = TOO_FAR
-                self.lost_frames += 1
+            for at in places:
+                late_us = yield
+                period[0] = at
+                if ahead_us >= PERIOD_US:
+                    ahead_us -= PERIOD_US
+                else:
+                    ahead_us = late_us
+                    try:
+                        for poll in polled:
+                            poll(at)
+                    except Exception as error:
+                        self.polled.fail(poll, error, at)
+                aheads_us[at] = ahead_us
+                if at == BLOCK_FRAMES - 1 or self.is_troubled:
+                    try:
+                        for poll in clocked:
+                            poll(late_us // PERIOD_US)
+                    except Exception as error:
+                        self.clocked.fail(poll, error, late_us // PERIOD_US)

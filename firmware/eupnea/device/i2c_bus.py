@@ -20,6 +20,7 @@ class I2cBus:
 
         Bare clocks would be a byte to a device that was listening, and could leave it acknowledging.
         The controller is made anew as well, since a timeout can leave a pyboard's switched off.
+        A driver may keep the old one's methods, since on every port they reach the same wires.
         """
         number, hz, is_soft, names_pins = self._options
         data, clock = self.hold(1)

@@ -27,10 +27,11 @@ STATE_WORDS = const(9)
 
 
 @micropython.viper
-def band_pass(
-    ring: ptr32, at: int, state: ptr32, frames: ptr32, slot: int, stride: int, count: int
-) -> object:
-    """0.03 to 10 Hz with a pole at each end. `at` is the place in the ring in samples, under 3072."""
+def band_pass(ring: ptr32, at: int, state: ptr32, frames: ptr32, slot: int, stride: int, count: int) -> int:
+    """0.03 to 10 Hz with a pole at each end. `at` is the place in the ring in samples, under 3072.
+
+    Gives UNBROKEN.
+    """
     high = state[HIGH] - ZERO
     low = state[LOW] - ZERO
     for i in range(count):
@@ -71,6 +72,7 @@ def band_pass(
             state[_SUM] = 0
     state[HIGH] = high + ZERO
     state[LOW] = low + ZERO
+    return state[UNBROKEN]
 
 
 @micropython.viper

@@ -75,6 +75,14 @@ def mean_by_volume(
 
 
 @micropython.viper
+def rescale(words: ptr16, base: int, height: int) -> object:
+    """To Q14 + 32768, where `base` is 0 and `height` above it is 1. For a height above 0."""
+    for step in range(STEPS):
+        word = _OFFSET + ((words[step] - base) << 14) // height
+        words[step] = (0 - word) >> 31 & 65535 if word >> 16 else word
+
+
+@micropython.viper
 def weighted_moments(weights_q15: ptr16, values: ptr16, step: int, stop: int) -> object:
     """The five sums for a weighted line through `values`, against the step k from `step` to `stop`.
 

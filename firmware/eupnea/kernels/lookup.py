@@ -34,4 +34,6 @@ def tabulate(out: ptr16, at: int, table: ptr16, reach: int, first_x: float, step
 def fixed_line(level: float, slope: float, one: int) -> "tuple[int, int]":
     """In integers where 1 is `one`, held within 2**29 and 2**23 so that 64 steps stay inside 32 bits."""
     first, step = round(level * one), round(slope * one)
+    if -_FARTHEST < first < _FARTHEST and -_LONGEST_STEP < step < _LONGEST_STEP:
+        return first, step
     return max(-_FARTHEST, min(_FARTHEST, first)), max(-_LONGEST_STEP, min(_LONGEST_STEP, step))

@@ -29,6 +29,7 @@ TERMS = const(18)
 CELL_WORDS = const(4 * TERMS)
 _LIMIT_BITS = const(14)
 TERM_LIMIT = const(1 << _LIMIT_BITS)
+_STRESS_SAMPLES = const(100)  # the time constant with which the tissues relax
 _OLDEST = const(2 * TERMS)
 _ROW = const(3 * TERMS)
 _MASK = const(2047)
@@ -89,14 +90,33 @@ def put_static_terms(terms: ptr32, volume: int, small: int, medium: int, big: in
 
 
 @micropython.viper
-def put_effort_terms(terms: ptr32, done: int, left: int, one: int) -> object:
+def put_effort_terms(terms: ptr32, elapsed: int, count: int, inflation: int, left: int, one: int) -> int:
     """A pull that rises steadily, one that rises in an S, and one that is over as the inspiration ends.
 
-    `done` is the share of the inspiration, and `left` what has not yet relaxed. Both are from 0 to `one`.
+    For a cell of `count` samples whose middle is `elapsed` into an `inflation`, all within 4096. `left` is
+    what had not relaxed before it, from 0 to `one`. Gives what has not now.
     """
+    done = elapsed * one // inflation if elapsed > 0 else 0
+    if done > one:  # the muscles relax with a time constant of a quarter of the inflation
+        done = one
+        step = elapsed - inflation if elapsed < inflation + count else count
+        left = left * inflation // (inflation + (9 * step >> 1))
     terms[STEADY_PULL] = steady = done * left // one
     terms[LATE_PULL] = steady * done // one * (3 * one - 2 * done) // one
     terms[BRIEF_PULL] = 4 * done * (one - done) // one
+    return left
+
+
+@micropython.viper
+def put_tissue_terms(terms: ptr32, pressure: int, volume: int, relaxed: int, count: int, expired: int) -> int:
+    """And the pressure's. `relaxed` is the volume that the tissues were used to, and the next is given.
+
+    For volumes within ±2**20, and up to 160 samples.
+    """
+    terms[PRESSURE_CHANGE] = terms[PRESSURE_TERM] = pressure
+    terms[EXPIRED] = expired
+    terms[STRESS] = stress = (volume - relaxed) * _STRESS_SAMPLES // (_STRESS_SAMPLES + (count >> 1))
+    return relaxed + stress * count // _STRESS_SAMPLES
 
 
 @micropython.viper

@@ -1,6 +1,7 @@
 """Kernels over a ring: 2048 words of sample + 32768, with 0 for an invalid sample.
 
 `first` is any position from 0 to 2047, `count` at most 2048, and a `level` within 16 signed bits.
+`total` and `highest_mean` take a count below 0 as none.
 A scan moves by `step` (1 or -1) and sees each sample times `sign` (1 or -1).
 """
 

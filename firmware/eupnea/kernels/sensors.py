@@ -1,118 +1,177 @@
-"""Kernels that the drivers and the grid run for every sample."""
+"""Kernels that turn a block of one channel's readings into samples on the 100 Hz grid."""
 
-from eupnea.core.compat import const, micropython, ptr8, ptr32
+from eupnea.core.compat import const, micropython, ptr16, ptr32
 
 # A word is a reading within ±2**28 plus this offset, so that no load needs its sign.
 WORD_OFFSET = const(1 << 29)
 NO_WORD = const(0)  # which less the offset is NO_SAMPLE
+# In place of a word, a driver may leave one of these plus a state. With nothing, the last word stands.
+REFUSAL = const(16)
+GLITCH = const(32)
+_WITHDRAWAL = const(1)  # of the words that are held
 
-# A channel's places in `cells`
-NOW = const(0)  # the latest word
-BEFORE = const(1)
-CLOCKED = const(2)  # 1 if its readings come already on the grid
-CELL_ZERO = const(3)  # a word
-GAIN_Q14 = const(4)  # under 2**18; 0 leaves it as it is. With a gain, reading less zero is within ±2**21
-LOST = const(5)  # invalid samples given out
-_TURN = const(6)  # which of the held words is the oldest
-HELD = const(7)  # and HELD_FRAMES words from there
-CELLS = const(39)
+# A channel's `cells` begin with a word for each period of the block. Then come these, for `judge`:
+_BLOCK = const(10)
+STATE = const(10)
+FAILURES = const(11)  # in a row, of those that a restart may cure
+_DOUBT = const(12)
+_ON_PROBATION = const(13)
+_LAST = const(14)  # word
+_EARLIER = const(15)  # the word before the last change
+_RUN = const(16)
+_CHANGES = const(17)
+# A reading that repeats is unlikely if it is so far from the zero, and came there by such a jump.
+UNLIKELY_LEVEL = const(18)
+UNLIKELY_JUMP = const(19)
+CELL_ZERO = const(20)  # a word
+# And these for `align`:
+GAIN_Q14 = const(21)  # under 2**18; 0 leaves it as it is. With a gain, reading less zero is within ±2**21
+CLOCKED = const(22)  # 1 if its readings come already on the grid
+LOST = const(23)  # invalid samples given out
+NOW = const(24)  # the latest word
+_BEFORE = const(25)
+_TURN = const(26)  # which of the held words is the oldest
+HELD = const(27)  # and HELD_FRAMES words from there
+OWN = const(59)  # six are the driver's own
+CELLS = const(65)
 
-TOO_FAR = const(257)
+_PERIOD_US = const(10_000)
+_TOO_FAR = const(257)
 _MOST_BRIDGED = const(2)
-
-PACKET_BYTES = const(16)  # that are kept of a capnograph's
-WHOLE = const(1)  # this and the next are how one may end
-BAD = const(2)
-# What `gather_packet` keeps between two calls
-_PLACE = const(0)  # in the packet, of the next byte; 0 between packets
-_LAST = const(1)  # of its last
-_TOTAL = const(2)
-GATHERING_BYTES = const(3)
+_PROBATION = const(60)  # good readings after a fault, before any is believed
+_GLITCH_DOUBT = const(25)  # three close together are a fault, as is one reading in 25
+_STUCK_RUN = const(24)  # repeats; fewer than are held, so that all can be withdrawn
+_QUIET_RUN = const(5)
+_PROOF = const(1000)  # changes with no quiet run, after which a sensor is known to be noisy
+# As in `device/states.py`
+_FIRST_DOUBTFUL = const(6)
+_FIRST_FAILURE = const(10)
+_STUCK = const(12)
 
 
 @micropython.viper
-def align(frames: ptr32, at: int, cells: ptr32, stride: int, back_q8: int) -> object:
-    """Give out each channel's oldest held word as a sample, and hold the next in its place.
+def judge(cells: ptr32) -> int:
+    """Leave only the block's words that are to be believed, and give the sensor's state.
 
-    Its time is `back_q8` of the way from the latest readings to those before, or else TOO_FAR from either.
+    REFUSAL is added to that if any was not.
+    """
+    refusal = 0
+    for at in range(_BLOCK):
+        word = cells[at]
+        if word >> 8 and word != cells[_LAST]:
+            cells[_EARLIER] = cells[_LAST] if cells[_LAST] else word
+            cells[_LAST] = word
+            if cells[_RUN] >= _QUIET_RUN and not cells[_ON_PROBATION]:
+                cells[_CHANGES] = 0
+            elif cells[_CHANGES] < _PROOF:
+                cells[_CHANGES] = cells[_CHANGES] + 1
+            cells[_RUN] = 0
+        elif word >> 8 and cells[_RUN] < _STUCK_RUN:
+            cells[_RUN] = cells[_RUN] + 1
+        elif word >> 8:
+            level = word - cells[CELL_ZERO]
+            jump = word - cells[_EARLIER]
+            level = 0 - level if level < 0 else level
+            jump = 0 - jump if jump < 0 else jump
+            if cells[_CHANGES] == _PROOF or (level >= cells[UNLIKELY_LEVEL] and jump >= cells[UNLIKELY_JUMP]):
+                word = REFUSAL + _STUCK
+        if word >> 8:
+            cells[FAILURES] = 0
+            if cells[_DOUBT]:
+                cells[_DOUBT] = cells[_DOUBT] - 1
+            if cells[_ON_PROBATION]:
+                cells[_ON_PROBATION] = cells[_ON_PROBATION] - 1
+                if cells[_ON_PROBATION]:
+                    word = REFUSAL
+                elif cells[STATE] == _STUCK:
+                    cells[_CHANGES] = 0  # it may only have been quiet, and must not be blamed in every breath
+            if word >> 8:
+                cells[STATE] = 0
+        elif word:
+            if word & GLITCH:
+                level = cells[_DOUBT] + _GLITCH_DOUBT
+                cells[_DOUBT] = level if level < _PROBATION else _PROBATION
+            if word & REFUSAL or cells[_DOUBT] == _PROBATION or cells[STATE]:
+                cells[STATE] = level = word & 15
+                cells[FAILURES] = (cells[FAILURES] + 1) & 0xFFFF if level >= _FIRST_FAILURE else 0
+                if level >= _FIRST_DOUBTFUL:
+                    if not cells[_ON_PROBATION]:
+                        word = _WITHDRAWAL
+                    cells[_ON_PROBATION] = _PROBATION
+        cells[at] = word
+        if word and not word >> 8:
+            refusal = REFUSAL
+    return cells[STATE] + refusal
+
+
+@micropython.viper
+def put_backs(backs_q8: ptr16, aheads_us: ptr32, longest_us: int) -> int:
+    """How far each period of a block lies back from the latest reading to the one before, from how far
+    ahead of it that reading was made. Gives how many are too far from both, if `longest_us` is not 0.
+
+    After the block's, `aheads_us` keeps the last of them, and the span between its two readings.
+    """
+    lost = 0
+    for at in range(_BLOCK):
+        ahead_us = aheads_us[at]
+        if ahead_us + _PERIOD_US > aheads_us[_BLOCK]:  # there was a new reading
+            aheads_us[_BLOCK + 1] = ahead_us + _PERIOD_US - aheads_us[_BLOCK]
+        aheads_us[_BLOCK] = ahead_us
+        if aheads_us[_BLOCK + 1] <= longest_us:
+            backs_q8[at] = (ahead_us << 8) // aheads_us[_BLOCK + 1]
+        elif ahead_us < _PERIOD_US >> 1 or not longest_us:
+            backs_q8[at] = 0
+        else:
+            backs_q8[at] = _TOO_FAR
+            lost += 1
+    return lost
+
+
+@micropython.viper
+def align(frames: ptr32, slot: int, stride: int, cells: ptr32, backs_q8: ptr16) -> object:
+    """For each period of a judged block, give out the oldest held word and hold the next in its place.
+
+    Its time is so far back from the latest reading to the one before, as `put_backs` gives it.
     A clocked reading is held one period less: it has spent 6 to 16 ms on the wire and in the UART.
     One or two lost words are bridged by a straight line, once no fault can withdraw their neighbours.
     """
-    for slot in range(stride):
-        cell = slot * CELLS
-        word = cells[cell]
-        if back_q8 and word and not cells[cell + CLOCKED]:
-            step = cells[cell + BEFORE]
-            if back_q8 == TOO_FAR or (back_q8 >= 128 and not step):
+    stop = OWN - cells[CLOCKED]
+    for at in range(_BLOCK):
+        word = cells[at]
+        cells[at] = 0
+        if word:
+            cells[_BEFORE] = cells[NOW]
+            cells[NOW] = word if word >> 8 else NO_WORD
+        if word == _WITHDRAWAL:
+            for held in range(HELD, stop):
+                cells[held] = NO_WORD
+        word = cells[NOW]
+        back_q8 = backs_q8[at]
+        if back_q8 and word and stop == OWN:
+            step = cells[_BEFORE]
+            if back_q8 == _TOO_FAR or (back_q8 >= 128 and not step):
                 word = NO_WORD
             elif step:
                 step -= word
                 word += (step >> 8) * back_q8 + (((step & 255) * back_q8 + 128) >> 8)
-        gain = ((cells[cell + GAIN_Q14] + 0x40000) | ~0x7FFFF) + 0x40000
-        if gain and word:
-            word -= cells[cell + CELL_ZERO]
+        if cells[GAIN_Q14] and word:
+            gain = ((cells[GAIN_Q14] + 0x40000) | ~0x7FFFF) + 0x40000
+            word -= cells[CELL_ZERO]
             word = ((word >> 10) * gain + (((word & 1023) * gain) >> 10) + 8) >> 4
             word = NO_WORD if word > 32767 or word + 32767 < 0 else word + WORD_OFFSET
-        place = cells[cell + _TURN]
-        size = CELLS - HELD - cells[cell + CLOCKED]
-        turn = (place + 1) % size
-        cells[cell + _TURN] = turn
-        held = cell + HELD
-        place += held
-        periods = 2
-        while not cells[held + turn] and cells[place] and periods <= _MOST_BRIDGED + 1:
-            step = cells[held + (turn + periods - 1) % size]
-            if step:
-                cells[held + turn] = cells[place] + (step - cells[place]) // periods
-            periods += 1
-        frames[at + slot] = cells[place] - WORD_OFFSET
-        if not cells[place]:
-            cells[cell + LOST] = (cells[cell + LOST] + 1) % 0x20000000
+        place = HELD + cells[_TURN]
+        oldest = cells[place]
         cells[place] = word
-
-
-@micropython.viper
-def checked_word(data: ptr8) -> int:
-    """Two bytes, high first, or -1 if the third is not their CRC-8 (polynomial 0x31, from 0)."""
-    word = (data[0] << 8) | data[1]
-    rest = word << 8
-    for _ in range(16):
-        rest <<= 1
-        if rest & 0x1000000:
-            rest = (rest - 0x1000000) ^ 0x310000
-    return word if rest >> 16 == data[2] else -1
-
-
-@micropython.viper
-def word_of(data: ptr8) -> int:
-    """Two bytes, high first."""
-    return (data[0] << 8) | data[1]  # type: ignore[no-any-return]
-
-
-@micropython.viper
-def gather_packet(packet: ptr8, kept: ptr8, data: ptr8, at: int, stop: int) -> int:
-    """Add bytes to a Capnostat's packet until it ends. Gives 4 times the next `at`, plus how it ended."""
-    ended = 0
-    while at < stop and not ended:
-        byte = data[at]
-        place = kept[_PLACE]
-        if byte >= 128 and place:  # cut short by this one, which is left for the next
-            kept[_PLACE] = 0
-            return 4 * at + BAD
-        at += 1
-        if byte >= 128:
-            packet[0] = byte
-            kept[_TOTAL] = byte
-            kept[_PLACE] = 1
-        elif place:
-            if place < PACKET_BYTES:
-                packet[place] = byte
-            kept[_TOTAL] = (kept[_TOTAL] + byte) & 127
-            if place == 1:  # the second byte says how many follow
-                kept[_LAST] = byte + 1
-            if place < kept[_LAST]:
-                kept[_PLACE] = place + 1
-            else:
-                kept[_PLACE] = 0
-                ended = BAD if kept[_TOTAL] else WHOLE
-    return 4 * at + ended
+        frames[slot] = oldest - WORD_OFFSET
+        slot += stride
+        if not oldest:
+            cells[LOST] = (cells[LOST] + 1) % 0x20000000
+        place = place + 1 if place + 1 < stop else HELD
+        cells[_TURN] = place - HELD
+        later = place
+        periods = 2
+        while not cells[place] and oldest and periods <= _MOST_BRIDGED + 1:
+            later = later + 1 if later + 1 < stop else HELD
+            if cells[later]:
+                cells[place] = oldest + (cells[later] - oldest) // periods
+            periods += 1

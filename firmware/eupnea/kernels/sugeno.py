@@ -10,6 +10,7 @@ For a word that has left 16 bits, `(0 - word) >> 31 & 65535` is the nearer of 0 
 from eupnea.core.compat import const, micropython, ptr16, ptr32
 
 ROWS = const(15)
+_SPANS = const(64 * ROWS)  # after the rows, a word for each
 _OFFSET = const(32768)
 _PAIR = const(128)  # words
 _SHARES = const(64)  # where the first rule's derivative by level begins
@@ -72,26 +73,25 @@ def blend(rows: ptr16, target: ptr16) -> object:
 
 @micropython.viper
 def products(rows: ptr16, i: int, sums_q22: ptr32, size: int) -> object:
-    """The dot products of the first `size` rows over their first `i` points, into a 15 by 15 matrix."""
+    """Dot products of the first `size` rows over their first `i` points, as a square's lower half."""
     count = i  # only the first two parameters are kept in registers, and this loop is a third of the fit
-    row = 0
-    while row < size:
+    for row in range(size):
         # A rule or an edge acts on only a part of the breath, and elsewhere its rows are 0.
-        first = 64 * row
-        stop = first + count
-        while first < stop and rows[first] == _OFFSET:
+        first = 0
+        stop = count
+        while first < stop and rows[64 * row + first] == _OFFSET:
             first += 1
-        while first < stop and rows[stop - 1] == _OFFSET:
+        while first < stop and rows[64 * row + stop - 1] == _OFFSET:
             stop -= 1
-        other = row
-        while other < size:
+        rows[_SPANS + row] = first << 8 | stop
+        for other in range(row + 1):
+            i = rows[_SPANS + other] >> 8
+            i = 64 * row + (i if i > first else first)
+            end = rows[_SPANS + other] & 255
+            end = 64 * row + (end if end < stop else stop)
             apart = 64 * (other - row)
             result = 0
-            i = first
-            while i ^ stop:
+            while i < end:
                 result = (((rows[i + apart] - _OFFSET) * (rows[i] - _OFFSET) + 32) >> 6) + result
                 i += 1
             sums_q22[ROWS * row + other] = result
-            sums_q22[ROWS * other + row] = result
-            other += 1
-        row += 1

@@ -77,7 +77,7 @@ def put_samples(ring: ptr8, at: int, frames: ptr32, keys: ptr8, stride: int, cou
                     at += 1
                 place = at
                 while value > 9:
-                    rest = value // 10
+                    rest = value // 10 if value >> 15 else value * 26215 >> 18  # the same, with no call
                     ring[place & MASK] = value - 10 * rest + 48
                     value = rest
                     place -= 1
@@ -101,11 +101,11 @@ def put_checksum(ring: ptr8, first: int, at: int) -> int:
         crc = ((crc << 8) ^ (mixed << 12) ^ (mixed << 5) ^ mixed) & 0xFFFF
         first = (first + 1) & MASK
     ring[at & MASK] = 42
-    for i in range(4):
-        digit = (crc >> (12 - 4 * i)) & 15
-        if digit > 9:
-            digit += 7
-        ring[(at + 1 + i) & MASK] = 48 + digit
+    while first != at + 4:
+        first += 1
+        mixed = crc >> 12
+        crc = (crc & 4095) << 4
+        ring[first & MASK] = mixed + 55 if mixed > 9 else mixed + 48
     ring[(at + 5) & MASK] = 13
     ring[(at + 6) & MASK] = 10
     return (at + 7) & MASK

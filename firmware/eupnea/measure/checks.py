@@ -47,7 +47,6 @@ class BreathChecks:
         self._sensor.is_compressed = breath.pairing_fault == reasons.COMPRESSIONS
         if self._sensor.is_compressed:
             return
-        yield
         if not (breath.start_fault or breath.expiration_fault):
             self._weigh_loss(breath)
         if self._mismatches and self._is_unbalanced(self._mismatches):

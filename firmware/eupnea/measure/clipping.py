@@ -8,7 +8,7 @@ from eupnea.core.state import restored
 from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable
 
     from eupnea.core.state import State
 
@@ -40,9 +40,9 @@ class Clipping:
     def restore(self, state: "State") -> None:
         self._range = restored(state, "flow_range", 0, 0, 32767)
 
-    def run(self, breath: Breath, row: Row) -> "Iterator[None]":
+    def run(self, breath: Breath, row: Row) -> "Iterable[None]":
         if breath.source != FLOW:
-            return
+            return ()
         is_whole = not breath.expiration_fault
         is_cut = is_whole and self._is_cut(breath.expiration, breath.expired, _OUT, 0)
         missing = -breath.loss_percent() if is_whole else 0
@@ -51,7 +51,7 @@ class Clipping:
             is_cut = is_cut or self._levels[_OUT] > 0
         if is_whole and is_cut:
             breath.expiration_fault = reasons.FLOW_CLIPPED
-        yield
+        return ()
 
     def _is_cut(self, first: int, stop: int, sign: int, missing: float) -> bool:
         """`missing` is the per cent by which this phase falls short of the other."""

@@ -53,7 +53,6 @@ class EndTidal:
         end_tidal = levels.end_tidal(co2, expiration, stop)
         self._note_glitch(breath, expiration, expired)
         doubt = fault or self._doubt(end_tidal, expiration, stop)
-        yield None
         first = expiration - LEAD_SAMPLES
         has_baseline = co2.is_whole(first, expiration)
         if breath.start != UNKNOWN:

@@ -7,7 +7,7 @@ from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable
 
     from eupnea.signals.ring import Ring
 
@@ -19,10 +19,10 @@ class Ventilation:
         """A board with no flow has no ring, nor any breath that would need it."""
         self._flow = flow
 
-    def run(self, breath: Breath, row: Row) -> "Iterator[None]":
+    def run(self, breath: Breath, row: Row) -> "Iterable[None]":
         if breath.start_fault == reasons.FLOW_DIRECTION:
             row.withhold(reasons.FLOW_DIRECTION)
-            return
+            return ()
         if breath.start != UNKNOWN:
             row.put_scaled(columns.START, breath.start - breath.late())
             row.put_scaled(columns.TI, breath.expiration - breath.start)
@@ -48,12 +48,10 @@ class Ventilation:
                 if not breath.start_fault:
                     row.put(columns.MISMATCH, mismatch_percent(breath.volume_in, breath.volume_out))
             if not breath.start_fault:
-                yield
                 self._put_peak(row, breath.start, breath.expiration, 1, breath.flow_zero)
             if not breath.expiration_fault:
-                yield
                 self._put_peak(row, breath.expiration, breath.expired, -1, breath.flow_zero)
-        yield
+        return ()
 
     def _put_peak(self, row: Row, first: int, stop: int, sign: int, zero: int) -> None:
         if not self._flow.holds(first):

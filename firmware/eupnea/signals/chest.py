@@ -1,11 +1,12 @@
 """The belts and the impedance together: their weighted sum, and which of them can be believed."""
 
+from eupnea.core.buffers import filled, scratch
 from eupnea.core.channels import ABDOMEN, BELT_NAMES, BOTH_BELTS, IMPEDANCE, RIBCAGE
 from eupnea.core.compat import TYPE_CHECKING, const, ptr32
-from eupnea.kernels.band import POINTS, UNBROKEN, band_pass
+from eupnea.kernels.band import POINTS, band_pass
 from eupnea.kernels.wave import correlation_q12
 from eupnea.signals.belt import Belt
-from eupnea.signals.wave import USUAL, Wave
+from eupnea.signals.wave import USUAL, WIDEST, Wave
 
 if TYPE_CHECKING:
     from eupnea.core.state import State
@@ -28,8 +29,8 @@ class Chest:
         self.stop = 0
         self.is_infant = False
         self.pieces = 0  # done so far, of a step that is too long for one; 0 between steps
-        self.raw = Wave(LONGEST_SPAN)
-        self.wave = Wave(LONGEST_SPAN)
+        self.raw = Wave(scratch("H"))
+        self.wave = Wave(filled("H", LONGEST_SPAN + 2 * WIDEST))
         # From the last look
         self.seen = 0  # the bits of the sensors in use
         self.l_z_q12 = self.l_l_q12 = 0
@@ -51,8 +52,8 @@ class Chest:
         self.stop += (at + count) // 3 - at // 3
         self._samples = (at + count) % (3 * POINTS)
         for belt in self.belts:
-            band_pass(belt.ring, at, belt.state, frames, belt.slot, self._stride, count)
-            belt.whole_from = self.stop - belt.state[UNBROKEN] // 3
+            unbroken = band_pass(belt.ring, at, belt.state, frames, belt.slot, self._stride, count)
+            belt.whole_from = self.stop - unbroken // 3
 
     def index_of(self, point: int) -> int:
         return self._origin + 3 * point

@@ -26,10 +26,11 @@ class Ring:
         self.stop += count
 
     def oldest(self) -> int:
-        return max(self._origin, self.stop - SIZE)
+        oldest = self.stop - SIZE
+        return oldest if oldest > self._origin else self._origin
 
     def holds(self, first: int) -> bool:
-        return first >= self.oldest()
+        return first >= self._origin and first >= self.stop - SIZE
 
     def count_invalid(self, first: int, stop: int) -> int:
         if self._whole_from <= first and stop <= self.stop:
@@ -45,14 +46,17 @@ class Ring:
         return [words[k & MASK] - OFFSET for k in range(at, at + _length(first, stop))]
 
     def total(self, first: int, stop: int) -> int:
-        return scan.total(self.words, first & MASK, _length(first, stop))
+        count = stop - first
+        return scan.total(self.words, first & MASK, count if count < SIZE else SIZE)
 
     def highest(self, first: int, stop: int, window: int, sign: int = 1) -> int:
         """Highest mean of `window` samples, each times `sign`."""
-        return scan.highest_mean(self.words, first & MASK, _length(first, stop), sign, window)
+        count = stop - first
+        return scan.highest_mean(self.words, first & MASK, count if count < SIZE else SIZE, sign, window)
 
     def lowest(self, first: int, stop: int, window: int, sign: int = 1) -> int:
-        return -self.highest(first, stop, window, -sign)
+        count = stop - first
+        return -scan.highest_mean(self.words, first & MASK, count if count < SIZE else SIZE, -sign, window)
 
     def count_rebounds(self, first: int, stop: int, depth: int) -> int:
         return scan.count_rebounds(self.words, first & MASK, _length(first, stop), depth)

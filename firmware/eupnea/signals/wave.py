@@ -2,7 +2,6 @@
 
 from array import array
 
-from eupnea.core.buffers import filled
 from eupnea.core.compat import const
 from eupnea.kernels import wave as kernel
 from eupnea.kernels.wave import PICKS
@@ -15,9 +14,8 @@ WIDEST = const(25)  # smoothing
 class Wave:
     """Spans run from `first` up to but not including `stop`. They lie inside the wave and are not empty."""
 
-    def __init__(self, longest: int) -> None:
-        """`longest` is the most points that it holds once smoothed."""
-        self.words = filled("H", longest + 2 * WIDEST)
+    def __init__(self, words: "array[int]") -> None:
+        self.words = words
         self.first = self.stop = 0
 
     def clear(self, first: int, stop: int) -> None:

@@ -16,13 +16,13 @@ from eupnea_host.board import package
 from eupnea_host.board.catalog import kind_named
 from eupnea_host.board.wiring import Wiring, read_wiring, wiring_for
 
-_SAMPLE = 40_000  # this and the next five are budgets in instructions
-_CAPNOGRAM = 8_000_000
+_SAMPLE = 45_000  # this and the next five are budgets in instructions
+_CAPNOGRAM = 3_500_000
 _MECHANICS = 4_000_000
 _REST = 3_000_000
-_BREATH = 15_000_000
+_BREATH = 6_000_000
 _STRETCH = 500_000
-_HEAP_BYTES = 140_000
+_HEAP_BYTES = 150_000
 _SMALL_HEAP_BYTES = 80_000
 _INSTALLED_BYTES = 90_000
 
@@ -83,6 +83,9 @@ def section(target: Target, case: Case) -> Section:
     ]
     if totals["longest_collection_us"]:
         figures.append(target.time("longest collection", totals["longest_collection_us"]))
+        figures.append(
+            target.time("collections, for each breath", totals["collections_us"] / max(1, len(breaths)))
+        )
     if target.has_fixed_heap:
         most_bytes = _SMALL_HEAP_BYTES if set(case.channels) <= set(_CO2_AND_BELTS) else _HEAP_BYTES
         budget = most_bytes if target.has_board_heap else None

@@ -1,4 +1,4 @@
-"""Whether a Pico keeps up with 60 breaths a minute."""
+"""Whether a Pico keeps up with 80 breaths a minute."""
 
 from dataclasses import replace
 
@@ -17,19 +17,19 @@ from eupnea_host.simulator.scenarios import SCENARIOS
 # Passive, with lungs that empty in time, so that every analysis has its whole work to do in each breath.
 FAST_INFANT = replace(
     SCENARIOS["infant"],
-    rate_bpm=60,
+    rate_bpm=80,
     ventilated=True,
     variability=0,
     peep_cmh2o=5,
     compliance_ml_per_cmh2o=2,
-    time_constants_s=(0.1, 0.13),
+    time_constants_s=(0.08, 0.1),
     tidal_ml=24,
 )
-_UNFINISHED_BREATHS = 8  # the shape awaits 5 s of CO2, so the last rows are still to come at the end
+_UNFINISHED_BREATHS = 10  # the shape awaits 5 s of CO2, so the last rows are still to come at the end
 
 
 def usual_cases() -> list[Case]:
-    bare = Case("ventilated infant at 60 a minute", FAST_INFANT, NAMES, 60)
+    bare = Case("ventilated infant at 80 a minute", FAST_INFANT, NAMES, 60)
     wirings = (wiring_for(NAMES), read_wiring(kind_named("pico"), None))
     return [bare, *map(bare.with_drivers, wirings)]
 

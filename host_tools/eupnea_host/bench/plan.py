@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from eupnea_host.bench import agreement, cost, desk, fit, kernels, pace, peers, soak
+from eupnea_host.bench import agreement, cost, desk, fit, kernels, pace, peers, pico, soak
 from eupnea_host.bench.case import Case
 from eupnea_host.bench.figure import Section
 from eupnea_host.bench.target import Target, target_named
@@ -21,7 +21,7 @@ class Job:
     measure: Callable[[], Section | Iterable[Section]]
 
 
-def jobs(target: Target, *, full: bool, recordings: Path | None) -> Iterator[Job]:
+def jobs(target: Target, *, full: bool, recordings: Path | None, pico_image: Path | None) -> Iterator[Job]:
     with_ulab = target if target.image else target_named("ulab")
     if not target.image:
         instead = "These are the installable runtimes' allocation, slices and times instead."
@@ -35,7 +35,13 @@ def jobs(target: Target, *, full: bool, recordings: Path | None) -> Iterator[Job
         for case in pace.usual_cases():
             yield Job("pace", case.describe(), partial(pace.section, target, case))
     else:
-        yield unmeasured("pace", "Keeping up at 60 breaths a minute", _GIVE_IMAGE)
+        yield unmeasured("pace", "Keeping up at 80 breaths a minute", _GIVE_IMAGE)
+    if pico_image:
+        yield from _pico_jobs(pico_image)
+    else:
+        yield unmeasured(
+            "pico", "The whole board", "Give --image the .uf2 of a Pico's MicroPython with ulab."
+        )
     yield Job(
         "agreement", with_ulab.where, partial(agreement.section, target.image or "ulab", with_ulab.where)
     )
@@ -46,6 +52,13 @@ def jobs(target: Target, *, full: bool, recordings: Path | None) -> Iterator[Job
         yield unmeasured("soak", "The soak of everything", _GIVE_IMAGE)
     yield Job("desk", "eupnea analyze on this computer", desk.sections)
     yield Job("peers", "other libraries on this computer", partial(peers.sections, recordings))
+
+
+def _pico_jobs(image: Path) -> Iterator[Job]:
+    target, cases = target_named(str(image)), pico.usual_cases()
+    yield Job("cost", f"{target.where}, {cases[0].describe()}", partial(cost.section, target, cases[0]))
+    for case in cases:
+        yield Job("pico", case.describe(), partial(pico.section, image, case))
 
 
 def board_jobs(target: Target, case: Case, channels: Sequence[str]) -> Iterator[Job]:

@@ -1,4 +1,4 @@
-"""Hours of faults under a capped heap."""
+"""Weeks of faults under a capped heap."""
 
 import statistics
 from collections.abc import Callable
@@ -14,13 +14,14 @@ from eupnea_host.bench.target import Session, Target, started, target_named
 from eupnea_host.util.errors import UserError
 
 NATIVE_HEAP_KB = 376  # with 64-bit words
-_HOURS = 24
+_DAYS = 30
 _BREATHS = 1000
 _FLAT_BYTES = 1000  # one block lost in each of 63 breaths would pass it
 _TURN_S = 5  # between two weighings
 _DEAF_TURNS = (7, 8, 9, 20)  # in which the host does not read, of every 23
 _ROUND_TURNS = 23
 _LEAST_LAPS = 2
+_CROSSING_S = 3  # after the start, when the count of samples outgrows a small integer, or a word
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ class Length:
 
 def on_native(full: bool, progress: Callable[[str], object]) -> Section:
     target = target_named("native", ["-X", f"heapsize={NATIVE_HEAP_KB}k"])
-    length = Length(30, 120, hours=_HOURS) if full else Length(8, 60, hours=1)
+    length = Length(30, 120, hours=24 * _DAYS) if full else Length(8, 60, hours=1)
     title = f"Soak of the integer path {target.where}, with a {NATIVE_HEAP_KB} KB heap"
-    return section(target, title, length, progress, "" if full else f"{_HOURS} hours")
+    return section(target, title, length, progress, "" if full else f"{_DAYS} days")
 
 
 def on_image(target: Target, full: bool, progress: Callable[[str], object]) -> Section:
@@ -51,7 +52,10 @@ def section(
 ) -> Section:
     frames = rough_frames(length.patients, length.seconds_each)
     laps_bytes: list[list[int]] = []
-    with started(target, bare_playback(frames, NAMES, can_lose=True), LONG_RUN_MODULES) as session:
+    playback = bare_playback(frames, NAMES, can_lose=True)
+    index_bits = 30 if target.image else 32
+    first_index = ((1 << index_bits) // RATE_HZ - _CROSSING_S) * RATE_HZ
+    with started(target, playback, LONG_RUN_MODULES, first_index=first_index) as session:
         long_run = LongRun(session, PICO_INSTRUCTIONS if target.image else None)
         hours, rows = 0.0, 0
         while len(laps_bytes) < _LEAST_LAPS or hours < length.hours or rows < length.breaths:
@@ -69,6 +73,10 @@ def section(
         Figure("simulated time", hours, "h", at_least=None if whole else length.hours or None, decimals=2),
         Figure("breaths analysed", rows, "", at_least=None if whole else length.breaths or None),
         Figure("wraps of the tick counter", long_run.totals["wraps"], "", at_least=1),
+        Figure("wraps of the line number", long_run.totals["line_wraps"], "", at_least=1),
+        Figure(
+            f"samples counted beyond 2^{index_bits}", first_index + long_run.period - (1 << index_bits), ""
+        ),
         Figure("dropped while the host did not read", long_run.totals["dropped_bytes"], "bytes", at_least=1),
         *failures,
         Figure("heap in use, most", max(map(max, laps_bytes)), "bytes"),

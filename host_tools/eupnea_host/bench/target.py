@@ -84,7 +84,7 @@ class Session:
 
 @contextmanager
 def started(
-    target: Target, playback: Playback, modules: Sequence[str], params: bytes = b""
+    target: Target, playback: Playback, modules: Sequence[str], params: bytes = b"", first_index: int = 0
 ) -> Iterator[Session]:
     """The `modules` are loaded first, so that their heap is not taken for the firmware's."""
     with target.open(
@@ -94,7 +94,7 @@ def started(
             runtime.call(UNDER_TEST, "load", module)
         plan = playback.plan | {"records": 0 if target.is_board else len(playback.records)}
         runtime.call(UNDER_TEST, "prepare", as_word(plan), params.hex())
-        runtime.call(UNDER_TEST, "start")
+        runtime.call(UNDER_TEST, "start", str(first_index))
         yield Session(runtime, playback, in_pieces=target.is_board)
 
 

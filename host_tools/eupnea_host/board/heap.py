@@ -6,7 +6,7 @@ from eupnea_host.board.inventory import Inventory
 from eupnea_host.board.wiring import Wiring
 from eupnea_host.util.errors import UserError
 
-_BASE_KB = 37
+_BASE_KB = 42
 # Beyond its stages
 _CHANNEL_KB = {
     "co2": 0,
@@ -17,7 +17,7 @@ _CHANNEL_KB = {
     "impedance": 7,
 }
 _ROOM_KB = 22
-_FITTING_ROOM_KB = 35
+_FITTING_ROOM_KB = 31
 _FROZEN_SHARE = 0.72
 
 

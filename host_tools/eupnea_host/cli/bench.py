@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from eupnea_host.bench.case import Case
     from eupnea_host.bench.plan import Job
 
-_SECTIONS = ("cost", "fit", "kernels", "pace", "agreement", "soak", "desk", "peers")
+_SECTIONS = ("cost", "fit", "kernels", "pace", "pico", "agreement", "soak", "desk", "peers")
 _CASE_FLAGS = ("scenario", "rate_bpm", "params", "channels", "board", "sensors", "seconds")
 _ON_A_BOARD = ("cost", "fit", "kernels")
 _BOARD_S = 30
@@ -33,12 +33,15 @@ def add_parser(commands: flags.Commands) -> None:
     )
     where.add_argument("--port", help="measure on this board, which stops monitoring meanwhile")
     parser.add_argument(
+        "--image", type=Path, metavar="FILE", help="also measure on an emulated Pico, which boots this .uf2"
+    )
+    parser.add_argument(
         "--only",
         type=flags.checked(options.some_of(_SECTIONS)),
         metavar="A,B",
         help="some of " + ", ".join(_SECTIONS),
     )
-    parser.add_argument("--full", action="store_true", help="the whole soak: 24 hours, and 1,000 breaths")
+    parser.add_argument("--full", action="store_true", help="the whole soak: 30 days, and 1,000 breaths")
     parser.add_argument(
         "--recordings", type=Path, metavar="FOLDER", help="real recordings, on which to compare the peers"
     )
@@ -60,9 +63,13 @@ def run(arguments: Namespace) -> int:
         return _on_board(arguments)
     target = target_named(arguments.runtime or "native")
     if _picks_case(arguments):
-        print(*table.lines(cost.section(target, _case(arguments))), sep="\n")
+        case = _case(arguments)
+        print(*table.lines(cost.section(target, case)), sep="\n")
+        if arguments.image:
+            print("", *table.lines(cost.section(target_named(str(arguments.image)), case)), sep="\n")
         return 0
-    return _report(plan.jobs(target, full=arguments.full, recordings=arguments.recordings), arguments.only)
+    jobs = plan.jobs(target, full=arguments.full, recordings=arguments.recordings, pico_image=arguments.image)
+    return _report(jobs, arguments.only)
 
 
 def _on_board(arguments: Namespace) -> int:
@@ -86,6 +93,8 @@ def _picks_case(arguments: Namespace) -> bool:
 
 
 def _check(arguments: Namespace) -> None:
+    from eupnea_host.runtime.launch import is_uf2
+
     if arguments.runtime in ("cpython", "ulab"):
         raise UserError(
             f"{arguments.runtime} has no viper and no fixed heap. Use native, or an image's path."
@@ -95,11 +104,13 @@ def _check(arguments: Namespace) -> None:
     only, wants_more = set(arguments.only or ()), arguments.full or arguments.recordings
     if _picks_case(arguments) and (only - {"cost"} or wants_more):
         raise UserError("One case has only its cost. Leave out --only, --full and --recordings.")
-    if arguments.port and (only - set(_ON_A_BOARD) or wants_more or arguments.board):
+    if arguments.port and (only - set(_ON_A_BOARD) or wants_more or arguments.board or arguments.image):
         raise UserError(
             f"A board measures only {', '.join(_ON_A_BOARD)}, and with no drivers. "
-            "Leave out the other sections, --full, --recordings and --board."
+            "Leave out the other sections, --full, --recordings, --board and --image."
         )
+    if arguments.image and not (arguments.image.is_file() and is_uf2(arguments.image)):
+        raise UserError(f"{arguments.image} is no .uf2 file. Give --image a Pico's MicroPython with ulab.")
     if arguments.recordings and not arguments.recordings.is_dir():
         raise UserError(f"There is no folder {arguments.recordings}. Check the path after --recordings.")
 

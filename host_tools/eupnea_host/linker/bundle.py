@@ -62,6 +62,9 @@ def _entry_of(module: str, stages: Sequence[Stage], wired: bool) -> str:
         return _CORE  # so that the classes which it uses are there. Its functions are then taken out again
     if any(module == each.module and not each.setting and (wired or not each.needs) for each in stages):
         return _CORE
+    for stage in stages if wired else ():
+        if module == stage.module:  # those that one setting spares are loaded together
+            return next(each.module for each in stages if each.setting == stage.setting)
     if wired and module.startswith("eupnea.device.") and module not in (_ASSEMBLY, _COMMANDS):
         return _BEDSIDE
     return module

@@ -12,6 +12,9 @@ from eupnea_host.linker.symbols import Bodies, bound_names, is_generator
 
 # What has a scope of its own, or would mean something else in another function
 _IMMOVABLE = (ast.FunctionDef, ast.Lambda, ast.comprehension, ast.Global, ast.alias, ast.Try, ast.With)
+# A frame of over 11 words comes from the heap, which is slow and brings the next collection nearer.
+_FOR_EACH_BLOCK = ("step", "advance")
+_FEW_LOCALS = 1
 _OPERANDS = (ast.Attribute, ast.BinOp, ast.Call, ast.Subscript, ast.Tuple, ast.UnaryOp)
 
 
@@ -40,7 +43,8 @@ class _Inliner:
                 assert isinstance(call, ast.Call)
                 callee = self._calls[call]
                 self.expand(callee)
-                if _builtins_in(callee) & _locals_of(function):
+                is_too_large = function.name in _FOR_EACH_BLOCK and len(_locals_of(callee)) > _FEW_LOCALS
+                if is_too_large or _builtins_in(callee) & _locals_of(function):
                     del self._calls[call]
                 elif formula := _as_formula(call, callee):
                     _Replaced({call: formula}).visit(function)

@@ -21,8 +21,8 @@ _SENDS_COLUMN = re.compile(r"row\.put(_scaled)?")
 _READERS = {
     "X[0]": "TEXTS[X >> 9 : (X >> 9) + (X >> 3 & 63)]",  # where X is `column`
     "X[1]": "X & 7",
-    "X": "(X >> 3, X & 7)",  # where it is unpacked. Its name is then a packed text
     "X, 0, len(X)": "TEXTS, X >> 6, X & 63",  # among the arguments of one of the outbox's kernels
+    "X[0], 0, len(X[0])": "TEXTS, X >> 9, X >> 3 & 63",
 }
 
 
@@ -92,21 +92,22 @@ class _Packed(ast.NodeTransformer):
             return ast.IfExp(_is_packed("column"), _expression(_READERS[form], "column"), node)
         return self.generic_visit(node)
 
-    def visit_Assign(self, node: ast.Assign) -> ast.AST:
-        is_unpacked = getattr(node.value, "id", "") == "column" and isinstance(node.targets[0], ast.Tuple)
-        if is_unpacked and self._module == _OUTBOX:
-            packed = ast.Assign(copy.deepcopy(node.targets), _expression(_READERS["X"], "column"), lineno=0)
-            return ast.If(_is_packed("column"), [packed], [node])
-        return self.generic_visit(node)
-
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        self.generic_visit(node)
         for k, each in enumerate(node.args if self._module == _OUTBOX else ()):
-            name, form = getattr(each, "id", ""), "X, 0, len(X)"
-            if list(map(ast.dump, node.args[k : k + 3])) == list(map(ast.dump, _expression(form, name).elts)):
-                arguments = [*node.args[:k], *_expression(_READERS[form], name).elts, *node.args[k + 3 :]]
-                return ast.IfExp(_is_packed(name), copy.deepcopy(ast.Call(node.func, arguments, [])), node)
-        return node
+            name = getattr(getattr(each, "value", each), "id", "")
+            for form in ("X, 0, len(X)", "X[0], 0, len(X[0])"):
+                if list(map(ast.dump, node.args[k : k + 3])) == list(
+                    map(ast.dump, _expression(form, name).elts)
+                ):
+                    rest = [
+                        _expression(_READERS["X[1]"], name) if ast.unparse(later) == f"{name}[1]" else later
+                        for later in node.args[k + 3 :]
+                    ]
+                    packed = ast.Call(
+                        node.func, [*node.args[:k], *_expression(_READERS[form], name).elts, *rest], []
+                    )
+                    return ast.IfExp(_is_packed(name), copy.deepcopy(packed), node)
+        return self.generic_visit(node)
 
 
 def _is_packed(name: str) -> Any:

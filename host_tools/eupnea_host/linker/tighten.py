@@ -57,7 +57,7 @@ class _Loops(ast.NodeTransformer):
             return node
         first, stop = ["0", *map(ast.unparse, limits)][-2:]
         lines = ""
-        if stop in changed or not (stop.isidentifier() or stop.isdigit()):
+        if stop in changed or (_names(limits[-1:]) and not stop.isidentifier()):
             lines, stop = f"{counter}_stop = {stop}\n", f"{counter}_stop"
         lines += f"{counter} = {first}\nwhile {counter} < {stop}: {counter} += 1"
         *before, loop = _parsed(lines)

@@ -74,7 +74,7 @@ class Capnogram:
         if not (model and self._has_its_dead_space(model)):
             return None
         curve = model.curve
-        return np.asarray(curve.base_mmhg + curve.height_mmhg * model.values(np.arange(STEPS, dtype=float)))
+        return np.asarray(curve.base_mmhg + curve.height_mmhg * model.values_along(0, 1, STEPS))
 
 
 @dataclass(frozen=True)

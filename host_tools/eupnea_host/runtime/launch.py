@@ -15,12 +15,12 @@ from typing import Protocol
 from eupnea_host.linker import sources
 from eupnea_host.runtime import compiled, install
 from eupnea_host.runtime.on_target import SERVER
+from eupnea_host.runtime.pico.chip import BEYOND_FLASH
 from eupnea_host.runtime.process import Process
 from eupnea_host.util.errors import UserError
 
 _HERE = Path(__file__).parent
 _DRIVE_ADDRESS = 0x21000000  # RAM of the mps2-an385 that MicroPython's image does not use
-_PICO_DRIVE_ADDRESS = 0x10200000  # beyond the end of its flash
 _ARM_EXECUTABLE = b"\x02\x00\x28\x00"
 
 
@@ -126,7 +126,7 @@ def _emulate(image: Path, folder: Path, data: Mapping[str, bytes]) -> Process:
     else:
         command = _qemu_command(image)
     script = (_HERE / "on_target" / "memory_drive.py").read_text("utf-8")
-    script += f"mount({_PICO_DRIVE_ADDRESS if is_pico else _DRIVE_ADDRESS}, {len(index)})\n"
+    script += f"mount({BEYOND_FLASH if is_pico else _DRIVE_ADDRESS}, {len(index)})\n"
     script += f"import sys\nsys.path[:] = ['/lib']\nfrom {SERVER} import serve\nprint()\nserve()"
     return Process(str(image), command, folder=folder.parent, raw_repl_script=script)
 

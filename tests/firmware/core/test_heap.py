@@ -48,9 +48,15 @@ def test_no_slice_runs_out_or_searches_past_code_and_collections_are_few(bases, 
     random = np.random.default_rng(seed)
     gc = Allocator(bases, random)
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in {"gc": gc, "id": lambda _: gc.allocate(), "HAS_HEAP": True}.items():
+        allocating = {"id": lambda _: gc.allocate(), "zip": lambda each: (gc.allocate() for _ in each)}
+        for name, value in {"gc": gc, "HAS_HEAP": True, **allocating}.items():
             patch.setattr(heap, name, value, raising=False)
-        for name, value in {"BLOCK_BYTES": BLOCK, "_room_bytes": 0, "_filled_bytes": 0}.items():
+        for name, value in {
+            "BLOCK_BYTES": BLOCK,
+            "_room_bytes": 0,
+            "_filled_bytes": 0,
+            "_code_holes_bytes": 0,
+        }.items():
             patch.setattr(heap, name, value)
         heap.measure_room()
         garbage_bytes = 0

@@ -53,7 +53,9 @@ def test_each_boards_example_finds_its_sensors(native, board):
 @pytest.mark.slow
 def test_the_drivers_alarms_and_console_allocate_nothing(runtime_named):
     """A MemoryError in a driver would show as a fault of its sensor."""
-    harness = Harness(runtime_named("native"), signals_of(early_apnea(), *NAMES), etco2_high_mmhg=30).until(2)
+    harness = Harness(
+        runtime_named("native"), signals_of(early_apnea(), *NAMES), locks_heap=True, etco2_high_mmhg=30
+    ).until(2)
     lost = [harness.sensor(name)["lost"] for name in NAMES]
     harness.until(48, how=("feed_locked", ""))
     harness.until(48.1, how=("feed_locked", b"\xfe!silence\r".hex())).until(
@@ -71,15 +73,16 @@ def test_the_capnostat_is_set_up_with_the_known_bytes_and_read_from_them(native)
         "m = model('co2'); m.log = []; obey = m.uart_write\n"
         "m.uart_write = lambda packet: (m.log.append(packet.hex()), obey(packet))"
     )
+    harness.until(0.2).do("model('co2')._sync = 98")  # so that the packets below come in their turn
     harness.until(2)
     asked = harness.do("result = model('co2').log")
     assert (asked[0], asked[-1]) == ("c90136", "8002007e")
     assert {"84040105787a", "84060b100000005b", "8403070072"} < set(asked)
     harness.do(
         "m = model('co2'); m.period_us = 10**9; "
-        "m.received = bytearray.fromhex('80800405254012800706254002027c0e')"
+        "m.received += bytearray.fromhex('80800405254012800706254002027c0e')"
     )
-    harness.until(2.02).do("m = model('co2'); m.period_us = 10000; m._due_us = 0")
+    harness.until(2.02).do("m = model('co2'); m.period_us = 10000; m._due_us = 0; m._sync = 6")
     assert 3800 in harness.until(3).samples("co2")
 
 
@@ -352,3 +355,27 @@ def test_stored_gains_give_the_belts_a_volume(native):
     assert column(rows[-3:], "vti_ml") == pytest.approx(500, rel=0.05)
     assert "volume_estimated" in rows[-1]["flags"]
     assert "vti_ml" not in rows_of({"ribcage": swing, "abdomen": swing}, calibration=entries)[-3]
+
+
+@pytest.mark.parametrize(
+    ("channel", "method", "opening"), [("impedance", "spi", 0x20), ("ribcage", "i2c_write", 0x1A)]
+)
+def test_settings_are_read_back_in_each_block_whichever_poll_is_missed(native, channel, method, opening):
+    harness = Harness(native, signals_of(patient(), channel)).until(5)
+    harness.do(f"""
+device = model({channel!r})
+def counted(data, device=device, answer=device.{method}):
+    device.checks += data[0] == {opening}
+    return answer(data)
+device.{method} = counted""")
+    for missed in range(10):
+        checks = harness.do(f"""
+model({channel!r}).checks = 0
+for k in range(50):
+    harness.next_frame([harness.world.frame[0] + 7])
+    if k % 10 != {missed}:
+        chip.pass_time(harness.frame_us)
+        while harness.loop.step():
+            pass
+result = model({channel!r}).checks""")
+        assert 4 <= checks <= 6, missed

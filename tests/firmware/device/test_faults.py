@@ -1,14 +1,10 @@
 """Seeded faults of sensors, of the host, of the power and of the firmware itself, on real MicroPython."""
 
 import random
-from array import array
 
 import numpy as np
 import pytest
 
-from eupnea.device import states
-from eupnea.device.sensor_channel import SensorChannel
-from eupnea.kernels.sensors import CELLS, NOW, WORD_OFFSET
 from eupnea_host.board.wiring import wiring_for
 from harnesses import Harness, virtual_wiring
 from helpers import (
@@ -298,7 +294,7 @@ def test_a_failing_analysis_stops_neither_samples_nor_alarms(native, victim, err
 
 
 def test_a_full_heap_stops_neither_samples_nor_alarms_and_each_breath_keeps_its_id(native):
-    harness = Harness(native, signals_of(early_apnea()), etco2_high_mmhg=30).until(2)
+    harness = Harness(native, signals_of(early_apnea()), locks_heap=True, etco2_high_mmhg=30).until(2)
     harness.until(47, how=("feed_locked", "", "and_analyses"))
     assert {"analysis_error", "apnea", "etco2_high"} == {name for _, name, _ in harness.alarms()}
     assert column(harness.all("breath"), "id").tolist() == [1, 2, 3, 4, 5, 6]
@@ -308,13 +304,12 @@ def test_a_full_heap_stops_neither_samples_nor_alarms_and_each_breath_keeps_its_
     assert not np.isnan(harness.samples("co2")[100:]).any()
 
 
-def test_a_channel_outlives_an_error_in_its_checks():
-    channel = SensorChannel("flow", memoryview(array("i", bytes(4 * CELLS))))
-    channel.take(None)
-    assert channel.state == states.FAULTY
-    for reading in range(100):
-        channel.take(reading)
-    assert (channel.state, channel.cells[NOW]) == (states.OK, 99 + WORD_OFFSET)
+def test_a_mistake_in_a_driver_stops_no_other_and_it_is_started_again(native):
+    harness = Harness(native, signals_of(patient("ventilated"), "flow", "pressure")).until(2)
+    harness.do("harness.board.grid.polled.polls[0] = lambda at: 1 / 0")
+    assert "faulty" in {each["state"] for each in harness.until(3.1).all("sensor")}
+    assert harness.until(6).sensor("flow")["state"] == "ok"
+    assert not np.isnan(harness.samples("pressure")[100:]).any()
 
 
 def test_a_board_that_cannot_start_sounds(native):

@@ -119,6 +119,16 @@ def test_without_its_parameters_it_declines_and_goes_on(runtime_named, runtime):
     assert column(harness.all("row"), "id").tolist() == [1, 2, 3]
 
 
+@pytest.mark.parametrize("is_declined", [False, True])
+def test_the_row_in_hand_is_dropped_and_is_sent_bare_only_if_the_restart_is_declined(native, is_declined):
+    harness = Harness(native, signals_of(patient("ventilated", 20), "co2", "flow"), patient="adult").until(14)
+    if is_declined:
+        harness.do("harness.drive.files['params.b'] = harness.drive.files['params.b'][:-9]")
+    restarted_at(harness, 14).until(15.5)
+    assert len(harness.all("restarted")) != is_declined
+    assert [row["withheld"] for row in harness.all("row")].count(["overload"]) == is_declined
+
+
 def test_the_next_monitor_inherits_the_networks_and_the_prior(runtime_named, monkeypatch):
     monkeypatch.setattr(buffers, "HAS_HEAP", True)
     monkeypatch.setattr(buffers, "_in_use", [])

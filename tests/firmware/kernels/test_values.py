@@ -7,10 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eupnea.core.channels import HELD_FRAMES, NO_SAMPLE
 from eupnea.kernels import regression as kernels
 from eupnea.kernels.curve import mean_by_volume
-from eupnea.kernels.sensors import CELLS, NOW, WORD_OFFSET, align, checked_word
+from eupnea.kernels.readings import take_flow
 from eupnea.kernels.sugeno import products
 
 
@@ -19,15 +18,10 @@ from eupnea.kernels.sugeno import products
     [(0xBEEF, 0x13), (0x8000, 0x23), (0x7D00, 0x7B), (0xA000, 0xFF), (0x3608, 0x51), (0xFFFF, 0x2D)],
 )
 def test_sensirions_checksum(word, crc):
-    assert [each for each in range(256) if checked_word(word.to_bytes(2) + bytes([each])) == word] == [crc]
-
-
-def test_the_grid_holds_a_sample_back_for_as_long_as_the_alarms_suppose():
-    cells, frames = array("i", [0] * CELLS), array("i", [0] * 100)
-    for at in range(100):
-        cells[NOW] = WORD_OFFSET - at
-        align(frames, at, cells, 1, 0)
-    assert list(frames) == [NO_SAMPLE] * HELD_FRAMES + [-at for at in range(100 - HELD_FRAMES)]
+    counts = [
+        take_flow(array("i"), 0, bytearray(word.to_bytes(2) + bytes([each])), 0, 0) for each in range(256)
+    ]
+    assert counts == [word if each == crc else -1 for each in range(256)]
 
 
 @given(st.integers(0, 2**32), st.integers(30, 1500))
@@ -56,8 +50,10 @@ def test_products_pass_over_nothing_but_zeros(seed, count):
     rng = np.random.default_rng(seed)
     first, stop = rng.integers(-20, 85, (2, 15, 1))
     rows = rng.integers(-32768, 32768, (15, 64)) * (first <= np.arange(64)) * (stop > np.arange(64))
-    products((rows + 32768).ravel().tolist(), count, sums := [-1] * 225, 15)
-    assert np.reshape(sums, (15, 15)) == pytest.approx(rows[:, :count] @ rows[:, :count].T / 64, abs=32)
+    products((rows + 32768).ravel().tolist() + [0] * 15, count, sums := [0] * 225, 15)
+    assert np.reshape(sums, (15, 15)) == pytest.approx(
+        np.tril(rows[:, :count] @ rows[:, :count].T) / 64, abs=32
+    )
 
 
 def test_the_flow_terms_are_the_means_of_their_floats():

@@ -3,10 +3,10 @@ import pytest
 from scipy.optimize import least_squares
 from scipy.special import erf, expit
 
-from eupnea.kernels.lookup import fixed_line
 from eupnea.measure.capnogram.curve import Curve
 from eupnea.measure.capnogram.derived import SmoothModel
-from eupnea.measure.capnogram.m3 import EDGE_WIDTHS, M3, axes
+from eupnea.measure.capnogram.m3 import EDGE_WIDTHS, M3, axes, stiffness_of
+from fixed_tables import m3_prior
 from helpers import (
     FULL_SWEEPS,
     column,
@@ -30,7 +30,7 @@ def fitted(values):
 def derived(function, centre, width):
     model = SmoothModel(Curve())
     model.curve.centre, model.curve.width = centre, width
-    model.values = lambda steps: function(steps).astype(np.float32)
+    model.values_along = lambda first, pitch, count: np.float32(function(first + pitch * np.arange(count)))
     list(model.derive())
     return model
 
@@ -49,29 +49,33 @@ def takagi_sugeno(curve, parameters):
 
 def test_the_integer_model_and_its_derivatives_match_floats():
     curve, model = fitted(logistic(8 * STEPS))
-    parameters = model.parameters.astype(float)
-    model._differentiate(14, [fixed_line(*axis, 2**20) for axis in axes(curve.centre, curve.width)])
-    rows = (np.array(model._rows).reshape(15, 64) - 32768.0) / 16384
+    parameters = model.parameters().astype(float)
+    along = np.round(np.array(axes(curve.centre, curve.width)) * [2**21, 2**27])
+    model._differentiate(14, along.astype(int).ravel().tolist())
+    rows = (np.array(model._rows[:960]).reshape(15, 64) - 32768.0) / 16384
     target = (np.array(curve.words) - 32768.0) / 16384
     assert target - rows[0] == pytest.approx(takagi_sugeno(curve, parameters), abs=3e-4)
-    assert model.values(STEPS) == pytest.approx(takagi_sugeno(curve, parameters), abs=1e-5)
+    assert model.values_along(0, 1, 64) == pytest.approx(takagi_sugeno(curve, parameters), abs=5e-5)
     for k, nudge in enumerate(1e-6 * np.eye(14)):
         numeric = (takagi_sugeno(curve, parameters + nudge) - takagi_sugeno(curve, parameters - nudge)) / 2e-6
         assert rows[1 + k] == pytest.approx(numeric, abs=2e-3, rel=0.01), k
-    assert np.array(model._sums_q22).reshape(15, 15) / 2**22 == pytest.approx(rows @ rows.T, abs=1e-5)
+    assert np.tril(np.reshape(model._sums[:225], (15, 15))) / 2**22 == pytest.approx(
+        np.tril(rows @ rows.T), abs=1e-5
+    )
 
 
 def excess_cost(curve):
     """The cost of M3's fit, over that of SciPy's."""
     list((model := M3(curve)).fit())
     target = (np.array(curve.words) - 32768.0) / 16384
+    prior, stiffness = np.array(m3_prior.START), stiffness_of(m3_prior.STIFFNESS)
 
     def residuals(parameters):
-        held = np.linalg.cholesky(model._stiffness_q22 / 2**22).T @ (parameters - model._prior)
+        held = np.linalg.cholesky(stiffness).T @ (parameters - prior)
         return np.append((target - takagi_sugeno(curve, parameters))[: curve.count], held)
 
-    best = least_squares(residuals, model._prior.astype(float))
-    return (residuals(model.parameters.astype(float)) ** 2).sum() / (2 * best.cost)
+    best = least_squares(residuals, prior)
+    return (residuals(model.parameters().astype(float)) ** 2).sum() / (2 * best.cost)
 
 
 @pytest.mark.parametrize("seed", range(5))

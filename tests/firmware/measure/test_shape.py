@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.special import expit
 
 from eupnea.config import params
-from eupnea.measure.shape.lpc import solve
+from eupnea.measure.shape.lpc import new_numbers, put_correlation, solve
 from eupnea_host.model.breath_table import INDICES, LPC, SHAPE
 from helpers import (
     SAMPLES,
@@ -42,11 +42,10 @@ def third(co2_mmhg, **settings):
 
 
 def solved(samples):
-    slices = solve(lagged_sums(samples))
-    with pytest.raises(StopIteration) as end:
-        while True:
-            next(slices)
-    return np.array(end.value.value) / 1e6
+    numbers = new_numbers()
+    for lag, total in enumerate(lagged_sums(samples)):
+        put_correlation(numbers, lag, *divmod(total, 2**15))
+    return np.array(solve(numbers)) / 1e6
 
 
 @pytest.mark.slow

@@ -42,6 +42,7 @@ def test_numbers_and_checksums_match_pythons(value, decimals):
     out.begin()
     out.add_number(b"x", value, decimals)
     out.end()
+    out.send()
     assert port.sent == line(f"E1 0 x={Decimal(value).scaleb(-decimals):f}".encode())
 
 
@@ -50,18 +51,21 @@ def test_any_block_comes_back_exactly(values):
     link = Link(port := Port(), NAMES)
     for index in range(8):  # round the ring
         link.samples(index, array("i", values), 10)
+    link.out.send()
     expected = {name: [None if x == NO_SAMPLE else x for x in values[k::6]] for k, name in enumerate(NAMES)}
     assert [m.fields for m in Decoder().feed(port.sent)] == [{"index": k} | expected for k in range(8)]
 
 
 def test_the_widest_line_fits():
-    Link(port := Port(), NAMES).samples(10**14, array("i", [NO_SAMPLE + 1] * 60), 10)
-    assert len(port.sent) + 4 < LONGEST_LINE
+    (link := Link(port := Port(), NAMES)).samples(10**14, array("i", [NO_SAMPLE + 1] * 60), 10)
+    link.out.send()
+    assert 600 < len(port.sent) + 4 < LONGEST_LINE
 
 
 @given(st.text())
 def test_error_text_stays_text(text):
-    Link(port := Port(), NAMES).error("code", text[:40])
+    (link := Link(port := Port(), NAMES)).error("code", text[:40])
+    link.out.send()
     (message,) = Decoder().feed(port.sent)
     assert (message.fields["text"] or "") == text[:40]
 
@@ -97,9 +101,27 @@ def test_a_slow_port_never_makes_a_wrong_line(rooms):
     link = Link(port := Port(), NAMES)
     for index, port.room in enumerate([*rooms, 10**6]):
         link.samples(index, array("i", [index * 1001] * 60), 10)
+        link.out.send()
     messages = Decoder().feed(port.sent)
     assert all(m.fields["flow"] == [m.sequence * 1001] * 10 for m in messages)
     assert messages[-1].sequence == len(rooms)
+
+
+def test_a_burst_waits_for_a_port_that_is_taking_lines():
+    class Trickle(Port):
+        tries = 0
+
+        def write(self, data, first, count):
+            self.tries += 1
+            return super().write(data, first, min(count, 64) * (self.tries % 5 == 0))
+
+    link = Link(port := Trickle(), NAMES)
+    link.out.send()
+    for index in range(20):
+        link.samples(index, array("i", [123456] * 60), 10)
+    while link.out.is_behind:
+        link.out.send()
+    assert [m.fields["index"] for m in Decoder().feed(port.sent)] == list(range(20))
 
 
 @given(st.integers(0, len(CAPTURE) - 1), st.integers(0, 30), st.binary(max_size=200), st.integers(1, 500))
@@ -146,8 +168,9 @@ def test_the_widest_part_fits(part):
     row.flags, row.withheld = ["simulated_model"], sorted(REASONS, key=len)[-6:]
     if part == MECHANICS:  # which stops at its first reason
         row.flags, row.withheld = [], row.withheld[-1:]
-    Link(port := Port(), NAMES).part(Breath("co2"), row)
-    assert len(port.sent) + 12 < LONGEST_LINE
+    (link := Link(port := Port(), NAMES)).part(Breath("co2"), row)
+    link.out.send()
+    assert 200 < len(port.sent) + 12 < LONGEST_LINE
 
 
 def test_new_kinds_and_fields_are_read_and_a_new_version_is_not():

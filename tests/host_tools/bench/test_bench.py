@@ -42,7 +42,7 @@ def target(name="native", fault=""):
 
             def call(*words):
                 answer = runtime.call(*words)
-                if fault and words == (UNDER_TEST, "start"):
+                if fault and words[:2] == (UNDER_TEST, "start"):
                     runtime.call(BENCH_FAULTS, fault)
                 return answer
 
@@ -108,6 +108,7 @@ def test_a_section_that_fails_loses_no_other(eupnea, monkeypatch):
         ("--only speed", "give some of cost,"),
         ("--runtime nowhere.elf", "There is no runtime"),
         ("--seconds 20 --full", "One case has only its cost"),
+        ("--image nowhere.uf2", "is no .uf2 file"),
         ("--recordings nowhere", "There is no folder"),
         ("--port nowhere --only soak", "A board measures only"),
         ("--port nowhere", "Cannot open nowhere"),

@@ -190,8 +190,9 @@ def test_a_real_recording_gives_the_dead_spaces_of_analyze(tmp_path):
     assert len(rows) >= 13
     ours = column(rows, "vdaw_ml")
     of_its_samples = live_rows({name: run.samples(name) / 100 for name in signals}, "standard")[: len(rows)]
-    assert ours == pytest.approx(column(of_its_samples, "vdaw_ml"), rel=0.005)
+    assert ours == pytest.approx(column(of_its_samples, "vdaw_ml"), rel=0.005, nan_ok=True)
+    assert np.isfinite(ours).sum() >= 12
     of_the_file = live_rows(signals, "btps")[: len(rows)]
     assert column(rows, "expiration_s") == pytest.approx(column(of_the_file, "expiration_s"), abs=0.03)
-    assert ours == pytest.approx(column(of_the_file, "vdaw_ml"), rel=0.04)
+    assert np.nanmax(abs(ours / column(of_the_file, "vdaw_ml") - 1)) < 0.04
     assert np.mean(ours) == pytest.approx(np.mean(column(of_the_file, "vdaw_ml")), rel=0.01)

@@ -320,6 +320,8 @@ def answer():
 OUTBOX = """
 def put(text, first, count):
     return text[first : first + count]
+def put_number(text, first, count, value, decimals):
+    return put(text, first, count), value, decimals
 class Outbox:
     def __init__(self):
         self.sent = []
@@ -327,8 +329,7 @@ class Outbox:
         self.sent.append(put(text, 0, len(text)))
     def add_values(self, values):
         for column, value in values:
-            key, decimals = column
-            self.sent.append((put(key, 0, len(key)), decimals, value))
+            self.sent.append(put_number(column[0], 0, len(column[0]), value, column[1]))
 """
 SENDER = """
 from eupnea.protocol.outbox import Outbox

@@ -91,7 +91,7 @@ def test_each_method_reads_a_known_curve(method):
     model = run(method(curve := curve_of(logistic(ML, 160, 22, 20))))
     assert curve.ml(model.interface) == pytest.approx(160, rel=0.025)
     assert curve.mmhg_per_l(model.phase_3_slope) == pytest.approx(20.3, rel=0.12)
-    fitted_mmhg = curve.mmhg(model.values(STEP_AXIS))
+    fitted_mmhg = curve.mmhg(model.values_along(0, 1, 64))
     mse = np.mean((fitted_mmhg - logistic(ML, 160, 22, 20)) ** 2)
     assert model.whole_error * curve.height_mmhg**2 == pytest.approx(mse, abs=1e-3)
     assert mse < 0.05

@@ -2,7 +2,7 @@
 
 from eupnea.core.breath import FLOW, UNKNOWN, Breath
 from eupnea.core.channels import FEATURE_WORDS, has_feature
-from eupnea.core.compat import TYPE_CHECKING, ptr32
+from eupnea.core.compat import TYPE_CHECKING
 from eupnea.detect.belts.candidate import Candidate
 from eupnea.detect.belts.effort import Effort
 from eupnea.detect.belts.finder import BeltFinder
@@ -47,10 +47,6 @@ class BeltDetector:
 
     def restore(self, state: "State") -> None:
         self.finder.restore(state)
-
-    def append(self, frames: ptr32, count: int) -> None:
-        self.chest.append(frames, count)
-        self.finder.new_block(count)
 
     def step(self) -> bool:
         """One piece of work. False if there was none."""

@@ -95,7 +95,7 @@ class BeltFinder:
         self._match_q12 = 0  # the best since the last upward crossing; 0 between candidates
 
     def new_block(self, count: int) -> None:
-        self._blocks = (self._blocks + (count + BLOCK_FRAMES - 1) // BLOCK_FRAMES) & 3
+        self._blocks = (self._blocks + (count + (BLOCK_FRAMES - 1)) // BLOCK_FRAMES) & 3
         self._may_survey = not self._blocks
 
     def idle_frames(self) -> int:

@@ -4,7 +4,7 @@ from eupnea.core.channels import BELT_NAMES
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.device import states
 from eupnea.device.drivers.driver import Driver
-from eupnea.kernels.sensors import GAIN_Q14
+from eupnea.kernels.sensors import CELL_ZERO, GAIN_Q14, WORD_OFFSET
 
 if TYPE_CHECKING:
     from typing import Any
@@ -20,11 +20,15 @@ class Sensor(Driver):
         self._mean_q6 = 0
 
     def readings(self) -> "Coroutine":
-        channel, adc = self.channel, self.bus
-        is_calibrated = channel.cells[GAIN_Q14] != 0
+        channel, cells, adc = self.channel, self.channel.cells, self.bus
+        is_calibrated = cells[GAIN_Q14] != 0
         needs_calibration = not is_calibrated and channel.name not in BELT_NAMES
         lowest = _RAIL
-        if is_calibrated and channel.name != "flow" and abs(channel.in_units(0)) <= 200:
+        if (
+            is_calibrated
+            and channel.name != "flow"
+            and abs((cells[CELL_ZERO] - WORD_OFFSET) * cells[GAIN_Q14]) <= 200 * 16384
+        ):
             lowest = 0  # 0 V stands for no CO2 or no pressure, and is no fault
         while True:
             yield

@@ -1,8 +1,10 @@
 """TI's ADS1292R, on SPI. Channel 1 gives the chest's impedance, and channel 2 tells of a lead that is off."""
 
+from eupnea.core.channels import BLOCK_FRAMES
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.device import states
 from eupnea.device.drivers.driver import Driver, SensorError
+from eupnea.kernels.readings import take_impedance
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -23,15 +25,13 @@ _ID_AT = const(2)
 _ID = const(0x73)
 _LEAD_STATUS_AT = const(10)
 _REFERENCE_PERIODS = const(15)
-_CHECK_EVERY = const(10)
-_FULL_SCALE = const(0x7FFFFF)
 
 
 class Sensor(Driver):
     power_up_periods = 100
 
     def take_options(self, part: "dict[str, Any]") -> None:
-        self.channel.is_noisy = True
+        self.channel.set_noisy()
         self._select = part["cs"]
 
     def start(self) -> "Iterator[int]":
@@ -49,34 +49,30 @@ class Sensor(Driver):
         yield _REFERENCE_PERIODS
 
     def readings(self) -> "Coroutine":
-        channel, bus, select = self.channel, self.bus, self._select
+        channel, cells = self.channel, self.channel.cells
+        exchange, select = self.bus.write_readinto, self._select.value
         data, registers = bytearray(len(_READ_DATA)), bytearray(len(_REGISTERS))
-        reads = 0
+        before = BLOCK_FRAMES
         while True:
-            yield
-            if not reads:  # it may have lost its supply, and with it its settings
-                reads = _CHECK_EVERY
-                select.value(0)
-                bus.write_readinto(_READ_REGISTERS, registers)
-                select.value(1)
+            at = yield
+            if at <= before:  # in each block, since it may have lost its supply and with it its settings
+                select(0)
+                exchange(_READ_REGISTERS, registers)
+                select(1)
                 registers[0] = registers[1] = registers[_LEAD_STATUS_AT] = 0
                 if registers != _REGISTERS:
                     if registers[2] == registers[3] == registers[4]:
                         raise SensorError(states.NO_ANSWER)
                     is_ours = registers[_ID_AT] == _ID or channel.has_worked
                     raise SensorError(states.CORRUPT if is_ours else states.WRONG_PART)
-            reads -= 1
-            select.value(0)
-            bus.write_readinto(_READ_DATA, data)
-            select.value(1)
-            _, status, pins, zeros, high, middle, low, _, _, _ = data
-            counts = ((high << 16 | middle << 8 | low) ^ 0x800000) - 0x800000
-            # The status is 1100, five lead-off bits, two pins and 13 zeros. There is no checksum.
-            if status >> 4 != 12 or pins & 31 or zeros:
-                channel.refuse(states.NO_ANSWER if status == zeros else states.CORRUPT)
-            elif status & 6:
-                channel.refuse(states.LEAD_OFF)
-            elif -_FULL_SCALE < counts < _FULL_SCALE:
-                channel.take(counts)
+            before = at
+            select(0)
+            exchange(_READ_DATA, data)
+            select(1)
+            if take_impedance(cells, at, data):
+                continue
+            # It has no checksum, so only the fixed bits of its status show a bad bus.
+            if data[1] >> 4 != 12 or data[2] & 31 or data[3]:
+                channel.refuse(states.NO_ANSWER if data[1] == data[3] else states.CORRUPT)
             else:
-                channel.refuse(states.OUT_OF_RANGE)
+                channel.refuse(states.LEAD_OFF if data[1] & 6 else states.OUT_OF_RANGE)

@@ -1,14 +1,27 @@
 """A capnograph that speaks the Capnostat 5's protocol, on a UART.
 
 It sends on its own clock, and the UART's buffer takes up the difference: a sample is repeated when the
-sensor has fallen behind, and one is dropped when there has been one to spare for half a second.
+sensor has fallen behind, and one is dropped when there has been one to spare for 3 s.
 """
 
+from eupnea.core.channels import BLOCK_FRAMES
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.device import states
 from eupnea.device.coroutine import started
 from eupnea.device.drivers.driver import Driver, SensorError
-from eupnea.kernels.sensors import BAD, CLOCKED, GATHERING_BYTES, PACKET_BYTES, WHOLE, gather_packet
+from eupnea.kernels.readings import (
+    BAD,
+    CO2_ZERO_COUNTS,
+    FILLED,
+    GATHERING_BYTES,
+    HARDWARE_STATUS,
+    STATUS,
+    SYNC,
+    WAVEFORM,
+    WHOLE,
+    gather_packets,
+)
+from eupnea.kernels.sensors import CLOCKED, GLITCH, REFUSAL, WORD_OFFSET
 
 if TYPE_CHECKING:
     from collections.abc import Generator, Iterator
@@ -18,27 +31,22 @@ if TYPE_CHECKING:
     from eupnea.device.coroutine import Coroutine
     from eupnea.protocol.outbox import Outbox
 
-_WAVEFORM = const(0x80)
 _ZERO = const(0x82)
 _SETTING = const(0x84)
 _NACK = const(0xC8)
 _STOP = const(0xC9)
 _RESET = const(0xF8)
 _NO_SUCH_COMMAND = const(1)  # a NACK's reason
-_STATUS = const(1)  # this and the next are kinds of data that a waveform packet may carry
-_HARDWARE_STATUS = const(7)
 
-_READ_BYTES = const(32)
+_READ_BYTES = const(80)  # a block's, and to spare
 _MOST_READS = const(3)  # for one packet, so that a flood holds nothing up
-# How a step of `_samples` went
-_IN_STEP = const(0)
-_OWED = const(1)  # it stood for a packet that was lost, or for the one after those
-_STARVED = const(2)
+_BARRED = const(128)  # in SYNC
 _WAVEFORM_BYTES = const(6)
 _BOOT_PERIODS = const(700)  # it takes no command for about 5 s
 _ANSWER_PERIODS = const(20)
 _STATUS_PERIODS = const(300)  # it is sent about once a second
-_SPARE_PERIODS = const(50)
+_SPARE_BLOCKS = const(30)  # among which the loop is sure to have come on time
+_SURE_WEIGHT = const(5)  # of a block with two to spare, which no lateness explains
 _MOST_SKIPPED = const(8)
 _MOST_PACKETS = const(4)  # a frame, of those that are no sample
 
@@ -75,7 +83,7 @@ _UNKNOWN = const(-1)  # the module says that it has no such setting
 class Sensor(Driver):
     def take_options(self, part: "dict[str, Any]") -> None:
         self.channel.cells[CLOCKED] = 1
-        self._packet = bytearray(PACKET_BYTES)
+        self._packet = bytearray(GATHERING_BYTES)
         self._unread = 0  # of the bytes that have left the UART, when the last packet ended
         self._zeroed = b" zero=none"
         self._settings = bytearray(_DEFAULTS)
@@ -92,6 +100,7 @@ class Sensor(Driver):
 
     def start(self) -> "Iterator[int]":
         settings = self._settings
+        self._packet[SYNC], self._packet[FILLED] = _BARRED, 0
         if self.attempts > 1:
             self._send(_RESET, settings[:0])
         # Neither stopping nor waking changes a number, so any answer will do, or none.
@@ -107,7 +116,7 @@ class Sensor(Driver):
             elif state:
                 raise SensorError(state)
             first = stop
-        self._send(_WAVEFORM, bytearray(1))
+        self._send(WAVEFORM, bytearray(1))
 
     def zero(self) -> None:
         self._zeroed = _ASKED
@@ -117,104 +126,107 @@ class Sensor(Driver):
         out.add(self._zeroed)
 
     def readings(self) -> "Coroutine":
-        """A sample a period, and more when there are some to spare."""
-        channel, bus, sample = self.channel, self.bus, started(self._samples())
-        spare = periods = 0  # the fewest bytes that have waited, in so many periods
+        """A block as it ends, and more when there are samples to spare."""
+        channel, fill_from = self.channel, started(self._samples())
+        spare = blocks = 0  # the fewest packets that have waited, in so many blocks
         while True:
             periods_late = yield
-            outcome = sample(False)
-            if outcome == _STARVED:
-                spare = 0
-            elif outcome == _IN_STEP and not periods_late:
-                periods += 1
-                if spare < _WAVEFORM_BYTES and periods < _SPARE_PERIODS and not channel.state:
-                    continue  # there is none to spare in this round
-                waiting = self._unread + bus.any()
+            if channel.period[0] < BLOCK_FRAMES - 1:
+                continue
+            if not fill_from(0):
+                blocks = 0
+            elif not periods_late:
+                waiting = self._waiting()
+                spare = waiting if waiting < spare or not blocks else spare
+                blocks = blocks + (_SURE_WEIGHT if waiting > 1 else 1) if spare else 0
                 if channel.state:  # nothing is given out, so catching up costs nothing
-                    spare, periods = waiting, _SPARE_PERIODS
-                elif waiting < spare:
                     spare = waiting
-                if periods >= _SPARE_PERIODS:
-                    # Half at a time, since some packets are twice as long as others.
-                    for _ in range(min(_MOST_SKIPPED, (spare // _WAVEFORM_BYTES + 1) // 2)):
-                        if sample(True) != _IN_STEP:
-                            break
-                    spare, periods = waiting, 0
+                elif blocks < _SPARE_BLOCKS:
+                    continue
+                blocks = 0
+                while spare and fill_from(BLOCK_FRAMES - 1):
+                    spare = min(spare, _MOST_SKIPPED) - 1
 
-    def _samples(self) -> "Generator[int, int, None]":
-        """Gives the channel one at each step, which is told whether that is only to shed a spare one."""
-        channel, packet, packets = self.channel, self._packet, self._packets()
+    def _samples(self) -> "Generator[bool, int, None]":
+        """Fills the block from the place that it is sent. Yields whether the packets kept in step.
+
+        A packet's number tells how many were lost before it, and so its period.
+        """
+        cells, packet, packets = self.channel.cells, self._packet, self._packets()
         condition = states.STARTING  # until a status has come
-        hardware_failed = False
-        sync = -1
-        starved = -_ANSWER_PERIODS
-        unheard = outcome = 0
+        hardware_failed = is_damaged = False
+        starved = -_ANSWER_PERIODS  # periods with no packet, and below 0 until the first
+        unheard = owed = word = filler = 0
         while True:
-            is_spare = yield outcome
-            unheard += not is_spare
-            outcome = _IN_STEP
-            for _ in range(_MOST_PACKETS):
-                ended = next(packets)
-                if ended != WHOLE or (packet[0] == _WAVEFORM and packet[1] >= 4):
-                    break
-                ended = 0
-                if self._began_zero(packet):
-                    condition = states.ZEROING
-            if not ended:
-                outcome = _STARVED
-                starved += not is_spare
-                if starved > 1:  # once, and the last sample stands for this one too
-                    sync = -1
-                    channel.glitch(states.NO_ANSWER)
-                continue
-            starved = 0
-            if ended == BAD:
-                sync = -1
-                channel.glitch(states.CORRUPT)
-                continue
-            if packet[1] >= 7:
-                if packet[5] == _HARDWARE_STATUS:
-                    hardware_failed = packet[6] | packet[7] != 0
-                elif packet[5] == _STATUS and packet[1] >= 10:
-                    unheard = 0
-                    condition = self._condition(packet)
-            before, sync = sync, packet[2]
-            skipped = (sync - before - 1) & 127 if before >= 0 else 0
-            if skipped > _MOST_SKIPPED:
-                channel.glitch(states.STUCK if skipped == 127 else states.CORRUPT)
-                continue
-            while skipped:  # this one's turn comes after those that were lost
-                channel.glitch(states.CORRUPT)
-                outcome = _OWED
-                yield outcome
-                skipped -= 1
-                unheard += 1
-            counts = packet[3] << 7 | packet[4]
-            if hardware_failed or unheard > _STATUS_PERIODS:
-                channel.refuse(states.FAULTY)
-            elif condition or not counts:
-                channel.refuse(condition or states.OUT_OF_RANGE)
-            else:
-                channel.take(counts - 1000)
+            packet[FILLED] = at = yield not (starved or owed)
+            unheard += 0 if at else BLOCK_FRAMES
+            tries = _MOST_PACKETS * BLOCK_FRAMES
+            while at < BLOCK_FRAMES:
+                if not owed:
+                    if condition or hardware_failed or unheard > _STATUS_PERIODS:
+                        packet[SYNC] |= _BARRED
+                    ended = next(packets) if tries else 0
+                    if at != packet[FILLED]:
+                        at, starved, is_damaged = packet[FILLED], 0, False
+                        if at == BLOCK_FRAMES:
+                            break
+                    if not ended:
+                        starved = min(starved + 1, _STATUS_PERIODS)
+                        word = cells[at]  # once, the last sample stands for this one too
+                        if starved > 1 or is_damaged:
+                            word = GLITCH + (states.CORRUPT if is_damaged else states.NO_ANSWER)
+                    elif ended == BAD or packet[0] != WAVEFORM or packet[1] < 4:
+                        tries -= 1
+                        if ended == BAD:
+                            is_damaged = True
+                        elif self._began_zero(packet):
+                            condition = states.ZEROING
+                        continue
+                    else:
+                        if packet[1] >= 7 and packet[5] == HARDWARE_STATUS:
+                            hardware_failed = packet[6] | packet[7] != 0
+                        elif packet[1] >= 10 and packet[5] == STATUS:
+                            unheard, condition = 0, self._condition(packet)
+                        counts = packet[3] << 7 | packet[4]
+                        if hardware_failed or unheard > _STATUS_PERIODS:
+                            word = REFUSAL + states.FAULTY
+                        elif condition or not counts:
+                            word = REFUSAL + (condition or states.OUT_OF_RANGE)
+                        else:
+                            word = WORD_OFFSET + counts - CO2_ZERO_COUNTS
+                        skipped = (packet[2] - packet[SYNC]) & 127
+                        owed, filler = max(0, skipped - starved) + 1, GLITCH + states.CORRUPT
+                        if starved < 0:  # the first, whose period shows only by those that follow it
+                            owed, filler = max(1, BLOCK_FRAMES - at - self._waiting()), 0
+                        elif owed > _MOST_SKIPPED + 1:
+                            owed, word = 1, GLITCH + (states.STUCK if skipped == 127 else states.CORRUPT)
+                        packet[SYNC], starved, is_damaged = (packet[2] + 1) & 127, 0, False
+                owed = owed and owed - 1
+                cells[at] = filler if owed else word
+                packet[FILLED] = at = at + 1
+
+    def _waiting(self) -> int:
+        """About how many packets."""
+        count: int = (self._unread + self.bus.any()) // _WAVEFORM_BYTES
+        return count
 
     def _packets(self) -> "Iterator[int]":
-        """Fills `_packet`. Yields how it ended, or 0 if it has yet to."""
-        bus, packet, data = self.bus, self._packet, bytearray(_READ_BYTES)
-        kept = bytearray(GATHERING_BYTES)
+        """Takes the usual samples, and leaves any other packet in `_packet`. Yields how that ended, or 0."""
+        bus, cells, packet, data = self.bus, self.channel.cells, self._packet, bytearray(_READ_BYTES)
         reads = 0
         while True:
             stop = bus.any()  # asking for more than that would wait
             reads += 1
             if not stop or reads > _MOST_READS:
-                reads = 0
+                self._unread = reads = 0
                 yield 0
                 continue
             stop = bus.readinto(data, stop if stop < _READ_BYTES else _READ_BYTES) or 0
             at = 0
             while at < stop:
-                ended = gather_packet(packet, kept, data, at, stop)
+                ended = gather_packets(cells, packet, data, at, stop)
                 at = ended >> 2
-                if ended & 3:
+                if ended & 3 or packet[FILLED] == BLOCK_FRAMES:
                     self._unread, reads = stop - at, 0
                     yield ended & 3
 

@@ -6,9 +6,10 @@ Nothing waits, and nothing allocates while the sensor works.
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.device import states
 from eupnea.device.coroutine import started
+from eupnea.kernels.sensors import FAILURES
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Callable, Iterable, Iterator
     from typing import Any
 
     from eupnea.config.params import Params
@@ -26,7 +27,7 @@ class SensorError(Exception):
 
 
 class Driver:
-    """The grid calls `poll` with the periods by which it is late."""
+    """The grid polls it in each period, with the place in the block, and calls `fail` if that raises."""
 
     power_up_periods = 0  # that it is left alone for, once its power has been switched on again
     flow_conditions = "unknown"  # of the litres that it gives, as the setting has them
@@ -37,7 +38,8 @@ class Driver:
         self.channels = channels
         self.channel = channels[0]
         self.attempts = 0  # at a restart, since it last worked
-        self.poll = started(self._polls(part["power"], part["cs"]))
+        self._error: Exception | None = None
+        self._resume = started(self._cycles(part["power"], part["cs"]))
         self.take_options(part)
 
     if TYPE_CHECKING:  # each driver has these
@@ -65,7 +67,24 @@ class Driver:
         for channel in self.channels:
             channel.refuse(state)
 
-    def _polls(self, power: "Any", select: "Any") -> "Coroutine":
+    def join(self, polls: "list[Callable[[int], None]]") -> None:
+        """Its poll is kept in that list, as it changes."""
+        self._polls, self._place = polls, len(polls)
+        polls.append(self._resume)
+
+    def fail(self, error: "Exception | None") -> None:
+        self._error = error
+        self._resume(0)
+
+    def review(self) -> None:
+        """After a block in which some sensor was in trouble."""
+        has_failed = self.channel.cells[FAILURES] >= _MOST_FAILURES <= self.channels[-1].cells[FAILURES]
+        if has_failed and self._polls[self._place] is not self._resume:
+            self.channel.period[0] = 0
+            self.fail(None)
+
+    def _cycles(self, power: "Any", select: "Any") -> "Coroutine":
+        """It takes the polls itself until the sensor has started. Only `fail` then resumes it."""
         channels, first = self.channels, self.channel
         yield
         while True:
@@ -74,23 +93,21 @@ class Driver:
                     for _ in range(periods + 1):
                         yield
                 for channel in channels:
-                    channel.failures = 0
-                read = started(self.readings())
-                while not first.failures >= _MOST_FAILURES <= channels[-1].failures:
-                    periods_late = yield
-                    try:
-                        read(periods_late)
-                    except OSError:
-                        for channel in channels:
-                            channel.glitch(states.NO_ANSWER)
-                        read = started(self.readings())
-                state = first.state
+                    channel.cells[FAILURES] = 0
+                while True:
+                    self._polls[self._place] = started(self.readings())
+                    yield
+                    if not isinstance(self._error, OSError):
+                        raise self._error or SensorError(first.state)
+                    for channel in channels:
+                        channel.glitch(states.NO_ANSWER)
             except SensorError as error:
                 state = error.args[0]
             except OSError:
                 state = states.NO_ANSWER
-            except Exception:  # one sensor must not stop the others
+            except Exception:
                 state = states.FAULTY
+            self._polls[self._place], self._error = self._resume, None
             self.attempts = 1 if first.proved_since_start else self.attempts + 1
             first.proved_since_start = False
             self.refuse_all(state)

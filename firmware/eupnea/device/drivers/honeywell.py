@@ -1,16 +1,18 @@
 """Honeywell's HSC, SSC and ABP pressure sensors, on I2C. Not the ABP2, the MPR or a part that sleeps."""
 
+from array import array
+
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.device import states
 from eupnea.device.drivers.driver import Driver
-from eupnea.kernels.sensors import word_of
+from eupnea.kernels.readings import MOST_COUNTS, STALE, STEEPEST_COUNTS, take_pressure
+from eupnea.kernels.sensors import OWN
 
 if TYPE_CHECKING:
     from typing import Any
 
     from eupnea.device.coroutine import Coroutine
 
-_STALE = const(2)  # a status; 0 is fresh
 _COUNTS = const(0x3FFF)
 _MARGIN = const(400)  # counts beyond its range that are still believed, as its zero may be off
 _STEEPEST_CMH2O_X100 = const(160)  # from one conversion to the next, up to 1 ms later
@@ -20,34 +22,34 @@ class Sensor(Driver):
     def take_options(self, part: "dict[str, Any]") -> None:
         (low, high), (lowest, highest) = part["counts"], part["range_cmh2o_x100"]
         gain_q12 = ((highest - lowest) << 12) // (high - low)
+        least, most = max(1, low - _MARGIN), high + _MARGIN
+        least_q12 = (1 << 29) + (lowest << 12) + (least - low) * gain_q12 + 2048
         steepest = (_STEEPEST_CMH2O_X100 << 12) // gain_q12
-        self._options = part["address"], low, high, lowest, gain_q12, steepest, -1 if part["reversed"] else 1
+        self._address: int = part["address"]
+        self._sign = -1 if part["reversed"] else 1
+        self.channel.cells[OWN:] = array("i", (least, most, gain_q12, least_q12, steepest, self._sign < 0))
 
     def readings(self) -> "Coroutine":
-        channel, bus = self.channel, self.bus
-        address, low, high, lowest, gain_q12, steepest, sign = self._options
-        data = bytearray(3)  # the third is of its temperature
+        channel, cells, address = self.channel, self.channel.cells, self._address
+        read, data, longer = self.bus.i2c.readfrom_into, bytearray(4), bytearray(3)
+        first, second = memoryview(data)[:2], memoryview(data)[2:]
         while True:
-            yield
-            # It has no checksum, so it is read twice: the second is the same conversion, or else the next.
-            i2c = bus.i2c
-            i2c.readfrom_into(address, data)
-            word = word_of(data)
-            i2c.readfrom_into(address, data)
-            again = word_of(data)
-            counts, status, next_status = word & _COUNTS, word >> 14, again >> 14
-            step = 0 if next_status == _STALE else steepest
-            if not -step <= (again & _COUNTS) - counts <= step:
+            at = yield
+            # It has no checksum, so it is read twice.
+            read(address, first)
+            read(address, second)
+            if take_pressure(cells, at, data):
+                continue
+            counts, status, next_status = (first[0] << 8 | first[1]) & _COUNTS, first[0] >> 6, second[0] >> 6
+            step = 0 if next_status == STALE else cells[STEEPEST_COUNTS]
+            if abs(((second[0] << 8 | second[1]) & _COUNTS) - counts) > step:
                 channel.refuse(states.CORRUPT)
             elif (status | next_status) & 1:  # a diagnostic fault, or the factory's command mode
                 channel.refuse(states.FAULTY if status == next_status else states.CORRUPT)
             elif status and next_status:  # both are stale
                 channel.glitch(states.NO_ANSWER)
-            elif not (word or data[2]):  # a data line that is stuck low, and no pressure below its range
-                channel.refuse(states.CORRUPT)
-            elif low - _MARGIN <= counts <= high + _MARGIN:
-                channel.take((lowest + ((counts - low) * gain_q12 + 2048 >> 12)) * sign)
             else:
-                channel.refuse(states.OUT_OF_RANGE)
-                if (counts - low) * sign > 0:
+                read(address, longer)  # its temperature tells this from a data line stuck low
+                channel.refuse(states.OUT_OF_RANGE if status or counts or longer[2] else states.CORRUPT)
+                if (counts > cells[MOST_COUNTS]) == (self._sign > 0) and (counts or longer[2]):
                     channel.was_too_high = True

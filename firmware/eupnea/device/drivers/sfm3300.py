@@ -3,7 +3,7 @@
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.device import states
 from eupnea.device.drivers.driver import Driver, SensorError
-from eupnea.kernels.sensors import checked_word
+from eupnea.kernels.readings import take_flow
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -17,15 +17,13 @@ _ASK_SCALE = const(0x30DE)
 _ASK_OFFSET = const(0x30DF)
 _MEASURE = const(0x1000)
 _SETTLE_PERIODS = const(10)
-_LOWEST = const(128)
-_HIGHEST = const(65408)
 
 
 class Sensor(Driver):
     flow_conditions = "standard"
 
     def take_options(self, part: "dict[str, Any]") -> None:
-        self._hundredths = -200 if part["reversed"] else 200  # doubled, for rounding
+        self._sign = -1 if part["reversed"] else 1
 
     def start(self) -> "Iterator[int]":
         data = bytearray(3)
@@ -38,7 +36,7 @@ class Sensor(Driver):
             self.bus.i2c.writeto(_ADDRESS, command.to_bytes(2, "big"))
             if command in (_ASK_SCALE, _ASK_OFFSET):
                 self.bus.i2c.readfrom_into(_ADDRESS, data)
-                answers.append(checked_word(data))
+                answers.append(take_flow(self.channel.cells, 0, data, 0, 0))
         if min(answers) < 0 or answers[:2] != answers[2:]:
             raise SensorError(states.CORRUPT)
         if not (50 <= answers[0] <= 2000 and 16384 <= answers[1] <= 49152):
@@ -50,15 +48,18 @@ class Sensor(Driver):
             pass
 
     def readings(self) -> "Coroutine":
-        channel, bus, hundredths, data = self.channel, self.bus, self._hundredths, bytearray(3)
-        counts_per_l_min, offset, _, _ = self._answers
+        channel, cells, read, data = (
+            self.channel,
+            self.channel.cells,
+            self.bus.i2c.readfrom_into,
+            bytearray(3),
+        )
+        per_l_min, offset = self._sign * self._answers[0], self._answers[1]
         while True:
-            yield
-            bus.i2c.readfrom_into(_ADDRESS, data)
-            counts = checked_word(data)
-            if _LOWEST <= counts <= _HIGHEST:
-                channel.take(((counts - offset) * hundredths // counts_per_l_min + 1) >> 1)
-            elif counts <= 0:  # a data line that is stuck low gives 0, with a good checksum
-                channel.glitch(states.CORRUPT)
-            else:
-                channel.refuse(states.OUT_OF_RANGE)
+            at = yield
+            read(_ADDRESS, data)
+            if counts := take_flow(cells, at, data, offset, per_l_min):
+                if counts > 0:
+                    channel.refuse(states.OUT_OF_RANGE)
+                else:
+                    channel.glitch(states.CORRUPT)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 _SHORTEST = const(12)
+_LONGEST_SLICE = const(200)  # points, of which all three sensors are measured at once
 _CLEAR = const(6)  # times its ripple, for a belt to be showing the breath
 
 
@@ -57,7 +58,9 @@ class BeltAnalysis:
                     fault = reasons.TOO_LONG
                 elif belt.bit & breath.whole_belts and first < turn < last >= first + _SHORTEST:
                     self._measure(belt, breath, first, turn, last, rises, falls)
-                    yield
+                    if last - first > _LONGEST_SLICE:
+                        yield
+            yield
         if has_pair and sum(rises) & BOTH_BELTS == BOTH_BELTS:
             row.put_scaled(columns.PHASE, angle_deg(correlation_q12(*self._shapes)))
         elif has_pair:

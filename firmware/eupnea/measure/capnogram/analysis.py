@@ -59,11 +59,9 @@ class Capnogram:
         if fault:
             row.withhold(fault)
             return
-        yield
         fault = curve.scale()
         if fault != reasons.CO2_FLAT:
             fault = breath.pairing_fault or fault  # the likelier cause of an odd shape
-        yield
         fault = fault or curve.place_phase_2()
         yield
         if curve.centre and self._errors.of_timing(breath) > _LARGEST_TIMING_ERROR * curve.centre:
@@ -107,7 +105,6 @@ class Capnogram:
         else:
             row.put(columns.POINT_B, curve.ml(bend))
             row.put(columns.S2, curve.mmhg_per_l(model.phase_2_slope))
-        yield
         error, by_sensor = self._errors.of_slope(breath, model, bend)
         slope = None
         if curve.end() - bend < 2 * (bend - model.interface):

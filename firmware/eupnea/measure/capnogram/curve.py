@@ -10,8 +10,9 @@ from eupnea.core.breath import Breath
 from eupnea.core.channels import FLAT_CO2, VOLUME_PER_ML
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.kernels.curve import REACH as SLOPE_REACH
-from eupnea.kernels.curve import STEPS, mean_by_volume, weighted_moments
+from eupnea.kernels.curve import STEPS, mean_by_volume, rescale, weighted_moments
 from eupnea.kernels.lookup import tabulate
+from eupnea.kernels.points import sort
 from eupnea.kernels.scan import MASK, OFFSET, SIZE
 from eupnea.signals.ring import Ring
 from fixed_tables.gaussian import REACH, VALUES_Q15
@@ -80,7 +81,8 @@ class Curve:
 
     def scale(self) -> str:
         words = self.words
-        ordered = sorted(words)
+        ordered = array("i", iter(words))
+        sort(ordered, 0, STEPS)
         base = (words[0] + words[1]) // 2
         height = ordered[-6] - base  # a spike is not the plateau
         if ordered[-6] - ordered[0] < FLAT_CO2:
@@ -90,9 +92,7 @@ class Curve:
         self.height_mmhg = height / 100
         self.base_mmhg = (base - OFFSET) / 100
         self.mean_mmhg = (sum(words) / STEPS - OFFSET) / 100
-        for k in range(STEPS):
-            word = OFFSET + (words[k] - base) * ONE_Q14 // height
-            words[k] = word if not word >> 16 else 0 if word < 0 else 65535
+        rescale(words, base, height)
         # Fresh gas that reaches the sensor as the flow dies away is no part of phase III.
         level = sorted(words[STEPS - 2 * _MOST_DROPPED :])[_MOST_DROPPED] - ONE_Q14 // 20
         self.count = STEPS
@@ -132,10 +132,15 @@ class Curve:
         tabulate(self.scratch, 0, VALUES_Q15, REACH, -self.centre * narrowness, narrowness)
         sums: Any = weighted_moments(self.scratch, self.words, first, stop)
         weight, moment, second_moment, level, cross = sums
-        # Exact, in big integers. The 4s are Q14 over Q12.
-        spread = weight * second_moment - moment * moment
-        slope = (weight * cross - moment * level) / (4 * spread or 1)
-        return moment / (weight or 1), level / (4 * weight or 1), slope
+        middle = moment / (weight or 1)
+        # About a whole step near the middle, or the differences would be lost in a float.
+        # The 4s are Q14 over Q12.
+        near = int(middle)
+        second_moment -= near * (2 * moment - near * weight)
+        moment -= near * weight
+        offset = moment / (weight or 1)
+        slope = (cross - near * level - offset * level) / (4 * (second_moment - offset * moment) or 1)
+        return middle, level / (4 * weight or 1), slope
 
 
 def read_by_volume(words: "array[int]", flow: Ring, co2: Ring, breath: Breath, sign: int) -> str:

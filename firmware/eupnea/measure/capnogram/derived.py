@@ -15,14 +15,13 @@ FIRST_WIDTHS = -3.0
 PITCH_WIDTHS = 0.2  # any finer, and 32-bit rounding shows in the third differences
 CREST_SHARE = 0.5
 _SHORTEST_PHASE_3 = const(6)  # steps
-_SLICE_POINTS = const(20)
 
 
 class SmoothModel(Model):
     if TYPE_CHECKING:
 
-        def values(self, steps: "Vector") -> "Vector":
-            """The fitted curve anywhere."""
+        def values_along(self, first: float, pitch: float, count: int) -> "Vector":
+            """The fitted curve at equidistant steps."""
 
     def derive(self) -> "Iterator[None]":
         """A is the steepest point, and B the maximum of the third derivative to its right."""
@@ -30,13 +29,8 @@ class SmoothModel(Model):
         end = curve.end()
         first = curve.centre + FIRST_WIDTHS * curve.width
         pitch = PITCH_WIDTHS * curve.width
-        values = np.arange(min(POINTS, int((end - first) / pitch) + 1), dtype=FLOAT) * pitch + first
-        for at in range(0, len(values), _SLICE_POINTS):
-            yield
-            steps = values[at : at + _SLICE_POINTS]
-            steps[:] = self.values(steps)
+        slopes = np.diff(self.values_along(first, pitch, min(POINTS, int((end - first) / pitch) + 1)))
         yield
-        slopes = np.diff(values)
         at = int(np.argmax(slopes))
         self.fault = reasons.POOR_FIT
         if not 0 < at < len(slopes) - 1:
@@ -54,13 +48,10 @@ class SmoothModel(Model):
         self.fault = reasons.NO_PLATEAU if end - bend < _SHORTEST_PHASE_3 else ""
         if not self.fault:
             # SIII is the mean of the slopes at ten equidistant points in the middle third.
-            third = (end - bend) / 3
-            steps = [bend + third * (1 + k / 9) + side for side in (0.25, -0.25) for k in range(10)]
-            yield
-            levels = self.values(np.array(steps + [(bend + end) / 2], dtype=FLOAT)).tolist()
-            yield
-            self.phase_3_slope = (sum(levels[:10]) - sum(levels[10:20])) / 5
-            self.alveolar = levels[20]
+            # Each is taken over its own tenth, so only the two outer values are left of their sum.
+            middle, reach = (bend + end) / 2, (end - bend) * 5 / 27
+            before, self.alveolar, after = self.values_along(middle - reach, reach, 3).tolist()
+            self.phase_3_slope = (after - before) / (2 * reach)
 
 
 def _crest(values: "Vector") -> "float | None":

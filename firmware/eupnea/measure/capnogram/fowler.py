@@ -27,7 +27,6 @@ class Fowler(Model):
 
     def fit(self) -> "Iterator[None]":
         curve = self.curve
-        yield
         # The paper's span is fixed. In a small breath that would put the line through phase II.
         first = max(_FIRST, round(curve.centre + _PHASE_2_WIDTHS * curve.width))
         stop = min(curve.count, first + _STOP - _FIRST)

@@ -12,7 +12,7 @@ from eupnea.signals.flow_sensor import ONE_Q14, FlowSensor
 from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable
 
     from eupnea.config.params import Params
     from eupnea.core.state import State
@@ -47,19 +47,18 @@ class FlowDirection:
         self._lean = restored(state, "flow_lean_q4", 0, -256, 256) / 16
         self._breaths = restored(state, "lean_breaths", 0, 0, _MOST_BREATHS)
 
-    def run(self, breath: Breath, row: Row) -> "Iterator[None]":
+    def run(self, breath: Breath, row: Row) -> "Iterable[None]":
         sensor = self._sensor
         if breath.source != FLOW:
-            return
+            return ()
         if breath.expiration < sensor.turned_at:
             self._withhold(breath)
-            return
+            return ()
         if UNKNOWN not in (breath.start, breath.end) and sensor.ring.is_whole(breath.start, breath.end):
             self._breaths = min(_MOST_BREATHS, self._breaths + 1)
             self._lean += (
                 _PRESSURE_LEAN * recoil(self._pressure, breath) + self._by_shape(breath) - self._lean
             ) / self._breaths
-        yield
         lean = self._lean + breath.co2_lean + (_AS_FITTED if sensor.gain_q14 > 0 else -_AS_FITTED / 2)
         if self._breaths < _ENOUGH_BREATHS and self._lean < -_SHAPE_LEAN / 2:
             lean = self._lean  # since a long delay can fool CO2 at first
@@ -72,6 +71,7 @@ class FlowDirection:
             row.put(columns.FLOW_GAIN, sensor.gain_q14 / ONE_Q14)
             if sensor.gain_q14 < 0:
                 row.flag(flags.FLOW_REVERSED)
+        return ()
 
     def _withhold(self, breath: Breath) -> None:
         breath.start_fault = breath.expiration_fault = reasons.FLOW_DIRECTION

@@ -93,7 +93,6 @@ class FlowZero:
                 2 * cycle
             )  # would move it in a cycle
             self._follow_balance(sensor.ring.total(breath.start, end) / cycle, breath_flow)
-            yield
             balance = self._mean[1]
             size = abs(balance) / breath_flow
             self._breaths = min(_ENOUGH_BREATHS, self._breaths + 1)
@@ -118,6 +117,7 @@ class FlowZero:
         elif min(breath.expired_volume(), 1 if breath.start_fault else breath.inspired_volume()) <= 0:
             breath.withhold_volumes(reasons.TOO_SMALL)
         row.put_scaled(columns.FLOW_ZERO, sensor.zero)
+        yield
 
     def _follow_balance(self, mean_flow: float, breath_flow: float) -> None:
         """One step of the filter, whose time is counted in breaths."""

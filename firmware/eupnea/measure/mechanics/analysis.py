@@ -57,7 +57,6 @@ class Mechanics:
         if fault:
             row.withhold(fault)
             return
-        yield
         lag = self._set_lag
         statics = self.statics
         if (
@@ -66,7 +65,6 @@ class Mechanics:
             and trace.peak - trace.pressure.lowest(trace.first, trace.stop, 1) >= _LEAST_SWING
         ):
             lag = yield from statics.lag.learn(trace)
-            yield
         trace.align(lag or 0)
         breath.flow_lag = trace.lag
         if trace.expiration - trace.held_from >= TELLING_HOLD:

@@ -33,6 +33,7 @@ class Lag:
             if trace.flow.is_whole(first, stop) and trace.pressure.is_whole(first, stop):
                 recent.append((yield from _best_shift(trace, first, stop)))
                 del recent[:-_LAG_BREATHS]
+                yield
         return sorted(recent)[len(recent) // 2] if recent else 0
 
 

@@ -6,14 +6,10 @@ in size: volume is in breaths, flow in its peak, and pressure in its swing above
 
 from array import array
 
-from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.compat import const
 from eupnea.kernels.regression import (
     CELL_WORDS,
-    EXPIRED,
     FLOW_TERM,
-    PRESSURE_CHANGE,
-    PRESSURE_TERM,
-    STRESS,
     TERM_LIMIT,
     TERMS,
     VOLUME,
@@ -21,21 +17,19 @@ from eupnea.kernels.regression import (
     put_effort_terms,
     put_flow_terms,
     put_static_terms,
+    put_tissue_terms,
 )
 from eupnea.kernels.scan import MASK, OFFSET, total
 from eupnea.measure.mechanics.trace import Trace
 
-if TYPE_CHECKING:
-    from collections.abc import Generator
-
 WINDOW_CELLS = const(2)
 _PHASE_CELLS = const(15)  # before the expiration, and as many in it
 ROWS = const(2 * _PHASE_CELLS - WINDOW_CELLS)
-_STRESS_SAMPLES = const(100)  # the time constant with which the tissues relax
 _STRESS_STEP = const(40)
+_FARTHEST_RELAXED = const(1 << 20)
 
 
-def gather(sums: "array[int]", trace: Trace, sets: "list[int]", one: int) -> "Generator[None, None, bool]":
+def gather(sums: "array[int]", trace: Trace, sets: "list[int]", one: int) -> bool:
     """Add each row's products to `sums`, as `add_row` does. Gives False if `one` is too large.
 
     ValueError if the breath is too brief.
@@ -45,12 +39,13 @@ def gather(sums: "array[int]", trace: Trace, sets: "list[int]", one: int) -> "Ge
     flows, peak = trace.flow.words, trace.peak_flow
     pressures, lag, peep, swing = trace.pressure.words, trace.lag, trace.peep, trace.swing
     small, medium, big = sets
-    inflation = trace.held_from - start
+    inflation = max(1, trace.held_from - start)
     filling_q6 = 64 * trace.volume // peak  # the samples in which the peak flow would give the breath
     moved = 2 * (zero * (start - first) - trace.flow.total(first, start)) * one // peak  # in half samples
     relaxed = 32 * moved // filling_q6 - round(_first_stress(trace) * one)  # what the tissues are used to
+    if not -_FARTHEST_RELAXED < relaxed < _FARTHEST_RELAXED:
+        return False
     left = one  # of an effort
-    yield
     turn = trace.expiration
     # Cells are alike on both sides of the release, and lengthen as the expiration slows.
     shortest = min(turn - first, trace.stop - turn) // _PHASE_CELLS
@@ -58,8 +53,6 @@ def gather(sums: "array[int]", trace: Trace, sets: "list[int]", one: int) -> "Ge
     if shortest < 1:
         raise ValueError
     for cell in range(1 - _PHASE_CELLS, 1 + _PHASE_CELLS):  # the first of the expiration is 1
-        if cell == 1:
-            yield
         if cell < 1:
             count = (turn - first) // (1 - cell)
         else:
@@ -72,18 +65,9 @@ def gather(sums: "array[int]", trace: Trace, sets: "list[int]", one: int) -> "Ge
         # No term may pass twice the limit, and neither may the difference of two pressures.
         if volume * (volume - one) >= TERM_LIMIT * one or not -TERM_LIMIT < pressure < TERM_LIMIT:
             return False
-        cells[PRESSURE_CHANGE] = cells[PRESSURE_TERM] = pressure
         put_static_terms(cells, volume, small, medium, big, one)
-        cells[STRESS] = stress = (volume - relaxed) * _STRESS_SAMPLES // (_STRESS_SAMPLES + count // 2)
-        relaxed += stress * count // _STRESS_SAMPLES
-        cells[EXPIRED] = 0 if cell < 1 else one - volume
-        elapsed = first - start + count // 2
-        done = elapsed * one // inflation if elapsed > 0 else 0
-        if done > one:  # the muscles relax with a time constant of a quarter of the inflation
-            done = one
-            step = elapsed - inflation if elapsed < inflation + count else count
-            left = left * inflation // (inflation + 9 * step // 2)
-        put_effort_terms(cells, done, left, one)
+        relaxed = put_tissue_terms(cells, pressure, volume, relaxed, count, 0 if cell < 1 else one - volume)
+        left = put_effort_terms(cells, first - start + count // 2, count, inflation, left, one)
         if add_row(sums, cells, TERMS if cell > WINDOW_CELLS - _PHASE_CELLS else 0):
             return False
         first += count

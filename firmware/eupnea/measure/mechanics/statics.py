@@ -1,6 +1,7 @@
 """A passive breath's static curve and resistances, or the reason why not."""
 
 from eupnea.core import columns, reasons
+from eupnea.core.buffers import scratch
 from eupnea.core.channels import VOLUME_PER_ML
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
@@ -38,6 +39,7 @@ class Statics:
         self._outward = Trait("outward", _OUTWARD_PRIOR)
         self._stress = Trait("stress", _STRESS_PRIOR)
         self.learners = (self._effort, self._outward, self._stress)
+        self._sums = scratch("i")
         self._rms = 0.002  # of the last fit
 
     def put(self, fault: str, row: Row) -> "Iterator[None]":
@@ -50,14 +52,13 @@ class Statics:
             row.withhold(fault or reasons.LOW_VOLUME)
             return
         sets = [ml * VOLUME_PER_ML / trace.volume for ml in self._sets_ml] if self._sets_ml else _OWN_SETS
-        fit = Fit()
+        fit = Fit(self._sums)
         try:
             yield from fit.solve(trace, sets, self._outward, self._stress, self._rms)
         except ValueError:
             row.withhold(reasons.SINGULAR_FIT)
             return
         self._rms = min(fit.rms, fit.active_rms, 0.03)
-        yield
         self.report(fit, sets, row)
 
     def report(self, fit: Fit, sets: "list[float]", row: Row) -> None:
@@ -115,8 +116,9 @@ def _curve_fault(fit: Fit, rise: float, is_held: bool) -> str:
     curve = fit.curve
     if fit.rise - rise > (fit.rise if is_held else _LARGEST_EXCESS * rise):
         return reasons.SINGULAR_FIT
-    if sorted(set(curve)) != curve:
-        return reasons.NOT_MONOTONE
+    for k in range(1, len(curve)):
+        if curve[k] <= curve[k - 1]:
+            return reasons.NOT_MONOTONE
     return "" if is_held or _bend_percent(curve) <= _SHARP_BEND_PERCENT else reasons.SHARP_BEND
 
 

@@ -8,12 +8,13 @@ from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.kernels.scan import MASK, SIZE
 from eupnea.kernels.shape import lagged_products
 from eupnea.measure.shape.indices import put_indices
-from eupnea.measure.shape.lpc import ORDER, WINDOW_SAMPLES, solve
+from eupnea.measure.shape.lpc import ORDER, WINDOW_SAMPLES, correlate, new_numbers, put_correlation, solve
 from eupnea.measure.shape.outline import Outline
 from eupnea.measure.shape.window import window_fault
 from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Iterator
     from typing import Any
 
@@ -61,13 +62,12 @@ class Shape:
             row.withhold(fault)
             return
         yield
-        correlations = []
+        numbers = new_numbers()
         for lag in range(ORDER + 1):
             parts: Any = lagged_products(co2.words, first & MASK, WINDOW_SAMPLES - lag, lag)
-            correlations.append((parts[0] << 15) + parts[1])
+            put_correlation(numbers, lag, parts[0], parts[1])
         row.put_scaled(columns.LPC_START, first)
-        yield
-        yield from _put_coefficients(columns.LPC, correlations, row)
+        _put_coefficients(columns.LPC, numbers, row)
         yield
 
     def _put_outline(self, expiration: int, ended: int, shortest: int, row: Row) -> "Iterator[None]":
@@ -78,16 +78,9 @@ class Shape:
         if fault:
             row.withhold(fault)
             return
-        yield
-        points = outline.tapered()
-        correlations = []
-        for lag in range(ORDER + 1):
-            total = points[0] * points[lag]
-            for k in range(1, len(points) - lag):
-                total += points[k] * points[k + lag]
-            correlations.append(total)
-        yield
-        yield from _put_coefficients(columns.SHAPE, correlations, row)
+        numbers = new_numbers()
+        correlate(numbers, outline.tapered())
+        _put_coefficients(columns.SHAPE, numbers, row)
         yield
         put_indices(outline, self._ar_floor, row)
         if self._classifier:
@@ -100,8 +93,7 @@ def _span_in_co2(breath: Breath) -> "tuple[int, int]":
     return breath.expiration + late, max(breath.expired, breath.end, breath.expiration + MEAN_SAMPLES) + late
 
 
-def _put_coefficients(family: "Column", correlations: "list[int]", row: Row) -> "Iterator[None]":
+def _put_coefficients(family: "Column", numbers: "array[int]", row: Row) -> None:
     name, decimals = family
-    alphas_millionths = yield from solve(correlations)
-    for digit, alpha_millionths in zip(b"1 2 3 4 5 6 7 8".split(), alphas_millionths):
-        row.values.append(((name + digit, decimals), alpha_millionths))
+    for k, alpha_millionths in enumerate(solve(numbers)):
+        row.values.append(((name + b"12345678"[k : k + 1], decimals), alpha_millionths))

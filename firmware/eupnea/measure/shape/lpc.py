@@ -1,38 +1,59 @@
-"""Linear prediction by the autocorrelation method."""
+"""Linear prediction by the autocorrelation method.
+
+The recursion loses up to 40 bits on the smoothest window that 16-bit samples can make, so its numbers
+are wide.
+"""
+
+from array import array
 
 from eupnea.core.channels import LPC_ORDER
-from eupnea.core.compat import TYPE_CHECKING, const
-
-if TYPE_CHECKING:
-    from collections.abc import Generator
+from eupnea.core.compat import const
+from eupnea.kernels.wide import WHOLE, WORDS, add_products, divide_negated, millionths, put
 
 ORDER = LPC_ORDER
 WINDOW_SAMPLES = const(500)
-_MILLION = const(1_000_000)
-# The recursion loses up to 40 bits on the smoothest window that 16-bit samples can make.
-_BITS = const(64)
-_SECOND_SLICE = const(7)  # the order that begins it. Big integers leave 5 KB of garbage in each
+# The numbers' places. The correlations r0 to r8 come first.
+_ALPHAS = 9 * WORDS  # from alpha 0, which is 1
+_SPARE = 18 * WORDS  # ten
+_ERROR = 28 * WORDS
+_REFLECTION = 29 * WORDS
+_MISSED = 30 * WORDS  # one for each order
+_ALL_WORDS = 38 * WORDS
 
 
-def solve(correlations: "list[int]") -> "Generator[None, None, list[int]]":
-    """Eq. 3 by Levinson and Durbin, from the exact r0 to r8 of eq. 2. Gives alpha 1 to 8 in millionths.
+def new_numbers() -> "array[int]":
+    return array("H", bytes(2 * _ALL_WORDS))
+
+
+def put_correlation(numbers: "array[int]", lag: int, high: int, low: int) -> None:
+    """Eq. 2's exact sum, as `high` * 2**15 + `low`."""
+    put(numbers, lag * WORDS, high, low)
+
+
+def correlate(numbers: "array[int]", points: "list[tuple[int, int]]") -> None:
+    """Eq. 2 for up to ten points, each given as a sum is."""
+    at = _SPARE
+    for high, low in points:
+        put(numbers, at, high, low)
+        at += WORDS
+    for lag in range(ORDER + 1):
+        add_products(numbers, lag * WORDS, 0, _SPARE, WORDS, _SPARE + lag * WORDS, WORDS, len(points) - lag)
+
+
+def solve(numbers: "array[int]") -> "list[int]":
+    """Eq. 3 by Levinson and Durbin. Gives alpha 1 to 8 in millionths.
 
     r0 must be above 0. Then so is every order's error, since the window is padded with zeros.
     """
-    error = correlations[0] << _BITS
-    alphas: list[int] = []
-    for order in range(1, ORDER + 1):
-        if order == _SECOND_SLICE:
-            yield
-        missed = correlations[order] << _BITS
-        lag = order
-        for alpha in alphas:
-            lag -= 1
-            missed += alpha * correlations[lag]
-        reflection = (missed << _BITS) // -error
-        error += reflection * missed >> _BITS
-        for alpha in alphas[:]:
-            alphas[-lag] += reflection * alpha >> _BITS
-            lag += 1
-        alphas.append(reflection)
-    return [((alpha * _MILLION >> (_BITS - 1)) + 1) >> 1 for alpha in alphas]
+    view = memoryview(numbers)
+    view[_ERROR : _ERROR + WORDS] = view[:WORDS]
+    numbers[_ALPHAS + WHOLE] = 1
+    alphas, earlier = view[_ALPHAS:_SPARE], view[_SPARE : 2 * _SPARE - _ALPHAS]
+    for last in range(0, ORDER * WORDS, WORDS):  # the place of the last alpha so far
+        count, missed = last // WORDS + 1, _MISSED + last
+        add_products(numbers, missed, 0, _ALPHAS, WORDS, last + WORDS, -WORDS, count)
+        divide_negated(numbers, _REFLECTION, missed, _ERROR)
+        add_products(numbers, _ERROR, 0, _REFLECTION, 0, missed, 0, 1)
+        earlier[:] = alphas
+        add_products(numbers, _ALPHAS + WORDS, WORDS, _REFLECTION, 0, _SPARE + last, -WORDS, count)
+    return [millionths(numbers, at) for at in range(_ALPHAS + WORDS, _SPARE, WORDS)]

@@ -77,17 +77,20 @@ class Outline:
         )
         return ""
 
-    def tapered(self) -> "list[int]":
+    def tapered(self) -> "list[tuple[int, int]]":
         """Ten means above the baseline, each over twice the time from a tenth to half height, to any scale.
 
         Past its end the plateau is held, so neither the downstroke nor the rate comes into them.
+        Each is in two parts, as `lpc.correlate` takes it.
         """
         co2 = self.co2
         start, end, step_q8 = self.start, self.end, self._step_q8
         count = min(MEAN_SAMPLES, end - self.knee)
         held = co2.total(start + end - count, start + end) // count
         at_q8 = self._tenth_q8 + 128  # a sample stands for half a period on each side
-        points = []
+        points, coarseness = [], 0
+        while step_q8 >> coarseness >> 14:
+            coarseness += 1
         before = part = 0
         for k in range(-1, _POINTS):
             whole = min(end, at_q8 >> 8)
@@ -96,7 +99,8 @@ class Outline:
             if k >= 0:
                 area += (co2.total(start + before, start + whole) << 8) + part - self.base * step_q8
                 taper = _POINTS * _POINTS - k * k
-                points.append(area * (taper * taper))
+                area >>= coarseness
+                points.append(((area >> 15) * taper * taper, (area & 32767) * taper * taper))
             before = whole
             at_q8 += step_q8
         return points

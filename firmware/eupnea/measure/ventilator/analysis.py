@@ -8,7 +8,7 @@ from eupnea.core.compat import TYPE_CHECKING
 from eupnea.measure.ventilator.asynchrony import Asynchrony
 from eupnea.measure.ventilator.mode import LEAST_PEEP, SPONTANEOUS, VOLUME, Mode
 from eupnea.measure.ventilator.muscles import Muscles
-from eupnea.measure.ventilator.waves import LEAD, Waves
+from eupnea.measure.ventilator.waves import LEAD, Waves, highest
 from eupnea.signals.ring import Ring
 
 if TYPE_CHECKING:
@@ -42,9 +42,7 @@ class Ventilator:
 
     def _describe(self, breath: Breath, row: Row) -> "Iterator[None]":
         waves, mode = self._waves, self._mode
-        yield
         waves.find_cycles()
-        yield
         mode.read()
         row.put_word(columns.TRIGGER, b"patient" if mode.is_triggered else b"ventilator")
         if mode.kind:
@@ -56,13 +54,11 @@ class Ventilator:
         yield
         if not breath.start_fault:
             self._put_energy(breath, row)
-        yield
         self._muscles.learn(breath, mode.is_triggered)
-        yield
         pulls = self._muscles.put(breath, row)
         yield
         if breath.pairing_fault != reasons.COMPRESSIONS:
-            yield from self._asynchrony.find(breath, row, pulls)
+            self._asynchrony.find(breath, row, pulls)
 
     def _put_energy(self, breath: Breath, row: Row) -> None:
         waves, kind = self._waves, self._mode.kind
@@ -70,7 +66,7 @@ class Ventilator:
         # In 64ths, so that the sum stays a small integer.
         area = 64.0 * waves.step * sum([flow[k] * pressure[k] + 32 >> 6 for k in range(LEAD, waves.turn)])
         energies = [(columns.ENERGY, columns.POWER, area)]
-        height = max(pressure[LEAD : waves.turn])  # of a rectangle with the same area
+        height = highest(pressure, LEAD, waves.turn)  # of a rectangle with the same area
         if kind == VOLUME:  # Gattinoni et al.
             height -= (breath.plateau - waves.peep) // 2
         if kind and (kind != VOLUME or breath.plateau):

@@ -5,13 +5,14 @@ from eupnea.core.breath import UNKNOWN, Breath, median
 from eupnea.core.channels import VOLUME_PER_ML
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.kernels.points import total
 from eupnea.measure.ventilator import signs
 from eupnea.measure.ventilator.mode import SPONTANEOUS, VOLUME, Mode
 from eupnea.measure.ventilator.muscles import pressures
 from eupnea.measure.ventilator.waves import LEAD, Waves, mean
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from array import array
 
     from eupnea.core.columns import Column
     from eupnea.protocol.link import Link
@@ -41,12 +42,11 @@ class Asynchrony:
         self._elastances: list[float] = []
         self._resistances: list[float] = []
 
-    def find(self, breath: Breath, row: Row, pulls: "list[int] | None") -> "Iterator[None]":
+    def find(self, breath: Breath, row: Row, pulls: "array[int] | None") -> None:
         """`pulls` are the muscles' pressures, if those are known."""
         waves, mode = self._waves, self._mode
         last, self._expiration = self._expiration, breath.expiration
         is_stacked = self._find_stacks(breath, row)
-        yield
         occluded = (0, -signs.EFFORT_RISE)
         if found := signs.occlusion(waves):
             occluded = found[:2]
@@ -55,15 +55,13 @@ class Asynchrony:
             self._tell(row, flags.OCCLUSION, found[0], found[1], row.values[-2:])
         if mode.kind == SPONTANEOUS:
             return
-        yield
         if mode.kind == VOLUME and self._is_starved(None if is_stacked else breath.lungs, pulls):
             self._tell(row, flags.FLOW_STARVATION, LEAD, mode.off, [])
-        yield
         if not is_stacked and (flow := signs.trapped_flow(waves, mode.onset, mode.is_triggered, last)):
             self._tell(row, flags.TRAPPED_AIR, LEAD, waves.turn, [(columns.TRAPPED_FLOW, flow)])
         off = waves.turn if len(waves.cycles) > 1 else mode.off
         let_go = self._find_mistiming(row, off, mode.is_triggered and not is_stacked)
-        for bottom, back in (yield from signs.notches(waves, off)):
+        for bottom, back in signs.notches(waves, off):
             if bottom > let_go and not (occluded[0] <= back and bottom <= occluded[1] + signs.EFFORT_RISE):
                 self._tell(row, flags.INEFFECTIVE_EFFORT, max(off, bottom - signs.EFFORT_RISE), back, [])
 
@@ -76,20 +74,20 @@ class Asynchrony:
         is_on_top = is_prompt and breath.inspired_volume() >= waves.least_volume
         kept = self._kept_volume * is_on_top
         for first, stop in cycles[1 - is_on_top :]:
-            stacked = round(10 * (kept + step * sum(flow[LEAD:stop])) / VOLUME_PER_ML)
+            stacked = round(10 * (kept + step * total(flow, LEAD, stop)) / VOLUME_PER_ML)
             self._tell(row, flags.DOUBLE_TRIGGER, first, stop, [(columns.STACKED, stacked)])
         first, stop = cycles[-1]
         off = max(stop, self._mode.off) if len(cycles) == 1 else stop
-        taken, given = sum(flow[first:stop]), -sum(flow[stop:])
+        taken, given = total(flow, first, stop), -total(flow, stop, waves.end)
         self._inspiration += ((off - first) * step - self._inspiration) / (4 if self._inspiration else 1)
         is_soon = 2 * (waves.end - off) * step < self._inspiration and 2 * given < taken
         is_full = 4 * given < taken and (waves.end - first) * step < _LONGEST_STACK
         is_cut_short = breath.end != UNKNOWN and step * taken >= waves.least_volume and (is_soon or is_full)
         self._cut_short_at = breath.end if is_cut_short else UNKNOWN
-        self._kept_volume = kept + step * sum(flow[LEAD:])
+        self._kept_volume = kept + step * total(flow, LEAD, waves.end)
         return is_on_top or is_cut_short or len(cycles) > 1
 
-    def _is_starved(self, rough: "tuple[float, float] | None", pulls: "list[int] | None") -> bool:
+    def _is_starved(self, rough: "tuple[float, float] | None", pulls: "array[int] | None") -> bool:
         """`rough` is this breath's own guess at the lungs."""
         waves, onset, off = self._waves, self._mode.onset, self._mode.off
         level = mean(waves.pressure, onset, off) - waves.peep

@@ -130,7 +130,6 @@ class Disturbances:
             breath.disturbance = self._reason
         elif (self._sensor.is_ventilated and self._coughs(breath, stop)) or first < self._coughed_to:
             breath.disturbance = reasons.COUGH
-        yield None
 
     def _coughs(self, breath: Breath, stop: int) -> bool:
         """A cough drives air out far faster than these lungs' own recoil does."""

@@ -1,9 +1,11 @@
 """Who began a breath, and what the ventilator held steady in it."""
 
-from array import array
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.kernels.points import total
+from eupnea.measure.ventilator.waves import LEAD, Waves, highest, lowest, mean
 
-from eupnea.core.compat import const
-from eupnea.measure.ventilator.waves import LEAD, Waves, mean
+if TYPE_CHECKING:
+    from array import array
 
 VOLUME = b"volume"
 PRESSURE = b"pressure"
@@ -47,9 +49,10 @@ class Mode:
         waves = self._waves
         flow, pressure, turn, peep = waves.flow, waves.pressure, waves.turn, waves.peep
         self.off = stop = waves.cycles[0][1]
-        self.onset = onset = _onset(waves, stop)
-        self.is_triggered = self._is_pulled(*_pull(waves, stop))
-        least = max(flow[LEAD:stop]) // _HELD_SHARE
+        peak = highest(flow, LEAD, stop)
+        self.onset = onset = _onset(flow, stop, peak)
+        self.is_triggered = self._is_pulled(*_pull(waves, stop, peak))
+        least = peak // _HELD_SHARE
         while stop > onset + 8 and flow[stop - 2] < least:  # a pause or a hold is no part of the pattern
             stop -= 1
         first, last = onset + (stop - onset + 3) // 4, stop - 1 - (stop - onset) // 8
@@ -57,7 +60,7 @@ class Mode:
         is_unaided = (
             level - min(peep + 100, mean(pressure, turn + rest // 4, turn + 3 * rest // 4)) < _LEAST_ASSIST
         )
-        volume, swing = max(1, sum(flow[onset:stop])), max(100, level - peep)
+        volume, swing = max(1, total(flow, onset, stop)), max(100, level - peep)
         # A starved patient can pull volume control's pressure down to PEEP.
         may_be_set = last - first > 3 and not (is_unaided and peep < LEAST_PEEP)
         if may_be_set and self._holds_flow(flow[first:last], pressure[first:last], volume, swing):
@@ -86,7 +89,7 @@ class Mode:
         if crooked > _CROOKED_PERCENT:
             self._evidence += (_CROOKED_EVIDENCE - self._evidence) / 4
             return False
-        unrest = (max(pressure) - min(pressure)) / max(_SMALL_SWING, swing)
+        unrest = (highest(pressure, 0, len(flow)) - lowest(pressure, 0, len(flow))) / max(_SMALL_SWING, swing)
         evidence = 1.3 - crooked + max(-1, min(3, 25 * unrest - 2))
         if self._volume:
             evidence += min(2, 100 * abs(swing - self._swing) / swing)
@@ -112,10 +115,9 @@ class Mode:
         self._samples = off - on
 
 
-def _onset(waves: Waves, stop: int) -> int:
+def _onset(flow: "array[int]", stop: int, peak: int) -> int:
     """The last point before flow sets in steeply."""
-    flow = waves.flow
-    peak, k = max(flow[LEAD:stop]), LEAD
+    k = LEAD
     while 5 * flow[k] < 2 * peak and k < stop - 1:
         k += 1
     while k > LEAD - 3 and 14 * (flow[k] - flow[k - 1]) > peak:
@@ -123,29 +125,30 @@ def _onset(waves: Waves, stop: int) -> int:
     return k
 
 
-def _pull(waves: Waves, stop: int) -> "tuple[int, float]":
+def _pull(waves: Waves, stop: int, peak: int) -> "tuple[int, float]":
     """When flow set in, and the pull before that: air drawn in ahead of the pressure, or a dip of it."""
     flow, pressure, lag = waves.flow_ring, waves.pressure_ring, waves.lag
     first, start = waves.index_of(0), waves.index_of(LEAD)
-    brisk = flow.above_until(start, waves.index_of(stop), -waves.zero - max(waves.flow[LEAD:stop]) // 2, -1)
+    brisk = flow.above_until(start, waves.index_of(stop), -waves.zero - peak // 2, -1)
     # Flow may have begun long before, as the ventilator made up a PEEP that it had undershot.
     since = max(start - 20, brisk - _TRIGGER_SAMPLES) - lag
-    lowest = pressure.lowest(since, brisk - lag + 2, 3)
-    rose = pressure.above_since(since, brisk - lag + 3, lowest + _RISE) + lag
+    bottom = pressure.lowest(since, brisk - lag + 2, 3)
+    rose = pressure.above_since(since, brisk - lag + 3, bottom + _RISE) + lag
     before = max(first + 5, rose - 40)
     drawn = (flow.total(rose - 6, rose - 3) / 3 - waves.zero) / waves.scale
     rise = drawn - (flow.total(before - 5, before + 5) / 10 - waves.zero) / waves.scale
-    dip = pressure.total(before - lag - 5, before - lag + 5) / 10 - lowest
+    dip = pressure.total(before - lag - 5, before - lag + 5) / 10 - bottom
     return brisk, dip + rise / 4 if drawn > _STILL_OUT else 0
 
 
 def _crooked_percent(values: "array[int]") -> float:
     """The RMS distance from their line, of the largest."""
-    count, total, moment, squares = len(values), 0, 0, 0.0
-    for k in range(count):
-        value = values[k] - values[0]
-        total += value
-        moment += (2 * k - count + 1) * value
-        squares += float(value) * value
-    left = squares - total / count * total - 3 * (moment / count) * moment / (count * count - 1)
-    return float(100 * (max(0.0, left) / count) ** 0.5 / max(1, max(values)))
+    count, first, added, added_up, squares = len(values), values[0], 0, 0, 0
+    for value in values:
+        value -= first
+        added += value
+        added_up += added
+        squares += value * value
+    moment = (count + 1) * added - 2 * added_up  # about the middle, and doubled
+    left = squares - added / count * added - 3 * (moment / count) * moment / (count * count - 1)
+    return float(100 * (max(0.0, left) / count) ** 0.5 / max(1, highest(values, 0, count)))

@@ -4,8 +4,12 @@ from eupnea.core import columns, reasons
 from eupnea.core.breath import Breath
 from eupnea.core.channels import RATE_HZ
 from eupnea.core.columns import Row
-from eupnea.core.compat import const
-from eupnea.measure.ventilator.waves import LEAD, Waves, mean
+from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.kernels.points import LARGEST_FACTOR_Q16, put_pulls, put_sums, sort, total
+from eupnea.measure.ventilator.waves import LEAD, Waves, highest, mean
+
+if TYPE_CHECKING:
+    from array import array
 
 _RELAXED_POINTS = const(12)  # after the expiration begins
 _RESTING_POINTS = const(40)  # at most, from which the level of rest is taken
@@ -20,7 +24,7 @@ class Muscles:
         self._peep = 0  # at which they were measured
         self._fault = reasons.NO_PASSIVE_BREATH  # while there are none
 
-    def put(self, breath: Breath, row: Row) -> "list[int] | None":
+    def put(self, breath: Breath, row: Row) -> "array[int] | None":
         """Gives their pressure at each point, if it is known."""
         waves, lungs = self._waves, self._lungs
         fault = breath.pairing_fault if breath.pairing_fault in (reasons.LEAK, reasons.COMPRESSIONS) else ""
@@ -32,7 +36,7 @@ class Muscles:
         if not pulls:
             row.withhold(reasons.SHORT_EXPIRATION)
             return None
-        product = max(0, sum(pulls[LEAD : waves.turn])) * waves.step / RATE_HZ / 100
+        product = max(0, total(pulls, LEAD, waves.turn)) * waves.step / RATE_HZ / 100
         row.put(columns.PMUS, _peak(pulls) / 100)
         row.put(columns.PTP, product)
         if rate_bpm := breath.rate_bpm():
@@ -56,29 +60,36 @@ class Muscles:
         self._lungs = lungs
 
 
-def pressures(waves: Waves, elastance: float, resistance: float) -> "list[int] | None":
+def pressures(waves: Waves, elastance: float, resistance: float) -> "array[int] | None":
     """Up to early in the expiration. They are counted from later in it, and None if it is too short."""
     first = waves.turn + _RELAXED_POINTS
     stop = min(first + _RESTING_POINTS, waves.end - _RELAXED_POINTS * 2 // 3)
     if stop - first < 3:
         return None
-    flow, pressure, volume, pulls = waves.flow, waves.pressure, 0, []
-    elastance_q16, resistance_q16 = round(65536 * elastance * waves.step), round(65536 * resistance)
-    for k in range(stop):
-        pulls.append((elastance_q16 * (volume + flow[k] // 2) + resistance_q16 * flow[k] >> 16) - pressure[k])
-        volume += flow[k]
-    rest = sorted(pulls[first:])[(stop - first) // 3]
-    return [each - rest for each in pulls[:first]]
+    pulls = waves.flow[:stop]
+    elastance_q16, resistance_q16 = _factor_q16(elastance * waves.step), _factor_q16(resistance)
+    put_pulls(pulls, waves.flow, waves.pressure, stop, elastance_q16, resistance_q16, 0)
+    sort(pulls, first, stop)
+    rest = pulls[first + (stop - first) // 3]
+    put_pulls(pulls, waves.flow, waves.pressure, first, elastance_q16, resistance_q16, rest)
+    return pulls[:first]
 
 
-def _peak(pulls: "list[int]") -> int:
-    return max(0, max([pulls[k] + pulls[k + 1] + pulls[k + 2] for k in range(len(pulls) - 2)]) // 3)
+def _factor_q16(factor: float) -> int:
+    return max(-LARGEST_FACTOR_Q16, min(LARGEST_FACTOR_Q16, round(65536 * factor)))
+
+
+def _peak(pulls: "array[int]") -> int:
+    count = len(pulls) - 2
+    means = pulls[:count]
+    put_sums(means, pulls, 0, count, 3)
+    return max(0, highest(means, 0, count))
 
 
 def _held_lungs(waves: Waves, plateau: int) -> "tuple[float, float] | None":
     """From a hold, and the passive expiration after it. None if that is too short to have emptied them."""
     flow, pressure, turn, end = waves.flow, waves.pressure, waves.turn, waves.end - _RELAXED_POINTS
-    if end - turn < 2 * _RELAXED_POINTS or (moved := -sum(flow[turn:end])) <= 0:
+    if end - turn < 2 * _RELAXED_POINTS or (moved := -total(flow, turn, end)) <= 0:
         return None
     elastance = (plateau - mean(pressure, end - 3, end)) / moved
     volume, driven, squares = 0, 0.0, 1.0

@@ -1,10 +1,11 @@
 """Signs in one breath's waves that patient and ventilator were out of step."""
 
 from eupnea.core.compat import TYPE_CHECKING, const
-from eupnea.measure.ventilator.waves import LEAD, Waves, mean
+from eupnea.kernels.points import highest_at, put_sums, total, until_rebound
+from eupnea.measure.ventilator.waves import LEAD, Waves, highest, lowest, mean
 
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from typing import Any
 
 EFFORT_RISE = const(14)  # points
 _PUSH = const(60)  # 0.6 cmH2O
@@ -14,7 +15,6 @@ _LEAST_REBOUND = const(300)  # 3 L/min
 _CLEAR_REBOUND = const(650)  # with the pressure's, where 1 cmH2O counts as 6 L/min
 _FLOWING = const(1200)  # a quarter of the flow up to this counts too: a heartbeat shows most at rest
 _HEARTBEAT_POINTS = const(28)  # 54 a minute
-_POINTS_A_SLICE = const(50)
 _LATE_PULL = const(200)  # 2 L/min
 _SLOWER = const(3)  # than this breath's own decay
 _LEAST_FALL = const(200)  # 2 cmH2O
@@ -27,32 +27,33 @@ _TRAPPED_FLOW = const(450)
 _TRAPPED_BEFORE_EFFORT = const(620)
 
 
-def notches(waves: Waves, off: int) -> "Generator[None, None, list[tuple[int, int]]]":
+def notches(waves: Waves, off: int) -> "list[tuple[int, int]]":
     """Where an effort checked the outward flow: the bottom of each, and where the flow was back."""
     flow, pressure, first = waves.flow, waves.pressure, max(off, waves.turn) + _SPIKE_POINTS
     if first + 4 > waves.end:
         return []
-    yield
-    out = [-(flow[k - 1] + flow[k] + flow[k + 1]) // 3 for k in range(first, waves.end - 1)]
-    kept = 1 - max(1, max(out)) / (_SLOWER * max(1, sum(out), max(out)))  # a passive flow decays faster
-    found, bottom, expected, is_back = [], 0, float(out[0]), False
-    for k in range(1, len(out)):
-        if k % _POINTS_A_SLICE == 1:
-            yield
-        if not is_back:
-            expected = min(expected, expected * kept)
-            if out[k] <= expected:
-                bottom, expected = k, out[k]
-            is_back = out[k] - expected > _LEAST_REBOUND * waves.scale
-        elif out[k] < out[k - 1] or k == len(out) - 1:
-            at, back = first + bottom, first + k - 1
-            rise = max(0, mean(pressure, back - 1, back + 2) - mean(pressure, at - 1, at + 2))
-            rebound = out[k - 1] - expected + min(_FLOWING * waves.scale, max(0, out[k - 1])) / 4
-            # If air came in as pressure rose, the ventilator was making up its PEEP.
-            push = mean(pressure, at - 1, at + 2) - min(pressure[max(first, at - EFFORT_RISE) : at + 1])
-            is_refill = push >= _PUSH and flow[at] > _REFILL * waves.scale
-            found.append((at, back, 0 if is_refill else rebound / waves.scale + 6 * rise))
-            bottom, expected, is_back = k, out[k], False
+    count = waves.end - 1 - first
+    out = flow[:count]
+    put_sums(out, flow, first - 1, count, -3)
+    most = max(1, highest(out, 0, count))
+    loss_q16 = round(65536 / _SLOWER * most / max(most, total(out, 0, count)))  # a passive flow decays faster
+    found, k = [], 0
+    while True:
+        rebound: Any = until_rebound(out, k, count, loss_q16, int(_LEAST_REBOUND * waves.scale))
+        k, bottom, expected_q8 = rebound
+        k += 1
+        if k >= count:
+            break
+        while k < count - 1 and out[k] >= out[k - 1]:
+            k += 1
+        at, back = first + bottom, first + k - 1
+        level = mean(pressure, at - 1, at + 2)
+        rise = max(0, mean(pressure, back - 1, back + 2) - level)
+        rebound = out[k - 1] - expected_q8 / 256 + min(_FLOWING * waves.scale, max(0, out[k - 1])) / 4
+        # If air came in as pressure rose, the ventilator was making up its PEEP.
+        push = level - lowest(pressure, max(first, at - EFFORT_RISE), at + 1)
+        is_refill = push >= _PUSH and flow[at] > _REFILL * waves.scale
+        found.append((at, back, 0 if is_refill else rebound / waves.scale + 6 * rise))
     # A heart's beats are small, and come one after another.
     return [
         (at, back)
@@ -71,12 +72,12 @@ def emptying(waves: Waves, off: int) -> "tuple[float, float, int] | None":
     if end - first < 26:
         return None
     unseen = 10 * max(0, -flow[end - LEAD])  # that the next breath cut off
-    whole = unseen - sum(flow[first:end])
-    left = whole + sum(flow[first : first + 6])
+    whole = unseen - total(flow, first, end)
+    left = whole + total(flow, first, first + 6)
     early, late, at = -mean(flow, first + _SPIKE_POINTS, first + 9) / max(1, left), 0.0, first + LEAD
-    left += sum(flow[first + 6 : at])
+    left += total(flow, first + 6, at)
     for k in range(at, min(first + 30, end - 8)):
-        if 4 * left > whole > 0 and (rate := -mean(flow, k - 1, k + 2) / left) > late:
+        if 4 * left > whole > 0 and (rate := -(total(flow, k - 1, k + 2) // 3) / left) > late:
             late, at = rate, k
         left += flow[k]
     return early, late, at
@@ -85,7 +86,13 @@ def emptying(waves: Waves, off: int) -> "tuple[float, float, int] | None":
 def pulls_late(waves: Waves, off: int) -> bool:
     """Whether an effort began late in the inspiration, so that its flow rose again."""
     last = waves.flow[max(LEAD, off - 10) : max(LEAD + 1, off - 1)]
-    return max([last[k] - min(last[: k + 1]) for k in range(len(last))]) > _LATE_PULL * waves.scale
+    least, rise = last[0], 0
+    for flow in last:
+        if flow < least:
+            least = flow
+        elif flow - least > rise:
+            rise = flow - least
+    return rise > _LATE_PULL * waves.scale
 
 
 def tail_points(waves: Waves, onset: int, off: int) -> int:
@@ -94,7 +101,7 @@ def tail_points(waves: Waves, onset: int, off: int) -> int:
     Flow falls most steeply as they do. It then decays slowly, as into passive lungs.
     """
     flow, last = waves.flow, off - 2
-    peak = max(range(onset, max(onset + 1, last)), key=lambda k: flow[k]) + 2
+    peak = highest_at(flow, onset, last, 1) + 2
     if last - peak < _TAIL_POINTS:
         return 0
     steepest = max(range(peak, last - 3), key=lambda k: flow[k] - flow[k + 4])
@@ -132,7 +139,7 @@ def occlusion(waves: Waves) -> "tuple[int, int, int, int] | None":
     first = waves.turn + 2 * _SPIKE_POINTS
     if end - first < 12:
         return None
-    bottom = min(range(first, end - 3), key=lambda k: pressure[k])
+    bottom = highest_at(pressure, first, end - 3, -1)
     began = bottom
     while began > first and pressure[began - 2] > pressure[began] + 10:
         began -= 1
@@ -141,10 +148,13 @@ def occlusion(waves: Waves) -> "tuple[int, int, int, int] | None":
         began -= 1
     rest = mean(pressure, began - 2, began + 1)
     fall, stop = rest - pressure[bottom], bottom
+    if fall < _LEAST_FALL:
+        return None
     while stop < end and 4 * (rest - pressure[stop]) > fall:
         stop += 1
-    moved = max(max(flow[began:stop]), -min(flow[began:stop])) if stop > began else 0
-    if fall < _LEAST_FALL or stop == end or stop - began < 7 or moved > waves.scale * (200 + fall // 3):
+    if stop == end or stop - began < 7:
+        return None
+    if max(highest(flow, began, stop), -lowest(flow, began, stop)) > waves.scale * (200 + fall // 3):
         return None
     ring, lag = waves.pressure_ring, waves.lag
     at = ring.above_since(waves.index_of(began) - lag, waves.index_of(bottom) - lag, _ONSET_FALL - rest, -1)

@@ -5,6 +5,7 @@ from array import array
 from eupnea.core import reasons
 from eupnea.core.breath import UNKNOWN, Breath, median
 from eupnea.core.compat import const
+from eupnea.kernels.points import highest_at, total
 from eupnea.kernels.scan import MASK, OFFSET, put_means
 from eupnea.signals.ring import Ring
 
@@ -56,7 +57,8 @@ class Waves:
             return reasons.GAP
         if pressure.count_invalid(first - lag, stop - lag):
             return reasons.PRESSURE_GAP
-        self.flow, self.pressure = array("i", range(count)), array("i", range(count))
+        self.flow = array("i", bytes(4 * count))
+        self.pressure = self.flow[:]
         put_means(self.flow, flow.words, first & MASK, count, step, OFFSET + self.zero)
         put_means(self.pressure, pressure.words, (first - lag) & MASK, count, step, OFFSET)
         return ""
@@ -76,23 +78,32 @@ class Waves:
         if end - turn > turn - LEAD or not self._peeps:
             self._peeps = self._peeps[-2:] + [mean(pressure, (turn + end) // 2, (turn + 3 * end) // 4)]
         self.peep = peep = round(median(self._peeps))
-        low, least = max(flow[LEAD:turn]) // _CYCLE_SHARE, self.least_volume / self.step
+        low, least = highest(flow, LEAD, turn) // _CYCLE_SHARE, self.least_volume / self.step
         cycles, first, stop = [], LEAD, 0
         for k in range(LEAD + 1, turn):
             if not stop:
                 # A leak at PEEP adds up to as much, but stays low.
-                if flow[k] < low and sum(flow[first:k]) >= least and 2 * max(flow[first:k]) > 3 * low:
+                if flow[k] < low and total(flow, first, k) >= least and 2 * highest(flow, first, k) > 3 * low:
                     stop = k
-            elif 2 * flow[k] > 3 * low and sum(flow[k:turn]) >= least:
-                if 3 * (min(pressure[stop - 1 : k + 1]) - peep) < max(pressure[first:stop]) - peep:
+            elif 2 * flow[k] > 3 * low and total(flow, k, turn) >= least:
+                if 3 * (lowest(pressure, stop - 1, k + 1) - peep) < highest(pressure, first, stop) - peep:
                     cycles.append((first, stop))
                     first = k - 1
                 stop = 0
         self.cycles = cycles + [(first, turn)]
 
 
+def highest(values: "array[int]", first: int, stop: int) -> int:
+    return values[highest_at(values, first, stop, 1)]
+
+
+def lowest(values: "array[int]", first: int, stop: int) -> int:
+    return values[highest_at(values, first, stop, -1)]
+
+
 def mean(values: "array[int]", first: int, stop: int) -> int:
     """Of the nearest point, if there is none between."""
-    first = max(0, min(first, len(values) - 1))
-    values = values[first : max(first + 1, stop)]
-    return sum(values) // len(values)
+    if not 0 <= first < stop <= len(values):
+        first = max(0, min(first, len(values) - 1))
+        stop = max(first + 1, min(stop, len(values)))
+    return total(values, first, stop) // (stop - first)

@@ -9,15 +9,15 @@ if TYPE_CHECKING:
     from typing import Any
 
 _BLOCK_FRAMES = 10
-_LOST = 5  # as in `eupnea.kernels.sensors`, whose import here would hold the kernels twice
+_LOST = 23  # as in `eupnea.kernels.sensors`, whose import here would hold the kernels twice
 _counts: "dict[str, int]" = {}  # of each reason for an empty value
 _rows = _bare_rows = _failures = _memory_errors = 0
 _last_error = ""
-_lost_before = 0
+_lost_before = _sequence = _line_wraps = 0
 
 
 def attach() -> str:
-    global _lost_before
+    global _lost_before, _sequence
     link, alarms = under_test.loop.link, under_test.loop.monitor.alarms
     link.row, link.part = _with_reasons(link.row, 1), _with_reasons(link.part, 0)
     bare_row, failure, analysis_failed = link.bare_row, link.failure, alarms.analysis_failed
@@ -44,6 +44,7 @@ def attach() -> str:
 
     link.bare_row, link.failure, alarms.analysis_failed = on_bare_row, on_failure, on_analysis_failed
     _lost_before = _lost()
+    link.out.sequence = _sequence = 65_000  # so that a short run wraps too
     under_test.collect()
     return ""
 
@@ -59,6 +60,9 @@ def rows() -> int:
 
 def take_reasons() -> str:
     """Those since the last call, so that they take no more heap as the run goes on."""
+    global _sequence, _line_wraps
+    before, _sequence = _sequence, under_test.loop.link.out.sequence
+    _line_wraps += _sequence < before
     text = repr(_counts)
     _counts.clear()
     return text
@@ -69,12 +73,14 @@ def report() -> str:
     loop = under_test.loop
     while loop.step():
         pass
-    uncounted = abs(player.periods // _BLOCK_FRAMES * _BLOCK_FRAMES - loop.monitor.index)
+    taken = loop.monitor.index - under_test.first_index
+    uncounted = abs(player.periods // _BLOCK_FRAMES * _BLOCK_FRAMES - taken)
     return repr(
         {
             "periods": player.periods,
             "own_bytes": under_test.empty_bytes,
             "wraps": player.wraps,
+            "line_wraps": _line_wraps,
             "rows": _rows,
             "bare_rows": _bare_rows,
             "failures": _failures,

@@ -111,7 +111,7 @@ def sugeno() -> "Job":
 
     size = 7
     values, sums = _wave(64 * size, 6000, 7000), array("i", range(ROWS * ROWS))
-    words, flat = _words(values), _floats(values, 16384)
+    words, flat = _words(values + [0] * ((64 + 1) * ROWS - len(values))), _floats(values, 16384)
     rows = [flat[64 * k : 64 * k + 64] for k in range(size)]
     pairs = [(row, other) for row in range(size) for other in range(row + 1)]
     return (
@@ -247,17 +247,22 @@ def fuzzy() -> "Job":
 
 
 def sensors() -> "Job":
-    from eupnea.kernels.sensors import BEFORE, CELL_ZERO, CELLS, GAIN_Q14, HELD, NOW, WORD_OFFSET, align
+    from eupnea.kernels.sensors import CELL_ZERO, CELLS, GAIN_Q14, HELD, NOW, WORD_OFFSET, align
 
-    values, frames = _wave(12, 9000), array("i", range(6))
-    cells, readings = array("i", bytes(4 * 6 * CELLS)), [float(value) for value in values]
-    for slot in range(6):
-        for place, value in ((NOW, values[slot]), (BEFORE, values[slot + 6]), (CELL_ZERO, 90)):
-            cells[slot * CELLS + place] = value + WORD_OFFSET
-        cells[slot * CELLS + GAIN_Q14] = 20480
+    values, frames, backs_q8 = _wave(11, 9000), array("i", range(10)), array("H", [64] * 10)
+    cells, readings = array("i", bytes(4 * CELLS)), [float(value) for value in values]
+    for at in range(10):
+        cells[at] = values[at + 1] + WORD_OFFSET
+    cells[NOW], cells[CELL_ZERO], cells[GAIN_Q14] = values[0] + WORD_OFFSET, 90 + WORD_OFFSET, 20480
+    block, first = memoryview(cells)[:HELD], memoryview(array("i", cells))[:HELD]
+
+    def aligned() -> None:
+        block[:] = first
+        align(frames, 0, 1, cells, backs_q8)
+
     return (
-        6,
-        lambda: align(frames, 0, cells, 6, 64),
-        lambda _: [cells[slot * CELLS + HELD] - WORD_OFFSET for slot in range(6)],
-        lambda: [(readings[k] + 0.25 * (readings[k + 6] - readings[k]) - 90.0) * 1.25 for k in range(6)],
+        10,
+        aligned,
+        lambda _: [cells[HELD + at] - WORD_OFFSET for at in range(10)],
+        lambda: [(readings[k + 1] + 0.25 * (readings[k] - readings[k + 1]) - 90.0) * 1.25 for k in range(10)],
     )

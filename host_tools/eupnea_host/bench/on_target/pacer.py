@@ -28,9 +28,8 @@ def run_until(period: str) -> str:
         began_us = now_us()
         worked = step()
         taken_us += (diff_us(now_us(), began_us) * _stretch_q8 + 255) >> 8
-        if worked:
-            busy_us += taken_us
-        else:  # a board would spin until the next period
+        busy_us += taken_us
+        if not worked:  # a board would sleep until the next period
             taken_us = max(taken_us, player.PERIOD_US - player.into_period_us)
         _waited_us += taken_us
         player.pass_time(taken_us)

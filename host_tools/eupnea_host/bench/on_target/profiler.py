@@ -14,7 +14,7 @@ _REST, _CAPNOGRAM, _M3, _MECHANICS, _SLICES, _BYTES = range(6)
 
 _breath = [0] * 6  # the time of each part, and the two counts
 _part = _REST
-_since_us = _sample_us = _sample_steps = _sample_bytes = 0
+_since_us = _collections_us = _sample_us = _sample_steps = _sample_bytes = 0
 _longest_sample_us = _longest_slice_us = _longest_collection_us = _garbage_bytes = _heap_bytes = _failures = 0
 
 
@@ -49,7 +49,7 @@ def run(periods: str) -> str:
             while _time_sampling(step):
                 pass
         _sample_bytes += abs(heap.mem_alloc() - before)
-        rows.work = work
+        rows.work, under_test.loop.is_idle = work, False
         while True:
             waiting = rows.waiting
             if not ((waiting or under_test.loop.has_allocated) and _weigh_slice(step)):
@@ -92,6 +92,7 @@ def report() -> str:
             "longest_sample_us": _longest_sample_us,
             "longest_slice_us": _longest_slice_us,
             "longest_collection_us": _longest_collection_us,
+            "collections_us": _collections_us,
             "garbage_bytes": _garbage_bytes,
             "heap_bytes": _heap_bytes,
             "free_bytes": heap.mem_alloc() + heap.mem_free() - under_test.empty_bytes - _heap_bytes,
@@ -105,27 +106,29 @@ def _time_sampling(step: "Callable[[], bool]") -> bool:
     began_us = now_us()
     worked = step()
     taken_us = diff_us(now_us(), began_us)
-    if worked:
-        _sample_us += taken_us
-        _sample_steps += 1
-        _longest_sample_us = max(_longest_sample_us, taken_us)
+    _sample_us += taken_us
+    _sample_steps += 1
+    _longest_sample_us = max(_longest_sample_us, taken_us)
     return worked
 
 
 def _weigh_slice(step: "Callable[[], bool]") -> bool:
-    global _garbage_bytes, _heap_bytes, _longest_collection_us, _longest_slice_us, _since_us
+    global _garbage_bytes, _heap_bytes, _longest_collection_us, _longest_slice_us, _since_us, _collections_us
     loop = under_test.loop
     before = heap.mem_alloc()
     _since_us = began_us = now_us()
     worked = step()
     ended_us = now_us()
     if loop.fills_left:  # it was a collection
+        _collections_us += diff_us(ended_us, began_us)
         _longest_collection_us = max(_longest_collection_us, diff_us(ended_us, began_us))
         _heap_bytes = max(_heap_bytes, under_test.heap_bytes())
         while loop.fills_left:
             began_us = now_us()
             step()
-            _longest_slice_us = max(_longest_slice_us, diff_us(now_us(), began_us))
+            ended_us = now_us()
+            _collections_us += diff_us(ended_us, began_us)
+            _longest_slice_us = max(_longest_slice_us, diff_us(ended_us, began_us))
     elif worked:
         _breath[_part] += diff_us(ended_us, _since_us)
         _longest_slice_us = max(_longest_slice_us, diff_us(ended_us, began_us))

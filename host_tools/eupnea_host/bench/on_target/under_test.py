@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 board: "Any" = None
 loop: "Any" = None
 empty_bytes = 0  # of the heap, with all but the firmware loaded
+first_index = 0
 _wiring: "Any" = None
 _params: "bytes | None" = None
 
@@ -45,8 +46,8 @@ def prepare(plan: str, params: str) -> str:
     return ""
 
 
-def start() -> str:
-    global board, loop, empty_bytes
+def start(first: str) -> str:
+    global board, loop, empty_bytes, first_index
     gc.collect()
     empty_bytes = heap.mem_alloc()
     from eupnea import startup
@@ -54,15 +55,16 @@ def start() -> str:
     if _wiring:
         board = startup.wire(_wiring)
         board.read_params = lambda: _params
-    loop = startup.start(board)
+    first_index = int(first)
+    loop = startup.start(board, first_index)
     collect()
     return ""
 
 
 def collect() -> None:
     """As the firmware does."""
-    gc.collect()
-    loop.has_allocated, loop.fills_left = False, 4
+    loop.measure_heap()
+    loop.has_allocated = loop.is_idle = False
     while loop.fills_left:
         loop.step()
 

@@ -8,11 +8,11 @@ import struct
 from typing import NamedTuple
 
 # A condition's opposite differs in the lowest bit.
-EQ, NE, GE, LT, GT, LE, ALWAYS = 0, 1, 10, 11, 12, 13, 14
+EQ, NE, CARRY, GE, LT, GT, LE, ALWAYS = 0, 1, 2, 10, 11, 12, 13, 14
 # For `two`: the first register is an operand too
 AND, XOR, SHIFT_LEFT_BY, SHIFT_RIGHT_BY, COMPARE = 0x4000, 0x4040, 0x4080, 0x4100, 0x4280
 OR, MULTIPLY = 0x4300, 0x4340
-MOVE, INVERT = 0x4600, 0x43C0  # and here it is only the result
+MOVE, INVERT, EXTEND_16 = 0x4600, 0x43C0, 0xB200  # and here it is only the result
 # For `three`, whose last is a register, or else a number of 3 or 5 bits
 ADD, SUBTRACT, ADD_SMALL, SUBTRACT_SMALL = 0x1800, 0x1A00, 0x1C00, 0x1E00
 SHIFT_LEFT, SHIFT_RIGHT, SHIFT_RIGHT_UNSIGNED = 0x0000, 0x1000, 0x0800
@@ -25,6 +25,7 @@ SET_BYTE, COMPARE_BYTE, ADD_BYTE, SUBTRACT_BYTE = 0x2000, 0x2800, 0x3000, 0x3800
 STORE_SLOT, SLOT_ADDRESS = 0x9000, 0xA800  # a word of the stack
 STORE_AND_STEP = 0xC000  # the byte has a bit for the register to be stored
 _SAVE, _RESTORE_AND_RETURN, _GROW_STACK, _SHRINK_STACK, _CALL = 0xB5F0, 0xBDF0, 0xB080, 0xB000, 0x4780
+_FROM_R8, _TO_R8, _ADD_R8 = 0x4640, 0x4680, 0x4440
 
 
 class Label:
@@ -79,6 +80,20 @@ class Assembler:
 
     def leave(self, slots: int) -> None:
         self._items += [_SHRINK_STACK | slots | 1, _RESTORE_AND_RETURN]
+
+    def keep_high(self, slot: int, value: int) -> None:
+        """Put it in r8, whose own value goes in the slot. Spoils r1."""
+        self._items.append(_FROM_R8 | 1)
+        self.with_byte(STORE_SLOT, 1, slot)
+        self.constant(1, value)
+        self._items.append(_TO_R8 | 1 << 3)
+
+    def add_high(self, register: int) -> None:
+        self._items.append(_ADD_R8 | register)
+
+    def restore_high(self, slot: int) -> None:
+        self.with_byte(STORE_SLOT + LOAD, 1, slot)
+        self._items.append(_TO_R8 | 1 << 3)
 
     def call(self, register: int) -> None:
         self._items.append(_CALL | register << 3)

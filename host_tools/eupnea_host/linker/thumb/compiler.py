@@ -6,6 +6,7 @@ r3, where `free` is the first of those that holds nothing. Unlike viper's, it do
 
 import ast
 from collections import Counter
+from typing import Any
 
 from eupnea_host.linker.thumb import assembler as op
 from eupnea_host.linker.thumb.assembler import Assembler, Label
@@ -21,7 +22,8 @@ _IN_PLACE = _COMMUTING | {ast.LShift: op.SHIFT_LEFT_BY, ast.RShift: op.SHIFT_RIG
 _CONDITIONS = {ast.Eq: op.EQ, ast.NotEq: op.NE, ast.Lt: op.LT, ast.LtE: op.LE, ast.Gt: op.GT, ast.GtE: op.GE}
 _KEPT = 3  # slots for r0 to r2, during a division
 _LONGEST_TUPLE = 6
-_SPARE_SLOTS = _KEPT + _LONGEST_TUPLE
+_SPARE_SLOTS = _KEPT + _LONGEST_TUPLE + 1  # and one for r8
+_OFFSET = 32768  # of every 16-bit word, which r8 takes off in one instruction where others need three
 
 
 class Unsupported(Exception):
@@ -42,10 +44,29 @@ def _number(node: ast.expr) -> int | None:
     return int(value)
 
 
+def _is_with(node: ast.AST, kind: type[ast.operator], number: int) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, kind) and _number(node.right) == number
+
+
+def _as_shifts(node: Any) -> tuple[ast.expr, int, int, int] | None:
+    """Its operand, a shift left, and a shift right with its count, if those two do the same."""
+    if isinstance(node.op, ast.Add) and (half := _number(node.right) or 0) > 0 and half.bit_count() == 1:
+        if _is_with(node.left, ast.BitXor, half) and _is_with(node.left.left, ast.BitOr, -2 * half):
+            spare = 32 - half.bit_length()  # it extends a sign
+            return node.left.left.left, spare, op.SHIFT_RIGHT, spare
+    elif isinstance(node.left, ast.BinOp) and (mask := _number(node.left.right) or 0) > 0:
+        for places in (1, 2):  # the place of an item in a ring
+            is_low_bits = not mask & (mask + 1) and mask < 1 << 29
+            if is_low_bits and _is_with(node, ast.Mult, 1 << places) and isinstance(node.left.op, ast.BitAnd):
+                spare = 32 - mask.bit_length()
+                return node.left.left, spare, op.SHIFT_RIGHT_UNSIGNED, spare - places
+    return None
+
+
 def _uses(node: ast.AST, weight: int = 1) -> Counter[str]:
     uses = Counter({node.id: weight} if isinstance(node, ast.Name) else {})
     for child in ast.iter_child_nodes(node):
-        uses += _uses(child, 3 * weight if isinstance(node, ast.While) else weight)
+        uses += _uses(child, 6 * weight if isinstance(node, ast.While) else weight)
     return uses
 
 
@@ -66,11 +87,17 @@ class _Compiler:
             raise Unsupported(kernel.name)
         self._registers = {name: 4 + k for k, (name, _) in enumerate(uses.most_common(4))}
         self._end = Label()
+        loops = [each for each in ast.walk(kernel) if isinstance(each, ast.While)]
+        self._keeps_offset = any(
+            _is_with(each, ast.Sub, _OFFSET) for loop in loops for each in ast.walk(loop)
+        )
 
     def compile(self, table_index: int) -> bytes:
         code, body = self._code, self._kernel.body
         code.enter(self._spare_slot + _SPARE_SLOTS)
         self._take_arguments(table_index)
+        if self._keeps_offset:
+            code.keep_high(self._spare_slot + _SPARE_SLOTS - 1, -_OFFSET)
         if self._gives == "object" and not isinstance(body[-1], ast.Return):
             body = [*body, ast.Return()]
         if not isinstance(last := body[-1], ast.Return):
@@ -80,12 +107,14 @@ class _Compiler:
         code.place(self._end)
         if self._gives != "object":
             self._to_object(_BOOL if self._gives == "bool" else _INT)
+        if self._keeps_offset:
+            code.restore_high(self._spare_slot + _SPARE_SLOTS - 1)
         code.leave(self._spare_slot + _SPARE_SLOTS)
         return code.assemble()
 
     def _take_arguments(self, table_index: int) -> None:
         """r0 has the function, and r3 its arguments. Taken as a pointer, an integer gives its value."""
-        code, again = self._code, Label()
+        code, again, known = self._code, Label(), Label()
         code.three(op.STORE_AT_ITEMS[4] + op.LOAD, 0, 0, 1)  # its module
         code.three(op.STORE_AT_ITEMS[4] + op.LOAD, 0, 0, 3)  # and that one's constants
         self._load_word(7, 0, table_index, 1)
@@ -95,10 +124,14 @@ class _Compiler:
         code.constant(4, len(self._types))
         code.place(again)
         code.with_byte(op.STORE_AND_STEP + op.LOAD, 5, 1)
+        code.three(op.SHIFT_RIGHT, 1, 0, 1)  # a small integer is its value and then a 1
+        code.jump(known, op.CARRY)
         code.constant(1, _POINTER)
         self._load_word(3, 7, _FROM_OBJECT, 2)
         code.call(3)
-        code.with_byte(op.STORE_AND_STEP, 6, 1)
+        code.two(op.MOVE, 1, 0)
+        code.place(known)
+        code.with_byte(op.STORE_AND_STEP, 6, 2)
         code.with_byte(op.SUBTRACT_BYTE, 4, 1)
         code.jump(again, op.NE)
         for name, register in self._registers.items():
@@ -260,6 +293,16 @@ class _Compiler:
 
     def _arithmetic(self, node: ast.BinOp, free: int, result: int) -> int:
         code, kind, left, right = self._code, type(node.op), node.left, node.right
+        if shifts := _as_shifts(node):
+            operand, up, shift_down, down = shifts
+            if up == down == 2 and self._types.get(ast.unparse(getattr(operand, "value", node))) == "ptr32":
+                return self._value(operand, free, result)  # such a word has its sign on Cortex-M
+            if up == down == 16:
+                code.two(op.EXTEND_16, result, self._value(operand, free))
+                return result
+            code.three(op.SHIFT_LEFT, result, self._value(operand, free), up)
+            code.three(shift_down, result, result, down)
+            return result
         if kind in (ast.Add, *_COMMUTING) and _number(left) is not None:
             left, right = right, left
         first, number = self._value(left, free), _number(right)
@@ -292,6 +335,9 @@ class _Compiler:
         elif kind in (ast.Add, ast.Sub) and number in range(256):
             code.two(op.MOVE, result, first)
             code.with_byte(op.ADD_BYTE if kind is ast.Add else op.SUBTRACT_BYTE, result, number)
+        elif kind is ast.Sub and number == _OFFSET and self._keeps_offset:
+            code.two(op.MOVE, result, first)
+            code.add_high(result)
         elif kind in (ast.LShift, ast.RShift) and number in range(1, 32):
             code.three(op.SHIFT_LEFT if kind is ast.LShift else op.SHIFT_RIGHT, result, first, number)
         elif kind is ast.Mult and number > 0 and number.bit_count() == 1:

@@ -8,13 +8,13 @@ from eupnea.measure.capnogram.fowler import Fowler
 from eupnea.measure.capnogram.model import Model
 from eupnea_host.model.samples import Array
 
-FINE_STEPS = np.linspace(-0.5, STEPS - 0.5, 500)
+FINE_STEPS = np.linspace(-0.5, STEPS - 0.5, 513)
 
 
 def fitted(model: Model, steps: Array = FINE_STEPS) -> Array:
-    """With the curve's height as 1."""
+    """At equidistant steps, with the curve's height as 1."""
     if isinstance(model, SmoothModel):
-        return np.asarray(model.values(steps))
+        return np.asarray(model.values_along(steps[0], steps[1] - steps[0], len(steps)))
     assert isinstance(model, Fowler)
     return np.array([model.line(at) if at >= model.interface else model.curve.baseline for at in steps])
 

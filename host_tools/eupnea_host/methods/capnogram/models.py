@@ -34,6 +34,12 @@ class _DesktopModel(SmoothModel):
         self.whole_error, self.fitted_error = float(squares.mean()), float(squares[:count].mean())
         yield
 
+    def values_along(self, first: float, pitch: float, count: int) -> Array:
+        return self.values(first + pitch * np.arange(count))
+
+    def values(self, steps: Array) -> Array:
+        raise NotImplementedError
+
     def _fit(self, steps: Array, target: Array) -> None:
         raise NotImplementedError
 

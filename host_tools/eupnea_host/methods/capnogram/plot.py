@@ -72,7 +72,7 @@ def _draw_memberships(axes: Axes, model: Model) -> None:
     if isinstance(model, FuzzyModel):
         memberships = model.memberships(FINE_STEPS)
     elif isinstance(model, M3):
-        lines, _ = batch.lines_and_axes(batch.Batch.of([model.curve]), model.parameters[None], FINE_STEPS)
+        lines, _ = batch.lines_and_axes(batch.Batch.of([model.curve]), model.parameters()[None], FINE_STEPS)
         memberships = batch.memberships(lines)[0]
     else:
         axes.text(

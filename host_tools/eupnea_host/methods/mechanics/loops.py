@@ -1,5 +1,6 @@
 """The breaths to which the firmware gives a static curve, taken from the firmware itself."""
 
+from array import array
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 from eupnea.core import reasons
 from eupnea.core.channels import RATE_HZ, VOLUME_PER_ML
 from eupnea.core.columns import Row
-from eupnea.measure.mechanics.fit import Fit, static_terms
+from eupnea.kernels.regression import LEVEL, PRESSURE_TERM, TERMS, put_static_terms
+from eupnea.measure.mechanics.fit import Fit
 from eupnea.measure.mechanics.statics import Statics
 from eupnea.measure.mechanics.trace import Trace
 from eupnea_host.model.protocol import report_error
@@ -49,8 +51,13 @@ class Loop:
 
     def static_cmh2o(self, volumes_ml: Values) -> Values:
         sets = [round(each / self.tidal_ml * _ONE) for each in self.sets_ml]
-        terms = static_terms([round(each / self.tidal_ml * _ONE) for each in volumes_ml], sets, _ONE)
-        return np.asarray(self.peep_cmh2o + terms @ self.weights_cmh2o)
+        small, medium, big = sets
+        terms = [array("i", bytes(4 * TERMS)) for _ in volumes_ml]
+        for row, volume_ml in zip(terms, volumes_ml, strict=True):
+            put_static_terms(row, round(volume_ml / self.tidal_ml * _ONE), small, medium, big, _ONE)
+        return np.asarray(
+            self.peep_cmh2o + np.array(terms)[:, LEVEL:PRESSURE_TERM] @ self.weights_cmh2o / _ONE
+        )
 
 
 @dataclass(frozen=True)

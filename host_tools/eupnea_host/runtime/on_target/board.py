@@ -2,15 +2,15 @@
 
 from array import array
 
-from eupnea.core.channels import BLOCK_FRAMES, NAMES, PERIOD_US
+from eupnea.core.channels import NAMES, NO_SAMPLE, PERIOD_US
 from eupnea.core.clock import TICKS_MASK
 from eupnea.core.compat import micropython, ptr32
 
 
 @micropython.viper
-def _copy(frames: ptr32, at: int, samples: ptr32, first: int, count: int) -> int:
+def _copy(frames: ptr32, samples: ptr32, first: int, count: int) -> int:
     for slot in range(count):
-        frames[at + slot] = samples[first + slot]
+        frames[slot] = samples[first + slot]
     return first + count
 
 
@@ -26,9 +26,9 @@ class Board:
 
     def load(self, frames: bytes) -> int:
         """Queue frames of 32-bit integers for the sensors to give, and say how many there are."""
-        self._samples = array("i", frames)
+        self._samples = self._samples[self._at :] + array("i", frames)
         self._at = 0
-        return len(self._samples) // len(self.channels)
+        return len(frames) // (4 * len(self.channels))
 
     def pass_time(self, periods: int) -> None:
         self._now_us = ((self._now_us - TICKS_MASK - 1) + periods * PERIOD_US) & TICKS_MASK
@@ -53,15 +53,17 @@ class Board:
     def read_params(self) -> "bytes | None":
         return self._params
 
-    def read_frame(self, frames: ptr32, at: int, periods_late: int) -> bool:
-        if self._at >= len(self._samples):
-            return False
-        self._at = _copy(frames, at, self._samples, self._at, len(self.channels))
-        return True
+    def poll(self, late_us: int) -> None:
+        pass
 
-    def read_block(self) -> "array[int]":
-        first, self._at = self._at, self._at + BLOCK_FRAMES * len(self.channels)
-        return self._samples[first : self._at]
+    def read_block(self, frames: ptr32, count: int) -> int:
+        """Periods for which nothing was queued are lost."""
+        stride = len(self.channels)
+        words = min(count * stride, len(self._samples) - self._at)
+        self._at = _copy(frames, self._samples, self._at, words)
+        for at in range(words, count * stride):
+            frames[at] = NO_SAMPLE
+        return count - words // stride
 
     def write(self, data: bytearray, first: int, count: int) -> int:
         if not self.host_is_reading:

@@ -20,6 +20,7 @@ _SMALL_HEAP = hasattr(gc, "mem_free") and gc.mem_free() < 250_000
 
 _board: Board
 _loop: "Loop"
+_unread = 0  # frames since the last whole block
 
 
 def has_small_heap() -> str:
@@ -27,7 +28,8 @@ def has_small_heap() -> str:
 
 
 def start(channels: str, params: str, sends_samples: str) -> str:
-    global _board, _loop
+    global _board, _loop, _unread
+    _unread = 0
     if "_loop" in globals():  # a small heap cannot hold two, and a stale pointer would keep this one
         _loop.monitor.release()
         del _loop
@@ -62,22 +64,24 @@ def _state(pairs: str) -> "dict[str, int]":
 
 
 def feed(frames: str, host_is_reading: str) -> str:
+    global _unread
     _board.host_is_reading = bool(host_is_reading)
     left = _board.load(bytes.fromhex(frames))
     while left:
         periods = min(left, BLOCK_FRAMES)
         left -= periods
-        if _KEEPS_A_CLOCK or _loop.at or periods < BLOCK_FRAMES:
+        if _KEEPS_A_CLOCK or _unread or periods < BLOCK_FRAMES:
             _board.pass_time(periods)
+            _unread = (_unread + periods) % BLOCK_FRAMES
         else:  # a desk has no need to go through a board's clock, a frame at a time
-            _loop.take_block(_board.read_block(), periods)
+            _loop.read_block(periods)
         while _loop.step():
             pass
     return more()
 
 
 def finish() -> str:
-    _loop.finish()
+    _loop.finish(_unread)
     return more()
 
 

@@ -17,6 +17,7 @@ from eupnea_host.util.errors import UserError
 
 _MAIN = Path(__file__).with_name("node") / "main.mjs"
 _FLASH = range(0x1000_0000, 0x1020_0000)
+BEYOND_FLASH = _FLASH.stop
 _RP2040_FAMILY = 0xE48BFF56
 _ROM_BYTES = 16384
 _ROM_MARK = slice(0x10, 0x13)

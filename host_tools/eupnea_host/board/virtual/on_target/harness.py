@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 usb = Usb()
 drive = Drive()
 world = World([])
+board: "Any" = None
 loop: "Any" = None  # None while the board is not measuring
 frame_us = 0  # the time of the world's last frame
 _hooks: "list[Callable[[], object]]" = []
@@ -69,8 +70,8 @@ def stand_in() -> None:
 
 def start(wiring: str, params: str) -> str:
     """Start the firmware that the runtime has, and not one from the drive."""
-    global loop
-    loop = None
+    global board, loop
+    board = loop = None
     stand_in()
     import eupnea_watchdog
 
@@ -85,7 +86,8 @@ def start(wiring: str, params: str) -> str:
         from eupnea import slots
 
         slots.store(bytes.fromhex(params), {})
-    measure(startup.start(startup.wire(wired)))
+    board = startup.wire(wired)
+    measure(startup.start(board))
     return ""
 
 

@@ -51,10 +51,6 @@ def pass_time(until_us: int) -> None:
         raise Reset(WDT_RESET)
 
 
-def idle() -> None:
-    """The host moves the clock, so there is nothing to wait for."""
-
-
 def reset() -> None:
     raise Reset(HARD_RESET)
 
