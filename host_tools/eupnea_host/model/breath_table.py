@@ -310,7 +310,7 @@ REASONS = {
     reasons.NO_NEXT_BREATH: "no clear inspiration followed within about 18 s, or before a gap or the end",
     reasons.GAP: "samples were invalid or missing",
     reasons.TOO_LONG: "the breath outlasted the 20 s of samples that are kept",
-    reasons.OVERLOAD: "breaths came faster than the board could analyse them",
+    reasons.OVERLOAD: "the board fell behind, or gave the row up for a restart that it declined",
     reasons.NO_FLOW: "flow is absent or did not show this breath, and no belt is calibrated against it",
     reasons.FLOW_DIRECTION: "the flow sensor seems to be backwards, and is not yet turned over",
     reasons.FLOW_ZERO: "the flow sensor's zero is not yet known",
