@@ -95,7 +95,7 @@ from board import Board
 from eupnea.startup import start
 loop = start(Board())
 loop.monitor.rows.work = bool
-while loop.monitor.index < 200:
+while loop.monitor.index < 300:  # until the drivers have settled
     loop.step()
 micropython.heap_lock()
 while True:
