@@ -6,7 +6,7 @@ from eupnea.core import heap
 from eupnea.core.buffers import reserve
 from eupnea.core.channels import BLOCK_FRAMES, PERIOD_US, RATE_HZ
 from eupnea.core.clock import TICKS_MASK
-from eupnea.core.compat import TYPE_CHECKING, const
+from eupnea.core.compat import LARGEST_SMALL_INT, TYPE_CHECKING, const
 from eupnea.core.heap import HAS_HEAP, unload
 
 if TYPE_CHECKING:
@@ -32,7 +32,6 @@ _MOST_FILLS = const(4)
 _NO_WORK_US = const(3000)  # before a poll. A Pico's collection that began then could lose samples
 _PERIOD_LESS_A_WRAP_US = PERIOD_US - TICKS_MASK - 1  # so that a sum stays a small integer
 _PERIOD_EARLY_US = TICKS_MASK - PERIOD_US + 1
-_LARGEST_SMALL_INT = const((1 << 30) - 1)
 
 
 class Loop:
@@ -174,7 +173,7 @@ class Loop:
             self._command_is_due = self._command is not None or self._bedside.command != b""
         else:
             monitor.alarms.tick(monitor.index, frames, count, 0)
-        if monitor.index > _LARGEST_SMALL_INT:  # after 124 days
+        if monitor.index > LARGEST_SMALL_INT:  # after 124 days
             self.has_allocated = True
         self._since_status += count
         if self._since_status >= RATE_HZ:

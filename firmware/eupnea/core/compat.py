@@ -26,3 +26,6 @@ class micropython:
     @staticmethod
     def viper(function: "_F") -> "_F":
         return function
+
+
+LARGEST_SMALL_INT = const((1 << 30) - 1)  # on a board, where a larger one is allocated

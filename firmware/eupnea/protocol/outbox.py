@@ -3,7 +3,7 @@
 A call costs a board as much as 50 bytes of text, so a line's first key comes with its kind: `breath id`.
 """
 
-from eupnea.core.compat import TYPE_CHECKING, const, ptr32
+from eupnea.core.compat import LARGEST_SMALL_INT, TYPE_CHECKING, const, ptr32
 from eupnea.kernels.text import MASK, SIZE, put_bytes, put_checksum, put_number, put_samples
 
 if TYPE_CHECKING:
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 LONGEST_LINE = const(800)  # more than a block of six channels with every sample at its widest
 _SEQUENCE_MASK = const(0xFFFF)
 _PATIENT_TRIES = const(60)  # in vain: some 5 ms of a Pico
-_LARGEST = const((1 << 30) - 1)  # of a board's small integers
 _MOST_DROPPED_BYTES = const(999_999_999)
 
 
@@ -52,7 +51,7 @@ class Outbox:
 
     def add_number(self, key: bytes, value: int, decimals: int = 0) -> None:
         """` key=value`, with the last `decimals` digits after a point."""
-        if -_LARGEST <= value <= _LARGEST:
+        if -LARGEST_SMALL_INT <= value <= LARGEST_SMALL_INT:
             self._at = put_number(self._ring, self._at, key, 0, len(key), value, decimals)
         else:
             self._add_big(key, value, decimals)
@@ -60,7 +59,7 @@ class Outbox:
     def add_values(self, values: "list[tuple[Column, int]]") -> None:
         ring, at = self._ring, self._at
         for column, value in values:
-            if -_LARGEST <= value <= _LARGEST:
+            if -LARGEST_SMALL_INT <= value <= LARGEST_SMALL_INT:
                 at = put_number(ring, at, column[0], 0, len(column[0]), value, column[1])
             else:
                 self._at = at
