@@ -22,6 +22,7 @@ class FlowSensor:
         self.zero = 0  # as expected for the breath under way. The ring keeps it in
         self.may_leak = False  # if that zero leaves the volumes in and out unequal
         self.is_ventilated = self.is_compressed = False  # as the last breath showed
+        self.is_doubted = False  # while the last breaths leave its direction open
         self.turned_at = ring.stop  # samples before this one had the other sign
 
     def correct(self, ring: Ring, first: int, stop: int) -> None:

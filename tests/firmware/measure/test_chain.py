@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import expit
 
 import helpers
 from chains import Setup, record
@@ -266,6 +267,29 @@ def test_each_witness_turns_reversed_flow_over(name, channels):
     for key in ("expiration_s", "vte_ml"):
         assert column(turned, key) == pytest.approx(column(rows_of(signals), key), rel=0.002, nan_ok=True)
     assert all("flow_reversed" in row["flags"] for row in turned)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ventilated", "adult", "lost_rows"])
+@pytest.mark.parametrize("delay_s", [0, 1.5, 2.5, 3])
+def test_no_delay_of_co2_lets_a_board_give_volumes_the_wrong_way_round(name, delay_s):
+    signals = signals_of(patient(name, 70, co2_delay_s=delay_s))
+    rows = rows_of(signals | {"flow": -signals["flow"]}, as_live=True)
+    assert {row.get("flow_gain") for row in rows if "ti_s" in row and row["source"] == "flow"} == {-1}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("delay_s", [0, 0.5, 1.5, 2.5])
+def test_co2_shows_that_a_long_inspiration_is_no_expiration(delay_s):
+    """Pressure control at 2:1, whose flow alone looks reversed."""
+    inward, outward = (np.exp(-np.arange(count) / 45) for count in (260, 130))
+    inward, outward = (500 * each / each.sum() for each in (inward, outward))
+    co2 = np.r_[36 * np.exp(-np.cumsum(inward) / 8), 36 * expit((np.cumsum(outward) - 140) / 14)]
+    flow = np.tile(6 * np.r_[inward, -outward], 22)
+    assert rows_of({"flow": flow}, as_live=True)[-2]["flow_gain"] == -1
+    rows = rows_of({"flow": flow, "co2": np.roll(np.tile(co2, 22), round(100 * delay_s))}, as_live=True)
+    assert not any("flow_gain" in row for row in rows)
+    assert rows[-3]["ti_s"] > 1.5 * rows[-3]["te_s"]
 
 
 @pytest.mark.slow

@@ -63,6 +63,18 @@ def test_lpc_of_real_capnograms_is_exact_and_seldom_withheld():
     assert np.mean(["shape1" in row for row in rows]) >= 0.95
 
 
+@pytest.mark.parametrize("late", [0, 120])
+def test_a_board_finds_the_direction_of_real_flow(late):
+    for path in sample_of("volumetric"):
+        with open_recording(path) as recording:
+            co2, flow = next(recording.blocks(6000)).T / 100
+        for sign in (1, -1):
+            rows = rows_of({"co2": co2[: len(co2) - late], "flow": sign * flow[late:]}, as_live=True)
+            gains = [row.get("flow_gain", 1) for row in rows if "vte_ml" in row]
+            assert gains.count(-sign) <= (0 if sign > 0 else 4), path.name
+            assert sign < 0 or sum("flow_direction" in row["withheld"] for row in rows) <= 3, path.name
+
+
 def test_dead_space_on_ulab_and_on_float32(eupnea):
     require("ulab")
     eupnea("params", "--set", "capnogram_shape=off", "-o", "quick.params")

@@ -10,6 +10,7 @@ from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.state import restored
 from eupnea.kernels.scan import SIZE
+from eupnea.measure.chain.co2_lean import Co2Lean
 from eupnea.measure.chain.equations import DELAY, LEAST, MOST, RESPONSE, SMEAR, TUBING
 from eupnea.measure.chain.falls import Falls
 from eupnea.measure.chain.fit import ChainFit
@@ -29,7 +30,6 @@ _FALL_SAMPLES = const(100)  # how long after the delay a fall is waited for
 _SPARE_SAMPLES = const(150)  # of the ring, for the analyses that follow
 _ANOTHER_FALL = const(40)  # a lag that has moved this far
 _USELESS_ERROR = const(8)
-_LARGEST_LEAN = const(6)
 _LONGEST_TUBING = const(15)  # by which gas beyond the sensor may hold a fall back from a set delay
 _TOLERANCE = const(3)  # of a set delay
 # What is saved, in 64ths: the chain's unknowns, what is undone with its errors, the lean and the scatters
@@ -56,10 +56,9 @@ class Co2Chain:
         self._is_known = False
         self._wait = _FALL_SAMPLES
         self._fit.begin(0.0)
-        # For the fall and for the rise, each also as if the flow were reversed
-        self._searches = [Search(self.samples) for _ in range(4)]
+        self._lags = Search(self.samples)
+        self._witness = Co2Lean(self._sensor.ring, self.samples)
         self._searched = self._strays = 0
-        self._lean = 0.0
         self._is_in_step = False  # whether CO2 last rose early in the expiration, by the delay last trusted
         self._rise = LONGEST_LAG  # the last upstroke's time from a sixth to a half, if it was seen
 
@@ -68,8 +67,8 @@ class Co2Chain:
         state["co2_delay"] = self.samples
         state["chain_falls"] = fit.count * self._is_known
         state["chain_percent"] = self._falls.percent
-        results = [fit.delay, fit.response, fit.lag_error, fit.response_error, fit.rival_error, self._lean]
-        values = fit.chain + results + fit.scatter
+        results = [fit.delay, fit.response, fit.lag_error, fit.response_error, fit.rival_error]
+        values = fit.chain + results + [self._witness.lean] + fit.scatter
         for k, name in enumerate(_SAVED.split()):
             state[name + "_q6"] = round(64 * values[k]) * self._is_known
 
@@ -86,10 +85,8 @@ class Co2Chain:
                 max(least[k], min(most[k], state.get(name + "_q6", 0) / 64))
                 for k, name in enumerate(_SAVED.split())
             ]
-            fit.chain, fit.scatter = values[:6], values[12:]
-            fit.delay, fit.response, fit.lag_error, fit.response_error, fit.rival_error, self._lean = values[
-                6:12
-            ]
+            fit.chain, self._witness.lean, fit.scatter = values[:6], values[11], values[12:]
+            fit.delay, fit.response, fit.lag_error, fit.response_error, fit.rival_error = values[6:11]
 
     def needs_until(self, breath: Breath) -> int:
         """The CO2 sample that the breath's row must wait for. Allocates nothing."""
@@ -107,13 +104,15 @@ class Co2Chain:
         if self._turned_at != self._sensor.turned_at:
             self.samples = round(self._setting or 0)
             self._search_again()
+        if self._sensor.is_doubted and self._searched:  # the search may have settled on the wrong turn
+            self._is_known = False
         self._doubt = 0.0
         fault = breath.pairing_fault
         breath.pairing_fault = fault or reasons.CO2_DELAY  # until all has gone well
         # Compressions blur both flow and CO2, but a rough lag still finds the end-tidal value.
         if breath.end != UNKNOWN and not (self._searched and fault == reasons.COMPRESSIONS):
             yield from self._check(breath) if self._is_known else self._search(breath)
-        breath.co2_lean = self._lean
+        breath.co2_lean = self._witness.lean
         if self._give(breath, row):
             breath.pairing_fault = fault
 
@@ -137,19 +136,10 @@ class Co2Chain:
                 lags.append(lag)
         if self._co2.count_invalid(breath.expiration, min(self._co2.stop, self.needs_until(breath))):
             return  # a gap may hide the right swing, and the lag would seem to have leapt
-        search, reversed_fall, rise, reversed_rise = self._searches
-        first = max(self._co2.oldest(), breath.expiration - LONGEST_LAG)  # CO2 that is up by then rose unseen
-        for each, edge, turn in (
-            (reversed_fall, 2, breath.expiration),
-            (rise, 1, breath.expiration),
-            (reversed_rise, 1, breath.end),
-        ):
-            each.weigh([swing[edge] - turn for swing in swings if swing[1] > first])
-            yield
+        search = self._lags
         before, has_fall = search.lag, search.weigh(lags)
-        # A pause can unsettle the falls, and uneven breaths the rises, so both must accuse the flow.
-        lean = max(reversed_fall.cost - search.cost, reversed_rise.cost - rise.cost)
-        self._lean = max(-_LARGEST_LEAN, min(_LARGEST_LEAN, lean))
+        first = max(self._co2.oldest(), breath.expiration - LONGEST_LAG)  # CO2 that is up by then rose unseen
+        yield from self._witness.weigh(breath, [swing for swing in swings if swing[1] > first], search)
         if not has_fall:
             return
         if not self._searched or abs(search.lag - before) > _ANOTHER_FALL:
@@ -159,7 +149,7 @@ class Co2Chain:
             if fallen - breath.end == search.lag and self._falls.add(breath, risen, fallen):
                 self._rise = risen - rising
                 yield from self._fit.learn()
-        is_clear = search.is_clear or self._searched >= _LONGEST_SEARCH
+        is_clear = (search.is_clear or self._searched >= _LONGEST_SEARCH) and not self._sensor.is_doubted
         self._is_known = is_clear and self._fit.count >= _ENOUGH_FALLS and not self._fit.may_be_tubing()
 
     def _check(self, breath: Breath) -> "Iterator[None]":

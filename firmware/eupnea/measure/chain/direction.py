@@ -19,9 +19,11 @@ if TYPE_CHECKING:
 
 _ENOUGH_BREATHS = const(3)
 _LONGEST_DOUBT = const(8)  # breaths
+_LONGEST_WAIT = const(16)  # for CO2 to settle a doubt
 _MOST_BREATHS = const(50)  # that are remembered
 _AS_FITTED = 1.2  # most sensors are the right way round
-_CLEAR_LEAN = const(3)
+_SLIGHT_LEAN = 0.35  # which is no ground for doubt
+_CLEAR_LEAN = const(2)  # more than the shape alone can give
 _PRESSURE_LEAN = const(10)
 _SHAPE_LEAN = const(3)
 _SMALLEST_RECOIL = const(200)  # 2 cmH2O
@@ -54,19 +56,21 @@ class FlowDirection:
         if breath.expiration < sensor.turned_at:
             self._withhold(breath)
             return ()
-        if UNKNOWN not in (breath.start, breath.end) and sensor.ring.is_whole(breath.start, breath.end):
+        if has_shape(sensor.ring, breath):
             self._breaths = min(_MOST_BREATHS, self._breaths + 1)
             self._lean += (
                 _PRESSURE_LEAN * recoil(self._pressure, breath) + self._by_shape(breath) - self._lean
             ) / self._breaths
-        lean = self._lean + breath.co2_lean + (_AS_FITTED if sensor.gain_q14 > 0 else -_AS_FITTED / 2)
-        if self._breaths < _ENOUGH_BREATHS and self._lean < -_SHAPE_LEAN / 2:
-            lean = self._lean  # since a long delay can fool CO2 at first
-        if lean < 0 and self._may_turn:
+        evidence = self._lean + breath.co2_lean
+        lean = evidence + (_AS_FITTED if sensor.gain_q14 > 0 else -_AS_FITTED / 2)
+        # CO2 grows surer with each breath, so it is worth waiting for.
+        is_open = self._may_turn and breath.co2_lean != 0 and self._breaths < _LONGEST_WAIT
+        sensor.is_doubted = is_open and evidence < _SLIGHT_LEAN
+        if (self._may_turn and lean < 0) or (is_open and evidence < -_SLIGHT_LEAN):
             self._withhold(breath)
-            if self._breaths >= (_ENOUGH_BREATHS if lean < -_CLEAR_LEAN else _LONGEST_DOUBT):
+            if lean < 0 and self._breaths >= (_ENOUGH_BREATHS if lean < -_CLEAR_LEAN else _LONGEST_DOUBT):
                 sensor.turn_over()
-                self._lean, self._breaths = -self._lean, min(self._breaths, _ENOUGH_BREATHS)
+                self._lean, self._breaths = -evidence, min(self._breaths, _ENOUGH_BREATHS)
         elif sensor.gain_q14 != ONE_Q14:
             row.put(columns.FLOW_GAIN, sensor.gain_q14 / ONE_Q14)
             if sensor.gain_q14 < 0:
@@ -90,6 +94,16 @@ class FlowDirection:
         total, middle = self._sensor.ring.total, (first + stop) // 2
         late = total(middle, stop) - zero * (stop - middle)
         return late / (total(first, middle) - zero * (middle - first) + late or 1)
+
+
+def has_shape(flow: Ring, breath: Breath) -> bool:
+    """Whether both phases are there. A few lost samples change neither's shape."""
+    start, end = breath.start, breath.end
+    return (
+        UNKNOWN not in (start, end)
+        and flow.holds(start)
+        and 16 * flow.count_invalid(start, end) < end - start
+    )
 
 
 def recoil(pressure: "Ring | None", breath: Breath) -> int:
