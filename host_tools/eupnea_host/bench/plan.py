@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from eupnea_host.bench import agreement, cost, desk, fit, kernels, pace, peers, pico, soak
+from eupnea_host.bench import agreement, cost, desk, driver_soak, fit, kernels, pace, peers, pico, soak
 from eupnea_host.bench.case import Case
 from eupnea_host.bench.figure import Section
 from eupnea_host.bench.target import Target, target_named
@@ -46,6 +46,7 @@ def jobs(target: Target, *, full: bool, recordings: Path | None, pico_image: Pat
         "agreement", with_ulab.where, partial(agreement.section, target.image or "ulab", with_ulab.where)
     )
     yield Job("soak", "on native", partial(soak.on_native, full, note))
+    yield Job("soak", "the drivers, on native", partial(driver_soak.on_native, full, note))
     if target.image:
         yield Job("soak", target.where, partial(soak.on_image, target, full, note))
     else:

@@ -16,7 +16,7 @@ from eupnea_host.util.errors import UserError
 NATIVE_HEAP_KB = 376  # with 64-bit words
 _DAYS = 30
 _BREATHS = 1000
-_FLAT_BYTES = 1000  # one block lost in each of 63 breaths would pass it
+FLAT_BYTES = 1000  # one block lost in each of 63 breaths would pass it
 _TURN_S = 5  # between two weighings
 _DEAF_TURNS = (7, 8, 9, 20)  # in which the host does not read, of every 23
 _ROUND_TURNS = 23
@@ -80,7 +80,7 @@ def section(
         Figure("dropped while the host did not read", long_run.totals["dropped_bytes"], "bytes", at_least=1),
         *failures,
         Figure("heap in use, most", max(map(max, laps_bytes)), "bytes"),
-        Figure("heap's growth, first lap to last", growth, "bytes", _FLAT_BYTES),
+        Figure("heap's growth, first lap to last", growth, "bytes", FLAT_BYTES),
     )
     shortened = (f"This soak is shortened. Give --full for {whole}.",) * bool(whole)
     return Section(f"{title}: simulated patients and faults", figures, (*shortened, *long_run.errors()))

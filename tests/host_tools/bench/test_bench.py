@@ -10,7 +10,7 @@ import pytest
 from boards import running_board
 from eupnea.core.channels import NAMES, NO_SAMPLE
 from eupnea.core.clock import LONGEST_SPAN_US
-from eupnea_host.bench import agreement, cost, fit, kernels, plan, soak, table
+from eupnea_host.bench import agreement, cost, driver_soak, fit, kernels, plan, soak, table
 from eupnea_host.bench.bus_capture import STARTING_S, bus_playback
 from eupnea_host.bench.case import case_of
 from eupnea_host.bench.figure import Figure, Section
@@ -181,6 +181,20 @@ def test_the_soak_sees_a_leak_and_an_error():
         "of which MemoryErrors",
         "heap's growth, first lap to last",
     ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_sound", [True, False])
+def test_the_soak_of_the_drivers_sees_a_sensor_that_stays_away_and_one_that_lies(native, is_sound):
+    def spoiled(module, function, *words):
+        if function == "prepare":
+            words += ("18000",)  # flow reads a tenth high
+        return "" if words == ("impedance", "") else native.call(module, function, *words)
+
+    figures = driver_soak.soak(native if is_sound else SimpleNamespace(call=spoiled), 1, str)
+    assert missed(figures) == ["with a sensor not back in 30 s", "samples wrong and not marked"] * (
+        not is_sound
+    )
 
 
 def test_the_soaks_faults_reach_every_channel():

@@ -110,6 +110,24 @@ def test_a_reset_leaves_a_gap_of_its_true_length_and_the_rows_still_agree(native
 
 
 @pytest.mark.slow
+def test_every_sample_across_an_upload_is_true_or_empty(native, tmp_path):
+    flow, params = np.linspace(-90, 90, 2000), {"apnea_alarm_s": 30}  # each value tells its time
+    harness = Harness(native, {"flow": flow}, **params).until(2)
+    with Recorder(tmp_path / "a.csv", clock=lambda: harness.at / 100) as recorder:
+        recorder.connected(harness.command)
+        harness.record(recorder, 8)
+        harness.say(b"\x03")
+        assert harness.record(recorder, 9)[-1].kind == "maintenance"
+        harness.at += 400
+        harness.start(settings.dump(params))
+        harness.record(recorder, 20)
+    recorded = frames_in(recorder.path)[:, 0]
+    given = np.flatnonzero(recorded != NO_SAMPLE)
+    assert len(recorded) - 400 > len(given) > 900
+    assert np.ptp(np.interp(recorded[given] / 100, flow, np.arange(2000)) - given) < 5  # samples
+
+
+@pytest.mark.slow
 def test_other_parameters_go_to_another_file(native, tmp_path):
     (tmp_path / "a-2.json").write_text("another's")
     harness = Harness(native, {"flow": square_flow(3)})
