@@ -52,7 +52,7 @@ class Sensor(Driver):
         channel, cells = self.channel, self.channel.cells
         exchange, select = self.bus.write_readinto, self._select.value
         data, registers = bytearray(len(_READ_DATA)), bytearray(len(_REGISTERS))
-        before = BLOCK_FRAMES
+        before, take = BLOCK_FRAMES, take_impedance
         while True:
             at = yield
             if at <= before:  # in each block, since it may have lost its supply and with it its settings
@@ -69,7 +69,7 @@ class Sensor(Driver):
             select(0)
             exchange(_READ_DATA, data)
             select(1)
-            if take_impedance(cells, at, data):
+            if take(cells, at, data):
                 continue
             # It has no checksum, so only the fixed bits of its status show a bad bus.
             if data[1] >> 4 != 12 or data[2] & 31 or data[3]:

@@ -48,7 +48,10 @@ class Driver:
             """From its table in the sensors file."""
 
         def readings(self) -> "Coroutine":
-            """After each `yield`, give each channel a reading, or why not. An OSError begins it anew."""
+            """After each `yield`, give each channel a reading, or why not. An OSError begins it anew.
+
+            What it uses for each reading is best kept in locals, which cost the least to look up.
+            """
 
     def configure(self, params: "Params") -> None:
         """Before the first poll."""

@@ -33,12 +33,13 @@ class Sensor(Driver):
         channel, cells, address = self.channel, self.channel.cells, self._address
         read, data, longer = self.bus.i2c.readfrom_into, bytearray(4), bytearray(3)
         first, second = memoryview(data)[:2], memoryview(data)[2:]
+        take = take_pressure
         while True:
             at = yield
             # It has no checksum, so it is read twice.
             read(address, first)
             read(address, second)
-            if take_pressure(cells, at, data):
+            if take(cells, at, data):
                 continue
             counts, status, next_status = (first[0] << 8 | first[1]) & _COUNTS, first[0] >> 6, second[0] >> 6
             step = 0 if next_status == STALE else cells[STEEPEST_COUNTS]

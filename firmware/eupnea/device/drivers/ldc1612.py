@@ -63,7 +63,7 @@ class Sensor(Driver):
         read, address, inputs = self.bus.i2c.readfrom_mem_into, self._address, self._inputs
         data, config = bytearray((UNREAD_HIGH, 0, 0, 0)), bytearray(2)
         high, low = memoryview(data)[:2], memoryview(data)[2:]
-        wary, before = _WARY_PERIODS, 0
+        wary, before, take = _WARY_PERIODS, 0, take_belt
         while True:
             at = yield
             if wary or at <= before:  # in each block, though a late loop may skip its first poll
@@ -80,7 +80,7 @@ class Sensor(Driver):
             for cells, register, low_register, channel in inputs:
                 read(address, register, high)
                 read(address, low_register, low)
-                if take_belt(cells, at, data):
+                if take(cells, at, data):
                     continue
                 wary = _WARY_PERIODS
                 # If a register's number is not acknowledged, MicroPython reads nothing and raises nothing.

@@ -55,10 +55,11 @@ class Sensor(Driver):
             bytearray(3),
         )
         per_l_min, offset = self._sign * self._answers[0], self._answers[1]
+        take = take_flow
         while True:
             at = yield
             read(_ADDRESS, data)
-            if counts := take_flow(cells, at, data, offset, per_l_min):
+            if counts := take(cells, at, data, offset, per_l_min):
                 if counts > 0:
                     channel.refuse(states.OUT_OF_RANGE)
                 else:
