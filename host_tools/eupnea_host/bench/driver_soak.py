@@ -20,8 +20,9 @@ from eupnea_host.runtime.replay import encode
 
 _TURN_S = 30  # of each sensor. A Capnostat boots for 15 s
 _LAP_S = _TURN_S * len(NAMES)
-_UNPLUGGED_S = (1, 8)
-_DEAF_S = 15  # of one turn in each lap
+_UNPLUGGED_S = (2, 8)
+_PART_S = 10  # of a turn: with the unplug, perhaps with the host not reading, and to recover
+_LEAST_ROWS = 30  # of a lap's 45 breaths
 _FULL_LAPS = 24 * 3600 // _LAP_S
 _SHORT_LAPS = 4
 
@@ -30,10 +31,11 @@ class _Host:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._decoder = Decoder()
-        self._unacknowledged = 0
+        self._unacknowledged = self._played = 0
         self.messages: list[Message] = []
 
-    def play(self, frames: Frames, *, is_reading: bool) -> None:
+    def play(self, frames: Frames, *, is_reading: bool = True) -> None:
+        self._played += len(frames)
         for first in range(0, len(frames), BLOCK_FRAMES):
             acks, self._unacknowledged = divmod(self._unacknowledged, ACK_BYTES)
             block = encode(frames[first : first + BLOCK_FRAMES])
@@ -44,6 +46,13 @@ class _Host:
 
     def all(self, kind: str) -> list[Message]:
         return [each for each in self.messages if each.kind == kind]
+
+    def has_every_sensor(self) -> bool:
+        """In a block of the last second."""
+        return any(
+            block.fields["index"] > self._played - RATE_HZ and all(None not in block.fields[n] for n in NAMES)
+            for block in self.all("samples")[-1:]
+        )
 
 
 def on_native(full: bool, progress: Callable[[str], object]) -> Section:
@@ -62,18 +71,18 @@ def soak(runtime: Runtime, laps: int, progress: Callable[[str], object]) -> tupl
     runtime.call(HARNESS, "prepare", ",".join(NAMES))
     runtime.call(HARNESS, "start", json.dumps(wiring_for(NAMES).for_firmware()).encode().hex(), "")
     host, heaps_bytes = _Host(runtime), []
-    rows = errors = unrestored = wrong = 0
+    rows = errors = unplugs = unrestored = wrong = 0
     for lap in range(laps):
         for turn, (channel, frames) in enumerate(zip(NAMES, turns, strict=True)):
-            back = round(rng.uniform(*_UNPLUGGED_S) * RATE_HZ)
-            is_reading = turn != (lap + 1) % len(NAMES)
+            back, part = round(rng.uniform(*_UNPLUGGED_S) * RATE_HZ), _PART_S * RATE_HZ
             runtime.call(PLUGS, "set_fault", channel, "unplugged")
-            host.play(frames[:back], is_reading=is_reading)
+            host.play(frames[:back])
+            unplugs += any(None in block.fields[channel] for block in host.all("samples")[-1:])
             runtime.call(PLUGS, "set_fault", channel, "")
-            host.play(frames[back : _DEAF_S * RATE_HZ], is_reading=is_reading)
-            host.play(frames[_DEAF_S * RATE_HZ :], is_reading=True)
-            last = host.all("samples")[-1].fields
-            unrestored += any(None in last[name] for name in NAMES)
+            host.play(frames[back:part])
+            host.play(frames[part : 2 * part], is_reading=turn != lap % len(NAMES))
+            host.play(frames[2 * part :])
+            unrestored += not host.has_every_sensor()
         rows, errors = rows + len(host.all("row")), errors + len(host.all("error"))
         wrong += _wrong_samples(host.all("samples"), truth, lap * len(truth))
         host.messages.clear()
@@ -82,11 +91,11 @@ def soak(runtime: Runtime, laps: int, progress: Callable[[str], object]) -> tupl
             progress(f"  {(lap + 1) * _LAP_S // 3600} h, {rows:,} rows")
     return (
         Figure("simulated time", laps * _LAP_S / 3600, "h", decimals=2),
-        Figure("rows received", rows, "", at_least=laps),
-        Figure("unplugs", laps * len(NAMES), ""),
-        Figure(f"  with a sensor not back in {_TURN_S} s", unrestored, "", 0),
+        Figure("rows received", rows, "", at_least=_LEAST_ROWS * laps),
+        Figure("unplugs that gave empty samples", unplugs, "", at_least=laps * len(NAMES)),
+        Figure("turns that ended with a sensor away", unrestored, "", 0),
         Figure("samples wrong and not marked", wrong, "", 0),
-        Figure("errors", errors, "", 0),
+        Figure("errors received", errors, "", 0),
         Figure("heap's growth, first lap to last", heaps_bytes[-1] - heaps_bytes[0], "bytes", FLAT_BYTES),
     )
 

@@ -279,15 +279,32 @@ def test_no_delay_of_co2_lets_a_board_give_volumes_the_wrong_way_round(name, del
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"name": "adult", "seconds": 300, "rate_bpm": 4, "co2_delay_s": 3},
+        {"name": "typical", "inspiratory_fraction": 0.5, "co2_delay_s": 1, "settling_s": 20},
+    ],
+    ids=["slow", "symmetric"],
+)
+def test_a_sound_sensor_gives_dead_space_where_little_shows_its_direction(changes):
+    rows = rows_of(signals_of(patient(**changes)), as_live=True)
+    assert not any("flow_direction" in row["withheld"] for row in rows)
+    assert all("vdaw_ml" in row for row in rows[7:-1])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("delay_s", [0, 0.5, 1.5, 2.5])
 def test_co2_shows_that_a_long_inspiration_is_no_expiration(delay_s):
     """Pressure control at 2:1, whose flow alone looks reversed."""
     inward, outward = (np.exp(-np.arange(count) / 45) for count in (260, 130))
     inward, outward = (500 * each / each.sum() for each in (inward, outward))
     co2 = np.r_[36 * np.exp(-np.cumsum(inward) / 8), 36 * expit((np.cumsum(outward) - 140) / 14)]
-    flow = np.tile(6 * np.r_[inward, -outward], 22)
+    flow = np.tile(6 * np.r_[inward, -outward], 32)
     assert rows_of({"flow": flow}, as_live=True)[-2]["flow_gain"] == -1
-    rows = rows_of({"flow": flow, "co2": np.roll(np.tile(co2, 22), round(100 * delay_s))}, as_live=True)
+    co2 = np.roll(np.tile(co2, 32), round(100 * delay_s))
+    co2[7000:9000] = 0  # after which the search begins again
+    rows = rows_of({"flow": flow, "co2": co2}, as_live=True)
     assert not any("flow_gain" in row for row in rows)
     assert rows[-3]["ti_s"] > 1.5 * rows[-3]["te_s"]
 

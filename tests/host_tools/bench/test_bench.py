@@ -1,5 +1,6 @@
 """The benchmark's instruments: each must be able to show the fault that it looks for."""
 
+import itertools
 import re
 from contextlib import contextmanager
 from dataclasses import replace
@@ -184,17 +185,31 @@ def test_the_soak_sees_a_leak_and_an_error():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("is_sound", [True, False])
-def test_the_soak_of_the_drivers_sees_a_sensor_that_stays_away_and_one_that_lies(native, is_sound):
-    def spoiled(module, function, *words):
-        if function == "prepare":
-            words += ("18000",)  # flow reads a tenth high
-        return "" if words == ("impedance", "") else native.call(module, function, *words)
+@pytest.mark.parametrize(
+    ("fault", "seen"),
+    [
+        ("", []),
+        ("stays away", ["turns that ended with a sensor away"]),
+        ("never unplugged", ["unplugs that gave empty samples"]),
+        ("reads high", ["samples wrong and not marked"]),
+        (
+            "falls silent",
+            ["rows received", "unplugs that gave empty samples", "turns that ended with a sensor away"],
+        ),
+    ],
+)
+def test_the_soak_of_the_drivers_sees_what_goes_wrong(native, fault, seen):
+    calls = itertools.count()
 
-    figures = driver_soak.soak(native if is_sound else SimpleNamespace(call=spoiled), 1, str)
-    assert missed(figures) == ["with a sensor not back in 30 s", "samples wrong and not marked"] * (
-        not is_sound
-    )
+    def spoiled(module, function, *words):
+        if function == "prepare" and fault == "reads high":
+            words += ("18000",)  # flow, by a tenth
+        if words == ("impedance", {"stays away": "", "never unplugged": "unplugged"}.get(fault)):
+            return ""
+        answer = native.call(module, function, *words)
+        return "-" if fault == "falls silent" and function == "feed" and next(calls) > 250 else answer
+
+    assert missed(driver_soak.soak(SimpleNamespace(call=spoiled), 1, str)) == seen
 
 
 def test_the_soaks_faults_reach_every_channel():

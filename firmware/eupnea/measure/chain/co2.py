@@ -51,13 +51,13 @@ class Co2Chain:
         self._fit = ChainFit(self._falls)
         self._search_again()
 
-    def _search_again(self) -> None:
+    def _search_again(self, lean: float = 0.0) -> None:
         self._turned_at = self._sensor.turned_at
         self._is_known = False
         self._wait = _FALL_SAMPLES
         self._fit.begin(0.0)
         self._lags = Search(self.samples)
-        self._witness = Co2Lean(self._sensor.ring, self.samples)
+        self._witness = Co2Lean(self._sensor.ring, self.samples, lean)
         self._searched = self._strays = 0
         self._is_in_step = False  # whether CO2 last rose early in the expiration, by the delay last trusted
         self._rise = LONGEST_LAG  # the last upstroke's time from a sixth to a half, if it was seen
@@ -88,11 +88,15 @@ class Co2Chain:
             fit.chain, self._witness.lean, fit.scatter = values[:6], values[11], values[12:]
             fit.delay, fit.response, fit.lag_error, fit.response_error, fit.rival_error = values[6:11]
 
+    def _is_searching(self) -> bool:
+        """For the delay, or else for more to say of the flow's direction."""
+        return not self._is_known or (self._sensor.is_doubted and self._searched > 0)
+
     def needs_until(self, breath: Breath) -> int:
         """The CO2 sample that the breath's row must wait for. Allocates nothing."""
         end = breath.expired if breath.end == UNKNOWN else breath.end
         until = end + max(0, self.samples) + self._wait
-        if self._is_known or breath.end == UNKNOWN:
+        if breath.end == UNKNOWN or not self._is_searching():
             return until
         oldest = breath.expiration if breath.start == UNKNOWN else breath.start
         return max(until, min(end + LONGEST_LAG, oldest + SIZE - _SPARE_SAMPLES))
@@ -104,14 +108,16 @@ class Co2Chain:
         if self._turned_at != self._sensor.turned_at:
             self.samples = round(self._setting or 0)
             self._search_again()
-        if self._sensor.is_doubted and self._searched:  # the search may have settled on the wrong turn
-            self._is_known = False
         self._doubt = 0.0
         fault = breath.pairing_fault
         breath.pairing_fault = fault or reasons.CO2_DELAY  # until all has gone well
         # Compressions blur both flow and CO2, but a rough lag still finds the end-tidal value.
         if breath.end != UNKNOWN and not (self._searched and fault == reasons.COMPRESSIONS):
-            yield from self._check(breath) if self._is_known else self._search(breath)
+            was_known = self._is_known
+            if self._is_searching():
+                yield from self._search(breath)
+            if was_known:
+                yield from self._check(breath)
         breath.co2_lean = self._witness.lean
         if self._give(breath, row):
             breath.pairing_fault = fault
@@ -140,7 +146,7 @@ class Co2Chain:
         before, has_fall = search.lag, search.weigh(lags)
         first = max(self._co2.oldest(), breath.expiration - LONGEST_LAG)  # CO2 that is up by then rose unseen
         yield from self._witness.weigh(breath, [swing for swing in swings if swing[1] > first], search)
-        if not has_fall:
+        if self._is_known or not has_fall:
             return
         if not self._searched or abs(search.lag - before) > _ANOTHER_FALL:
             self._fit.begin(search.lag)
@@ -149,7 +155,7 @@ class Co2Chain:
             if fallen - breath.end == search.lag and self._falls.add(breath, risen, fallen):
                 self._rise = risen - rising
                 yield from self._fit.learn()
-        is_clear = (search.is_clear or self._searched >= _LONGEST_SEARCH) and not self._sensor.is_doubted
+        is_clear = search.is_clear or self._searched >= _LONGEST_SEARCH
         self._is_known = is_clear and self._fit.count >= _ENOUGH_FALLS and not self._fit.may_be_tubing()
 
     def _check(self, breath: Breath) -> "Iterator[None]":
@@ -169,7 +175,7 @@ class Co2Chain:
             self._doubt = _FALL_SAMPLES
         self._strays = self._strays + 1 if self._doubt or fit.lag_error > _USELESS_ERROR else 0
         if self._strays == _ENOUGH_FALLS:
-            self._search_again()
+            self._search_again(self._witness.lean)
 
     def _give(self, breath: Breath, row: Row) -> bool:
         """Whether CO2 may be set against volume."""

@@ -22,7 +22,7 @@ _LONGEST_DOUBT = const(8)  # breaths
 _LONGEST_WAIT = const(16)  # for CO2 to settle a doubt
 _MOST_BREATHS = const(50)  # that are remembered
 _AS_FITTED = 1.2  # most sensors are the right way round
-_SLIGHT_LEAN = 0.35  # which is no ground for doubt
+_SLIGHT_LEAN = 0.35  # either way, and so no verdict
 _CLEAR_LEAN = const(2)  # more than the shape alone can give
 _PRESSURE_LEAN = const(10)
 _SHAPE_LEAN = const(3)
@@ -35,7 +35,7 @@ class FlowDirection:
         self._may_turn = params["flow_direction"] == "auto"
         self._sensor = sensor
         self._pressure = pressure
-        self._breaths = 0
+        self._breaths = self._waits = 0
         self._lean = 0.0  # the mean of pressure's and the shape's
 
     def save(self, state: "State") -> None:
@@ -64,8 +64,9 @@ class FlowDirection:
         evidence = self._lean + breath.co2_lean
         lean = evidence + (_AS_FITTED if sensor.gain_q14 > 0 else -_AS_FITTED / 2)
         # CO2 grows surer with each breath, so it is worth waiting for.
-        is_open = self._may_turn and breath.co2_lean != 0 and self._breaths < _LONGEST_WAIT
+        is_open = self._may_turn and breath.co2_lean != 0 and max(self._breaths, self._waits) < _LONGEST_WAIT
         sensor.is_doubted = is_open and evidence < _SLIGHT_LEAN
+        self._waits += sensor.is_doubted
         if (self._may_turn and lean < 0) or (is_open and evidence < -_SLIGHT_LEAN):
             self._withhold(breath)
             if lean < 0 and self._breaths >= (_ENOUGH_BREATHS if lean < -_CLEAR_LEAN else _LONGEST_DOUBT):
