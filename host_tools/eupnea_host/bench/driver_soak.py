@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -44,13 +45,13 @@ class _Host:
             self._unacknowledged += len(sent)
             self.messages += self._decoder.feed(sent)
 
-    def all(self, kind: str) -> list[Message]:
-        return [each for each in self.messages if each.kind == kind]
+    def all(self, kind: str) -> list[dict[str, Any]]:
+        return [each.fields for each in self.messages if each.kind == kind]
 
     def has_every_sensor(self) -> bool:
         """In a block of the last second."""
         return any(
-            block.fields["index"] > self._played - RATE_HZ and all(None not in block.fields[n] for n in NAMES)
+            block["index"] > self._played - RATE_HZ and all(None not in block[n] for n in NAMES)
             for block in self.all("samples")[-1:]
         )
 
@@ -63,10 +64,8 @@ def on_native(full: bool, progress: Callable[[str], object]) -> Section:
 
 
 def soak(runtime: Runtime, laps: int, progress: Callable[[str], object]) -> tuple[Figure, ...]:
-    truth, rng = (
-        case_of("ventilated", _LAP_S).with_drivers(wiring_for(NAMES)).frames(),
-        np.random.default_rng(1),
-    )
+    truth = case_of("ventilated", _LAP_S).with_drivers(wiring_for(NAMES)).frames()
+    rng = np.random.default_rng(1)
     turns = np.split(np.roll(truth, -HELD_FRAMES, axis=0), len(NAMES))
     runtime.call(HARNESS, "prepare", ",".join(NAMES))
     runtime.call(HARNESS, "start", json.dumps(wiring_for(NAMES).for_firmware()).encode().hex(), "")
@@ -77,7 +76,7 @@ def soak(runtime: Runtime, laps: int, progress: Callable[[str], object]) -> tupl
             back, part = round(rng.uniform(*_UNPLUGGED_S) * RATE_HZ), _PART_S * RATE_HZ
             runtime.call(PLUGS, "set_fault", channel, "unplugged")
             host.play(frames[:back])
-            unplugs += any(None in block.fields[channel] for block in host.all("samples")[-1:])
+            unplugs += any(None in block[channel] for block in host.all("samples")[-1:])
             runtime.call(PLUGS, "set_fault", channel, "")
             host.play(frames[back:part])
             host.play(frames[part : 2 * part], is_reading=turn != lap % len(NAMES))
@@ -100,10 +99,10 @@ def soak(runtime: Runtime, laps: int, progress: Callable[[str], object]) -> tupl
     )
 
 
-def _wrong_samples(blocks: list[Message], truth: Frames, first_index: int) -> int:
+def _wrong_samples(blocks: list[dict[str, Any]], truth: Frames, first_index: int) -> int:
     """A lap's last block comes with the next lap, and is left out."""
     samples = np.full(truth.shape, np.nan)
     for block in blocks:
-        if (at := block.fields["index"] - first_index) >= 0:
-            samples[at : at + BLOCK_FRAMES] = np.array([block.fields[name] for name in NAMES], float).T
+        if (at := block["index"] - first_index) >= 0:
+            samples[at : at + BLOCK_FRAMES] = np.array([block[name] for name in NAMES], float).T
     return int(untrue(samples, truth).sum())
