@@ -194,5 +194,6 @@ def test_a_real_recording_gives_the_dead_spaces_of_analyze(tmp_path):
     assert np.isfinite(ours).sum() >= 12
     of_the_file = live_rows(signals, "btps")[: len(rows)]
     assert column(rows, "expiration_s") == pytest.approx(column(of_the_file, "expiration_s"), abs=0.03)
-    assert np.nanmax(abs(ours / column(of_the_file, "vdaw_ml") - 1)) < 0.04
-    assert np.mean(ours) == pytest.approx(np.mean(column(of_the_file, "vdaw_ml")), rel=0.01)
+    ratios = ours / column(of_the_file, "vdaw_ml")  # one alone may withhold a value at its limit of error
+    assert np.isfinite(ratios).sum() >= 12 and np.nanmax(abs(ratios - 1)) < 0.04
+    assert np.nanmean(ratios) == pytest.approx(1, rel=0.01)
