@@ -196,4 +196,5 @@ def test_a_real_recording_gives_the_dead_spaces_of_analyze(tmp_path):
     assert column(rows, "expiration_s") == pytest.approx(column(of_the_file, "expiration_s"), abs=0.03)
     ratios = ours / column(of_the_file, "vdaw_ml")  # one alone may withhold a value at its limit of error
     assert np.isfinite(ratios).sum() >= 12 and np.nanmax(abs(ratios - 1)) < 0.04
-    assert np.nanmean(ratios) == pytest.approx(1, rel=0.01)
+    # A capnograph's clock is up to 10 ms out of step with the board's, which is 2 % of this dead space.
+    assert np.nanmean(ratios) == pytest.approx(1, rel=0.02)
