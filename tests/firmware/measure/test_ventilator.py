@@ -151,6 +151,23 @@ def test_an_open_circuit_that_blows_gives_no_breath_and_moves_no_zero(seed):
         assert all("disconnection" in row["withheld"] and "energy_j" not in row for row in inside)
 
 
+@pytest.mark.slow
+def test_coughs_are_still_found_after_a_burst_of_noise():
+    """Noise passes for breaths that are over sooner than a cough's peak is."""
+    calm, coughing = passive("ventilated"), bedside("cough", SEEDS[0])[0].signals
+    signals = {name: np.concatenate([calm[name], coughing[name]]) for name in ("flow", "pressure")}
+
+    def coughs_s():
+        return [
+            each for each in column(fields_of(messages_of(signals), "cough"), "start_s") if each > SECONDS
+        ]
+
+    expected = coughs_s()
+    signals["flow"][3000:3500] = np.random.default_rng(1).uniform(-300, 300, 500)
+    assert len(expected) >= 2
+    assert coughs_s() == pytest.approx(expected, abs=0.1)
+
+
 def test_a_lasting_leak_is_no_suction():
     signals = signals_of(patient("ventilated", 120), "flow", "pressure")
     signals["flow"][3000:] += 15

@@ -32,6 +32,7 @@ _OLDEST = const(1500)  # so that its samples are still in the rings afterwards
 _COUGH_FLOW = const(9000)
 _COUGH_SAMPLES = const(8)
 _BOUT_SAMPLES = const(200)
+_LEAST_USUAL = const(8)  # a usual value rises by a share of itself, so it could never leave a lower one
 
 
 class Disturbances:
@@ -135,12 +136,14 @@ class Disturbances:
         """A cough drives air out far faster than these lungs' own recoil does."""
         flow, first = self._sensor.ring, max(self._sensor.ring.oldest(), breath.expiration)
         outflow, volume = -flow.lowest(first, stop, _COUGH_SAMPLES), -flow.total(first, breath.expired)
+        if outflow < _LEAST_USUAL or volume < _LEAST_USUAL:  # no air left, or not for as long as in a cough
+            return False
         usual, usual_volume = self._usual_outflow, self._usual_volume
         self._usual_outflow += (min(outflow, 3 * usual // 2) - usual) // 4 if usual else outflow
         self._usual_volume += (min(volume, 2 * usual_volume) - usual_volume) // 4 if usual else volume
         level = max(2 * usual, round(_COUGH_FLOW * self._size.scale()))
         # A larger breath comes out faster too, but only in proportion.
-        if outflow < level or not usual or 3 * outflow / usual < 4 * volume / max(1, usual_volume):
+        if outflow < level or not usual or 3 * outflow / usual < 4 * volume / usual_volume:
             return False
         first = flow.above_until(first, stop, -level)
         stop = flow.above_since(first, stop, -level)
