@@ -60,11 +60,12 @@ def section(
         hours, rows = 0.0, 0
         while len(laps_bytes) < _LEAST_LAPS or hours < length.hours or rows < length.breaths:
             laps_bytes.append([_turn(session, long_run) for _ in range(len(frames) // (_TURN_S * RATE_HZ))])
-            before, rows = rows, session.ask(COUNTERS, "rows")
+            before, (rows, failed) = rows, session.ask(COUNTERS, "rows_and_failures")
             if rows == before:
                 raise UserError("The firmware analysed no breath in a whole lap of the soak. Report this.")
             hours = long_run.period / RATE_HZ / 3600
-            progress(f"  {hours:.2f} h, {rows:,} breaths")
+            in_use = statistics.median(laps_bytes[-1])
+            progress(f"  {hours:.2f} h, {rows:,} breaths, {failed:,} errors, {in_use:,.0f} bytes in use")
         failures = long_run.finish(may_overload=True)  # noise can pass for ten breaths a second
     # Each weighing is set against the one at the same place in the playback.
     first, *_, last = laps_bytes

@@ -54,8 +54,8 @@ def let_host_read(is_reading: str) -> str:
     return ""
 
 
-def rows() -> int:
-    return _rows
+def rows_and_failures() -> "tuple[int, int]":
+    return _rows, _failures
 
 
 def take_reasons() -> str:
