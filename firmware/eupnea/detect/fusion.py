@@ -32,6 +32,7 @@ class Fusion:
         self._last_by_flow = self._last_by_co2 = self._last_by_chest = UNKNOWN
         self._awaits_co2 = False  # the last flow breath's own upstroke, which is slow to come if it is slow
         self._co2_is_out = False  # in an expiration that CO2 counted
+        self._flow_due = UNKNOWN  # for the first breath that CO2 has shown and flow has not
 
     def save(self, state: "State") -> None:
         state["awaits_co2"] = self._awaits_co2
@@ -86,6 +87,8 @@ class Fusion:
         flow = self._rings["flow"]
         awaited = self._awaits_co2
         self._awaits_co2 = False
+        if self._flow_due == UNKNOWN or self._flow_due - self._last_by_flow <= latest:
+            self._flow_due = expiration - breath.co2_delay
         if awaited or (self._last_by_flow != UNKNOWN and expiration - self._last_by_flow <= latest):
             return False
         if expiration - breath.co2_delay < flow.oldest():
@@ -95,8 +98,8 @@ class Fusion:
         if invalid or flow.highest(first, flow.stop, 1) == flow.lowest(first, flow.stop, 1):
             finder.abandon(expiration, reasons.GAP)
             return True
-        if breath.co2_delay < -_LARGEST_LEAD:
-            return False  # CO2 is early, so flow has yet to show this breath
+        if breath.co2_delay < -_LARGEST_LEAD and expiration - self._flow_due <= _SAME_BREATH:
+            return False  # CO2 is early, so only an earlier breath can show that flow misses them
         flow_was_counting = self._last_by_flow >= self._last_by_co2
         if finder.is_behind(expiration):
             return not flow_was_counting

@@ -256,6 +256,19 @@ def test_co2_adds_no_breath_however_early_or_late(delay_s):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("delay_s", [-3, -0.5, 0, 3])
+def test_co2_counts_the_breaths_that_flow_misses_however_early_or_late(delay_s):
+    simulation = patient("adult", 150, heartbeat_ml=0, co2_delay_s=delay_s)
+    signals = signals_of(simulation, "co2", "flow")
+    signals["flow"][6000:] *= 0.003  # the sensor has slipped off, but is not flat
+    messages = helpers.messages_of(signals)
+    true_s = [each["expiration_s"] for each in simulation.breaths if 75 < each["expiration_s"] < 140]
+    counted_s = [each for each in helpers.breath_times(messages) if true_s[0] - 1 < each < true_s[-1] + 1]
+    assert helpers.fields_of(messages, "apnea") == []
+    assert counted_s == pytest.approx(true_s, abs=0.6)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "channels"),
     [("adult", ("flow",)), ("infant", ("co2", "flow")), ("stiff", ("flow", "pressure"))],
