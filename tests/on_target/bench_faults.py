@@ -1,5 +1,7 @@
 """Gives the benchmark's firmware the faults that the benchmark must see."""
 
+import gc
+
 from eupnea_host.bench.on_target import under_test
 
 kept = []
@@ -26,6 +28,17 @@ def leak_and_fail():
         return run(breath, row)
 
     capnogram.run = leaky
+
+
+def collect_in_a_slice():
+    end_tidal = under_test.loop.monitor.parts["end_tidal"]
+    run = end_tidal.run
+
+    def collecting(breath, row):
+        gc.collect()
+        return run(breath, row)
+
+    end_tidal.run = collecting
 
 
 def stall(time_us):

@@ -96,8 +96,8 @@ def section(target: Target, case: Case) -> Section:
         size = _installed_bytes(case.wiring or wiring_for(case.channels))
         figures.append(Figure("installed, as .mpy for ARMv7-M", size, "bytes", _INSTALLED_BYTES))
     notes = [] if breaths else ["No breath was finished. Give more --seconds."]
-    if target.has_fixed_heap and totals["free_bytes"] < 2 * totals["garbage_bytes"]:
-        notes.append(f"Only {totals['free_bytes']:,} bytes were free, so the times may include collections.")
+    if target.has_fixed_heap and totals["heap_ran_out"]:
+        notes.append("The heap ran out within a slice, so the longest times include a collection.")
     return Section(f"Cost {target.where}: {case.describe()}", tuple(figures), tuple(notes))
 
 

@@ -126,6 +126,12 @@ def test_an_allocation_in_the_sample_path_is_seen():
     assert missed(section.figures) == ["allocated by all samples"]
 
 
+@pytest.mark.parametrize("fault", ["", "collect_in_a_slice"])
+def test_a_collection_that_is_timed_as_analysis_is_told(fault):
+    section = cost.section(target(fault=fault), case_of("infant", 10, ("co2",)))
+    assert ["include a collection" in note for note in section.notes] == [True] * bool(fault)
+
+
 @pytest.mark.slow
 def test_an_analysis_that_fails_does_not_pass_for_a_cheap_one():
     section = cost.section(target(fault="leak_and_fail"), case_of("infant", 30, ("co2", "flow")))

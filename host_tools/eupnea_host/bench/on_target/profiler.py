@@ -14,6 +14,7 @@ _REST, _CAPNOGRAM, _M3, _MECHANICS, _SLICES, _BYTES = range(6)
 
 _breath = [0] * 6  # the time of each part, and the two counts
 _part = _REST
+_heap_ran_out = False
 _since_us = _collections_us = _sample_us = _sample_steps = _sample_bytes = 0
 _longest_sample_us = _longest_slice_us = _longest_collection_us = _garbage_bytes = _heap_bytes = _failures = 0
 
@@ -95,7 +96,7 @@ def report() -> str:
             "collections_us": _collections_us,
             "garbage_bytes": _garbage_bytes,
             "heap_bytes": _heap_bytes,
-            "free_bytes": heap.mem_alloc() + heap.mem_free() - under_test.empty_bytes - _heap_bytes,
+            "heap_ran_out": _heap_ran_out,
             "failures": _failures,
         }
     )
@@ -114,6 +115,7 @@ def _time_sampling(step: "Callable[[], bool]") -> bool:
 
 def _weigh_slice(step: "Callable[[], bool]") -> bool:
     global _garbage_bytes, _heap_bytes, _longest_collection_us, _longest_slice_us, _since_us, _collections_us
+    global _heap_ran_out
     loop = under_test.loop
     before = heap.mem_alloc()
     _since_us = began_us = now_us()
@@ -132,10 +134,11 @@ def _weigh_slice(step: "Callable[[], bool]") -> bool:
     elif worked:
         _breath[_part] += diff_us(ended_us, _since_us)
         _longest_slice_us = max(_longest_slice_us, diff_us(ended_us, began_us))
-        made = max(0, heap.mem_alloc() - before)
+        made = heap.mem_alloc() - before
+        _heap_ran_out |= made < 0
         _garbage_bytes = max(_garbage_bytes, made)
         _breath[_SLICES] += 1
-        _breath[_BYTES] += made
+        _breath[_BYTES] += max(0, made)
     return worked
 
 
