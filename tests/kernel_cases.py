@@ -432,6 +432,7 @@ CASES = {
     "scan.store": lambda d: [d.words(), d.int(0, 2047), *d.block()],
     "scan.count_invalid": lambda d: [d.words(), *d.span()],
     "scan.total": lambda d: [d.words(), *d.span()],
+    "scan.total_variation": lambda d: [d.words(), *d.span()],
     "scan.run_length": scan,
     "scan.best_run": scan,
     "scan.highest_mean": lambda d: [d.words(), *d.span(), d.sign(), d.int(1, 2048)],

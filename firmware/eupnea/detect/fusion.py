@@ -48,6 +48,7 @@ class Fusion:
             if breath.expiration - self._last_by_chest <= reach:
                 return False
         if breath.source == FLOW:
+            self._flow_due = UNKNOWN
             if breath.expiration <= self._last_by_co2 or (self._co2_is_out and breath.start == UNKNOWN):
                 return False
             self._last_by_flow = breath.expiration
@@ -56,7 +57,7 @@ class Fusion:
         self._size.co2_breathed()
         if "flow" in self._rings and self._finder and not self._take_over(self._finder, breath):
             return False
-        self._last_by_co2 = breath.expiration
+        self._last_by_co2 = breath.expiration - min(0, breath.co2_delay)  # flow may yet show it
         self._co2_is_out = True
         return True
 

@@ -62,6 +62,21 @@ def total(ring: ptr16, first: int, count: int) -> int:
 
 
 @micropython.viper
+def total_variation(ring: ptr16, first: int, count: int) -> int:
+    """Sum of the steps up and down between samples. All must be valid."""
+    result = 0
+    before = ring[first & MASK]
+    for i in range(first, first + count):
+        word = ring[i & MASK]
+        if word > before:
+            result += word - before
+        else:
+            result += before - word
+        before = word
+    return result
+
+
+@micropython.viper
 def put_means(out: ptr32, ring: ptr16, first: int, count: int, width: int, zero: int) -> object:
     """The means of `count` runs of `width` valid samples, less the word `zero`."""
     for k in range(count):

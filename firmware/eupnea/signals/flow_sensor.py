@@ -20,6 +20,7 @@ class FlowSensor:
             dry_mmhg = barometric_mmhg if conditions == "atp" else 760
             self.gain_q14 = round(ONE_Q14 * 310.15 / 293.15 * dry_mmhg / (barometric_mmhg - _VAPOUR_MMHG))
         self.zero = 0  # as expected for the breath under way. The ring keeps it in
+        self.zero_is_lost = False  # until its learning begins again
         self.may_leak = False  # if that zero leaves the volumes in and out unequal
         self.is_ventilated = self.is_compressed = False  # as the last breath showed
         self.is_doubted = False  # while the last breaths leave its direction open

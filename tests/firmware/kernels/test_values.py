@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from eupnea.kernels import regression as kernels
 from eupnea.kernels.curve import mean_by_volume
 from eupnea.kernels.readings import take_flow
+from eupnea.kernels.scan import total_variation
 from eupnea.kernels.sugeno import products
 
 
@@ -35,6 +36,12 @@ def test_steps_of_volume_match_a_fine_integral(seed, count):
     fine = (np.arange(64_000) + 0.5) / 64_000 * outward.sum()
     expected = np.interp(fine, np.cumsum(outward) - outward / 2, co2).reshape(64, -1).mean(axis=1)
     assert np.array(means) - 32768.0 == pytest.approx(expected, abs=2)
+
+
+@given(st.integers(0, 2**32), st.integers(0, 2047), st.integers(0, 2048))
+def test_total_variation_goes_round_the_ring(seed, first, count):
+    ring = np.random.default_rng(seed).integers(1, 65536, 2048)
+    assert total_variation(ring.tolist(), first, count) == abs(np.diff(np.roll(ring, -first)[:count])).sum()
 
 
 def test_air_that_goes_back_in_is_not_counted_twice():

@@ -269,6 +269,52 @@ def test_co2_counts_the_breaths_that_flow_misses_however_early_or_late(delay_s):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("delay_s", [-3, -0.5])
+def test_no_breath_is_counted_twice_when_flow_comes_back_under_an_early_co2(delay_s):
+    simulation = patient("adult", 120, heartbeat_ml=0, co2_delay_s=delay_s)
+    signals = signals_of(simulation, "co2", "flow")
+    signals["flow"][5000:8000] *= 0.003
+    messages = helpers.messages_of(signals)
+    assert min(np.diff(helpers.breath_times(messages))) > 3
+    assert helpers.fields_of(messages, "row")[-1]["source"] == "flow"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [10, 12, 13])
+@pytest.mark.parametrize(
+    ("name", "channels"),
+    [("adult", ("flow",)), ("infant", ("co2", "flow")), ("ventilated", ("flow", "pressure"))],
+    ids=helpers.joined,
+)
+def test_a_burst_of_noise_moves_no_zero(name, channels, seed):
+    signals = signals_of(patient(name, 80), *channels)
+
+    def later_volumes_ml():
+        return column([row for row in rows_of(signals) if 45 < row["expiration_s"] < 72], "vte_ml")
+
+    clean_ml = later_volumes_ml()
+    signals["flow"][3000:4000] = np.random.default_rng(seed).uniform(-300, 300, 1000)
+    assert len(clean_ml) > 5
+    assert later_volumes_ml() == pytest.approx(clean_ml, rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("channels", [("flow",), ("co2", "flow")], ids=helpers.joined)
+@pytest.mark.parametrize("zero_l_min", [-60, 60])
+def test_a_zero_that_hides_every_breath_is_dropped(zero_l_min, channels):
+    """It drifts too slowly to hide one, and then the sensor is zeroed."""
+    simulation = patient("adult", 600)
+    signals = signals_of(simulation, *channels)
+    clean = rows_of(signals, as_live=True)
+    signals["flow"][:50_000] += np.linspace(0, zero_l_min, 50_000)
+    messages = helpers.messages_of(signals, as_live=True)
+    rows = helpers.fields_of(messages, "row")
+    assert any(row.get("flow_zero_l_min") == pytest.approx(zero_l_min, abs=5) for row in rows)
+    assert column(rows[-14:-1], "vte_ml") == pytest.approx(column(clean[-14:-1], "vte_ml"), rel=0.05)
+    assert helpers.errors_in(messages, simulation)[0] == []
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "channels"),
     [("adult", ("flow",)), ("infant", ("co2", "flow")), ("stiff", ("flow", "pressure"))],

@@ -72,6 +72,8 @@ class FlowFinder:
         self._zero = sensor.zero
         if not self._size.known:
             self._size.survey_flow(self._words, first, stop, self._zero)
+            if not self._size.samples:  # the survey has just ended
+                self._check_zero(stop)
             if stop - self._cursor > _REWIND_SAMPLES:
                 self._cursor = self._valid_from = self._turned_at = stop - _REWIND_SAMPLES
             return
@@ -125,17 +127,19 @@ class FlowFinder:
         index = self._cursor - 1
         if phase[TURNING_FLOW]:
             self._turn(index, phase[TURNING_FLOW])
-        elif index == self._turned_at + _RELAX_SAMPLES:
-            self._size.relax()
-            self._sets_size = False
-            self._follow_drift(index)
+        elif index > self._turned_at and not (index - self._turned_at) % _RELAX_SAMPLES:
+            if index == self._turned_at + _RELAX_SAMPLES:
+                self._size.relax()
+                self._sets_size = False
+                self._follow_drift(index)
+            self._check_zero(index)
         elif self._open and index >= self._breath.expiration + TIMEOUT_SAMPLES:
             self._close(UNKNOWN, self._turned_at if self._sign > 0 else index, reasons.TOO_LONG)
 
     def _last_to_read(self, index: int, last: int) -> int:
-        """`last`, or an earlier sample at which it is time to relax or to give up."""
-        if index <= self._turned_at + _RELAX_SAMPLES < last:
-            last = self._turned_at + _RELAX_SAMPLES
+        """`last`, or an earlier sample at which it is time to look back or to give up."""
+        if (due := index + (self._turned_at - index) % _RELAX_SAMPLES) < last:
+            last = due
         if self._open and self._breath.expiration + TIMEOUT_SAMPLES < last:
             last = max(index, self._breath.expiration + TIMEOUT_SAMPLES)
         return last
@@ -152,6 +156,16 @@ class FlowFinder:
             self._begin_phase(-1, self._expiratory_peak)
         if self._drift and self._sign < 0:
             self._turned_at = index  # to look again
+
+    def _check_zero(self, index: int) -> None:
+        """The zero is learned from breaths, and a wrong one hides them. So drop one that flow has left."""
+        first = max(self._ring.oldest(), index - _RELAX_SAMPLES)
+        volume, valid = self._ring.total(first, index), index - first - self._ring.count_invalid(first, index)
+        added = abs(volume - self._zero * valid) - abs(volume)  # by the zero, which should take volume away
+        if added > (self._size.floor >> _DRIFT_SHIFT) * _RELAX_SAMPLES:
+            self.abandon(index, reasons.FLOW_ZERO)
+            self._sensor.zero = self._zero = 0
+            self._sensor.zero_is_lost = True
 
     def _miss(self, stop: int) -> None:
         self._cursor = stop

@@ -10,6 +10,7 @@ from eupnea.core.breath import FLOW, UNKNOWN, Breath
 from eupnea.core.columns import Row
 from eupnea.core.compat import TYPE_CHECKING, const
 from eupnea.core.state import restored
+from eupnea.kernels.scan import MASK, total_variation
 from eupnea.measure.chain.direction import recoil
 from eupnea.measure.chain.gaussian import diagonal, observe
 from eupnea.signals.flow_sensor import FlowSensor
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from eupnea.core.state import State
 
 _ENOUGH_BREATHS = const(4)
+_SHORTEST_CYCLE = const(40)  # quicker than a chest compression
 _LARGEST = const(10_000)
 _LEAST_DRIVE = const(200)  # 2 cmH2O: a lower mean pressure is no ventilator's
 # Variances, in squared shares of a breath's volume. A zero's is that of the volume it adds to a breath.
@@ -48,6 +50,7 @@ class FlowZero:
 
     def _begin(self) -> None:
         self._turned_at = self._sensor.turned_at
+        self._sensor.zero_is_lost = False
         self._breaths = self._parts_seen = self._surprise = self._sensor.zero = 0
         self._mean = [0.0] * 3  # the volume gained beyond the balance, the balance, and its drift each breath
         self._covariance = diagonal(_FIRST)
@@ -80,13 +83,15 @@ class FlowZero:
         if breath.source != FLOW or breath.expiration < sensor.turned_at or not self._may_learn:
             return
         is_clipped = reasons.FLOW_CLIPPED in (breath.start_fault, breath.expiration_fault)
-        if self._turned_at != sensor.turned_at or (is_clipped and 0 < self._breaths < _ENOUGH_BREATHS):
+        is_lost = sensor.zero_is_lost or self._turned_at != sensor.turned_at
+        if is_lost or (is_clipped and 0 < self._breaths < _ENOUGH_BREATHS):
             self._was_known = False
             self._begin()
         if (
             end != UNKNOWN
             and not (breath.start_fault or breath.expiration_fault or breath.disturbance)
             and sensor.ring.is_whole(breath.start, end)
+            and not self._is_noise(breath)
         ):
             cycle = end - breath.start
             breath_flow = max(1, breath.volume_in + breath.volume_out) / (
@@ -118,6 +123,12 @@ class FlowZero:
             breath.withhold_volumes(reasons.TOO_SMALL)
         row.put_scaled(columns.FLOW_ZERO, sensor.zero)
         yield
+
+    def _is_noise(self, breath: Breath) -> bool:
+        """Its steps from one sample to the next are about as large as the flow. A breath's are a tenth."""
+        cycle = breath.end - breath.start
+        steps = total_variation(self._sensor.ring.words, breath.start & MASK, cycle)
+        return cycle < _SHORTEST_CYCLE or 2 * steps > breath.inspired_volume() + breath.expired_volume()
 
     def _follow_balance(self, mean_flow: float, breath_flow: float) -> None:
         """One step of the filter, whose time is counted in breaths."""
