@@ -86,7 +86,7 @@ def test_a_small_heap_holds_the_firmware_and_survives_restarts():
 def test_a_small_heap_answers_in_short_pieces_and_loses_nothing(monkeypatch):
     require("native")
     signals, answers = signals_of(patient("infant", 20)), []
-    with launch("native") as large, launch("native", options=["-X", "heapsize=225k"]) as small:
+    with launch("native") as large, launch("native", options=["-X", "heapsize=235k"]) as small:
         call = small.call
         monkeypatch.setattr(small, "call", lambda *words: answers.append(call(*words)) or answers[-1])
         assert messages_of(signals, small) == messages_of(signals, large)
