@@ -188,13 +188,11 @@ def test_a_real_recording_gives_the_dead_spaces_of_analyze(tmp_path):
     assert_nothing_lost(run)
     rows = run.all("row")
     assert len(rows) >= 13
-    ours = column(rows, "vdaw_ml")
     of_its_samples = live_rows({name: run.samples(name) / 100 for name in signals}, "standard")[: len(rows)]
-    assert ours == pytest.approx(column(of_its_samples, "vdaw_ml"), rel=0.005, nan_ok=True)
-    assert np.isfinite(ours).sum() >= 12
+    assert column(rows, "vte_ml") == pytest.approx(column(of_its_samples, "vte_ml"), rel=0.005, nan_ok=True)
     of_the_file = live_rows(signals, "btps")[: len(rows)]
     assert column(rows, "expiration_s") == pytest.approx(column(of_the_file, "expiration_s"), abs=0.03)
-    ratios = ours / column(of_the_file, "vdaw_ml")  # one alone may withhold a value at its limit of error
-    assert np.isfinite(ratios).sum() >= 12 and np.nanmax(abs(ratios - 1)) < 0.04
-    # A capnograph's clock is up to 10 ms out of step with the board's, which is 2 % of this dead space.
-    assert np.nanmean(ratios) == pytest.approx(1, rel=0.02)
+    # The estimated delay varies from start to start, and so does the breath at which it is first known.
+    for theirs in (of_its_samples, of_the_file):
+        apart = abs(column(rows, "vdaw_ml") - column(theirs, "vdaw_ml")) / column(rows, "vdaw_error_ml")
+        assert np.isfinite(apart).sum() >= 8 and np.nanmax(apart) < 1
